@@ -1,0 +1,3 @@
+"""The few types that every other package shares."""
+
+__all__: list[str] = []

@@ -1,0 +1,35 @@
+"""Array aliases, and the decorators that compile kernels."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+FloatArray = NDArray[np.floating[Any]]
+IntArray = NDArray[np.integer[Any]]
+BoolArray = NDArray[np.bool_]
+Records = NDArray[Any]
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function, keep the machine code on disk, and let other threads run beside it."""
+    return njit(cache=True, nogil=True, error_model="numpy")(function)
+
+
+def parallel_kernel(function: Function) -> Function:
+    """A kernel whose `prange` loop is shared among threads."""
+    return njit(cache=True, nogil=True, parallel=True)(function)
+
+
+def inner_kernel(function: Function) -> Function:
+    """A kernel that allocates nothing. Without reference counts, threads share no counter to fight over."""
+    return njit(error_model="numpy", _nrt=False, no_cpython_wrapper=True)(function)
+
+
+def inlined(function: Function) -> Function:
+    """An inner kernel that is always merged into its caller."""
+    return njit(error_model="numpy", _nrt=False, no_cpython_wrapper=True, forceinline=True)(function)

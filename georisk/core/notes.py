@@ -1,0 +1,50 @@
+"""What a study's user must be told: its problems, its warnings, and what was assumed."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+
+from georisk.core.errors import InputError
+
+
+@dataclass
+class Notes:
+    problems: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    assumptions: list[str] = field(default_factory=list)
+
+    def warn(self, text: str) -> None:
+        if text not in self.warnings:
+            self.warnings.append(text)
+
+    def assume(self, text: str) -> None:
+        if text not in self.assumptions:
+            self.assumptions.append(text)
+
+    @contextmanager
+    def collecting(self) -> Iterator[None]:
+        """Keep a block's input error for later, so that the user hears of all of them at once."""
+        try:
+            yield
+        except InputError as error:
+            self.problems += [text for text in error.problems if text not in self.problems]
+
+    def raise_problems(self) -> None:
+        if self.problems:
+            raise InputError(*self.problems)
+
+
+def quoted(names: Iterable[object], most: int = 8) -> str:
+    """A list for a message: "a", "b" and 3 more."""
+    listed = [f'"{name}"' for name in names]
+    return ", ".join(listed[:most]) + (f" and {len(listed) - most} more" if len(listed) > most else "")
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """The remedy for a name that is not among the known ones."""
+    choices = list(known)
+    close = get_close_matches(name.lower(), [choice.lower() for choice in choices], 1)
+    if close:
+        return f'Did you mean "{next(choice for choice in choices if choice.lower() == close[0])}"?'
+    return f"Use one of {quoted(choices, 20)}." if choices else "There are none."
