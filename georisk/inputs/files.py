@@ -1,0 +1,198 @@
+"""Finds a study's files, and keeps the record of which were read and how."""
+
+import codecs
+import hashlib
+import os
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from pyproj import CRS
+from pyproj.exceptions import CRSError
+
+from georisk.core.errors import InputError
+from georisk.core.notes import Notes, suggest
+from georisk.study.quantities import LENGTH, Kind, unit_factor
+from georisk.study.values import FileSpec
+
+
+@dataclass
+class FileRecord:
+    key: str
+    path: str
+    sha256: str
+    read_as: list[str] = field(default_factory=list)
+
+
+def _digest(path: Path) -> str:
+    """Of the file; for a shapefile or a folder, of its files end to end in the order of their names."""
+    parts = sorted(path.rglob("*")) if path.is_dir() else [path]
+    if path.suffix.lower() == ".shp":
+        parts = [path.with_suffix(suffix) for suffix in (".dbf", ".prj", path.suffix)]
+    digest = hashlib.sha256()
+    for part in filter(Path.is_file, parts):
+        with part.open("rb") as stream:
+            while block := stream.read(1 << 20):
+                digest.update(block)
+    return digest.hexdigest()
+
+
+def _plain(datum: str) -> str:
+    return re.sub(r"[^a-z0-9]|(?<!\d)19(?=\d\d)", "", datum.lower())
+
+
+@dataclass
+class Files:
+    """Where a study's paths lead. `datum` is the study's, or else the first that an input states."""
+
+    folders: list[Path]
+    notes: Notes = field(default_factory=Notes)
+    datum: str | None = None
+    records: list[FileRecord] = field(default_factory=list)
+    paths: list[Path] = field(default_factory=list)
+
+    def find(self, spec: FileSpec, key: str) -> Path:
+        """`key` says where the study names the file, as in "layers.reaches"."""
+        relative = Path(spec.path.replace("\\", "/"))
+        for folder in self.folders:
+            if os.path.exists(folder / relative):  # noqa: PTH110  Path.exists raises on a name that is too long.
+                return folder / relative
+        raise InputError(f"{spec.path}: no such file, for {key}. {self._remedy(relative)}")
+
+    def open(self, spec: FileSpec, key: str) -> "InputFile":
+        path = self.find(spec, key)
+        try:
+            record = FileRecord(key, spec.path, _digest(path))
+        except OSError as error:
+            raise InputError(f"{spec.path}: cannot be read, for {key}. {error.strerror}.") from None
+        self.records.append(record)
+        self.paths.append(path.resolve())
+        return InputFile(spec, key, path, self, record)
+
+    def _remedy(self, relative: Path) -> str:
+        near = [path.name for folder in self.folders for path in (folder / relative).parent.glob("*")]
+        if (close := suggest(relative.name, near)).startswith("Did"):
+            return close
+        looked = " and ".join(str(folder) for folder in self.folders)
+        return f"Looked in {looked}. Mend the path, or name the folder that holds it with --data."
+
+
+@dataclass
+class InputFile:
+    spec: FileSpec
+    key: str
+    path: Path
+    files: Files
+    record: FileRecord
+
+    def error(self, text: str, feature: str = "") -> InputError:
+        return InputError(self.message(text, feature))
+
+    def message(self, text: str, feature: str = "") -> str:
+        return f"{self.spec.path}{', ' if feature else ''}{feature}: {text}"
+
+    def warn(self, text: str, feature: str = "") -> None:
+        self.files.notes.warn(self.message(text, feature))
+
+    def understood(self, text: str) -> None:
+        if text not in self.record.read_as:
+            self.record.read_as.append(text)
+
+    def read_text(self) -> str:
+        """Unicode by its mark, else UTF-8, else the likeliest code page."""
+        if self.path.is_dir():
+            raise self.error(f"is a folder. Name a file in {self.key}.")
+        data = self.path.read_bytes()
+        marks = (
+            (codecs.BOM_UTF32_LE, "utf-32"),
+            (codecs.BOM_UTF16_LE, "utf-16"),
+            (codecs.BOM_UTF16_BE, "utf-16"),
+        )
+        encoding = next((name for mark, name in marks if data.startswith(mark)), "utf-8-sig")
+        if encoding == "utf-8-sig" and b"\0" in data[:2]:
+            encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError:
+            from charset_normalizer import from_bytes
+
+            # A few accents are too little to tell code pages apart, so the commonest is tried first.
+            guess = from_bytes(data, cp_isolation=["cp1252"]).best() or from_bytes(data).best()
+            text = str(guess) if guess else "\0"
+            if guess:
+                self.warn(
+                    f"is not UTF-8, and was read as {guess.encoding}. If names look wrong, save it as UTF-8."
+                )
+        if "\0" in text:
+            raise self.error("is not a text file. Save it as plain text in UTF-8.")
+        return text.replace("\r\n", "\n").replace("\r", "\n")
+
+    def crs(self, stated: object) -> CRS:
+        """The study's `crs` for this file, or else the file's own."""
+        given = self.spec.crs or stated
+        if not given:
+            raise self.error(
+                f'states no coordinate system. Set crs on {self.key}, such as crs = "EPSG:26915".'
+            )
+        try:
+            crs = CRS.from_user_input(given)
+        except CRSError:
+            raise self.error(
+                f'crs "{given}" is not known. Give an EPSG code, such as "EPSG:26915".'
+            ) from None
+        if not (crs.is_projected or crs.is_geographic):
+            raise self.error(f'"{crs.name}" is not tied to the earth. Set crs on {self.key} to the real one.')
+        if self.spec.crs and stated and not crs.to_2d().equals(CRS.from_user_input(stated).to_2d(), True):
+            self.warn(
+                f'states "{CRS.from_user_input(stated).name}", but the study says "{crs.name}", '
+                "which was used."
+            )
+        self.understood(crs.name)
+        return crs
+
+    def factor(self, kind: Kind, stated: str | None = None, crs: CRS | None = None) -> float:
+        """What turns the file's values into SI. `stated` is the unit that the file itself gives."""
+        if kind == LENGTH and crs is not None and not (stated or self.spec.unit):
+            stated = next((axis.unit_name for axis in crs.axis_info if axis.direction == "up"), None)
+            if not stated and crs.is_projected and crs.axis_info[0].unit_conversion_factor != 1:
+                raise self.error(
+                    f"its CRS is in {crs.axis_info[0].unit_name}, and it states no unit for its heights. "
+                    f'Set unit = "us-ft", "ft" or "m" on {self.key}.'
+                )
+        unit = self.spec.unit or stated
+        try:
+            factor = unit_factor(unit, kind) if unit else 1.0
+        except ValueError as error:
+            raise self.error(f"{error} Set unit on {self.key}.") from None
+        if self.spec.unit and stated and self._differs(stated, kind, factor):
+            self.warn(f'states the unit "{stated}", but the study says "{self.spec.unit}", which was used.')
+        self.understood(
+            f"values in {unit}" if unit else f"values in {kind.si.replace('**', '')} (no unit stated)"
+        )
+        return factor
+
+    @staticmethod
+    def _differs(unit: str, kind: Kind, factor: float) -> bool:
+        try:
+            return abs(unit_factor(unit, kind) / factor - 1) > 1e-4
+        except ValueError:
+            return False
+
+    def offset(self, stated: str | None = None, crs: CRS | None = None) -> float:
+        """Metres to add to the file's heights to bring them to the study's datum."""
+        if self.spec.datum_offset is not None:
+            self.understood(f"{self.spec.datum_offset:+g} m added for the datum")
+            return self.spec.datum_offset
+        vertical = next((part for part in crs.sub_crs_list if part.is_vertical), None) if crs else None
+        own = self.spec.datum or (re.split(r" height| \(", vertical.name if vertical else stated or "")[0])
+        if own:
+            study = self.files.datum = self.files.datum or own
+            full = vertical.datum.name if vertical and vertical.datum and not self.spec.datum else ""
+            if _plain(study) not in (_plain(own), _plain(full)):
+                raise self.error(
+                    f'its heights are above "{own}", but the study\'s are above "{study}". Set '
+                    "datum_offset on "
+                    f'{self.key} to the height to add, or datum = "{study}" if the two are the same.'
+                )
+            self.understood(f"datum {own}")
+        return 0.0

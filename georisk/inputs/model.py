@@ -1,0 +1,124 @@
+"""A study's inputs as the rest of georisk sees them: SI, on one grid, with NaN for missing."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import shapely
+from geopandas import GeoDataFrame
+
+from georisk.core.arrays import BoolArray, FloatArray, IntArray
+from georisk.core.grid import Grid
+from georisk.core.series import Series
+from georisk.inputs.files import Files
+from georisk.study.schema import ScenarioSpec, StudySpec
+
+# A raster that is read when it is needed, so that memory does not grow with the number of scenarios.
+LazyRaster = Callable[[], FloatArray]
+
+
+@dataclass(frozen=True)
+class Terrain:
+    grid: Grid
+    dem: FloatArray  # the study area and a margin round it
+    inside: BoolArray  # the study area
+    subbasin: IntArray  # each cell's row in `Inputs.subbasins`, or -1
+    manning: float | FloatArray = 0.033
+    obstacles: BoolArray | None = None
+
+    @cached_property
+    def open(self) -> BoolArray:
+        """The cells that water can enter."""
+        return self.inside if self.obstacles is None else self.inside & ~self.obstacles
+
+
+@dataclass(frozen=True, kw_only=True)
+class Gap:
+    """A breach, or a gate left open. Its defaults are a gate's: fully open from the start."""
+
+    name: str
+    is_gate: bool
+    point: shapely.Point
+    width: float
+    initial_width: float
+    outside_level: Series | None
+    toward: shapely.Point | None
+    invert: float | None
+    crest: float | None = None
+    start: float = 0.0
+    deepening_time: float = 0.0
+    widening_time: float = 0.0
+    weir_coefficient: float | None = None
+
+
+@dataclass(frozen=True)
+class Inflow:
+    name: str
+    place: shapely.Geometry
+    discharge: Series
+
+
+@dataclass(frozen=True)
+class Overtopping:
+    reach: str
+    outside_level: Series
+    toward: shapely.Point | None
+
+
+@dataclass(frozen=True)
+class Edge:
+    name: str
+    side: str | None
+    line: shapely.LineString | None
+    outside_level: Series | None
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """A flood for the solver."""
+
+    duration: float
+    gaps: list[Gap] = field(default_factory=list)
+    inflows: list[Inflow] = field(default_factory=list)
+    overtopping: list[Overtopping] = field(default_factory=list)
+    edges: list[Edge] = field(default_factory=list)
+    pumps: list[str] = field(default_factory=list)
+    rain: Series | None = None
+    initial_level: LazyRaster | None = None
+
+
+@dataclass(frozen=True)
+class Pool:
+    """One stage for each subbasin, NaN where it stays dry."""
+
+    stages: FloatArray
+
+
+@dataclass(frozen=True)
+class Imported:
+    depth: LazyRaster
+    velocity: LazyRaster | None
+    rise_rate: LazyRaster | None
+
+
+@dataclass(frozen=True)
+class Scenario:
+    spec: ScenarioSpec
+    label: str  # how a message names it
+    water: Simulation | Pool | Imported
+
+
+@dataclass
+class Inputs:
+    """A layer that the study does not give is an empty table."""
+
+    spec: StudySpec
+    files: Files
+    terrain: Terrain
+    subbasins: GeoDataFrame  # id, basin
+    reaches: GeoDataFrame  # id, subbasin, type, material, crest, design_level; Z is a surveyed crest or NaN
+    gates: GeoDataFrame  # id, width, sill
+    pumps: GeoDataFrame  # id, capacity
+    gauges: GeoDataFrame  # id
+    population: FloatArray | None  # people in each cell of the study area
+    scenarios: list[Scenario] = field(default_factory=list)

@@ -1,0 +1,249 @@
+"""Each scenario's places, hydrographs and rasters."""
+
+import numpy as np
+import shapely
+from geopandas import GeoDataFrame
+from pyproj import CRS, Transformer
+
+from georisk.core.arrays import FloatArray
+from georisk.core.errors import InputError
+from georisk.core.notes import suggest
+from georisk.core.series import Series
+from georisk.inputs.model import (
+    Edge,
+    Gap,
+    Imported,
+    Inflow,
+    Inputs,
+    LazyRaster,
+    Overtopping,
+    Pool,
+    Scenario,
+    Simulation,
+)
+from georisk.inputs.rasters import Raster
+from georisk.inputs.tables import clean_id, read_series, read_stages
+from georisk.study.quantities import DISCHARGE, LENGTH, SPEED, Kind
+from georisk.study.schema import BreachSpec, InflowSpec, OpenGateSpec, ScenarioSpec
+from georisk.study.values import FileSpec
+
+HEAVIEST_RAIN = 3 / 3600  # m/s; above the world record for one minute
+_COLUMNS = {
+    LENGTH: ("level", "stage", "water[_ ]level", "outside[_ ]level", "elevation", "wse"),
+    DISCHARGE: ("discharge", "flow", "inflow", "q"),
+    SPEED: ("rain", "intensity", "rainfall"),
+}
+
+
+class ScenarioReader:
+    def __init__(self, spec: ScenarioSpec, inputs: Inputs, dem_crs: CRS, study_file: str) -> None:
+        self.spec, self.inputs, self.dem_crs = spec, inputs, dem_crs
+        self.terrain, self.notes = inputs.terrain, inputs.files.notes
+        self.key = f'scenario "{spec.name}"'
+        self.label = f"{study_file}, {self.key}"
+
+    def read(self) -> Scenario:
+        spec = self.spec
+        water = (
+            self._simulation(spec.duration)
+            if spec.duration
+            else self._pool()
+            if spec.given("stage")
+            else self._imported()
+        )
+        return Scenario(spec, self.label, water)
+
+    def _project(self, points: list[tuple[float, float]], crs: CRS | int, key: str) -> FloatArray:
+        grid = self.terrain.grid
+        xy = np.column_stack(
+            Transformer.from_crs(crs, grid.crs, always_xy=True).transform(*np.array(points).T)
+        )
+        if not np.isfinite(xy).all():
+            remedy = f'Give it in the DEM\'s CRS, "{self.dem_crs.name}", or as lonlat.'
+            raise InputError(f"{self.label}, {key}: {list(points[0])} is outside the study area. {remedy}")
+        return xy * grid.crs_unit
+
+    def _point(self, at: tuple[float, float] | None, key: str) -> shapely.Point | None:
+        return shapely.Point(self._project([at], self.dem_crs, key)[0]) if at else None
+
+    def _place(self, spec: BreachSpec | InflowSpec, key: str) -> shapely.Point:
+        return (
+            shapely.Point(self._project([spec.lonlat], 4326, key)[0])
+            if spec.lonlat
+            else self._point(spec.at, key)
+        )
+
+    def _line(self, points: list[tuple[float, float]] | None, key: str) -> shapely.LineString | None:
+        if points and len(set(points)) == 1:
+            raise InputError(f"{self.label}, {key}: its line has no length. Give two different points.")
+        return shapely.LineString(self._project(points, self.dem_crs, key)) if points else None
+
+    def _series(self, given: Series | FileSpec, kind: Kind, key: str) -> Series:
+        where = f"{self.label}, {key}"
+        if isinstance(given, FileSpec):
+            where = f"{given.path}, for {self.key}"
+            given = read_series(self.inputs.files.open(given, f"{self.key}, {key}"), kind, *_COLUMNS[kind])
+        if kind != LENGTH and given.values.min() < 0:
+            raise InputError(
+                f"{where}: {given.values.min():g} is negative. To take water out, use pumps or an edge."
+            )
+        if kind == SPEED and given.values.max() > HEAVIEST_RAIN:
+            raise InputError(
+                f'{where}: {given.values.max():g} m/s is no rain. State its unit, as in "25 mm/h".'
+            )
+        if len(given.times) > 1:
+            for held, end, words in (
+                (given.times[0] > 0, 0, "before"),
+                (given.times[-1] < (self.spec.duration or 0), -1, "after"),
+            ):
+                if held and (kind == LENGTH or given.values[end]):
+                    say = self.notes.assume if kind == LENGTH else self.notes.warn
+                    value = f"{given.values[end]:.4g} {kind.si.replace('**', '')}"
+                    say(f"{where}: the series is held at {value} {words} {given.times[end] / 3600:g} h.")
+        return given
+
+    def _level(self, given: Series | FileSpec | None, key: str) -> Series | None:
+        return self._series(given, LENGTH, f"{key}.outside_level") if given else None
+
+    def _find(self, layer: GeoDataFrame, name: str, noun: str, key: str) -> int:
+        ids = list(layer["id"])
+        if clean_id(name) not in ids:
+            remedy = suggest(name, ids) if ids else f"Add layers.{key} to the study."
+            raise InputError(f'{self.label}: there is no {noun} "{name}". {remedy}')
+        return ids.index(clean_id(name))
+
+    def _breach(self, spec: BreachSpec, number: int) -> Gap:
+        key = f"breaches[{number}]"
+        return Gap(
+            name=f"breach {number}",
+            is_gate=False,
+            point=self._place(spec, key),
+            initial_width=min(spec.initial_width, spec.width),
+            outside_level=self._level(spec.outside_level, key),
+            toward=self._point(spec.toward, key),
+            **spec.model_dump(
+                include={
+                    "width",
+                    "invert",
+                    "crest",
+                    "start",
+                    "deepening_time",
+                    "widening_time",
+                    "weir_coefficient",
+                }
+            ),
+        )
+
+    def _gate(self, spec: OpenGateSpec, number: int) -> Gap:
+        gate = self.inputs.gates.iloc[self._find(self.inputs.gates, spec.gate, "gate", "gates")]
+        return Gap(
+            name=f"gate {gate['id']}",
+            is_gate=True,
+            point=gate.geometry,
+            width=gate["width"],
+            initial_width=gate["width"],
+            invert=gate["sill"],
+            outside_level=self._level(spec.outside_level, f"gates[{number}]"),
+            toward=self._point(spec.toward, f"gates[{number}]"),
+        )
+
+    def _inflow(self, spec: InflowSpec, number: int) -> Inflow:
+        key = f"inflows[{number}]"
+        place = self._line(spec.line, key) or self._place(spec, key)
+        discharge = self._series(spec.discharge, DISCHARGE, f"{key}.discharge")
+        return Inflow(f"inflow {number}", place.buffer(spec.radius) if spec.radius else place, discharge)
+
+    def _simulation(self, duration: float) -> Simulation:
+        spec, inputs, collecting = self.spec, self.inputs, self.notes.collecting
+        rain = initial_level = None
+        with collecting():
+            rain = self._series(spec.rain, SPEED, "rain") if spec.rain else None
+        with collecting():
+            initial_level = self._initial_level()
+        water = Simulation(duration, rain=rain, initial_level=initial_level)
+        for number, breach in enumerate(spec.breaches, 1):
+            with collecting():
+                water.gaps.append(self._breach(breach, number))
+        for number, gate in enumerate(spec.gates, 1):
+            with collecting():
+                water.gaps.append(self._gate(gate, number))
+        for number, inflow in enumerate(spec.inflows, 1):
+            with collecting():
+                water.inflows.append(self._inflow(inflow, number))
+        for number, over in enumerate(spec.overtopping, 1):
+            with collecting():
+                key = f"overtopping[{number}]"
+                reach = inputs.reaches["id"].iloc[self._find(inputs.reaches, over.reach, "reach", "reaches")]
+                level = self._series(over.outside_level, LENGTH, f"{key}.outside_level")
+                water.overtopping.append(Overtopping(reach, level, self._point(over.toward, key)))
+        for number, edge in enumerate(spec.edges, 1):
+            with collecting():
+                key = f"edges[{number}]"
+                water.edges.append(
+                    Edge(
+                        f"edge {number}",
+                        edge.side,
+                        self._line(edge.line, key),
+                        self._level(edge.outside_level, key),
+                    )
+                )
+        if spec.pumps is True and inputs.pumps.empty:
+            raise InputError(f"{self.label}: pumps = true, but the study has none. Add layers.pumps.")
+        for name in dict.fromkeys(inputs.pumps["id"] if spec.pumps is True else spec.pumps or []):
+            water.pumps.append(inputs.pumps["id"].iloc[self._find(inputs.pumps, name, "pump", "pumps")])
+        return water
+
+    def _raster(self, spec: FileSpec, key: str, kind: Kind, is_level: bool = False) -> LazyRaster:
+        """Read once now, so that `check` finds its faults, and again when the flood is made."""
+        raster = Raster(self.inputs.files.open(spec, f"{self.key}, {key}"), kind, heights=is_level)
+        grid, inside = self.terrain.grid, self.terrain.inside
+        values = raster.read_over(grid, inside, smooth=False)[inside]
+        if not is_level and np.nanmin(values) < -0.01:
+            remedy = (
+                "If it holds water levels, give it as water_level. If that marks dry cells, set it as nodata."
+            )
+            raise raster.file.error(
+                f"holds {np.nanmin(values):.4g}, and a {key} cannot be negative. {remedy}"
+            )
+        if key == "rise_rate" and np.nanmedian(np.where(values > 0, values, np.nan)) > 0.02:
+            raise raster.file.error(f'its rates are too high for m/s. Set unit = "m/h" on {raster.file.key}.')
+        # Many models write 0 for dry, which over land below zero would read as deep water.
+        zeros = raster.zeros(values)
+        dry_zeros = bool(is_level and zeros.mean() > 0.001 and np.isfinite(values[~zeros]).any())
+        if dry_zeros and (values > self.terrain.dem[inside])[zeros].any():
+            raster.file.warn(
+                f"{zeros.sum():,} cells hold exactly 0 among other levels. They were read as dry."
+            )
+        return lambda: raster.read_over(grid, inside, smooth=is_level, zero_is_missing=dry_zeros)
+
+    def _initial_level(self) -> LazyRaster | None:
+        level = self.spec.initial_level
+        if isinstance(level, FileSpec):
+            return self._raster(level, "initial_level", LENGTH, is_level=True)
+        return None if level is None else lambda: np.broadcast_to(level, self.terrain.grid.shape)
+
+    def _pool(self) -> Pool:
+        given, subbasins = self.spec.stage, self.inputs.subbasins
+        if isinstance(given, FileSpec):
+            given = read_stages(self.inputs.files.open(given, f"{self.key}, stage"))
+        if not isinstance(given, dict):
+            return Pool(np.full(len(subbasins), given, float))
+        stages = np.full(len(subbasins), np.nan)
+        for name, stage in given.items():
+            stages[self._find(subbasins, name, "subbasin", "subbasins")] = stage
+        if np.isnan(stages).any():
+            self.notes.assume(f"In {self.key}, the subbasins that have no stage stay dry.")
+        return Pool(stages)
+
+    def _imported(self) -> Imported:
+        spec = self.spec
+        if spec.water_level:
+            level = self._raster(spec.water_level, "water_level", LENGTH, is_level=True)
+            depth: LazyRaster = lambda: level() - self.terrain.dem  # noqa: E731
+        else:
+            assert spec.depth is not None
+            depth = self._raster(spec.depth, "depth", LENGTH)
+        self.notes.assume(f"In {self.key}, land where the imported raster has no value is dry.")
+        velocity = self._raster(spec.velocity, "velocity", SPEED) if spec.velocity else None
+        rise_rate = self._raster(spec.rise_rate, "rise_rate", SPEED) if spec.rise_rate else None
+        return Imported(depth, velocity, rise_rate)

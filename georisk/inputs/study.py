@@ -1,0 +1,95 @@
+"""Reads a study file and everything that it names."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+from geopandas import GeoDataFrame
+
+from georisk.core.errors import InputError
+from georisk.core.grid import Grid
+from georisk.core.notes import suggest
+from georisk.inputs import features
+from georisk.inputs.dem import Dem
+from georisk.inputs.files import Files, InputFile
+from georisk.inputs.model import Inputs
+from georisk.inputs.population import read_population
+from georisk.inputs.scenarios import ScenarioReader
+from georisk.inputs.terrain import read_area, read_manning, read_obstacles
+from georisk.study.parse import parse_study
+from georisk.study.schema import ScenarioSpec, StudySpec
+from georisk.study.values import FileSpec, Table
+
+_READERS: dict[str, Callable[[InputFile, Grid], GeoDataFrame]] = {
+    "reaches": features.read_reaches,
+    "gates": features.read_gates,
+    "pumps": features.read_pumps,
+    "gauges": features.read_gauges,
+}
+
+
+def _named_files(value: object, key: str = "") -> list[tuple[FileSpec, str]]:
+    """Every file in a part of the study, with the key that names it."""
+    if isinstance(value, FileSpec):
+        return [(value, key)]
+    if isinstance(value, Table):
+        key = f'scenario "{value.name}",' if isinstance(value, ScenarioSpec) else key
+        prefix = key + (" " if key.endswith(",") else "." if key else "")
+        return [found for name, part in value for found in _named_files(part, prefix + name)]
+    return [found for part in value for found in _named_files(part, key)] if isinstance(value, list) else []
+
+
+def _read_spec(path: Path, data: Path | None) -> tuple[StudySpec, Files]:
+    if not path.is_file():
+        raise InputError(f"{path}: no such study file. Give the path of a study.toml.")
+    if data is not None and not data.is_dir():
+        raise InputError(f"{data}: no such folder, for --data. Give the folder that holds the study's files.")
+    files = Files([path.parent, *([data] if data else [])])
+    spec = parse_study(files.open(FileSpec(path=path.name), "study").read_text(), path.name)
+    files.datum = spec.datum
+    for file, key in _named_files(spec):
+        with files.notes.collecting():
+            files.find(file, key)
+    files.notes.raise_problems()
+    return spec, files
+
+
+def read_inputs(path: Path, data: Path | None) -> Inputs:
+    """Problems that leave the rest readable are kept in the notes, and are the caller's to raise."""
+    spec, files = _read_spec(path, data)
+    notes = files.notes
+    opened = {name: files.open(given, f"layers.{name}") for name, given in spec.layers if given}
+    dem = Dem([files.open(tile, "terrain.dem") for tile in spec.terrain.dem])
+    layers = {name: features.no_features() for name in _READERS}
+    for name in filter(opened.__contains__, _READERS):
+        with notes.collecting():
+            layers[name] = _READERS[name](opened[name], dem.grid)
+    unread = bool(notes.problems)
+    try:
+        terrain, subbasins = read_area(dem, opened.get("subbasins"))
+    except InputError as error:
+        raise InputError(*error.problems, *notes.problems) from None
+
+    with notes.collecting():
+        terrain = replace(terrain, manning=read_manning(spec.terrain, files, terrain))
+    with notes.collecting():
+        if "obstacles" in opened:
+            terrain = replace(terrain, obstacles=read_obstacles(opened["obstacles"], terrain))
+    population = None
+    with notes.collecting():
+        if "population" in opened:
+            population = read_population(opened["population"], dem, terrain, subbasins.union_all())
+    if "subbasins" in opened and "subbasin" in layers["reaches"]:
+        for name, subbasin in zip(layers["reaches"]["id"], layers["reaches"]["subbasin"], strict=True):
+            if subbasin and subbasin not in set(subbasins["id"]):
+                fault = f'its subbasin, "{subbasin}", is not in {opened["subbasins"].spec.path}'
+                opened["reaches"].warn(f"{fault}. {suggest(subbasin, subbasins['id'])}", f'reach "{name}"')
+    if unread:
+        # Scenarios would blame their own keys for the features of a layer that failed.
+        notes.raise_problems()
+
+    inputs = Inputs(spec, files, terrain, subbasins, population=population, **layers)
+    for scenario in spec.scenarios:
+        with notes.collecting():
+            inputs.scenarios.append(ScenarioReader(scenario, inputs, dem.tiles[0].crs, path.name).read())
+    return inputs

@@ -1,0 +1,196 @@
+"""Text tables, as spreadsheets and people save them."""
+
+import csv
+import io
+import math
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from georisk.core.arrays import FloatArray
+from georisk.core.notes import quoted, suggest
+from georisk.core.series import Series
+from georisk.inputs.files import InputFile
+from georisk.study.quantities import LENGTH, TIME, Kind, unit_factor
+
+_NUMBER = re.compile(r"[-+]?[\d.,][\d., ']*([eE][-+]?\d+)?")
+_GROUPED = r"[-+]?[1-9]\d{{0,2}}(\{0}\d{{3}})+"
+_SUFFIX_UNITS = r"m|cm|mm|ft|feet|in|s|sec|seconds?|min|minutes?|h|hrs?|hours?|d|days?|m3s|cms|cumecs?|cfs"
+
+
+def clean_id(value: object) -> str:
+    """An id as text, so that 7, "7" and 7.0 are the same one. Missing is ""."""
+    text = "" if pd.isna(value) else " ".join(re.sub(r"[\x00-\x1f]", " ", str(value)).split())
+    return re.sub(r"^(-?\d+)\.0+$", r"\1", text)
+
+
+def _header_unit(header: str) -> str | None:
+    """The unit in "Level (ft)", "level [ft]" or "stage_ft_navd88"."""
+    if bracketed := re.search(r"[(\[]\s*([^)\]]+?)\s*[)\]]", header):
+        return re.sub(r"(?i)[ ,]+(above|\+?[a-z]{3,4} ?\d\d\b|\+?nap|msl).*", "", bracketed[1])
+    ending = re.search(
+        rf"(?i)[_ -](m3[_ /-]s|(?:mm|in)[_ /-]?hr?|us[_ -]?ft|{_SUFFIX_UNITS})(?=$|[_ -])",
+        header.replace(" in ", " "),
+    )
+    return ending[1].replace(" ", "_") if ending else None
+
+
+@dataclass
+class TextTable:
+    file: InputFile
+    header: list[str]
+    rows: dict[int, list[str]]  # by line number
+    delimiter: str
+
+    def find(self, role: str, *aliases: str, taken: int | None = None) -> int:
+        """The column for a role: as `fields` maps it, by its first word, or as the only one left."""
+        names = [name.lower() for name in self.header]
+        if wanted := self.file.spec.fields.get(role):
+            if wanted.strip().lower() not in names:
+                raise self.file.error(f'has no column "{wanted}". {suggest(wanted, self.header)}')
+            return names.index(wanted.strip().lower())
+        free = [n for n, name in enumerate(names) if name and n != taken]
+        found = [n for n in free if re.match(rf"({'|'.join([role, *aliases])})(?![a-z])", names[n])]
+        if not found and taken is not None and len(free) == 1:
+            found = free
+        if len(found) != 1:
+            raise self.file.error(
+                f"has {'several columns' if found else 'no column'} for {role} among {quoted(self.header)}. "
+                f'Name one in {self.file.key} with fields = {{ {role} = "..." }}.'
+            )
+        self.file.understood(f'{role} from "{self.header[found[0]]}"')
+        return found[0]
+
+    def numbers(self, column: int) -> FloatArray:
+        """A column's values. The decimal mark must be clear from the table itself."""
+        cells = {line: re.sub(r"[ ']", "", row[column]) for line, row in self.rows.items()}
+        mark = self._decimal_mark(cells, column)
+        values = []
+        for line, text in cells.items():
+            whole, point, rest = text.partition(mark)
+            other = "," if mark == "." else "."
+            if re.fullmatch(_GROUPED.format(other), whole):
+                whole = whole.replace(other, "")
+            try:
+                values.append(float(whole + "." * len(point) + rest) if _NUMBER.fullmatch(text) else math.nan)
+            except ValueError:
+                values.append(math.nan)
+            if not math.isfinite(values[-1]) or values[-1] in (-999, -9999, -99999):
+                fault = f'"{self.rows[line][column]}", which is not a usable number' if text else "empty"
+                raise self.file.error(
+                    f'"{self.header[column]}" is {fault}. Mend or delete the row.', f"line {line}"
+                )
+        return np.array(values)
+
+    def _decimal_mark(self, cells: dict[int, str], column: int) -> str:
+        numbers = [cell for row in self.rows.values() for cell in row if _NUMBER.fullmatch(cell)]
+        for texts in (cells.values(), numbers):
+            for text in texts:
+                mark = max(",.", key=text.rfind)
+                if text.count(mark) == 1 and not re.fullmatch(_GROUPED.format(mark), text):
+                    return mark
+        for line, text in cells.items():
+            if "," in text or ("." in text and self.delimiter == ";"):
+                fault = f'"{text}" in "{self.header[column]}" could be thousands or decimals'
+                raise self.file.error(f"{fault}. Save it with no thousands separator.", f"line {line}")
+        return "."
+
+    def quantities(self, column: int, kind: Kind, heights: bool) -> FloatArray:
+        values = self.numbers(column) * self.file.factor(kind, _header_unit(self.header[column]))
+        return values + (self.file.offset() if heights else 0.0)
+
+    def seconds(self, column: int) -> FloatArray:
+        """Times with their unit in the header, or dates, which count from the first."""
+        name, cells = self.header[column], {line: row[column] for line, row in self.rows.items()}
+        if any(_NUMBER.fullmatch(text) for text in list(cells.values())[:1]):
+            try:
+                return self.numbers(column) * unit_factor(_header_unit(name) or name, TIME)
+            except ValueError:
+                raise self.file.error(
+                    f'"{name}" has no unit of time. Call it time_h, time_min or time_s.'
+                ) from None
+        texts = pd.Series(cells)
+        dates = pd.to_datetime(
+            texts.where(texts.str.match(r"\d{4}[-/]")), format="mixed", utc=True, errors="coerce"
+        )
+        if dates.isna().any():
+            line = dates.index[dates.isna()][0]
+            remedy = "Give a number, or a date with the year first, as 2005-08-29 14:00."
+            raise self.file.error(
+                f'"{cells[line]}" in "{name}" is not a time that can be read. {remedy}', f"line {line}"
+            )
+        self.file.understood(f"0 h is {texts.iloc[0]}")
+        return (dates - dates.iloc[0]).dt.total_seconds().to_numpy()
+
+
+def _split(text: str, delimiter: str) -> dict[int, list[str]]:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    rows = {}
+    for row in reader:
+        rows[reader.line_num] = [" ".join(cell.replace("−", "-").split()) for cell in row]
+    return {line: row for line, row in rows.items() if any(row) and not re.match(r"#( |#|$)|sep=", row[0])}
+
+
+def read_table(file: InputFile) -> TextTable:
+    """A delimited table of at least two columns. Titles above the header and empty rows are passed over."""
+    if file.path.suffix.lower() in (".xlsx", ".xls", ".ods"):
+        raise file.error("is a workbook. Save the sheet as CSV.")
+    text = file.read_text().replace("\u200b", "").replace("\ufeff", "").rstrip("\x1a")
+    for delimiter in "\t;|,":
+        try:
+            rows = _split(text, delimiter)
+        except csv.Error as error:
+            raise file.error(f"cannot be read as a table ({error}). Save it as CSV.") from None
+        wide = [line for line, row in rows.items() if sum(map(bool, row)) > 1]
+        if len(wide) > 1:
+            break
+    else:
+        raise file.error(
+            "holds no table. It needs a header and rows, with commas, semicolons or tabs between columns."
+        )
+    data = next((line for line in wide if any(map(_NUMBER.fullmatch, rows[line]))), wide[1])
+    if data == wide[0]:
+        raise file.error(
+            "has no header. Put the columns' names, with their units, above the values.", f"line {data}"
+        )
+    # The header is the first full row above the values: a title has fewer cells.
+    above = [line for line in wide if line < data]
+    top = max(above, key=lambda line: (sum(map(bool, rows[line])), line))
+    header = rows[top]
+    body = {line: row + [""] * (len(header) - len(row)) for line, row in rows.items() if line > top}
+    for line, row in body.items():
+        if any(row[len(header) :]):
+            remedy = "If commas are its decimal marks, save it with semicolons between columns."
+            raise file.error(f"has more values than the header has names. {remedy}", f"line {line}")
+    return TextTable(file, header, body, delimiter)
+
+
+def read_series(file: InputFile, kind: Kind, role: str, *aliases: str) -> Series:
+    table = read_table(file)
+    column = table.find(
+        "time", "t", "date", "datetime", "timestamp", "hours?", "minutes?", "seconds?", "days?"
+    )
+    times = table.seconds(column)
+    values = table.quantities(table.find(role, *aliases, taken=column), kind, heights=kind == LENGTH)
+    if (back := np.flatnonzero(np.diff(times) <= 0)).size:
+        line = list(table.rows)[back[0] + 1]
+        fault = f'time "{table.rows[line][column]}" is no later than the one before'
+        raise file.error(f"{fault}. Sort the rows by time, with each time once.", f"line {line}")
+    file.understood(
+        f"{len(times)} rows, {values.min():.4g} to {values.max():.4g} {kind.si.replace('**', '')}"
+    )
+    return Series(times, values)
+
+
+def read_stages(file: InputFile) -> dict[str, float]:
+    table = read_table(file)
+    column = table.find("subbasin", "id")
+    stages = table.quantities(table.find("stage", "level", taken=column), LENGTH, heights=True)
+    found: dict[str, float] = {}
+    for (line, row), stage in zip(table.rows.items(), stages, strict=True):
+        if clean_id(row[column]) in found:
+            raise file.error(f'subbasin "{row[column]}" has a second stage. Give it one.', f"line {line}")
+        found[clean_id(row[column])] = float(stage)
+    return found

@@ -1,0 +1,3 @@
+"""The study file's schema and checks."""
+
+__all__: list[str] = []

@@ -1,0 +1,87 @@
+"""From a study file's text to its checked contents, or to messages that a user can act on."""
+
+import tomllib
+from collections.abc import Mapping
+from typing import Any, get_args
+
+from pydantic import ValidationError
+
+from georisk.core.errors import InputError
+from georisk.core.notes import suggest
+from georisk.study.quantities import show
+from georisk.study.schema import FORMAT, StudySpec
+from georisk.study.values import FileSpec, Table
+
+Location = tuple[int | str, ...]
+
+
+def _table_in(annotation: Any) -> type[Table] | None:
+    if isinstance(annotation, type) and issubclass(annotation, Table):
+        return annotation
+    return next(filter(None, map(_table_in, get_args(annotation))), None)
+
+
+def _keys_at(location: Location) -> list[str]:
+    table: type[Table] = StudySpec
+    for key in location:
+        if isinstance(key, str):
+            table = _table_in(table.model_fields[key].annotation) or FileSpec
+    return list(table.model_fields)
+
+
+def _place(location: Location, contents: Mapping[str, Any]) -> str:
+    """As a user would point to it: scenario "west-end", breaches[1].width."""
+    parts = []
+    if location[:1] == ("scenarios",) and len(location) > 1 and isinstance(location[1], int):
+        scenario = contents["scenarios"][location[1]]
+        name = scenario.get("name") if isinstance(scenario, dict) else None
+        parts.append(f'scenario "{name}"' if name else f"scenario {location[1] + 1}")
+        location = location[2:]
+    parts.append(
+        "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in location).lstrip(".")
+    )
+    return "".join(f", {part}" for part in parts if part)
+
+
+def _explain(error: Any) -> tuple[Location, str]:
+    location, kind, value = error["loc"], error["type"], show(error["input"])
+    if kind == "extra_forbidden":
+        return location[
+            :-1
+        ], f'unknown key "{location[-1]}". {suggest(location[-1], _keys_at(location[:-1]))}'
+    if kind == "missing":
+        example = f", as format = {FORMAT}" if location == ("format",) else ""
+        return location[:-1], f'"{location[-1]}" is missing. Add it{example}.'
+    if kind == "value_error":
+        return location, str(error["ctx"]["error"])
+    if location == ("format",):
+        return (
+            location,
+            f"this georisk reads format {FORMAT}, not {value}. For a newer study, upgrade georisk.",
+        )
+    if kind == "model_type":
+        return location, f"{value} is not a table. Put its keys under a [heading], or in {{ braces }}."
+    if kind == "list_type" and isinstance(error["input"], dict):
+        heading = ".".join(key for key in location if isinstance(key, str))
+        return location, f"needs double brackets. Write [[{heading}]]."
+    return location, f"{value} will not do. {error['msg'].replace('Input', 'It', 1)}."
+
+
+def parse_study(text: str, file: str) -> StudySpec:
+    try:
+        contents = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        hint = " In a Windows path, use / or single quotes." if "\\" in text else ""
+        raise InputError(f"{file}: not valid TOML. {error}.{hint}") from None
+    try:
+        return StudySpec.model_validate(contents)
+    except ValidationError as failure:
+        found = [_explain(error) for error in failure.errors()]
+    # A mistyped key is one fault, not an unknown key and a missing one.
+    meant = {(place, text.split('"')[-2]) for place, text in found if "Did you mean" in text}
+    kept = [
+        (place, text)
+        for place, text in found
+        if not ("is missing" in text and (place, text.split('"')[1]) in meant)
+    ]
+    raise InputError(*(f"{file}{_place(place, contents)}: {text}" for place, text in kept))

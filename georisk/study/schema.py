@@ -1,0 +1,197 @@
+"""Every table and key of the study file. docs/study-file.md explains them."""
+
+from collections import Counter
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from georisk.core.notes import quoted
+from georisk.study import values
+from georisk.study.values import (
+    Duration,
+    FileSpec,
+    Fraction,
+    Height,
+    Length,
+    Levels,
+    Name,
+    Point,
+    Table,
+    Time,
+)
+
+FORMAT = 1
+SOLVER_KEYS = ("breaches", "inflows", "overtopping", "gates", "edges", "rain", "initial_level", "pumps")
+
+
+class TerrainSpec(Table):
+    dem: values.Tiles
+    cell_size: Length | None = None
+    manning: values.Roughness | None = None
+    default_manning: values.Manning = 0.033
+
+
+class LayersSpec(Table):
+    subbasins: FileSpec | None = None
+    reaches: FileSpec | None = None
+    population: FileSpec | None = None
+    gates: FileSpec | None = None
+    pumps: FileSpec | None = None
+    obstacles: FileSpec | None = None
+    gauges: FileSpec | None = None
+
+
+class LifeSpec(Table):
+    mortality: Literal["katrina", "jonkman"] = "katrina"
+    evacuation: Fraction | None = None
+
+
+class SolverSpec(Table):
+    equations: Literal["full", "local-inertial"] = "full"
+    courant: Annotated[float, Field(ge=0.05, le=1)] = 0.9
+    stop_when_settled: bool = True
+    record_interval: Duration | None = None
+
+
+class OutputSpec(Table):
+    unit: Literal["m", "ft"] = "m"
+    cell_size: Length | None = None
+    basemaps: bool = True
+
+
+class BreachSpec(Table):
+    at: Point | None = None
+    lonlat: values.LonLat | None = None
+    width: Length
+    outside_level: Levels | None = None
+    toward: Point | None = None
+    start: Time = 0.0
+    crest: Height | None = None
+    invert: Height | None = None
+    initial_width: Length = 10.0
+    deepening_time: Time = 2 * 3600.0
+    widening_time: Time = 3 * 3600.0
+    weir_coefficient: Annotated[float, Field(gt=0, le=2.2)] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.need_one("at", "lonlat")
+        if self.crest is not None and self.invert is not None and self.invert > self.crest:
+            raise ValueError(
+                f"its invert, {self.invert:g} m, is above its crest, {self.crest:g} m. Swap or mend them."
+            )
+        return self
+
+
+class InflowSpec(Table):
+    at: Point | None = None
+    lonlat: values.LonLat | None = None
+    line: values.Line | None = None
+    radius: Length | None = None
+    discharge: values.Discharges
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.need_one("at", "lonlat", "line")
+        return self
+
+
+class OvertoppingSpec(Table):
+    reach: Name
+    outside_level: Levels
+    toward: Point | None = None
+
+
+class OpenGateSpec(Table):
+    gate: Name
+    outside_level: Levels | None = None
+    toward: Point | None = None
+
+
+class EdgeSpec(Table):
+    side: Literal["north", "east", "south", "west"] | None = None
+    line: values.Line | None = None
+    outside_level: Levels | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.need_one("side", "line")
+        return self
+
+
+class ScenarioSpec(Table):
+    name: Name
+    description: str = ""
+    probability: Fraction | None = None
+    evacuation: Fraction | None = None
+
+    duration: Duration | None = None
+    breaches: list[BreachSpec] = []
+    inflows: list[InflowSpec] = []
+    overtopping: list[OvertoppingSpec] = []
+    gates: list[OpenGateSpec] = []
+    edges: list[EdgeSpec] = []
+    rain: values.Rain | None = None
+    initial_level: values.Surface | None = None
+    pumps: values.Choice = False
+
+    stage: values.Stage | None = None
+
+    water_level: FileSpec | None = None
+    depth: FileSpec | None = None
+    velocity: FileSpec | None = None
+    rise_rate: FileSpec | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        solver, others = self.given(*SOLVER_KEYS), self.given("stage", "water_level", "depth")
+        if len(kinds := solver[:1] + others) > 1:
+            raise ValueError(
+                f"has {' and '.join(kinds)}, which are different kinds of flood. Make a scenario of each."
+            )
+        if not others and not set(solver) - {"pumps"}:
+            raise ValueError(
+                "has no water. Give it breaches, inflows, a stage, or a depth or water_level raster."
+            )
+        if solver and self.duration is None:
+            raise ValueError('needs a duration, such as duration = "48 h".')
+        if others and self.duration is not None:
+            raise ValueError(f"has a duration, which a flood given by {others[0]} does not use. Remove it.")
+        if (extra := self.given("velocity", "rise_rate")) and not self.given("water_level", "depth"):
+            raise ValueError(
+                f"has {extra[0]}, which only goes with a depth or water_level raster. Remove it."
+            )
+        for number, breach in enumerate(self.breaches, 1):
+            if self.duration and breach.start >= self.duration:
+                hours = f"at {breach.start / 3600:g} h, but the scenario ends at {self.duration / 3600:g} h"
+                raise ValueError(
+                    f"breach {number} starts {hours}. Start it sooner, or lengthen the duration."
+                )
+        for kind, names in (
+            ("reach", [o.reach for o in self.overtopping]),
+            ("gate", [g.gate for g in self.gates]),
+        ):
+            if twice := [name for name, count in Counter(names).items() if count > 1]:
+                raise ValueError(
+                    f"lists {kind} {quoted(twice)} twice, which would double its flow. List it once."
+                )
+        return self
+
+
+class StudySpec(Table):
+    format: Literal[1]
+    name: Name
+    description: str = ""
+    datum: Name | None = None
+    terrain: TerrainSpec
+    layers: LayersSpec = LayersSpec()
+    life: LifeSpec = LifeSpec()
+    solver: SolverSpec = SolverSpec()
+    scenarios: Annotated[list[ScenarioSpec], Field(min_length=1)]
+    output: OutputSpec = OutputSpec()
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if twice := [name for name, count in Counter(s.name for s in self.scenarios).items() if count > 1]:
+            raise ValueError(f"more than one scenario is named {quoted(twice)}. Give each its own name.")
+        return self
