@@ -1,0 +1,168 @@
+"""Puts a breach or an open gate in its place: on a reach, or on the edge of the study area."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from rasterio.features import rasterize, shapes
+
+from georisk.core.arrays import FloatArray, IntArray
+from georisk.core.errors import InputError
+from georisk.defenses.ports import Ports, frame, line_ports
+from georisk.defenses.sides import protected_side
+from georisk.defenses.walls import LEVEE_WEIR, Wall
+from georisk.inputs.model import Gap, Inputs, Terrain
+
+SNAP = 250.0  # m that a breach may be moved without remark
+LEVEE_WIDTH = 80.0  # m behind the line within which the levee's toe is looked for
+
+
+@dataclass(frozen=True, eq=False)
+class Opening:
+    """A gap that first deepens from its crest to its invert, then widens (Miller et al. 2015)."""
+
+    gap: Gap
+    wall: Wall | None
+    station: float  # of its middle, along the wall
+    point: shapely.Point
+    crest: float
+    invert: float
+    weir_coefficient: float
+    ports: Ports | None  # measured from its middle; None if it joins cells on the wall's two sides
+    cut: tuple[
+        IntArray, IntArray, FloatArray
+    ]  # DEM cells of the levee's body, and their height once it is gone
+
+
+def _outlines(terrain: Terrain, near: shapely.Point) -> shapely.LineString:
+    """The ring of the study area's edge that is nearest to a point, without its staircase."""
+    found = shapes(terrain.inside.astype(np.uint8), terrain.inside, transform=terrain.grid.transform)
+    rings = shapely.get_rings([shapely.geometry.shape(polygon) for polygon, _ in found])
+    # A hole of a few cells is a flaw in the DEM, not a shore.
+    rings = rings[shapely.length(rings) >= min(40 * terrain.grid.cell_size, shapely.length(rings).max())]
+    ring = rings[shapely.distance(rings, near).argmin()]
+    return shapely.LineString(ring.simplify(0.95 * terrain.grid.cell_size))
+
+
+def _snap(gap: Gap, walls: list[Wall], inputs: Inputs, label: str) -> tuple[Wall | None, shapely.LineString]:
+    terrain, grid = inputs.terrain, inputs.terrain.grid
+    reach = max(3 * grid.cell_size, min(SNAP, 0.05 * max(grid.shape) * grid.cell_size))
+    wall = min(
+        (wall for wall in walls if wall.reach), key=lambda wall: wall.line.distance(gap.point), default=None
+    )
+    if wall is not None and wall.line.distance(gap.point) <= reach:
+        return wall, wall.line
+    line = _outlines(terrain, gap.point)
+    if wall is not None and wall.line.distance(gap.point) <= line.distance(gap.point) + reach / 2:
+        line = wall.line
+    else:
+        wall = None
+    if (distance := line.distance(gap.point)) > reach:
+        place = grid.describe(gap.point.x, gap.point.y)
+        if not grid.sample(terrain.inside, gap.point.x, gap.point.y, False):
+            raise InputError(
+                f"{label}: {place} lies {distance:,.0f} m outside the study area. Put it on a "
+                "reach or on the "
+                "edge. `at` is [x, y] in the DEM's CRS, and `lonlat` is [longitude, latitude]."
+            )
+        target = f'reach "{wall.reach}"' if wall else "the edge of the study area"
+        inputs.files.notes.warn(f"{label}: {place} was moved {distance:,.0f} m to {target}. Check its place.")
+    return wall, line
+
+
+def _ground_behind(
+    line: shapely.LineString, stations: FloatArray, side: int, terrain: Terrain
+) -> tuple[FloatArray, FloatArray]:
+    """Distances from the line, and the middling ground across the gap at each. NaN outside the study area."""
+    size = terrain.grid.cell_size
+    points, normals = frame(line, stations, 2 * size)
+    distances = np.arange(0.25 * size, 2 * max(LEVEE_WIDTH, 3 * size), size / 2)
+    x, y = np.moveaxis(points + side * distances[:, None, None] * normals, 2, 0)
+    heights = np.ma.masked_where(
+        ~terrain.grid.sample(terrain.inside, x, y, False), terrain.grid.sample(terrain.dem, x, y)
+    )
+    ground = np.ma.median(heights, axis=1).filled(np.nan)
+    kept = np.flatnonzero(np.isfinite(ground))[: len(distances) // 2]
+    return distances[kept], ground[kept]
+
+
+def _corridor(
+    line: shapely.LineString, stations: FloatArray, length: float, terrain: Terrain
+) -> tuple[IntArray, IntArray]:
+    """The cells between a stretch of a line and `length` m to its left, or right if negative."""
+    points, normals = frame(line, stations, 2 * terrain.grid.cell_size)
+    outline = shapely.make_valid(shapely.Polygon([*points, *(points + length * normals)[::-1]]))
+    window = terrain.grid.slices(outline.bounds, terrain.grid.cell_size)
+    part = terrain.grid.window(*window)
+    rows, columns = np.nonzero(rasterize([outline], part.shape, transform=part.transform, all_touched=True))
+    return rows + window[0].start, columns + window[1].start
+
+
+def place_opening(gap: Gap, walls: list[Wall], inputs: Inputs, scenario: str) -> Opening:
+    """Snap a gap to its line, find the ground behind it, and cut the levee's body out of the DEM."""
+    terrain, notes, label = inputs.terrain, inputs.files.notes, f"{scenario}, {gap.name}"
+    wall, line = _snap(gap, walls, inputs, label)
+    if gap.width > line.length:
+        what = f'reach "{wall.reach}"' if wall else "the edge of the study area"
+        raise InputError(
+            f"{label}: it is {gap.width:g} m wide, but {what} is {line.length:.0f} m long. Narrow it."
+        )
+    half, station = gap.width / 2, line.project(gap.point)
+    station = float(np.clip(station, half, line.length - half)) if wall else station
+    stations = station + np.linspace(-half, half, 21) * 0.98
+    ports = None
+    if gap.outside_level is None:
+        sides = [1, -1]
+    else:
+        reach = wall.reach if wall else ""
+        sides = [protected_side(line, station - half, station + half, reach, gap.toward, inputs, label)]
+        ports = line_ports(line, station - half, station + half, sides[0], terrain.grid, terrain.open)
+        ports = ports._replace(first=ports.first - station, last=ports.last - station)
+    profiles = [_ground_behind(line, stations, side, terrain) for side in sides]
+    if ports is None and (
+        wall is None or any(not len(d) or d[0] > terrain.grid.cell_size for d, _ in profiles)
+    ):
+        raise InputError(
+            f"{label}: has no outside_level, and no study area on its far side to draw on. Add one."
+        )
+    if ports is not None and not (len(ports.row) and len(profiles[0][0])):
+        raise InputError(
+            f"{label}: lies outside the study area. Move it, or widen the subbasins to meet the reach."
+        )
+
+    # The lower quartile passes over both the levee's slope and a ditch at its toe.
+    grounds = [float(np.percentile(ground, 25, method="lower")) for _, ground in profiles]
+    invert = max(grounds) if gap.invert is None else gap.invert
+    if invert < max(grounds) - 0.1:
+        notes.warn(
+            f"{label}: the ground behind it, at {max(grounds):.2f} m, limits the flow, not its "
+            f"{invert:.2f} m invert."
+        )
+    cuts = []
+    for side, ground, (distances, heights) in zip(sides, grounds, profiles, strict=True):
+        floor = max(invert, ground)
+        rows, columns = _corridor(line, stations, side * distances[np.argmax(heights <= floor)], terrain)
+        if ports is not None:
+            rows, columns = np.append(rows, ports.row), np.append(columns, ports.column)
+        cuts.append((rows, columns, np.full(len(rows), floor)))
+    rows, columns, floors = (np.concatenate(values) for values in zip(*cuts, strict=True))
+
+    crest = gap.crest
+    if crest is None and wall is not None:
+        crest = float(wall.crest_at(station))
+    elif crest is None and gap.outside_level is not None:
+        crest = max(float(profiles[0][1].max()), gap.outside_level.at(gap.start))
+    assert crest is not None
+    if gap.invert is None:
+        invert = min(invert, crest)
+    if gap.outside_level is not None and gap.outside_level.values.max() <= invert:
+        peak = gap.outside_level.values.max()
+        notes.warn(
+            f"{label}: the outside level peaks at {peak:.2f} m, under its {invert:.2f} m invert, so "
+            "nothing enters."
+        )
+    point = shapely.Point(frame(line, np.array([station]), 1)[0][0])
+    weir = gap.weir_coefficient or LEVEE_WEIR
+    return Opening(
+        gap, wall, station, point, max(crest, invert), invert, weir, ports, (rows, columns, floors)
+    )

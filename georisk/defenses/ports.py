@@ -1,0 +1,112 @@
+"""Where water from outside the model meets its cells."""
+
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from georisk.core.arrays import BoolArray, FloatArray, IntArray
+from georisk.core.grid import Grid
+
+REACH_INLAND = 100.0  # m that a line may lie outside the study area and still feed it
+
+
+class Ports(NamedTuple):
+    """Stretches of a line, each with the cell that it feeds."""
+
+    row: IntArray
+    column: IntArray
+    first: FloatArray  # metres along the line
+    last: FloatArray
+    east: FloatArray  # unit vector from the line into the cell
+    north: FloatArray
+    crest: FloatArray  # NaN: the cell's own ground
+
+
+def frame(line: shapely.LineString, stations: FloatArray, span: float) -> tuple[FloatArray, FloatArray]:
+    """Points along a line and its leftward unit normals, smoothed over `span` m. A ring wraps round."""
+    xy = shapely.get_coordinates(line)
+    along = np.concatenate([[0], np.cumsum(np.hypot(*np.diff(xy, axis=0).T))])
+
+    def at(distance: FloatArray) -> FloatArray:
+        distance = distance % along[-1] if line.is_closed else distance
+        return np.column_stack([np.interp(distance, along, xy[:, 0]), np.interp(distance, along, xy[:, 1])])
+
+    ends = stations if line.is_closed else np.clip(stations, 0, along[-1])
+    span = min(span, along[-1] / 4)
+    tangent = at(ends + span / 2) - at(ends - span / 2)
+    tangent /= np.maximum(np.hypot(*tangent.T), 1e-12)[:, None]
+    return at(stations), tangent[:, ::-1] * [-1, 1]
+
+
+def line_ports(
+    line: shapely.LineString, first: float, last: float, side: int, grid: Grid, open_cells: BoolArray
+) -> Ports:
+    """The first open cell on one side (+1 left, -1 right) of each bit of a line, from `first` to `last` m.
+
+    A bit that finds none, as in a sharp corner, joins the nearest that does. So the ports' lengths add up
+    to the stretch, whatever the cell size, less any part that lies far from the study area.
+    """
+    size = grid.cell_size
+    limits = np.linspace(first, last, max(int(np.ceil(2 * (last - first) / size)), 1) + 1)
+    points, normals = frame(line, (limits[1:] + limits[:-1]) / 2, 2 * size)
+    normals *= side
+    rows, columns = np.full((2, len(points)), -1)
+    shapely.prepare(line)
+    for distance in np.arange(0.25 * size, max(REACH_INLAND, 3 * size), 0.5 * size):
+        waiting = np.flatnonzero(rows < 0)
+        if not waiting.size:
+            break
+        x, y = (points[waiting] + distance * normals[waiting]).T
+        row, column = grid.locate(x, y)
+        centres = np.column_stack(grid.centres(row, column))
+        # A wall parts cells by their centres, so the centre must be on this side too.
+        path = shapely.linestrings(
+            np.stack([points[waiting] + 0.05 * size * normals[waiting], centres], axis=1)
+        )
+        good = grid.sample(open_cells, x, y, False) & ~shapely.intersects(line, path)
+        rows[waiting[good]], columns[waiting[good]] = row[good], column[good]
+    if (found := np.flatnonzero(rows >= 0)).size:
+        nearest = found[np.searchsorted((found[1:] + found[:-1]) / 2, np.arange(len(rows)))]
+        nearest = np.where(
+            np.abs(nearest - np.arange(len(rows))) * size / 2 <= max(REACH_INLAND, 3 * size),
+            nearest,
+            np.arange(len(rows)),
+        )
+        rows, columns, normals = rows[nearest], columns[nearest], normals[nearest]
+    runs = np.flatnonzero(np.diff(rows * grid.shape[1] + columns, prepend=-0.5))
+    found, ends = runs[rows[runs] >= 0], np.append(runs[1:], len(rows))[rows[runs] >= 0]
+    east, north = normals[found].T
+    return Ports(
+        rows[found], columns[found], limits[found], limits[ends], east, north, np.full(len(found), np.nan)
+    )
+
+
+def edge_ports(grid: Grid, inside: BoolArray, side: str | None, line: shapely.LineString | None) -> Ports:
+    """The faces of the study area's edge that look toward a compass side, or that lie along a line."""
+    padded, parts = np.pad(inside, 1), []
+    for name, east, north in (("west", 1, 0), ("east", -1, 0), ("south", 0, 1), ("north", 0, -1)):
+        beyond = np.roll(padded, (-north, east), axis=(0, 1))[1:-1, 1:-1]
+        edge = inside & ~beyond
+        if line is None:
+            # Only the outermost face of each row or column: holes and inlets stay closed.
+            axis, flip = abs(east), np.s_[::-1] if east < 0 or north > 0 else np.s_[:]
+            view = (np.s_[:], flip) if axis else (flip, np.s_[:])
+            edge &= (np.cumsum(inside[view], axis=axis) == 1)[view] & (side == name)
+        row, column = np.nonzero(edge)
+        length = np.full(len(row), grid.cell_size)
+        if line is not None and len(row):
+            x, y = grid.centres(row, column)
+            middles = shapely.points(x - east * grid.cell_size / 2, y - north * grid.cell_size / 2)
+            station = shapely.line_locate_point(line, middles)
+            normal = frame(line, station, 2 * grid.cell_size)[1]
+            length *= np.abs(normal @ [east, north])  # a staircase is longer than its line
+            near = (
+                shapely.dwithin(line, middles, 1.5 * grid.cell_size) & (station > 0) & (station < line.length)
+            )
+            row, column, length = (
+                values[near & (length > 0.01 * grid.cell_size)] for values in (row, column, length)
+            )
+        ones = np.ones(len(row))
+        parts.append((row, column, 0 * ones, length, east * ones, north * ones, np.nan * ones))
+    return Ports(*(np.concatenate(values) for values in zip(*parts, strict=True)))

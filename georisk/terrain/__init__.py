@@ -1,0 +1,3 @@
+"""What the ground does: where it holds water and where it lets it pass."""
+
+__all__: list[str] = []
