@@ -1,0 +1,189 @@
+"""From a scenario's places to the solver's cells."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import shapely
+
+from georisk.core.arrays import FloatArray, IntArray
+from georisk.core.errors import InputError
+from georisk.core.series import Series
+from georisk.defenses.openings import Opening, place_opening
+from georisk.defenses.ports import edge_ports, line_ports
+from georisk.defenses.sides import protected_side
+from georisk.defenses.walls import Wall
+from georisk.flood.solver.problem import Boundary, Problem, Source
+from georisk.inputs.model import Edge, Inflow, Inputs, Overtopping, Simulation, Terrain
+
+INTAKE = 50.0  # m round a pump, within which it draws from the lowest cell
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A simulation with everything in its place. It holds no raster, so hundreds fit in memory."""
+
+    simulation: Simulation
+    walls: list[Wall]
+    openings: list[Opening]
+    boundaries: list[Boundary]
+    sources: list[Source]
+    gauges: dict[str, tuple[int, int]]
+
+    def problem(self, terrain: Terrain) -> Problem:
+        ground = np.where(terrain.inside, terrain.dem, np.nan)
+        for opening in self.openings:
+            rows, columns, floors = opening.cut
+            ground[rows, columns] = np.minimum(ground[rows, columns], floors)
+        water = self.simulation
+        return Problem(
+            grid=terrain.grid,
+            ground=ground,
+            duration=water.duration,
+            manning=terrain.manning,
+            obstacles=terrain.obstacles,
+            walls=self.walls,
+            openings=self.openings,
+            boundaries=self.boundaries,
+            sources=self.sources,
+            rain=water.rain,
+            initial_level=water.initial_level() if water.initial_level else None,
+            gauges=self.gauges,
+        )
+
+
+def _cells_under(place: shapely.Geometry, terrain: Terrain) -> tuple[IntArray, IntArray, FloatArray]:
+    """The open cells under a point, line or area, and each one's share of it."""
+    grid, step = terrain.grid, terrain.grid.cell_size / 8
+    if place.area:
+        west, south, east, north = place.bounds
+        step = max(min(step, place.area**0.5 / 20), place.area**0.5 / 1000)
+        x, y = np.meshgrid(np.arange(west + step / 2, east, step), np.arange(south + step / 2, north, step))
+        within = shapely.contains_xy(place, x, y)
+        x, y = x[within], y[within]
+    elif place.length:
+        count = min(int(np.ceil(place.length / step)), 1_000_000)
+        x, y = shapely.get_coordinates(place.interpolate((np.arange(count) + 0.5) / count, normalized=True)).T
+    else:
+        x, y = shapely.get_coordinates(place).T
+    # A place on the very edge of the study area belongs to the cell inside it.
+    rows, columns = np.full((2, len(x)), -1)
+    for east, north in [(0, 0), (1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (1, -1), (-1, 1), (-1, -1)]:
+        at = x + east * grid.cell_size / 2, y + north * grid.cell_size / 2
+        found = (rows < 0) & grid.sample(terrain.open, *at, False)
+        rows[found], columns[found] = (index[found] for index in grid.locate(*at))
+    cells, counts = np.unique(np.array([rows, columns])[:, rows >= 0], axis=1, return_counts=True)
+    return cells[0], cells[1], counts / max(counts.sum(), 1)
+
+
+def _outside(label: str, place: shapely.Geometry, terrain: Terrain) -> InputError:
+    where = terrain.grid.describe(place.centroid.x, place.centroid.y)
+    blocked = " or on an obstacle" if terrain.obstacles is not None else ""
+    return InputError(
+        f"{label}: {where} lies outside the study area{blocked}. Move it onto open ground inside."
+    )
+
+
+def _inflow(inflow: Inflow, terrain: Terrain, label: str) -> Source:
+    rows, columns, shares = _cells_under(inflow.place, terrain)
+    if not len(rows):
+        raise _outside(f"{label}, {inflow.name}", inflow.place, terrain)
+    return Source(inflow.name, rows, columns, shares, inflow.discharge)
+
+
+def _pump(name: str, inputs: Inputs, label: str) -> Source:
+    pump, terrain = inputs.pumps.set_index("id").loc[name], inputs.terrain
+    rows, columns, _ = _cells_under(pump["geometry"].buffer(max(INTAKE, terrain.grid.cell_size)), terrain)
+    if not len(rows):
+        raise _outside(f'{label}, pump "{name}"', pump["geometry"], terrain)
+    # The intake stays in the pump's own subbasin, where it stands in one.
+    own = terrain.subbasin[rows, columns] == terrain.grid.sample(
+        terrain.subbasin, pump["geometry"].x, pump["geometry"].y, -1
+    )
+    lowest = np.lexsort((terrain.dem[rows, columns], ~own))[:1]
+    return Source(
+        f"pump {name}", rows[lowest], columns[lowest], -np.ones(1), Series.constant(pump["capacity"])
+    )
+
+
+def _overtopping(over: Overtopping, walls: list[Wall], inputs: Inputs, label: str) -> list[Boundary]:
+    label, found = f'{label}, overtopping of "{over.reach}"', []
+    for wall in (wall for wall in walls if wall.reach == over.reach):
+        side = protected_side(wall.line, 0, wall.line.length, wall.reach, over.toward, inputs, label)
+        ports = line_ports(wall.line, 0, wall.line.length, side, inputs.terrain.grid, inputs.terrain.open)
+        ports = ports._replace(crest=wall.crest_at((ports.first + ports.last) / 2))
+        if len(ports.row):
+            found.append(Boundary(f"reach {over.reach}", ports, over.outside_level, wall=wall))
+    if not found:
+        raise InputError(f"{label}: the reach lies outside the study area. Widen the subbasins to meet it.")
+    return found
+
+
+def _edge(edge: Edge, terrain: Terrain, label: str) -> Boundary:
+    ports = edge_ports(terrain.grid, terrain.inside, edge.side, edge.line)
+    if not terrain.open[ports.row, ports.column].any():
+        remedy = "Draw it within a cell of the edge, or name a side."
+        raise InputError(f"{label}, {edge.name}: it does not run along the edge of the study area. {remedy}")
+    return Boundary(edge.name, ports, edge.outside_level)
+
+
+def _check_apart(openings: list[Opening], label: str) -> None:
+    for number, one in enumerate(openings):
+        for other in openings[:number]:
+            if one.wall is other.wall and one.point.distance(other.point) < 0.49 * (
+                one.gap.width + other.gap.width
+            ):
+                fault = f"{other.gap.name} and {one.gap.name} overlap, which would count their flow twice"
+                raise InputError(f"{label}: {fault}. Move them apart, or make them one.")
+
+
+def place_gauges(inputs: Inputs) -> dict[str, tuple[int, int]]:
+    found = {}
+    for name, point in zip(inputs.gauges["id"], inputs.gauges.geometry, strict=True):
+        rows, columns, _ = _cells_under(point, inputs.terrain)
+        if len(rows):
+            found[name] = int(rows[0]), int(columns[0])
+        else:
+            fault = _outside(f'gauge "{name}"', point, inputs.terrain)
+            inputs.files.notes.warn(f"{fault} It was left out.")
+    return found
+
+
+def plan_simulation(water: Simulation, walls: list[Wall], inputs: Inputs, label: str) -> Plan:
+    """Place a scenario's breaches, gates, inflows, pumps and edges. Faults go to the study's notes."""
+    terrain, notes = inputs.terrain, inputs.files.notes
+    plan = Plan(water, walls, [], [], [], {})
+    for gap in water.gaps:
+        with notes.collecting():
+            plan.openings.append(opening := place_opening(gap, walls, inputs, label))
+            if opening.ports is not None:
+                plan.boundaries.append(Boundary(gap.name, opening.ports, gap.outside_level, opening))
+    for over in water.overtopping:
+        with notes.collecting():
+            plan.boundaries.extend(_overtopping(over, walls, inputs, label))
+    for edge in water.edges:
+        with notes.collecting():
+            plan.boundaries.append(_edge(edge, terrain, label))
+    for inflow in water.inflows:
+        with notes.collecting():
+            plan.sources.append(_inflow(inflow, terrain, label))
+    for name in water.pumps:
+        with notes.collecting():
+            plan.sources.append(_pump(name, inputs, label))
+    with notes.collecting():
+        _check_apart(plan.openings, label)
+    overtopped = {over.reach for over in water.overtopping}
+    for opening in plan.openings:
+        wall, level = opening.wall, opening.gap.outside_level
+        if (
+            wall
+            and level
+            and wall.reach not in overtopped
+            and level.values.max() > np.median(wall.crests) + 0.01
+        ):
+            notes.warn(
+                f"{label}, {opening.gap.name}: the outside level, {level.values.max():.2f} m, tops reach "
+                f'"{wall.reach}", '
+                "but water enters by the gap alone. To let it over the crest too, list the reach under "
+                "overtopping."
+            )
+    return replace(plan, gauges=place_gauges(inputs))

@@ -1,0 +1,170 @@
+"""Turns a problem's walls, boundaries and sources into the records that the kernels read."""
+
+from typing import Any
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+
+from georisk.core.arrays import IntArray, Records
+from georisk.core.errors import SolverError
+from georisk.core.series import Series
+from georisk.defenses.walls import LEVEE_WEIR, Wall
+from georisk.flood.solver import layout
+from georisk.flood.solver.layout import Drivers
+from georisk.flood.solver.mesh import Placement
+from georisk.flood.solver.problem import Boundary, Problem
+
+IDEAL_WEIR = (2 / 3) ** 1.5 * layout.GRAVITY**0.5  # 1.705 m^0.5/s: critical flow with no loss
+
+
+def _links(placement: Placement, inner: IntArray, outer: IntArray | None, **values: Any) -> Records:
+    """Links into the `inner` cells, less those with a closed cell or the same cell at both ends."""
+    links = np.zeros(len(inner), layout.LINK)
+    links["row"], links["column"] = np.divmod(inner, placement.columns)
+    links["outer_row"] = layout.UNLIMITED
+    links["opening"] = links["account"] = -1
+    for name, value in values.items():
+        links[name] = value
+    links["crest"] = np.maximum(links["crest"], -layout.CLOSED)
+    usable = inner >= 0
+    if outer is not None:
+        links["outer_row"], links["outer_column"] = np.divmod(outer, placement.columns)
+        usable &= (outer >= 0) & (outer != inner)
+    return links[usable]
+
+
+def _cut_by_openings(links: Records, wall: Wall, problem: Problem) -> Records:
+    """Mark the stretches of a wall that an opening takes, so that they are not overtopped as well."""
+    for number, opening in enumerate(problem.openings):
+        if opening.wall is wall:
+            first, last = links["first"] - opening.station, links["last"] - opening.station
+            cut = (links["opening"] < 0) & (first < opening.gap.width / 2) & (last > -opening.gap.width / 2)
+            links["opening"][cut], links["first"][cut], links["last"][cut] = number, first[cut], last[cut]
+    return links
+
+
+def _wall_links(problem: Problem, placement: Placement) -> list[Records]:
+    """Weirs on the walls that have cells on both sides, and the gaps that open in them."""
+    faces, found = placement.walls, []
+    inner, inner_ground = placement.find(faces.row, faces.column)
+    outer, outer_ground = placement.find(faces.row - faces.axis, faces.column - 1 + faces.axis)
+    ground = np.maximum(inner_ground, outer_ground)
+    for number, wall in enumerate(problem.walls):
+        own = faces.wall == number
+        stretch = {
+            "first": faces.first[own],
+            "last": faces.last[own],
+            "length": (faces.last - faces.first)[own],
+        }
+        low = _links(placement, inner[own], outer[own], crest=ground[own], kind=layout.GAP, **stretch)
+        gaps = _cut_by_openings(low, wall, problem)
+        for index, opening in enumerate(problem.openings):
+            if opening.wall is wall and opening.ports is None:
+                found.append(gaps[gaps["opening"] == index])
+                found[-1]["efficiency"] = opening.weir_coefficient / IDEAL_WEIR
+        crest = np.maximum(faces.crest[own] - placement.datum, ground[own])
+        efficiency = wall.weir_coefficient / IDEAL_WEIR
+        weirs = _links(placement, inner[own], outer[own], crest=crest, efficiency=efficiency, **stretch)
+        found.append(_cut_by_openings(weirs, wall, problem))
+    return found
+
+
+def _boundary_links(problem: Problem, placement: Placement, boundary: Boundary, number: int) -> Records:
+    ports = boundary.ports
+    cells, ground = placement.find(ports.row, ports.column)
+    links = _links(
+        placement,
+        cells,
+        None,
+        kind=layout.EDGE,
+        series=number,
+        account=number,
+        first=ports.first,
+        last=ports.last,
+        length=ports.last - ports.first,
+        crest=np.fmax(ports.crest - placement.datum, ground),
+        east=ports.east,
+        south=-ports.north,
+    )
+    if not len(links):
+        raise SolverError(f'"{boundary.name}" touches no cell that water can enter. Use a smaller cell_size.')
+    if boundary.opening is not None:
+        links["kind"], links["efficiency"] = layout.GAP, boundary.opening.weir_coefficient / IDEAL_WEIR
+        links["opening"] = problem.openings.index(boundary.opening)
+    elif boundary.wall is not None:
+        links["kind"], links["efficiency"] = layout.WEIR, boundary.wall.weir_coefficient / IDEAL_WEIR
+        links = _cut_by_openings(links, boundary.wall, problem)
+    return links
+
+
+def _all_links(problem: Problem, placement: Placement) -> Records:
+    parts = [np.zeros(0, layout.LINK), *_wall_links(problem, placement)]
+    parts += [_boundary_links(problem, placement, b, n) for n, b in enumerate(problem.boundaries)]
+    if (cuts := placement.shortcuts) is not None:
+        weir = {"length": problem.grid.cell_size, "efficiency": LEVEE_WEIR / IDEAL_WEIR}
+        parts.append(_links(placement, cuts.a, cuts.b, crest=cuts.height, **weir))
+    links = np.concatenate(parts)
+    inner = links["row"].astype(np.int64) * placement.columns + links["column"]
+    outer = links["outer_row"].astype(np.int64) * placement.columns + links["outer_column"]
+    inside = links["outer_row"] != layout.UNLIMITED
+    ends, index = np.unique(np.concatenate([inner, outer[inside]]), return_inverse=True)
+    load = np.bincount(index, np.concatenate([links["length"], links["length"][inside]]), len(ends))[index]
+    links["crowding"] = load[: len(links)]
+    links["crowding"][inside] = np.maximum(links["crowding"][inside], load[len(links) :])
+    return links
+
+
+def _all_sources(problem: Problem, placement: Placement) -> Records:
+    parts = [np.zeros(0, layout.SOURCE)]
+    for number, source in enumerate(problem.sources, start=len(problem.boundaries)):
+        owners, _ = placement.find(source.rows, source.columns)
+        if (owners < 0).all():
+            raise SolverError(
+                f'"{source.name}" touches no cell that water can enter. Use a smaller cell_size.'
+            )
+        cells, index = np.unique(owners[owners >= 0], return_inverse=True)
+        shares = np.bincount(index, source.shares[owners >= 0])
+        part = np.zeros(len(cells), layout.SOURCE)
+        part["row"], part["column"] = np.divmod(cells, placement.columns)
+        part["series"] = part["account"] = number
+        part["share"] = shares * source.shares.sum() / shares.sum()
+        parts.append(part)
+    return np.concatenate(parts)
+
+
+def build_drivers(problem: Problem, placement: Placement) -> Drivers:
+    """Series and accounts are numbered alike: the boundaries, the sources, then the rain."""
+    levels = [b.level or Series.constant(-layout.CLOSED) for b in problem.boundaries]
+    curves = [Series(level.times, level.values - placement.datum) for level in levels]
+    curves += [source.discharge for source in problem.sources]
+    accounts = np.zeros(len(curves), layout.ACCOUNT)
+    curves += [problem.rain] if problem.rain else []
+    knots = [np.zeros((0, 3))]
+    for curve in curves:
+        cut = curve.between(0, problem.duration)
+        knots.append(
+            np.column_stack([cut.times, cut.values, cumulative_trapezoid(cut.values, cut.times, initial=0)])
+        )
+    datum = placement.datum
+    openings = [
+        (
+            g.start,
+            o.crest - datum,
+            o.invert - datum,
+            g.deepening_time,
+            g.widening_time,
+            g.initial_width,
+            g.width,
+        )
+        for o, g in ((opening, opening.gap) for opening in problem.openings)
+    ]
+    return Drivers(
+        links=_all_links(problem, placement),
+        openings=np.array(openings, layout.OPENING),
+        sources=_all_sources(problem, placement),
+        accounts=accounts,
+        knots=np.concatenate(knots),
+        starts=np.cumsum([len(part) for part in knots]),
+        now=np.zeros((len(curves), 2)),
+        rain=len(curves) - 1 if problem.rain else -1,
+    )

@@ -1,0 +1,124 @@
+"""How the solver's numbers lie in memory.
+
+`state[row, field, column]` holds every field of every cell, inside a ring of closed cells. A face belongs
+to the cell east or south of it. Velocities are positive toward the east and the south. Heights are
+counted from a datum within the terrain, so float32 serves as well on a plateau as by the sea.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from georisk.core.arrays import BoolArray, FloatArray, IntArray, Records
+
+GRAVITY = 9.81
+DRY = 1e-4  # m of water over a face, below which nothing flows
+CLOSED = 1e6  # the sill of a face that passes no water
+WET = 0.01  # m; shallower water is not mapped, and has not arrived
+RISE_DEPTH = 1.5  # m over which the rise rate is averaged (Jonkman 2008)
+
+DEPTH = 0  # volume over the whole cell's area
+PENDING = 1  # depth still to be added: sources, and what float32 could not hold of the last sum
+LEVEL = 2
+FLOOR = 3  # lowest ground
+ROUGHNESS = 4  # g n²
+SILL = 5  # lowest ground on the west face; the next field is the north face's
+FLOW = 7  # two copies, the last step's and this one's, of: velocity x and y, discharge per metre x and y
+VELOCITY, DISCHARGE, FLOW_FIELDS = 0, 2, 4
+PEAK_LEVEL = 15
+PEAK_SPEED = 16  # squared
+PEAK_DISCHARGE = 17  # squared
+NEXT_MARK = 18  # the level at which arrival and rise are next looked at
+CATCHMENT = 19  # area that sheds rain here, over the cell's area
+PLAIN_FIELDS = 20
+WET_SHARE = 20  # the rest exist only with subgrid tables
+AGILITY = 21  # the share of an acceleration that the cell's faces take, see `continuity`
+STORAGE_SCALE = 22  # one over the depth at the end of the cell's table
+FACE_SCALE = 23  # two fields: one over the height of the face's table
+FACE_DEPTH = 25  # two fields: flow area per metre
+SUBGRID_FIELDS = 27
+
+UNLIMITED = -1  # the row of a link's outer end, where that is water outside the model
+WEIR, GAP, EDGE = 0, 1, 2
+
+# A flow that does not follow the faces. Positive is from the outer cell, or the outside, to the inner.
+LINK = np.dtype(
+    [
+        *[(name, "i4") for name in ("outer_row", "outer_column", "row", "column")],
+        ("kind", "i4"),
+        ("series", "i4"),  # of the outside level
+        ("account", "i4"),  # where its flow is booked, or -1
+        ("opening", "i4"),  # the opening that may take its length, or -1
+        ("first", "f8"),  # its stretch, in metres from the middle of that opening
+        ("last", "f8"),
+        ("length", "f8"),
+        ("crest", "f8"),
+        ("efficiency", "f8"),  # weir coefficient over the ideal one
+        ("crowding", "f8"),  # length of all the links on its busier cell
+        ("east", "f8"),  # unit vector into the inner cell
+        ("south", "f8"),
+        ("velocity", "f8"),
+    ]
+)
+OPENING = np.dtype(
+    [(name, "f8") for name in ("start", "crest", "invert", "deepening", "widening", "first_width", "width")]
+)
+# An inflow or, with a negative share, a pump.
+SOURCE = np.dtype([*[(n, "i4") for n in ("row", "column", "series", "account")], ("share", "f8")])
+ACCOUNT = np.dtype([(name, "f8") for name in ("discharge", "entered", "left")])
+CLOCK = np.dtype(
+    [
+        *[(name, "f8") for name in ("time", "step", "signal", "deepest", "rained")],
+        *[(name, "i8") for name in ("steps", "updates", "flips", "row", "column", "axis")],
+    ]
+)
+
+
+class Mesh(NamedTuple):
+    """What the sweep over the cells reads and writes."""
+
+    state: FloatArray
+    storage: FloatArray  # [row, column, knot]: level; empty without subgrid tables
+    west_faces: FloatArray  # [row, column, 2 * knot]: flow depth and friction depth in turn
+    north_faces: FloatArray
+    awake: BoolArray  # [row, block of 16 cells]: water is in it or beside it
+    wetted: IntArray  # [row, block]: a bit for each cell that has held water
+    spans: IntArray  # [row]: first awake block, one past the last, and their number
+    extremes: (
+        FloatArray  # [row]: fastest signal, deepest water, fastest face, and whether water was drawn off
+    )
+    members: IntArray  # [row * columns + column]: where the cell's DEM cells start in the arrays below
+    ground: FloatArray
+    threshold: FloatArray  # the level at which water reaches the DEM cell
+    arrival: FloatArray
+    rise_rate: FloatArray
+    risen: BoolArray
+
+
+class Drivers(NamedTuple):
+    """Everything that adds, takes or carries water apart from the faces."""
+
+    links: Records
+    openings: Records
+    sources: Records
+    accounts: Records
+    knots: FloatArray  # every series end to end, as rows of time, value and integral
+    starts: IntArray  # where each series begins in `knots`
+    now: FloatArray  # [series]: value, and integral over the step
+    rain: int  # its series, or -1
+
+
+class Step(NamedTuple):
+    """The constants of one time step."""
+
+    time: float  # at its end
+    seconds: float
+    ratio: float  # seconds over the cell size
+    rain: float  # m
+    deepest: float  # the depth that the step was sized for
+    old: int  # first field of each copy of the flow
+    new: int
+    discharge: int  # field of this step's discharge
+    survey: bool  # whether to note peaks, arrival and rise
+    advect: bool
+    subgrid: bool

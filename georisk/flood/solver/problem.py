@@ -1,0 +1,62 @@
+"""What the solver is asked. Everything is SI and lies on the DEM's cells, whatever the solver's cell size."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from georisk.core.arrays import BoolArray, FloatArray, IntArray
+from georisk.core.grid import Grid
+from georisk.core.series import Series
+from georisk.defenses.openings import Opening
+from georisk.defenses.ports import Ports
+from georisk.defenses.walls import Wall
+
+
+@dataclass(frozen=True)
+class Source:
+    """An inflow, shared among cells. A pump has negative shares."""
+
+    name: str
+    rows: IntArray
+    columns: IntArray
+    shares: FloatArray
+    discharge: Series
+
+
+@dataclass(frozen=True)
+class Boundary:
+    """Water outside the model, and where it meets the cells.
+
+    It passes through `opening` if there is one, over `wall` if there is one, or else across an open edge.
+    """
+
+    name: str
+    ports: Ports
+    level: Series | None  # None: the outside never holds water back
+    opening: Opening | None = None
+    wall: Wall | None = None
+
+
+@dataclass(frozen=True)
+class Problem:
+    grid: Grid
+    ground: FloatArray  # NaN outside the study area
+    duration: float
+    manning: float | FloatArray = 0.033
+    obstacles: BoolArray | None = None
+    walls: list[Wall] = field(default_factory=list)
+    openings: list[Opening] = field(default_factory=list)  # all of them, whether or not a boundary feeds them
+    boundaries: list[Boundary] = field(default_factory=list)
+    sources: list[Source] = field(default_factory=list)
+    rain: Series | None = None
+    initial_level: FloatArray | None = None  # NaN where dry
+    gauges: dict[str, tuple[int, int]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Settings:
+    cell_size: float | None = None
+    equations: Literal["full", "local-inertial"] = "full"
+    courant: float = 0.9
+    stop_when_settled: bool = False
+    record_interval: float | None = None
+    threads: int = 1
