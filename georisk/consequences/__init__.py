@@ -1,0 +1,5 @@
+"""What a flood does to the people in it."""
+
+from georisk.consequences.mortality import jonkman_mortality, katrina_mortality
+
+__all__ = ["jonkman_mortality", "katrina_mortality"]

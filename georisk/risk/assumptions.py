@@ -1,0 +1,88 @@
+"""The assumptions that a study's methods bring, said in the results."""
+
+from georisk.inputs.model import Imported, Inputs, Pool, Simulation
+
+_MORTALITY = {
+    "katrina": "Mortality follows the functions fitted to Hurricane Katrina (Miller et al. 2015).",
+    "jonkman": "Mortality follows the Dutch functions (Jonkman et al. 2008).",
+}
+
+
+def _of_the_solver(inputs: Inputs, simulations: list[Simulation]) -> None:
+    spec, notes, size = inputs.spec, inputs.files.notes, inputs.terrain.grid.cell_size
+    wanted = spec.terrain.cell_size or size
+    if wanted < size * (1 - 1e-6):
+        notes.warn(
+            f"terrain.cell_size, {wanted:g} m, is finer than the DEM, so the solver uses the DEM's "
+            f"{size:.4g} m."
+        )
+    cells = (
+        f"cells of {wanted:g} m, with subgrid tables from the {size:.4g} m DEM"
+        if wanted > size * (1 + 1e-6)
+        else f"the DEM's {size:.4g} m cells"
+    )
+    equations = (
+        "shallow-water equations with full momentum"
+        if spec.solver.equations == "full"
+        else "local-inertial equations, which are for screening,"
+    )
+    notes.assume(f"Floods solve the {equations} on {cells}. Water under 1 cm deep is mapped as dry.")
+    if isinstance(inputs.terrain.manning, float):
+        notes.assume(f"Manning's n is {inputs.terrain.manning:g} everywhere.")
+    notes.assume(
+        "The edge of the study area is a wall, but where a scenario opens it. No water soaks away or enters "
+        "drains, and pumps run only where a scenario says so."
+    )
+    if any(not gap.is_gate for water in simulations for gap in water.gaps):
+        notes.assume(
+            "A breach deepens, then widens, at set rates, and passes a weir's flow in either direction. "
+            "Unless given, "
+            "its invert is the ground behind it. The outside level is not drawn down by the flow."
+        )
+
+
+def state_assumptions(inputs: Inputs) -> None:
+    spec, notes, waters = inputs.spec, inputs.files.notes, [scenario.water for scenario in inputs.scenarios]
+    datum = inputs.files.datum
+    notes.assume(
+        f"Heights are above {datum}, also where an input names no datum."
+        if datum
+        else "No input names a datum, so all heights are taken to share the DEM's."
+    )
+    if any(text.endswith("(no unit stated)") for record in inputs.files.records for text in record.read_as):
+        notes.assume("Files that state no unit are in metres and seconds.")
+    if simulations := [water for water in waters if isinstance(water, Simulation)]:
+        _of_the_solver(inputs, simulations)
+    if any(isinstance(water, Pool) for water in waters):
+        notes.assume("A level pool covers every cell below its stage, whether or not water could reach it.")
+    if any(
+        isinstance(w, Pool) or (isinstance(w, Imported) and not (w.velocity and w.rise_rate)) for w in waters
+    ):
+        notes.assume(
+            "A flood with no velocity or rise rate is taken as still and slow, which may understate "
+            "its mortality."
+        )
+    notes.assume(_MORTALITY[spec.life.mortality])
+    if spec.life.evacuation is None and any(scenario.evacuation is None for scenario in spec.scenarios):
+        notes.assume("Nobody evacuates, since life.evacuation is not set.")
+    elif spec.life.evacuation is not None:
+        notes.assume(
+            f"{100 * spec.life.evacuation:.4g} % of the people evacuate, everywhere alike, unless a "
+            "scenario says otherwise."
+        )
+    if inputs.population is None:
+        notes.assume("The study has no population, so fatalities and societal risk are not computed.")
+    else:
+        notes.assume(
+            "People are spread evenly over the land of their polygon or cell. Land is wherever the DEM "
+            "has a height."
+        )
+    if total := sum(scenario.probability or 0 for scenario in spec.scenarios):
+        notes.assume(
+            "Scenarios are separate events, so their probabilities add. Nested return periods would be "
+            "counted twice."
+        )
+        if total > 1:
+            notes.warn(
+                f"The scenarios' probabilities add up to {total:.3g} a year. Check that none is a percentage."
+            )
