@@ -1,0 +1,55 @@
+"""Starts and finishes a publication, and sets the order of the report."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from georisk.core.grid import bounding_slices
+from georisk.defenses.walls import Wall
+from georisk.flood.plan import Plan
+from georisk.inputs.model import Inputs
+from georisk.publish.charts import house_style
+from georisk.publish.contents.findings import tell_basis, tell_findings
+from georisk.publish.contents.risk import add_risk, tell_risk
+from georisk.publish.contents.scenarios import Published, add_scenario_tables, tell_scenarios
+from georisk.publish.contents.summary import write_summary
+from georisk.publish.contents.system import add_system, tell_system
+from georisk.publish.contents.terrain import add_terrain
+from georisk.publish.publication import Publication
+from georisk.publish.qgis_project import write_project
+from georisk.publish.report import write_report
+from georisk.publish.web_map import write_web_map
+from georisk.publish.wording import Units
+from georisk.risk.life import Risk
+
+
+def start_publication(folder: Path, inputs: Inputs) -> Publication:
+    grid, output = inputs.terrain.grid, inputs.spec.output
+    extent = grid.window(*bounding_slices(inputs.terrain.inside)).bounds
+    shown = grid.resized(output.cell_size) if output.cell_size else grid
+    publication = Publication(folder, inputs.spec.name, Units(output.unit == "ft"), grid, shown, extent)
+    add_terrain(publication, inputs.terrain)
+    return publication
+
+
+def finish_publication(
+    publication: Publication,
+    inputs: Inputs,
+    walls: list[Wall],
+    plans: Mapping[str, Plan],
+    published: list[Published],
+    risk: Risk,
+    kept: list[str],
+) -> None:
+    add_system(publication, inputs, walls, plans, risk)
+    add_scenario_tables(publication, published, risk)
+    add_risk(publication, risk)
+    with house_style():
+        tell_findings(publication, inputs, risk)
+        tell_risk(publication, risk)
+        tell_scenarios(publication, published, plans, risk)
+        tell_system(publication)
+        tell_basis(publication, inputs)
+    write_report(publication, inputs.spec.description)
+    write_project(publication)
+    write_web_map(publication, inputs.spec.output.basemaps)
+    write_summary(publication, inputs, published, risk, kept)

@@ -1,0 +1,86 @@
+"""The report's charts."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import matplotlib
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullFormatter
+
+from georisk.publish.wording import Units, power_of_ten
+from georisk.risk.criteria import SOCIETAL_LIMITS
+
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")  # Okabe and Ito (2008)
+_DASHES = ("-", "--", "-.", ":")
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    """The same look whatever the user's own settings, and no formulas read into a name with $ in it."""
+    with matplotlib.rc_context(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        matplotlib.rcdefaults()
+        matplotlib.rcParams.update(
+            {"text.parse_math": False, "font.size": 9, "grid.color": "#e2e2e2", "axes.axisbelow": True}
+        )
+        yield
+
+
+def new_chart(panels: int = 1, height: float = 2.1) -> tuple[Figure, list[Axes]]:
+    figure = Figure(figsize=(8.6, 0.5 + height * panels), layout="constrained")
+    found = list(figure.subplots(panels, 1, sharex=True, squeeze=False)[:, 0])
+    for axes in found:
+        axes.grid()
+        axes.spines[["top", "right"]].set_visible(False)
+    return figure, found
+
+
+def draw_fn(curve: pd.DataFrame) -> Figure:
+    figure, (axes,) = new_chart(height=4.4)
+    deaths, rates = curve["fatalities"].to_numpy(), curve["annual_exceedance"].to_numpy()
+    span = np.array([1, 10 ** np.ceil(np.log10(max(deaths.max() * 2, 100)))])
+    bottom = 10 ** np.floor(np.log10(min(rates.min() / 3, 1e-6)))
+    for limit, colour, dash in zip(SOCIETAL_LIMITS, COLOURS[1:], _DASHES[1:], strict=False):
+        axes.plot(
+            span,
+            limit.at(span),
+            dash,
+            color=colour,
+            label=f"{limit.name[0].upper()}{limit.name[1:]} limit, {limit.formula}",
+        )
+    x, y = [min(deaths[0], 1), *deaths, deaths[-1]], [rates[0], *rates, bottom]
+    axes.step(x, y, where="pre", color=COLOURS[0], linewidth=2.4, label="This study")
+    axes.set(xscale="log", yscale="log", xlim=span, ylim=(bottom, max(1, rates[0])))
+    axes.set(xlabel="Fatalities in one flood, N", ylabel="Chance a year of N or more")
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0f}"))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: power_of_ten(round(np.log10(value)))))
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_minor_formatter(NullFormatter())
+    axes.legend(loc="upper right")
+    return figure
+
+
+def draw_records(table: pd.DataFrame, by: str, columns: list[str], units: Units) -> Figure:
+    """A panel against time for each column that holds values, with a line for each name in `by`."""
+    columns = [column for column in columns if table[column].notna().any()]
+    figure, panels = new_chart(len(columns), 1.7)
+    groups = list(table.groupby(by, sort=False))
+    for axes, column in zip(panels, columns, strict=True):
+        size = units.of(column.rpartition("_")[2]).size
+        for n, (_, rows) in enumerate(groups):
+            axes.plot(rows["time_h"], rows[column] / size, _DASHES[n // 6 % 4], color=COLOURS[n % 6])
+        axes.set_ylabel(units.heading(column))
+        axes.margins(x=0)
+    panels[-1].set_xlabel("Time (h)")
+    if len(groups) <= 16:
+        figure.legend(
+            panels[0].get_lines(),
+            [f" {name}" for name, _ in groups],
+            loc="outside right upper",
+            frameon=False,
+        )
+    return figure

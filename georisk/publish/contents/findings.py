@@ -1,0 +1,104 @@
+"""The report's first words and its last: what was found, and what it rests on."""
+
+import pandas as pd
+
+from georisk.inputs.model import Inputs
+from georisk.publish.publication import Publication
+from georisk.publish.wording import chance, number
+from georisk.risk.life import Risk
+
+
+def _listed(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def _individual(publication: Publication, risk: Risk) -> str:
+    highest = risk.totals["max_individual_risk"]
+    place = risk.subbasins["subbasin"].iloc[risk.subbasins["max_individual_risk"].argmax()]
+    where = f", in {place}" if len(risk.subbasins) > 1 else ""
+    text = (
+        f"The highest chance of dying in a flood, for someone who lives there, is {chance(highest)} a "
+        f"year{where}."
+    )
+    limits = risk.criteria[
+        risk.criteria["criterion"].str.startswith("individual") & (risk.criteria["verdict"] == "exceeded")
+    ]
+    if limits.empty:
+        return f"{text} That meets every published limit."
+    limit = limits.iloc[0]
+    homes = (
+        f", home to {number(round(limit['people_over']))} people," if pd.notna(limit["people_over"]) else ""
+    )
+    area = publication.units.say(limit["area_over_km2"], "km2")
+    return f"{text} {area}{homes} lies over the {limit['name'].partition(', ')[2]} limit of {limit['limit']}."
+
+
+def _societal(risk: Risk) -> list[str]:
+    expected, events = risk.totals["expected_fatalities"], risk.events
+    top = events.iloc[events["expected_fatalities"].argmax()]
+    share = (
+        f' Scenario "{top["scenario"]}" adds most, {100 * top["expected_fatalities"] / expected:.0f} %.'
+        if expected and len(events) > 1
+        else ""
+    )
+    lines = risk.criteria[risk.criteria["criterion"].str.startswith("societal")]
+    over = [
+        f"the {row['name'].partition(', ')[2]} limit {number(row['ratio'])} times"
+        for _, row in lines[lines["ratio"] > 1].iterrows()
+    ]
+    verdict = f"exceeds {_listed(over)}, at worst" if over else "meets every published limit"
+    return [
+        f"Averaged over the years, floods take {number(expected)} lives a year.{share}",
+        f"The chance of many deaths in one flood {verdict}.",
+    ]
+
+
+def tell_findings(publication: Publication, inputs: Inputs, risk: Risk) -> None:
+    events, say, found = risk.events, publication.units.say, []
+    if risk.totals:
+        counted = int(events["probability"].notna().sum())
+        flooding = risk.totals["flood_probability"]
+        found.append(
+            f"The chance of a flood is {chance(flooding)} a year, from {counted} "
+            f"scenario{'s' * (counted != 1)}."
+        )
+        found += _societal(risk) if "expected_fatalities" in risk.totals else []
+        found += [_individual(publication, risk)] if risk.totals["max_individual_risk"] else []
+    else:
+        found.append("No scenario has a probability, so the floods are mapped but no risk is computed.")
+    worst = events.sort_values([c for c in ("fatalities", "flooded_area_km2") if c in events]).iloc[-1]
+    toll = (
+        f", and kills about {number(round(worst['fatalities']))} people"
+        if worst.get("fatalities", 0) >= 1.5
+        else ""
+    )
+    found.append(
+        f'The worst scenario, "{worst["scenario"]}", floods {say(worst["flooded_area_km2"], "km2")} '
+        f"up to {say(worst['max_depth_m'], 'm')} deep{toll}."
+    )
+    warnings = len(inputs.files.notes.warnings)
+    caveat = (
+        f", and there {'is 1 warning' if warnings == 1 else f'are {warnings} warnings'} to read"
+        if warnings
+        else ""
+    )
+    publication.add_section("Findings")
+    publication.tell(
+        found,
+        "These figures hold for the scenarios studied and no others. They rest on the assumptions at the "
+        f"end{caveat}.",
+    )
+
+
+def tell_basis(publication: Publication, inputs: Inputs) -> None:
+    files = inputs.files
+    records = {(r.path, "; ".join(r.read_as), r.sha256): r.key for r in files.records}
+    table = pd.DataFrame(
+        [(key, *rest) for rest, key in records.items()], columns=["input", "file", "read_as", "sha256"]
+    )
+    publication.add_section("Inputs")
+    publication.tell(table)
+    publication.add_section("Assumptions")
+    publication.tell(files.notes.assumptions)
+    publication.add_section("Warnings")
+    publication.tell(files.notes.warnings or "None.")

@@ -1,0 +1,105 @@
+"""The subbasins, reaches and structures, as layers and as a part of the report."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import pandas as pd
+from geopandas import GeoDataFrame
+
+from georisk.defenses.walls import Wall
+from georisk.flood.plan import Plan
+from georisk.inputs.model import Inputs
+from georisk.publish import themes
+from georisk.publish.map_figure import draw_map
+from georisk.publish.publication import SYSTEM, Publication
+from georisk.risk.life import Risk
+
+
+def _reach_states(inputs: Inputs, plans: Iterable[Plan]) -> list[str]:
+    """The worst that befalls each reach in these scenarios."""
+    states: dict[str, str] = {}
+    for plan in plans:
+        states = {over.reach: "overtopped" for over in plan.simulation.overtopping} | states
+        states |= {o.wall.reach: "breached" for o in plan.openings if o.wall and not o.gap.is_gate}
+    return [states.get(name, "intact") for name in inputs.reaches["id"]]
+
+
+def _add_reaches(
+    publication: Publication, inputs: Inputs, walls: list[Wall], plans: Mapping[str, Plan]
+) -> None:
+    if inputs.reaches.empty:
+        return
+    reaches = inputs.reaches.rename(columns={"design_level": "design_level_m"}).drop(columns="crest")
+    crests: dict[str, list[float]] = {}
+    for wall in walls:
+        every_metre = np.union1d(np.arange(wall.line.length), wall.stations)
+        crests.setdefault(wall.reach, []).extend(wall.crest_at(every_metre))
+    reaches["length_m"] = reaches.length
+    reaches["crest_m"] = [np.median(crests.get(name, np.nan)) for name in reaches["id"]]
+    reaches["crest_min_m"] = [np.min(crests.get(name, np.nan)) for name in reaches["id"]]
+    reaches["state"] = _reach_states(inputs, plans.values())
+    publication.add_table("reaches", pd.DataFrame(reaches).drop(columns="geometry"))
+    reaches["symbol"] = reaches["type"] + ", " + reaches["state"]
+    by_scenario = {
+        name: list(reaches["type"] + ", " + _reach_states(inputs, [plans[name]] if name in plans else []))
+        for name in publication.scenarios
+    }
+    publication.add_layer("reaches", "Reach", reaches, themes.REACHES, [SYSTEM], True, by_scenario)
+
+
+def breach_table(plans: Mapping[str, Plan]) -> GeoDataFrame:
+    rows = [
+        {
+            "scenario": name,
+            "place": opening.gap.name,
+            "reach": opening.wall.reach if opening.wall else "",
+            "width_m": opening.gap.width,
+            "crest_m": opening.crest,
+            "invert_m": opening.invert,
+            "start_h": opening.gap.start / 3600,
+            "deepening_h": opening.gap.deepening_time / 3600,
+            "widening_h": opening.gap.widening_time / 3600,
+            "weir_coefficient": opening.weir_coefficient,
+            "geometry": opening.point,
+        }
+        for name, plan in plans.items()
+        for opening in plan.openings
+    ]
+    return GeoDataFrame(rows)
+
+
+def add_system(
+    publication: Publication, inputs: Inputs, walls: list[Wall], plans: Mapping[str, Plan], risk: Risk
+) -> None:
+    subbasins = GeoDataFrame(
+        risk.subbasins.rename(columns={"subbasin": "id"}), geometry=inputs.subbasins.geometry
+    )
+    publication.add_layer("subbasins", "Subbasin", subbasins, themes.SUBBASINS, [SYSTEM], overlay=True)
+    _add_reaches(publication, inputs, walls, plans)
+    for name, title, features, style in (
+        ("gauges", "Gauge", inputs.gauges, themes.GAUGES),
+        ("pumps", "Pump", inputs.pumps.rename(columns={"capacity": "capacity_m3s"}), themes.PUMPS),
+        ("gates", "Gate", inputs.gates.rename(columns={"width": "width_m", "sill": "sill_m"}), themes.GATES),
+    ):
+        publication.add_layer(name, title, features, style, [SYSTEM], overlay=True)
+    if not (breaches := breach_table(plans)).empty:
+        own = {
+            name: ["" if of == name else None for of in breaches["scenario"]]
+            for name in publication.scenarios
+        }
+        publication.add_layer("breaches", "Breach", breaches, themes.BREACHES, [SYSTEM], True, own)
+        publication.add_table("breaches", pd.DataFrame(breaches).drop(columns="geometry"))
+
+
+def tell_system(publication: Publication) -> None:
+    publication.add_section("Study area and levees")
+    figure = draw_map(publication, publication.rasters["terrain/ground.tif"], "Ground and defences")
+    caption = (
+        "The ground and the defences. A reach is marked if it is breached or overtopped in any scenario."
+    )
+    publication.add_figure("ground", figure, caption)
+    for layer in publication.overlays:
+        if layer.name in ("reaches", "gates", "pumps"):
+            table = pd.DataFrame(layer.features).drop(columns=["geometry", "symbol"], errors="ignore")
+            table = table.rename(columns={"id": layer.title.lower()})
+            publication.tell(table.replace("", np.nan).dropna(axis=1, how="all"))

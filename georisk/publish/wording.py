@@ -1,0 +1,132 @@
+"""Units, numbers and names as a reader sees them."""
+
+import math
+import re
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import pandas as pd
+
+_FOOT = 0.3048
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+class Unit(NamedTuple):
+    suffix: str  # of a column's name
+    label: str
+    size: float = 1.0  # in the SI unit that it replaces
+
+
+# A column's name ends in its SI unit. That is all that it takes to convert and label it.
+_SI_AND_FEET = (
+    (Unit("m", "m"), Unit("ft", "ft", _FOOT)),
+    (Unit("km", "km"), Unit("mi", "mi", 1.609344)),
+    (Unit("m2", "m²"), Unit("ft2", "ft²", _FOOT**2)),
+    (Unit("km2", "km²"), Unit("mi2", "mi²", 1.609344**2)),
+    (Unit("m3", "m³"), Unit("acre_ft", "acre-ft", 43560 * _FOOT**3)),
+    (Unit("ms", "m/s"), Unit("fts", "ft/s", _FOOT)),
+    (Unit("m2s", "m²/s"), Unit("ft2s", "ft²/s", _FOOT**2)),
+    (Unit("m3s", "m³/s"), Unit("cfs", "ft³/s", _FOOT**3)),
+    (Unit("h", "h"), Unit("h", "h")),
+)
+_CHANCES = ("probability", "flood_probability", "failure_frequency")
+_HEADINGS = {
+    "id": "Name",
+    "probability": "Chance a year",
+    "flood_probability": "Chance of flooding a year",
+    "evacuation": "Evacuated",
+    "expected_fatalities": "Expected fatalities a year",
+    "max_individual_risk": "Highest individual risk a year",
+    "ratio": "Risk over limit",
+    "volume": "Volume at the end",
+    "sha256": "SHA-256",
+}
+
+
+def power_of_ten(exponent: int) -> str:
+    return "10" + str(exponent).translate(_RAISED)
+
+
+def number(value: float) -> str:
+    """Three significant figures: more would claim what a flood model does not know."""
+    if value == 0 or not math.isfinite(value):
+        return "0" if value == 0 else "–"
+    if abs(value) < 1e-3:
+        digits, exponent = f"{value:.1e}".split("e")
+        return f"{digits} × {power_of_ten(int(exponent))}".replace("-", "−")
+    rounded = float(f"{value:.3g}")
+    if abs(rounded) >= 1e6:
+        return f"{rounded / 1e6:,g} million".replace("-", "−")
+    return f"{rounded:,g}".replace("-", "−")
+
+
+def chance(rate: float) -> str:
+    return f"1 in {number(round(1 / rate) if rate < 0.1 else 1 / rate)}" if 0 < rate <= 1 else number(rate)
+
+
+@dataclass(frozen=True)
+class Units:
+    """The units that results are shown in: SI, or feet."""
+
+    feet: bool
+
+    def of(self, suffix: str) -> Unit:
+        """The unit in which to show a quantity, given the suffix of its SI unit."""
+        return next((pair[self.feet] for pair in _SI_AND_FEET if pair[0].suffix == suffix), Unit("", ""))
+
+    def say(self, value: float, suffix: str) -> str:
+        return f"{number(value / self.of(suffix).size)} {self.of(suffix).label}"
+
+    def convert(self, table: pd.DataFrame) -> pd.DataFrame:
+        table = table.copy()
+        for column in table.columns:
+            stem, _, suffix = column.rpartition("_")
+            if stem and (unit := self.of(suffix)).size != 1:
+                table[column] = table[column] / unit.size
+                table = table.rename(columns={column: f"{stem}_{unit.suffix}"})
+        return table
+
+    def heading(self, column: str) -> str:
+        stem, _, suffix = column.rpartition("_")
+        label = self.of(suffix).label if stem else ""
+        name = stem if label else column
+        words = _HEADINGS.get(name, name.replace("_", " ").capitalize())
+        return f"{words} ({label})" if label else words
+
+    def cell(self, column: str, value: object) -> str:
+        if not isinstance(value, int | float) or pd.isna(value):
+            return "–" if pd.isna(value) or value == "" else str(value)
+        if column == "evacuation":
+            return f"{100 * value:.4g} %"
+        if column in _CHANCES:
+            return chance(value)
+        shown = value / self.of(column.rpartition("_")[2]).size
+        return (
+            f"{shown:,.2f}".replace("-", "−")
+            if column.endswith("_m")
+            and abs(value) < 9000
+            and "length" not in column
+            and "width" not in column
+            else number(shown)
+        )
+
+    def words(self, table: pd.DataFrame) -> pd.DataFrame:
+        """A table for reading: headings in words with their units, and numbers rounded."""
+        return pd.DataFrame(
+            {self.heading(c): [self.cell(c, v) for v in table[c].tolist()] for c in table.columns}
+        )
+
+
+def file_names(names: list[str]) -> dict[str, str]:
+    """For each name, one that is safe and distinct on any file system. A safe name stays as it is."""
+    safe = {
+        name: re.sub(r"[^\w .+-]", "_", name)[:60].strip(" .").replace("..", "_") or "_" for name in names
+    }
+    found: dict[str, str] = {}
+    for name in sorted(names, key=lambda name: safe[name] != name):
+        stem = re.sub(r"(?i)^(con|prn|aux|nul|com\d|lpt\d)(?=\.|$)", r"\1_", safe[name])
+        taken = {other.casefold() for other in found.values()}
+        found[name] = next(
+            n for n in (stem, *(f"{stem}-{k + 2}" for k in range(len(names)))) if n.casefold() not in taken
+        )
+    return found
