@@ -1,0 +1,65 @@
+"""Writes the demo's files."""
+
+from importlib.resources import files
+from pathlib import Path
+
+import numpy as np
+import rasterio
+from affine import Affine
+
+from georisk.core.errors import InputError
+from georisk.core.notes import quoted
+from georisk.demo import city
+
+CRS, ORIGIN = "EPSG:32615", (700_000, 3_050_000)  # the open Gulf of Mexico
+SYNTHETIC = "Synthetic data for the georisk demo. Not a real place."
+
+
+def _write_dem(path: Path) -> None:
+    heights = np.nan_to_num(city.ground(), nan=-9999)
+    transform = Affine(city.CELL, 0, ORIGIN[0], 0, -city.CELL, ORIGIN[1] + city.HEIGHT)
+    with rasterio.open(
+        path, "w", "GTiff", *heights.shape[::-1], 1, CRS, transform, "float32", -9999, compress="deflate"
+    ) as file:
+        file.write(heights, 1)
+        file.units, file.descriptions = ("m",), (SYNTHETIC,)
+
+
+def _write_layers(path: Path) -> None:
+    for make in (city.subbasins, city.reaches, city.census, city.gates, city.pumps, city.gauges):
+        layer = make()
+        layer = layer.set_geometry(layer.translate(*ORIGIN), crs=CRS)
+        layer.to_file(path, layer=make.__name__, driver="GPKG", VERSION="1.2", DESCRIPTION=SYNTHETIC)
+
+
+def _write_lake(path: Path) -> None:
+    hours = np.arange(31)
+    levels = 0.5 + 3.3 * np.exp(-(((hours - 8) / np.where(hours < 8, 5, 12)) ** 2))
+    rows = "".join(f"{hour},{level:.2f}\n" for hour, level in zip(hours, levels, strict=True))
+    path.write_text(f"# {SYNTHETIC}\ntime_h,level_m\n{rows}", encoding="utf-8")
+
+
+def write_demo(folder: Path) -> Path:
+    """Write the files that are missing, and return the study file. An earlier demo's edits are kept."""
+    study, text = folder / "study.toml", (files("georisk.demo") / "study.toml").read_bytes()
+    writers = {"dem.tif": _write_dem, "city.gpkg": _write_layers, "lake.csv": _write_lake}
+    present = [name for name in (study.name, *writers) if (folder / name).exists()]
+    if present and not (study.is_file() and study.read_bytes().startswith(b"# georisk demo.")):
+        raise InputError(
+            f"{folder}: already holds {quoted(present)}, not the demo's. Choose an empty folder."
+        )
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"{folder}: cannot hold the demo. {error.strerror}. Choose another folder."
+        ) from None
+    if not present:
+        study.write_bytes(text)
+    for name, write in writers.items():
+        if name not in present:
+            unfinished = folder / f"unfinished-{name}"
+            unfinished.unlink(missing_ok=True)
+            write(unfinished)
+            unfinished.replace(folder / name)
+    return study

@@ -1,0 +1,109 @@
+"""A finished run, read from its folder."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from geopandas import GeoDataFrame
+
+from georisk.core.arrays import FloatArray
+from georisk.core.errors import InputError
+from georisk.core.notes import suggest
+from georisk.inputs import stored
+from georisk.publish.publication import GEOPACKAGE
+from georisk.publish.wording import Units
+
+
+@dataclass(frozen=True)
+class _Page:
+    path: Path
+
+    def _repr_html_(self) -> str:
+        page = escape(self.path.read_text(encoding="utf-8"))
+        return f'<iframe srcdoc="{page}" style="width: 100%; height: 680px; border: 0"></iframe>'
+
+
+@dataclass(frozen=True)
+class _Picture:
+    path: Path
+
+    def _repr_png_(self) -> bytes:
+        return self.path.read_bytes()
+
+
+def overview(summary: dict[str, Any]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The scenarios and the risk, in words and in the study's units."""
+    units = Units(summary["file_unit"] == "ft")
+    scenarios = pd.DataFrame([{"scenario": name, **row} for name, row in summary["scenarios"].items()])
+    shown = ["scenario", "probability", "flooded_area_km2", "max_depth_m", "people_exposed", "fatalities"]
+    risk = summary["risk"]
+    rows = [
+        (units.heading(key), units.cell(key, value))
+        for key, value in risk.items()
+        if isinstance(value, float)
+    ]
+    rows += [(f"{row['name']}: {row['limit']}", row["verdict"]) for row in risk.get("criteria", {}).values()]
+    return units.words(scenarios[[c for c in shown if c in scenarios]]), pd.DataFrame(
+        rows, columns=["Risk", "Result"]
+    )
+
+
+class Results:
+    """What `run` returns. `summary` is summary.json, in SI; the rest is read from `folder` on request.
+
+    Tables, layers and rasters are as the files hold them: SI, unless the study set `[output] unit = "ft"`.
+    """
+
+    def __init__(self, folder: Path, summary: dict[str, Any]) -> None:
+        self.folder, self.summary = folder, summary
+
+    def _choose(self, name: str, known: Iterable[str], noun: str) -> str:
+        if name not in (names := list(known)):
+            raise InputError(f'{self.folder}: there is no {noun} "{name}". {suggest(name, names)}')
+        return name
+
+    def _file(self, folder: str, name: str, suffix: str, noun: str) -> Path:
+        paths = [
+            path
+            for path in map(Path, self.summary["files"])
+            if path.suffix == suffix and path.parent == Path(folder)
+        ]
+        return self.folder / folder / (self._choose(name, (path.stem for path in paths), noun) + suffix)
+
+    def table(self, name: str) -> pd.DataFrame:
+        """A table of the tables folder, such as "scenarios" or "fn_curve"."""
+        return stored.read_stored_table(self._file("tables", name, ".csv", "table"))
+
+    def layer(self, name: str) -> GeoDataFrame:
+        """A layer of layers.gpkg, such as "reaches"."""
+        path = self.folder / GEOPACKAGE
+        return stored.read_stored_layer(path, self._choose(name, stored.list_stored_layers(path), "layer"))
+
+    def raster(self, name: str, *, scenario: str | None = None) -> FloatArray:
+        """A north-up array with NaN for nodata: "individual_risk", "ground", or any map of a scenario."""
+        scenarios = self.summary["scenarios"]
+        if scenario is None:
+            folder = "terrain" if name in ("ground", "hillshade") else "."
+            return stored.read_stored_raster(
+                self._file(folder, name, ".tif", "raster outside a scenario named")
+            )
+        folder = scenarios[self._choose(scenario, scenarios, "scenario")]["folder"]
+        return stored.read_stored_raster(self._file(folder, name, ".tif", "raster"))
+
+    def figure(self, name: str) -> object:
+        """A figure of the figures folder, such as "fn_curve", for a notebook to show."""
+        return _Picture(self._file("figures", name, ".png", "figure"))
+
+    def map(self) -> object:
+        """The web map, for a notebook to show."""
+        return _Page(self.folder / "map.html")
+
+    def __repr__(self) -> str:
+        return f"<Results of {self.summary['name']!r} in {self.folder}>"
+
+    def _repr_html_(self) -> str:
+        tables = "".join(table.to_html(index=False) for table in overview(self.summary) if not table.empty)
+        return f"<h4>{escape(self.summary['name'])}</h4>{tables}"
