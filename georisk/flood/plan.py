@@ -9,7 +9,7 @@ from georisk.core.arrays import FloatArray, IntArray
 from georisk.core.errors import InputError
 from georisk.core.series import Series
 from georisk.defenses.openings import Opening, place_opening
-from georisk.defenses.ports import edge_ports, line_ports
+from georisk.defenses.ports import edge_ports, frame, line_ports
 from georisk.defenses.sides import protected_side
 from georisk.defenses.walls import Wall
 from georisk.flood.solver.problem import Boundary, Problem, Source
@@ -83,11 +83,23 @@ def _outside(label: str, place: shapely.Geometry, terrain: Terrain) -> InputErro
     )
 
 
+def _entry(place: shapely.Geometry, terrain: Terrain) -> tuple[float, float, float]:
+    """A line along the study area's edge is crossed by its water, which brings its momentum in."""
+    if isinstance(place, shapely.LineString):
+        size = terrain.grid.cell_size
+        points, normals = frame(place, np.linspace(0.05, 0.95, 19) * place.length, size)
+        left, right = (terrain.grid.sample(terrain.inside, *(points + n * size * normals).T, False) for n in (1, -1))
+        if abs(lead := left.mean() - right.mean()) > 0.5:
+            east, north = np.sign(lead) * normals.mean(axis=0)
+            return place.length, east, north
+    return 0, 0, 0
+
+
 def _inflow(inflow: Inflow, terrain: Terrain, label: str) -> Source:
     rows, columns, shares = _cells_under(inflow.place, terrain)
     if not len(rows):
         raise _outside(f"{label}, {inflow.name}", inflow.place, terrain)
-    return Source(inflow.name, rows, columns, shares, inflow.discharge)
+    return Source(inflow.name, rows, columns, shares, inflow.discharge, _entry(inflow.place, terrain))
 
 
 def _pump(name: str, inputs: Inputs, label: str) -> Source:

@@ -128,6 +128,7 @@ def _all_sources(problem: Problem, placement: Placement) -> Records:
         part["row"], part["column"] = np.divmod(cells, placement.columns)
         part["series"] = part["account"] = number
         part["share"] = shares * source.shares.sum() / shares.sum()
+        part["width"], part["east"], part["south"] = np.multiply(source.entry, (1, 1, -1))
         parts.append(part)
     return np.concatenate(parts)
 

@@ -96,11 +96,11 @@ def _resist(free: float, loss: float) -> float:
 
 
 @inlined
-def _push(mesh: Mesh, step: Step, link: Any, depth: float, speed: float) -> None:
+def _push(mesh: Mesh, step: Step, inlet: Any, depth: float, speed: float) -> None:
     """Give the faces ahead of a cell the momentum of the water that enters it."""
-    state, j, i = mesh.state, link.row, link.column
+    state, j, i = mesh.state, inlet.row, inlet.column
     weight = depth / (state[j, DEPTH, i] + depth)
-    for axis, part in ((0, link.east), (1, link.south)):
+    for axis, part in ((0, inlet.east), (1, inlet.south)):
         row, column = (j + axis, i + 1 - axis) if part > 0 else (j, i)
         now, jet = state[row, step.old + VELOCITY + axis, column], speed * part
         if now * jet > 0 and abs(now) < abs(jet):
@@ -187,4 +187,8 @@ def exchange_water(mesh: Mesh, drivers: Drivers, step: Step, cell_size: float) -
         if depth != 0:
             _pour(mesh, source.row, source.column, depth)
             _book(drivers.accounts[source.account], depth * area, step.seconds)
+        if depth > 0 and source.width > 0 and step.advect:
+            flow = drivers.now[source.series, 0] / source.width
+            wet = max(mesh.state[source.row, DEPTH, source.column], (flow * flow / GRAVITY) ** (1 / 3), DRY)
+            _push(mesh, step, source, depth, flow / wet)
     return signal

@@ -64,7 +64,15 @@ OPENING = np.dtype(
     [(name, "f8") for name in ("start", "crest", "invert", "deepening", "widening", "first_width", "width")]
 )
 # An inflow or, with a negative share, a pump.
-SOURCE = np.dtype([*[(n, "i4") for n in ("row", "column", "series", "account")], ("share", "f8")])
+SOURCE = np.dtype(
+    [
+        *[(name, "i4") for name in ("row", "column", "series", "account")],
+        ("share", "f8"),
+        ("width", "f8"),  # of the stretch of edge that the whole inflow crosses, or 0 if it wells up
+        ("east", "f8"),
+        ("south", "f8"),
+    ]
+)
 ACCOUNT = np.dtype([(name, "f8") for name in ("discharge", "entered", "left")])
 CLOCK = np.dtype(
     [

@@ -38,7 +38,7 @@ from georisk.flood.solver.layout import (
 from georisk.terrain.subgrid import SEGMENTS
 
 CRITICAL = 8 / 27 * GRAVITY  # the most that an energy head E can pass is q² = CRITICAL E³
-STEP_UP = 0.01  # m that a sill must stand above the ground before it to act as a weir
+STEP_UP = 0.1  # m that a sill must stand above the ground before it to act as a weir
 
 
 @inlined

@@ -20,6 +20,7 @@ class Source:
     columns: IntArray
     shares: FloatArray
     discharge: Series
+    entry: tuple[float, float, float] = (0, 0, 0)  # if it crosses the edge: its width, and its heading east and north
 
 
 @dataclass(frozen=True)
