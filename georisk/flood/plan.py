@@ -88,7 +88,8 @@ def _entry(place: shapely.Geometry, terrain: Terrain) -> tuple[float, float, flo
     if isinstance(place, shapely.LineString):
         size = terrain.grid.cell_size
         points, normals = frame(place, np.linspace(0.05, 0.95, 19) * place.length, size)
-        left, right = (terrain.grid.sample(terrain.inside, *(points + n * size * normals).T, False) for n in (1, -1))
+        strips = (points + size * normals).T, (points - size * normals).T
+        left, right = (terrain.grid.sample(terrain.inside, x, y, False) for x, y in strips)
         if abs(lead := left.mean() - right.mean()) > 0.5:
             east, north = np.sign(lead) * normals.mean(axis=0)
             return place.length, east, north

@@ -129,4 +129,4 @@ def file_names(names: list[str]) -> dict[str, str]:
         found[name] = next(
             n for n in (stem, *(f"{stem}-{k + 2}" for k in range(len(names)))) if n.casefold() not in taken
         )
-    return found
+    return {name: found[name] for name in names}

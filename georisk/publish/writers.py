@@ -78,6 +78,7 @@ def write_layer(path: Path, name: str, features: GeoDataFrame, grid: Grid, qml: 
         "description": "",
         "owner": "",
         "ui": "",
+        "update_time": pd.Timestamp.now("UTC").floor("s"),
     }
     options = {"append": True} if not new else {"layer_options": {"FID": "id"}}
     pyogrio.write_dataframe(pd.DataFrame([style]), path, layer="layer_styles", **options)

@@ -22,8 +22,11 @@ from georisk.flood.solver.lanes import (
 from georisk.flood.solver.layout import (
     AGILITY,
     CATCHMENT,
+    DEEPEST,
     DEPTH,
+    DRAWN,
     FACE_DEPTH,
+    FASTEST_FACE,
     FLOOR,
     GRAVITY,
     LEVEL,
@@ -33,6 +36,7 @@ from georisk.flood.solver.layout import (
     PEAK_SPEED,
     PENDING,
     RISE_DEPTH,
+    SIGNAL,
     STORAGE_SCALE,
     VELOCITY,
     WET,
@@ -76,11 +80,11 @@ def limit_outflow(mesh: Mesh, step: Step, j: int) -> None:
     A face drains only one cell, so rows can be limited in any order.
     """
     state, q = mesh.state, step.discharge
-    drawn, mesh.extremes[j, 3] = mesh.extremes[j, 3], 0
+    drawn, mesh.extremes[j, DRAWN] = mesh.extremes[j, DRAWN], 0
     # A face is no deeper than the cell that it drains, so slow faces cannot empty it.
     if (
         not (step.subgrid or drawn)
-        and 4 * step.ratio * max(mesh.extremes[j, 2], mesh.extremes[j + 1, 2]) < 0.9
+        and 4 * step.ratio * max(mesh.extremes[j, FASTEST_FACE], mesh.extremes[j + 1, FASTEST_FACE]) < 0.9
     ):
         return
     for block in range(mesh.spans[j, 0], mesh.spans[j, 1]):
@@ -216,5 +220,5 @@ def update_cells(mesh: Mesh, step: Step, j: int) -> None:
             if fresh >> (WIDTH - 1):
                 wake(mesh, j, block + 1)
     if step.survey:
-        mesh.extremes[j, 0] = largest(fastest)
-    mesh.extremes[j, 1] = largest(deepest)
+        mesh.extremes[j, SIGNAL] = largest(fastest)
+    mesh.extremes[j, DEEPEST] = largest(deepest)

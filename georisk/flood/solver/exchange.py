@@ -9,6 +9,7 @@ from georisk.flood.solver.continuity import wake
 from georisk.flood.solver.lanes import WIDTH
 from georisk.flood.solver.layout import (
     DEPTH,
+    DRAWN,
     DRY,
     EDGE,
     GAP,
@@ -61,7 +62,7 @@ def _held(mesh: Mesh, row: int, column: int) -> float:
 @inlined
 def _pour(mesh: Mesh, row: int, column: int, depth: float) -> None:
     mesh.state[row, PENDING, column] += depth
-    mesh.extremes[row, 3] += depth < 0
+    mesh.extremes[row, DRAWN] += depth < 0
     wake(mesh, row, column // WIDTH)
 
 

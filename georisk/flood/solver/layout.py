@@ -38,6 +38,11 @@ FACE_SCALE = 23  # two fields: one over the height of the face's table
 FACE_DEPTH = 25  # two fields: flow area per metre
 SUBGRID_FIELDS = 27
 
+# Columns of `Mesh.extremes`.
+SIGNAL, DEEPEST, FASTEST_FACE = 0, 1, 2
+DRAWN = 3  # not 0 if a link or pump took water from the row in this step
+REVERSAL = 4  # the largest product of a face's discharges one way in the last step and back in this
+
 UNLIMITED = -1  # the row of a link's outer end, where that is water outside the model
 WEIR, GAP, EDGE = 0, 1, 2
 
@@ -76,7 +81,7 @@ SOURCE = np.dtype(
 ACCOUNT = np.dtype([(name, "f8") for name in ("discharge", "entered", "left")])
 CLOCK = np.dtype(
     [
-        *[(name, "f8") for name in ("time", "step", "signal", "deepest", "rained")],
+        *[(name, "f8") for name in ("time", "step", "signal", "deepest", "rained", "first_swing")],
         *[(name, "i8") for name in ("steps", "updates", "flips", "row", "column", "axis")],
     ]
 )
@@ -92,9 +97,7 @@ class Mesh(NamedTuple):
     awake: BoolArray  # [row, block of 16 cells]: water is in it or beside it
     wetted: IntArray  # [row, block]: a bit for each cell that has held water
     spans: IntArray  # [row]: first awake block, one past the last, and their number
-    extremes: (
-        FloatArray  # [row]: fastest signal, deepest water, fastest face, and whether water was drawn off
-    )
+    extremes: FloatArray  # [row, column]
     members: IntArray  # [row * columns + column]: where the cell's DEM cells start in the arrays below
     ground: FloatArray
     threshold: FloatArray  # the level at which water reaches the DEM cell

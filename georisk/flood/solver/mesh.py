@@ -165,7 +165,7 @@ def build_mesh(problem: Problem, cell_size: float) -> tuple[Mesh, Placement]:
         awake=np.zeros(blocks, bool),
         wetted=np.zeros(blocks, np.int64),
         spans=np.tile([blocks[1], 0, 0], (shape[0], 1)),
-        extremes=np.zeros((shape[0], 4), np.float32),
+        extremes=np.zeros((shape[0], layout.REVERSAL + 1), np.float32),
         members=members,
         ground=listed_ground,
         threshold=listed_threshold,

@@ -26,9 +26,11 @@ from georisk.flood.solver.layout import (
     DRY,
     FACE_DEPTH,
     FACE_SCALE,
+    FASTEST_FACE,
     FLOOR,
     GRAVITY,
     LEVEL,
+    REVERSAL,
     ROUGHNESS,
     SILL,
     VELOCITY,
@@ -84,8 +86,13 @@ def _advection(state: FloatArray, step: Step, j: int, i: int, dj: int, di: int, 
 
 
 @inlined
-def _update_face(mesh: Mesh, step: Step, j: int, i: int, dj: int, di: int, subgrid: bool) -> Lanes:
-    """Sixteen faces, whose other cells lie at (j - dj, i - di)."""
+def _update_face(
+    mesh: Mesh, step: Step, j: int, i: int, dj: int, di: int, subgrid: bool
+) -> tuple[Lanes, Lanes]:
+    """Sixteen faces, whose other cells lie at (j - dj, i - di).
+
+    Returns their speeds, and the product of the last discharge and the new, which is negative on a reversal.
+    """
     state = mesh.state
     u, v = step.old + VELOCITY + dj, step.old + VELOCITY + di
     velocity = load(state, j, u, i)
@@ -141,16 +148,17 @@ def _update_face(mesh: Mesh, step: Step, j: int, i: int, dj: int, di: int, subgr
             choked = choked & (sill > floor + STEP_UP)
         speed = where(choked, root(most) / wet_depth, speed)
 
-    velocity = where(forward, speed, 0.0 - speed)
-    store(state, j, step.new + VELOCITY + dj, i, velocity)
-    store(state, j, step.discharge + dj, i, velocity * depth)
-    return speed
+    updated = where(forward, speed, 0.0 - speed)
+    discharge = updated * depth
+    store(state, j, step.new + VELOCITY + dj, i, updated)
+    store(state, j, step.discharge + dj, i, discharge)
+    return speed, discharge * (velocity * depth)
 
 
 @inlined
 def update_faces(mesh: Mesh, step: Step, row: int) -> None:
     """The west and north faces of one row."""
-    fastest = repeat(0.0)
+    fastest = reversal = repeat(0.0)
     for block in range(mesh.spans[row, 0], mesh.spans[row, 1]):
         if not mesh.awake[row, block]:
             continue
@@ -174,12 +182,16 @@ def update_faces(mesh: Mesh, step: Step, row: int) -> None:
             prefetch(mesh.state, row + 2, step.old + DISCHARGE, i)
             prefetch(mesh.state, row + 2, step.old + DISCHARGE + 1, i)
         if step.subgrid:
-            speed = maximum(
-                _update_face(mesh, step, row, i, 0, 1, True), _update_face(mesh, step, row, i, 1, 0, True)
+            west, north = (
+                _update_face(mesh, step, row, i, 0, 1, True),
+                _update_face(mesh, step, row, i, 1, 0, True),
             )
         else:
-            speed = maximum(
-                _update_face(mesh, step, row, i, 0, 1, False), _update_face(mesh, step, row, i, 1, 0, False)
+            west, north = (
+                _update_face(mesh, step, row, i, 0, 1, False),
+                _update_face(mesh, step, row, i, 1, 0, False),
             )
-        fastest = maximum(speed, fastest)
-    mesh.extremes[row, 2] = largest(fastest)
+        fastest = maximum(maximum(west[0], north[0]), fastest)
+        reversal = minimum(minimum(west[1], north[1]), reversal)
+    mesh.extremes[row, FASTEST_FACE] = largest(fastest)
+    mesh.extremes[row, REVERSAL] = largest(magnitude(reversal))

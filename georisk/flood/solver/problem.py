@@ -20,7 +20,11 @@ class Source:
     columns: IntArray
     shares: FloatArray
     discharge: Series
-    entry: tuple[float, float, float] = (0, 0, 0)  # if it crosses the edge: its width, and its heading east and north
+    entry: tuple[float, float, float] = (
+        0,
+        0,
+        0,
+    )  # if it crosses the edge: its width, and its heading east and north
 
 
 @dataclass(frozen=True)

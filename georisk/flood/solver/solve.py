@@ -18,7 +18,7 @@ from georisk.flood.solver.mesh import Placement, build_mesh
 from georisk.flood.solver.problem import Problem, Settings
 from georisk.flood.solver.records import Recorder, SettlingWatch
 from georisk.flood.solver.start import fill_mesh, wake_cells
-from georisk.flood.solver.stepping import FLIPS, advance
+from georisk.flood.solver.stepping import advance
 
 MASS_TOLERANCE = 1e-4
 ATTEMPTS = 3  # each with half the step of the one before
@@ -48,7 +48,7 @@ def _longest_step(problem: Problem, drivers: Drivers, cell_size: float, courant:
 
 def _describe_failure(problem: Problem, mesh: Mesh, placement: Placement, clock: np.void) -> str:
     row, column = clock["row"], clock["column"]
-    if clock["flips"] < FLIPS:
+    if not clock["flips"]:
         speed = np.abs(
             np.nan_to_num(mesh.state[:, layout.PEAK_SPEED] + 0 * mesh.state[:, layout.PENDING], nan=1e30)
         )

@@ -1,6 +1,4 @@
-"""The time loop: its step, its threads, and its watch for instability."""
-
-from typing import Any
+"""The time loop: its step and its threads."""
 
 import numpy as np
 from numba import prange
@@ -8,14 +6,13 @@ from numba import prange
 from georisk.core.arrays import IntArray, Records, inner_kernel, kernel, parallel_kernel
 from georisk.flood.solver.continuity import limit_outflow, update_cells
 from georisk.flood.solver.exchange import exchange_water, read_series
-from georisk.flood.solver.lanes import WIDTH, largest, load, magnitude, where
-from georisk.flood.solver.layout import DISCHARGE, FLOW, FLOW_FIELDS, VELOCITY, Drivers, Mesh, Step
+from georisk.flood.solver.lanes import WIDTH
+from georisk.flood.solver.layout import DEEPEST, DISCHARGE, FLOW, FLOW_FIELDS, SIGNAL, Drivers, Mesh, Step
 from georisk.flood.solver.momentum import update_faces
+from georisk.flood.solver.stability import is_ringing
 
 GROWTH = 1.2  # the most that a step may exceed the one before
 BLOCKS_PER_THREAD = 150  # with fewer, starting a thread costs more than it saves
-SWING = 0.002  # m of depth sent back and forth in successive steps that counts as an oscillation
-FLIPS = 8  # successive reversals that no real wave makes
 FASTEST_SIGNAL = 500.0  # m/s; four times that of the highest dam's break
 SURVEY = 4  # steps between looks at the peaks in the local-inertial setting
 
@@ -79,46 +76,6 @@ def _share_rows(mesh: Mesh, bands: IntArray) -> tuple[int, int]:
     return count, total
 
 
-@inner_kernel
-def _swing(mesh: Mesh, step: Step, row: int, axis: int, column: int) -> float:
-    """The depth that a face sent one way in the last step and back in this one."""
-    old, new = (
-        mesh.state[row, step.old + VELOCITY + axis, column],
-        mesh.state[row, step.new + VELOCITY + axis, column],
-    )
-    return (
-        step.ratio * abs(mesh.state[row, step.discharge + axis, column]) * min(-old / new, 1.0)
-        if old * new < 0
-        else 0.0
-    )
-
-
-@inner_kernel
-def _watch(mesh: Mesh, step: Step, clock: Any) -> None:
-    """Follow the face that swings most. An unstable run can conserve mass, but it cannot hide this."""
-    if clock.flips:
-        swings = _swing(mesh, step, clock.row, clock.axis, clock.column) > SWING
-        clock.flips = clock.flips + 1 if swings else 0
-    elif clock.steps % 32 == 0:
-        worst = SWING
-        for row in range(len(mesh.spans)):
-            for block in range(mesh.spans[row, 0], mesh.spans[row, 1]):
-                for axis in range(2):
-                    old = load(mesh.state, row, step.old + VELOCITY + axis, block * WIDTH)
-                    new = load(mesh.state, row, step.new + VELOCITY + axis, block * WIDTH)
-                    swing = where(
-                        old * new < 0.0,
-                        magnitude(load(mesh.state, row, step.discharge + axis, block * WIDTH)),
-                        0.0,
-                    )
-                    if step.ratio * largest(swing) <= worst:
-                        continue
-                    for column in range(block * WIDTH, (block + 1) * WIDTH):
-                        if _swing(mesh, step, row, axis, column) > worst:
-                            worst = _swing(mesh, step, row, axis, column)
-                            clock.row, clock.axis, clock.column, clock.flips = row, axis, column, 1
-
-
 @kernel
 def advance(
     mesh: Mesh,
@@ -164,12 +121,14 @@ def advance(
 
         deepest = 0.01
         for row in range(bands[0], bands[count]):
-            signal, deepest = max(signal, mesh.extremes[row, 0]), max(deepest, mesh.extremes[row, 1])
+            signal, deepest = (
+                max(signal, mesh.extremes[row, SIGNAL]),
+                max(deepest, mesh.extremes[row, DEEPEST]),
+            )
         clock.time, clock.signal, clock.deepest = time, signal, deepest
         clock.rained += rain
         clock.steps += 1
         clock.updates += blocks * WIDTH
-        _watch(mesh, step, clock)
-        if clock.flips >= FLIPS or not signal < FASTEST_SIGNAL:
+        if is_ringing(mesh, step, clock, bands[0], bands[count]) or not signal < FASTEST_SIGNAL:
             return False
     return True

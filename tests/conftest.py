@@ -1,0 +1,58 @@
+import hashlib
+import os
+import sys
+from pathlib import Path
+
+import pytest
+
+# numba's cache notices a change to a kernel's own file, but not to the kernels that it calls.
+PACKAGE = Path(__file__).parent.parent / "georisk"
+KERNELS = sorted(
+    [*PACKAGE.glob("flood/solver/*.py"), *PACKAGE.glob("terrain/*.py"), PACKAGE / "core/arrays.py"]
+)
+DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in KERNELS)).hexdigest()[:12]
+os.environ["NUMBA_CACHE_DIR"] = str(PACKAGE.parent / ".numba_cache" / DIGEST)
+
+
+def pytest_runtest_setup(item):
+    from benchmarks.studies import DATA
+
+    if item.get_closest_marker("realdata") and not DATA.is_dir():
+        pytest.skip("the public data folder is absent; set GEORISK_DATA")
+
+
+@pytest.fixture(scope="session")
+def absent():
+    """Skips a test that lacks a program, unless this is a machine that must have it."""
+    return pytest.fail if os.environ.get("GEORISK_REQUIRE_PROGRAMS") else pytest.skip
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys):
+    """Runs the command line, and returns its exit code, stdout and stderr."""
+    from georisk.cli import main
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["georisk", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def demo(tmp_path_factory):
+    import georisk
+    from georisk.demo import write_demo
+
+    return georisk.run(write_demo(tmp_path_factory.mktemp("demo")))
+
+
+@pytest.fixture(scope="session")
+def town(tmp_path_factory):
+    from towns import write_town
+
+    import georisk
+
+    return georisk.run(write_town(tmp_path_factory.mktemp("town")))

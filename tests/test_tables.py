@@ -1,0 +1,94 @@
+"""Hydrographs as people save them, and quantities as they write them."""
+
+import numpy as np
+import pytest
+
+import georisk
+from georisk.inputs.files import Files
+from georisk.inputs.tables import read_series
+from georisk.study.quantities import DISCHARGE, LENGTH, SPEED, TIME, parse_fraction, parse_quantity
+from georisk.study.values import FileSpec
+
+
+def read(folder, data):
+    (folder / "lake.csv").write_bytes(data if isinstance(data, bytes) else data.encode())
+    return read_series(Files([folder]).open(FileSpec(path="lake.csv"), "outside_level"), LENGTH, "level")
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        "time_h,level\n0,0.3048\n1.5,3.048\n",
+        "\ufeff Time (min) ,  LEVEL [ft]\r\n\r\n0, 1\r\n90, 10\r\n,\r\n",
+        "time_h;level_m\n0;0,3048\n1,5;3,048\n",
+        "Lac Léman, à Genève\nhours\tlevel (cm)\tnote\n0\t30.48\t\n1.5\t304.8\tcrête\n".encode("cp1252"),
+        "time_s,level\n0,0.3048\n5400,3.048".encode("utf-16"),
+        'time_s,level\n0,0.3048\n"5,400",3.048',
+        "time,stage_ft_navd88\n2005-08-28T23:00-05:00,1\n2005-08-29T05:30Z,10\n",
+        "# a comment, with a comma\nlevel,time_h\n0.3048,0\n3048e-3,1.5",
+    ],
+)
+def test_forms_of_one_hydrograph(tmp_path, data):
+    series = read(tmp_path, data)
+    assert (list(series.times), list(series.values)) == ([0, 5400], pytest.approx([0.3048, 3.048]))
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        ("time,level\n0,1\n1,2", "no unit of time"),
+        ("time_h,level (kg)\n0,1\n1,2", "not a unit of length"),
+        ("0,1\n1,2", "no header"),
+        ("time_h,level\n0,1\n1,", "line 3: .* is empty"),
+        ("time_h,level\n0,1\n1,-9999", "line 3: .*-9999"),
+        ("time_h,level\n2,1\n1,2", "line 3: .*no later"),
+        ("time_h,level\n0,1,5\n1,2,5", "more values than the header"),
+        ("time_h;level\n0;1,250\n1;2", "thousands or decimals"),
+        ("date,level\n01/02/2024,1\n02/02/2024,2", "year first"),
+        ("time_h,a,b\n0,1,2\n1,2,3", "no column for level"),
+        ("", "holds no table"),
+    ],
+)
+def test_unclear_tables_are_refused(tmp_path, data, message):
+    with pytest.raises(georisk.InputError, match=f"lake.csv.*{message}"):
+        read(tmp_path, data)
+
+
+def test_scrambled_tables_never_reach_a_traceback(tmp_path):
+    random, refused = np.random.default_rng(5), 0
+    for _ in range(400):
+        text = bytearray(b"Lake\ntime_h,level (ft)\n0,1.5\n2,3.25\n4,2\n")
+        for place in random.integers(len(text), size=3):
+            text[place] = random.choice(list(b',;\n\t"0.-e( \x00\xe9'))
+        try:
+            assert np.isfinite(read(tmp_path, bytes(text)).values).all()
+        except georisk.InputError:
+            refused += 1
+    assert 0 < refused < 400
+
+
+@pytest.mark.parametrize(
+    ("text", "kind", "value"),
+    [
+        ("330 ft", LENGTH, 100.584),
+        ("3937 us-ft", LENGTH, 1200),
+        ("-2.5m", LENGTH, -2.5),
+        ("2 days", TIME, 172800),
+        ("1.5 H", TIME, 5400),
+        ("1000 cfs", DISCHARGE, 28.316847),
+        ("5 m³/s", DISCHARGE, 5),
+        ("36 mm/h", SPEED, 1e-5),
+    ],
+)
+def test_quantities(text, kind, value):
+    assert parse_quantity(text, kind) == pytest.approx(value)
+
+
+def test_fractions():
+    assert [parse_fraction(v) for v in ("1/300", "1%", "1E-02", 1, "1/10,000")] == [
+        1 / 300,
+        0.01,
+        0.01,
+        1,
+        1e-4,
+    ]
