@@ -15,6 +15,7 @@ from georisk.publish.publication import (
     RasterEntry,
 )
 from georisk.publish.qgis_styles import DOCTYPE, QGIS_VERSION, node, style_layer, style_raster
+from georisk.publish.themes import NO_GROUND
 
 _ORDER = (SYSTEM, RISK)  # on top; the terrain is at the bottom, and the rest in between
 
@@ -77,6 +78,9 @@ def write_project(publication: Publication) -> None:
     _crs(node(view, "DefaultViewExtent", **{side.tag: side.text for side in canvas[0]}), crs)
     properties = node(root, "properties")
     node(node(properties, "Paths"), "Absolute", "false", type="bool")
+    gui = node(properties, "Gui")
+    for name, part in zip(("Red", "Green", "Blue"), bytes.fromhex(NO_GROUND[1:]), strict=True):
+        node(gui, f"CanvasColor{name}Part", part, type="int")
     node(node(properties, "SpatialRefSys"), "ProjectionsEnabled", 1, type="int")
 
     entries: list[RasterEntry | LayerEntry] = [*publication.layers[::-1], *publication.rasters.values()]

@@ -118,6 +118,8 @@ def style_layer(parent: Element, style: Style, shape: str) -> None:
             fieldName=style.labelled,
             isExpression=0,
             allowHtml=0,
+            fontFamily="Arial",
+            fontWeight=63,
             fontSize=9,
             fontSizeUnit="Point",
             textColor="30,30,30,255",

@@ -12,7 +12,7 @@ import numpy as np
 from georisk.core.arrays import FloatArray, IntArray, kernel
 
 BARRIER = 0.1  # m that a ridge must stand above the ground on both sides to part a cell
-SLIVER = 0.25  # a square with less of it in the study area joins a neighbour
+SLIVER = 0.4  # a square with less of it in the study area joins a neighbour
 
 
 @kernel

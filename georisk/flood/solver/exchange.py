@@ -8,6 +8,7 @@ from georisk.core.arrays import inlined, inner_kernel
 from georisk.flood.solver.continuity import wake
 from georisk.flood.solver.lanes import WIDTH
 from georisk.flood.solver.layout import (
+    CLOSED,
     DEPTH,
     DRAWN,
     DRY,
@@ -17,6 +18,7 @@ from georisk.flood.solver.layout import (
     LEVEL,
     PENDING,
     ROUGHNESS,
+    SILL,
     UNLIMITED,
     VELOCITY,
     WET_SHARE,
@@ -102,11 +104,17 @@ def _push(mesh: Mesh, step: Step, inlet: Any, depth: float, speed: float) -> Non
     state, j, i = mesh.state, inlet.row, inlet.column
     weight = depth / (state[j, DEPTH, i] + depth)
     for axis, part in ((0, inlet.east), (1, inlet.south)):
-        row, column = (j + axis, i + 1 - axis) if part > 0 else (j, i)
-        now, jet = state[row, step.old + VELOCITY + axis, column], speed * part
+        far, jet, u = (j + axis, i + 1 - axis), speed * part, step.old + VELOCITY + axis
+        behind, ahead = ((j, i), far) if part > 0 else (far, (j, i))
+        # Half of the water enters the face's control volume here. The other half is advected in at the
+        # velocity of the face behind, so where that one is shut it is lent the jet's for this step.
+        shut = state[behind[0], SILL + axis, behind[1]] >= CLOSED
+        if shut:
+            state[behind[0], u, behind[1]] = jet
+        now = state[ahead[0], u, ahead[1]]
         if now * jet > 0 and abs(now) < abs(jet):
-            change = min(weight * (abs(jet) - 0.5 * abs(now)), abs(jet) - abs(now))
-            state[row, step.old + VELOCITY + axis, column] = now + np.copysign(change, jet)
+            change = weight * ((0.5 if shut else 1.0) * abs(jet) - 0.5 * abs(now))
+            state[ahead[0], u, ahead[1]] = now + np.copysign(min(change, abs(jet) - abs(now)), jet)
 
 
 @inlined
