@@ -1,5 +1,6 @@
 """Benchmarks with published answers, and New Orleans. docs/validation.md has the figures."""
 
+import geopandas
 import numpy as np
 import pytest
 
@@ -57,13 +58,18 @@ def test_level_pools_on_new_orleans(tmp_path):
         2: (94.9, 229.7, 20600, 296),
         3: (98.6, 326.7, 21600, 459),
     }
+    # Those values put all of a block group's people on the DEM, even where the group runs off its edge.
+    groups = geopandas.read_file(NEW_ORLEANS / "blockgroups_2010.gpkg").to_crs(26915)
+    groups.clip((776_000, 3_310_000, 800_000, 3_332_000), keep_geom_type=True).to_file(
+        tmp_path / "groups.gpkg"
+    )
     study = write_study(
         tmp_path,
         *({"stage": stage} for stage in pools),
         terrain={"dem": "dem_reconstructed_20m.tif"},
         layers={
             "subbasins": {"path": "polders.gpkg", "where": "ID = 73"},
-            "population": "blockgroups_2010.gpkg",
+            "population": "groups.gpkg",
         },
         life={"evacuation": 0.9},
     )

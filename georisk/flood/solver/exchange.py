@@ -10,6 +10,7 @@ from georisk.flood.solver.lanes import WIDTH
 from georisk.flood.solver.layout import (
     CLOSED,
     DEPTH,
+    DISCHARGE,
     DRAWN,
     DRY,
     EDGE,
@@ -107,10 +108,13 @@ def _push(mesh: Mesh, step: Step, inlet: Any, depth: float, speed: float) -> Non
         far, jet, u = (j + axis, i + 1 - axis), speed * part, step.old + VELOCITY + axis
         behind, ahead = ((j, i), far) if part > 0 else (far, (j, i))
         # Half of the water enters the face's control volume here. The other half is advected in at the
-        # velocity of the face behind, so where that one is shut it is lent the jet's for this step.
+        # velocity of the face behind, so where that one is shut it is lent the jet's for this step,
+        # thinned by any other water that the cell passes on.
         shut = state[behind[0], SILL + axis, behind[1]] >= CLOSED
         if shut:
-            state[behind[0], u, behind[1]] = jet
+            passing = step.ratio * abs(state[ahead[0], step.old + DISCHARGE + axis, ahead[1]])
+            lent = abs(state[behind[0], u, behind[1]]) + abs(jet) * depth / max(passing, depth)
+            state[behind[0], u, behind[1]] = np.copysign(min(lent, abs(jet)), jet)
         now = state[ahead[0], u, ahead[1]]
         if now * jet > 0 and abs(now) < abs(jet):
             change = weight * ((0.5 if shut else 1.0) * abs(jet) - 0.5 * abs(now))

@@ -29,14 +29,16 @@ PEAK_LEVEL = 15
 PEAK_SPEED = 16  # squared
 PEAK_DISCHARGE = 17  # squared
 NEXT_MARK = 18  # the level at which arrival and rise are next looked at
-CATCHMENT = 19  # area that sheds rain here, over the cell's area
-PLAIN_FIELDS = 20
-WET_SHARE = 20  # the rest exist only with subgrid tables
-AGILITY = 21  # the share of an acceleration that the cell's faces take, see `continuity`
-STORAGE_SCALE = 22  # one over the depth at the end of the cell's table
-FACE_SCALE = 23  # two fields: one over the height of the face's table
-FACE_DEPTH = 25  # two fields: flow area per metre
-SUBGRID_FIELDS = 27
+KEPT = 19  # two fields: the share of a face's velocity that friction and choking leave in a step
+PLAIN_FIELDS = 21
+CATCHMENT = 21  # only with rain: the area that sheds it here, over the cell's area
+WET_SHARE = 22  # the rest exist only with subgrid tables
+AGILITY = 23  # the share of an acceleration that the cell's faces take, see `continuity`
+STORAGE_SCALE = 24  # one over the depth at the end of the cell's table
+FACE_SCALE = 25  # two fields: one over the height of the face's table
+FACE_DEPTH = 27  # two fields: flow area per metre
+FACE_BASE, FACE_WIDTH = 29, 31  # two fields each: near the last look-up, that area is base + width × head
+SUBGRID_FIELDS = 33
 
 # Columns of `Mesh.extremes`.
 SIGNAL, DEEPEST, FASTEST_FACE = 0, 1, 2
@@ -81,7 +83,10 @@ SOURCE = np.dtype(
 ACCOUNT = np.dtype([(name, "f8") for name in ("discharge", "entered", "left")])
 CLOCK = np.dtype(
     [
-        *[(name, "f8") for name in ("time", "step", "signal", "deepest", "rained", "first_swing")],
+        *[
+            (name, "f8")
+            for name in ("time", "step", "refreshed_step", "signal", "deepest", "rained", "first_swing")
+        ],
         *[(name, "i8") for name in ("steps", "updates", "flips", "row", "column", "axis")],
     ]
 )
@@ -95,6 +100,7 @@ class Mesh(NamedTuple):
     west_faces: FloatArray  # [row, column, 2 * knot]: flow depth and friction depth in turn
     north_faces: FloatArray
     awake: BoolArray  # [row, block of 16 cells]: water is in it or beside it
+    restless: BoolArray  # [row, block]: a level in it moved fast in the last step
     wetted: IntArray  # [row, block]: a bit for each cell that has held water
     spans: IntArray  # [row]: first awake block, one past the last, and their number
     extremes: FloatArray  # [row, column]
@@ -130,6 +136,6 @@ class Step(NamedTuple):
     old: int  # first field of each copy of the flow
     new: int
     discharge: int  # field of this step's discharge
-    survey: bool  # whether to note peaks, arrival and rise
+    refresh: bool  # whether calm blocks too have their resistance computed and their peaks noted
     advect: bool
     subgrid: bool

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from georisk.core.arrays import BoolArray, FloatArray, IntArray
+from georisk.core.arrays import BoolArray, FloatArray, IntArray, kernel
 from georisk.core.grid import FACE_SIDES, bounding_slices
 from georisk.defenses.walls import WallFaces, wall_faces
 from georisk.flood.solver import layout
@@ -65,6 +65,17 @@ def _group(owner: IntArray, cells: int) -> tuple[IntArray, IntArray]:
     return order[np.argsort(flat[order], kind="stable")], starts
 
 
+@kernel
+def _fill_roughness(state: FloatArray, members: IntArray, order: IntArray, manning: FloatArray) -> None:
+    for cell in range(len(members) - 1):
+        row, column = divmod(cell, state.shape[2])
+        for k in range(members[cell], members[cell + 1]):
+            squared = manning[divmod(order[k], manning.shape[1])] ** 2
+            state[row, layout.ROUGHNESS, column] += (
+                layout.GRAVITY * squared / (members[cell + 1] - members[cell])
+            )
+
+
 def _fill_plain(state: FloatArray, ground: FloatArray, walls: FloatArray) -> None:
     rows, columns = ground.shape
     inner = state[1 : rows + 1, :, 1 : columns + 1]
@@ -111,12 +122,14 @@ def build_mesh(problem: Problem, cell_size: float) -> tuple[Mesh, Placement]:
     faces = wall_faces(problem.walls, problem.grid)
     walls = faces.as_grids(window) - np.float32(datum)
 
-    ratio = cell_size / problem.grid.cell_size
-    coarse = ratio > 1 + 1e-6
+    ratio = float(cell_size / problem.grid.cell_size)
+    coarse = ratio > 1
     homes = [((np.arange(n) + 0.5) / ratio).astype(np.int64) for n in ground.shape]
     starts: list[IntArray] = [np.searchsorted(home, np.arange(home[-1] + 2)) for home in homes]
     rows, columns = len(starts[0]) - 1, len(starts[1]) - 1
-    state = _new_state(rows, columns, layout.SUBGRID_FIELDS if coarse else layout.PLAIN_FIELDS)
+    state = _new_state(
+        rows, columns, layout.SUBGRID_FIELDS if coarse else layout.PLAIN_FIELDS + bool(problem.rain)
+    )
     shape = state.shape[0], state.shape[2]
     if coarse:
         owner, threshold = assign_cells(ground, walls, *starts)
@@ -144,14 +157,11 @@ def build_mesh(problem: Problem, cell_size: float) -> tuple[Mesh, Placement]:
         _fill_plain(state, ground, walls)
     del walls
 
-    counts = np.diff(members)
-    squares = np.bincount(owner.ravel()[order], manning.ravel()[order] ** 2, minlength=counts.size)
-    state[:, layout.ROUGHNESS] = (layout.GRAVITY * squares / np.maximum(counts, 1)).reshape(shape)
-    del squares
-    if roofs is not None and problem.rain is not None:
-        gutters = owner[nearest_open(owner >= 0, roofs)]
-        counts = counts + np.bincount(gutters, minlength=counts.size)
-    state[:, layout.CATCHMENT] = counts.reshape(shape) / ratio**2
+    _fill_roughness(state, members, order, manning)
+    if problem.rain is not None:
+        gutters = np.zeros(0, int) if roofs is None else owner[nearest_open(owner >= 0, roofs)]
+        state[:, layout.CATCHMENT] = np.diff(members).reshape(shape) / np.float32(ratio**2)
+        np.add.at(state[:, layout.CATCHMENT], np.divmod(gutters, shape[1]), ratio**-2)
     for field in (layout.LEVEL, layout.PEAK_LEVEL):
         state[:, field] = state[:, layout.FLOOR]
     state[:, layout.NEXT_MARK] = state[:, layout.FLOOR] + layout.WET
@@ -163,6 +173,7 @@ def build_mesh(problem: Problem, cell_size: float) -> tuple[Mesh, Placement]:
         west_faces=west,
         north_faces=north,
         awake=np.zeros(blocks, bool),
+        restless=np.zeros(blocks, bool),
         wetted=np.zeros(blocks, np.int64),
         spans=np.tile([blocks[1], 0, 0], (shape[0], 1)),
         extremes=np.zeros((shape[0], layout.REVERSAL + 1), np.float32),

@@ -62,7 +62,8 @@ def _describe_failure(problem: Problem, mesh: Mesh, placement: Placement, clock:
 
 
 def _attempt(problem: Problem, settings: Settings, progress: Progress, final: bool) -> Flood:
-    cell_size = max(settings.cell_size or 0.0, problem.grid.cell_size)
+    wanted = settings.cell_size or 0.0
+    cell_size = float(wanted if wanted > problem.grid.cell_size * (1 + 1e-6) else problem.grid.cell_size)
     mesh, placement = build_mesh(problem, cell_size)
     drivers = build_drivers(problem, placement)
     if problem.initial_level is not None:
@@ -76,7 +77,7 @@ def _attempt(problem: Problem, settings: Settings, progress: Progress, final: bo
     clock["deepest"] = max((mesh.state[:, layout.LEVEL] - mesh.state[:, layout.FLOOR]).max(), layout.WET)
     clock["step"] = 0.1 * cell_size / np.sqrt(2 * layout.GRAVITY * max(clock["deepest"], 1))
     duration = float(problem.duration)
-    cell_size, courant, advect = float(cell_size), float(settings.courant), settings.equations == "full"
+    courant, advect = float(settings.courant), settings.equations == "full"
     longest = _longest_step(problem, drivers, cell_size, courant)
     interval = settings.record_interval or max(n for n in _INTERVALS if n <= max(duration / 300, 0.01))
     recorder, watch = Recorder(problem, mesh, placement, drivers), SettlingWatch(problem, mesh)
@@ -93,7 +94,8 @@ def _attempt(problem: Problem, settings: Settings, progress: Progress, final: bo
         progress(clock["time"] / duration)
     seconds = time.perf_counter() - started
 
-    rained = clock["rained"] * mesh.state[:, layout.CATCHMENT].sum(dtype=np.float64) * cell_size**2
+    catchment = mesh.state[:, layout.CATCHMENT].sum(dtype=np.float64) if problem.rain else 0.0
+    rained = clock["rained"] * catchment * cell_size**2
     entered = at_start + rained + drivers.accounts["entered"].sum()
     standing, left = _volume(mesh, cell_size), drivers.accounts["left"].sum()
     mass_error = abs(standing + left - entered) / max(entered, 1e-9)

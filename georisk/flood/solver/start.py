@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from georisk.core.arrays import BoolArray, FloatArray
+from georisk.core.arrays import BoolArray, FloatArray, kernel
 from georisk.flood.solver import layout
 from georisk.flood.solver.lanes import WIDTH
 from georisk.flood.solver.layout import Mesh
@@ -22,41 +22,42 @@ def wake_cells(mesh: Mesh, cells: BoolArray) -> None:
     mesh.spans[:, 2] = mesh.awake.sum(axis=1)
 
 
-def _read_tables(value: FloatArray, given: FloatArray, wanted: FloatArray) -> FloatArray:
-    """Interpolate in one table for each value, running on along its last segment."""
-    low = np.clip((given <= value[:, None]).sum(axis=1) - 1, 0, KNOTS - 2)
-    at = np.arange(len(value))
-    slope = (wanted[at, low + 1] - wanted[at, low]) / np.maximum(given[at, low + 1] - given[at, low], 1e-12)
-    return wanted[at, low] + (value - given[at, low]) * slope
+@kernel
+def _interpolate(value: float, given: FloatArray, wanted: FloatArray) -> float:
+    """In a table, running on along its last segment."""
+    low = min(max(np.searchsorted(given, value) - 1, 0), KNOTS - 2)
+    slope = (wanted[low + 1] - wanted[low]) / max(given[low + 1] - given[low], 1e-12)
+    return wanted[low] + (value - given[low]) * slope
+
+
+@kernel
+def _fill(mesh: Mesh, levels: FloatArray, ratio: float) -> None:
+    state = mesh.state
+    for cell in range(len(mesh.members) - 1):
+        j, i = divmod(cell, state.shape[2])
+        wet, summed, depth, lowest_dry = 0, 0.0, 0.0, np.inf
+        for k in range(mesh.members[cell], mesh.members[cell + 1]):
+            if not levels[k] > mesh.threshold[k]:
+                lowest_dry = min(lowest_dry, mesh.threshold[k])
+                continue
+            wet, summed, depth = wet + 1, summed + levels[k], depth + (levels[k] - mesh.ground[k]) / ratio**2
+            if levels[k] - mesh.ground[k] >= layout.WET:
+                # Water that is there from the start has arrived, and has no rise.
+                mesh.arrival[k], mesh.risen[k] = 0, True
+        floor, above = state[j, layout.FLOOR, i], depth
+        if wet and mesh.storage.size:
+            # Under a lake a cell keeps the level, so that it starts at rest. Where the water ends in a
+            # step, as at a dam, it keeps the volume.
+            depths = _SHARES / state[j, layout.STORAGE_SCALE, i]
+            if lowest_dry > summed / wet - layout.WET:
+                depth = _interpolate(summed / wet - floor, mesh.storage[j, i], depths)
+            above = _interpolate(depth, depths, mesh.storage[j, i])
+        state[j, layout.DEPTH, i] = depth
+        state[j, layout.LEVEL, i] = state[j, layout.PEAK_LEVEL, i] = floor + above
 
 
 def fill_mesh(mesh: Mesh, placement: Placement, initial_level: FloatArray) -> None:
     """Set still water at the given levels. NaN is dry."""
-    state = mesh.state
-    level = initial_level[placement.window].ravel()[placement.order] - placement.datum
-    owner = placement.owner.ravel()[placement.order]
-    wet = level > mesh.threshold
-    size = len(mesh.members) - 1
-    counts = np.bincount(owner[wet], minlength=size)
-    cells = np.flatnonzero(counts)
-    rows, columns = np.divmod(cells, placement.columns)
-    floor = state[rows, layout.FLOOR, columns]
-    depth = np.bincount(owner[wet], (level - mesh.ground)[wet], size)[cells] / placement.ratio**2
-    above: FloatArray = depth
-    if mesh.storage.size:
-        # Under a lake a cell keeps the level, so that it starts at rest. Where the water ends in a step,
-        # as at a dam, it keeps the volume.
-        mean = np.bincount(owner[wet], level[wet], size) / np.maximum(counts, 1)
-        stepped = np.bincount(owner, ~wet & (mesh.threshold < mean[owner] - layout.WET), size)[cells] > 0
-        levels, depths = (
-            mesh.storage[rows, columns],
-            _SHARES / state[rows, layout.STORAGE_SCALE, columns][:, None],
-        )
-        depth = np.where(stepped, depth, _read_tables(mean[cells] - floor, levels, depths))
-        above = _read_tables(depth, depths, levels)
-    state[rows, layout.DEPTH, columns] = depth
-    state[rows, layout.LEVEL, columns] = state[rows, layout.PEAK_LEVEL, columns] = floor + above
-    # Water that is there from the start has arrived, and has no rise.
-    standing = wet & (level - mesh.ground >= layout.WET)
-    mesh.arrival[standing], mesh.risen[standing] = 0, True
-    wake_cells(mesh, state[:, layout.DEPTH] > 0)
+    levels = (initial_level[placement.window] - placement.datum).astype(np.float32, copy=False)
+    _fill(mesh, levels.ravel()[placement.order], placement.ratio)
+    wake_cells(mesh, mesh.state[:, layout.DEPTH] > 0)

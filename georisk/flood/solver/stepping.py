@@ -14,7 +14,7 @@ from georisk.flood.solver.stability import is_ringing
 GROWTH = 1.2  # the most that a step may exceed the one before
 BLOCKS_PER_THREAD = 150  # with fewer, starting a thread costs more than it saves
 FASTEST_SIGNAL = 500.0  # m/s; four times that of the highest dam's break
-SURVEY = 4  # steps between looks at the peaks in the local-inertial setting
+REFRESH = 8  # steps between full updates of calm blocks
 
 Rows = tuple[int, int]
 
@@ -107,9 +107,11 @@ def advance(
         subgrid = mesh.storage.size > 0
         # Without advection the last step's discharge is not read, so one copy serves.
         discharge = (new if advect else FLOW) + DISCHARGE
-        survey = advect or clock.steps % SURVEY == 0 or time == end
+        refresh = clock.steps % REFRESH == 0 or time == end or abs(clock.refreshed_step / seconds - 1) > 0.02
+        if refresh:
+            clock.refreshed_step = seconds
         ratio = seconds / cell_size
-        step = Step(time, seconds, ratio, rain, clock.deepest, old, new, discharge, survey, advect, subgrid)
+        step = Step(time, seconds, ratio, rain, clock.deepest, old, new, discharge, refresh, advect, subgrid)
 
         signal = exchange_water(mesh, drivers, step, cell_size)
         count, blocks = _share_rows(mesh, bands)
