@@ -11,6 +11,8 @@ import georisk
 if TYPE_CHECKING:
     import pandas as pd
 
+    from georisk.core.notes import Notes
+
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
@@ -18,6 +20,20 @@ app = typer.Typer(
 StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="The study file, or its folder.")]
 DataFolder = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Searched for files that are not beside the study.")
+]
+
+DemFiles = Annotated[list[Path], typer.Option(metavar="F", help="A DEM, or LAS/LAZ. Repeat it for tiles.")]
+LidarFiles = Annotated[
+    list[Path] | None, typer.Option(metavar="F", help="LAS/LAZ or a finer DEM, for the crests.")
+]
+Search = Annotated[
+    float, typer.Option(metavar="M", min=0.5, max=200, help="Metres to look to either side of a line.")
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="NAME.KEY=VALUE", help="How to read a file: dem.unit=ft, levees.layer=dikes."
+    ),
 ]
 
 
@@ -51,6 +67,11 @@ def _print_table(table: "pd.DataFrame", text_columns: int = 1) -> None:
         Console(width=None if sys.stdout.isatty() else 200).print(shown)
 
 
+def _print_assumptions(assumptions: list[str]) -> None:
+    for assumption in assumptions:
+        print(f"Assumed: {assumption}")
+
+
 def _print_warnings(warnings: list[str]) -> None:
     for warning in warnings:
         print(f"Warning: {warning}", file=sys.stderr)
@@ -80,8 +101,7 @@ def check(study: StudyFile, data: DataFolder = None) -> None:
     """List every problem in a study's inputs, and how each was understood."""
     loaded = georisk.load_study(study, data)
     _print_table(loaded.describe().set_axis(["Input", "File", "Read as"], axis=1), text_columns=3)
-    for assumption in loaded.assumptions:
-        print(f"Assumed: {assumption}")
+    _print_assumptions(loaded.assumptions)
     _print_warnings(loaded.warnings)
     print(f'"{loaded.name}" is ready to run. Warnings: {len(loaded.warnings)}.')
 
@@ -102,6 +122,73 @@ def run(
 ) -> None:
     """Run a study, and write its maps, tables and report."""
     _run(georisk.load_study(study, data), out, scenario, threads)
+
+
+def _report(table: "pd.DataFrame", notes: "Notes", ending: str) -> None:
+    from georisk.publish.wording import Units
+
+    _print_table(Units(feet=False).words(table[:40].dropna(axis=1, how="all")))
+    _print_assumptions(notes.assumptions)
+    _print_warnings(notes.warnings)
+    print(ending)
+
+
+@app.command()
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR")],
+    dem: DemFiles,
+    levees: Annotated[Path | None, typer.Option(metavar="F", help="Levee lines.")] = None,
+    population: Annotated[
+        Path | None, typer.Option(metavar="F", help="Polygons, points or a raster.")
+    ] = None,
+    lidar: LidarFiles = None,
+    search: Search = 15.0,
+    settings: Settings = None,
+) -> None:
+    """Start a study in DIR from your own files."""
+    from georisk.preparation import start_study
+
+    paths = {
+        "dem": dem,
+        "lidar": lidar or [],
+        "levees": [levees] if levees else [],
+        "population": [population] if population else [],
+    }
+    _report(*start_study(paths, settings or [], folder, search), f"Next: georisk run {folder / 'study.toml'}")
+
+
+@app.command()
+def crests(
+    dem: DemFiles,
+    levees: Annotated[Path, typer.Option(metavar="F", help="Levee lines.")],
+    out: Annotated[Path, typer.Option(metavar="F.gpkg", help="Gets reaches, stations and low_spots.")],
+    lidar: LidarFiles = None,
+    search: Search = 15.0,
+    settings: Settings = None,
+) -> None:
+    """Measure levee crests on a DEM or a point cloud."""
+    from georisk.preparation import make_crests
+
+    paths = {"dem": dem, "lidar": lidar or [], "levees": [levees]}
+    _report(*make_crests(paths, settings or [], out, search), f"Crests are in {out}.")
+
+
+@app.command()
+def storage(
+    dem: DemFiles,
+    basins: Annotated[Path, typer.Option(metavar="F", help="Subbasin polygons.")],
+    out: Annotated[Path, typer.Option(metavar="F.csv", help="The sills go beside it, in F_sills.csv.")],
+    step: Annotated[
+        float, typer.Option(metavar="M", min=0.001, max=100, help="Metres between stages.")
+    ] = 0.05,
+    settings: Settings = None,
+) -> None:
+    """Tabulate stage, area and volume for each subbasin."""
+    from georisk.preparation import make_storage
+
+    _report(
+        *make_storage({"dem": dem, "basins": [basins]}, settings or [], out, step), f"Storage is in {out}."
+    )
 
 
 def main() -> None:

@@ -15,7 +15,7 @@ from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextC
 from georisk.consequences.outcome import assess
 from georisk.core.errors import InputError
 from georisk.core.notes import quoted, suggest
-from georisk.defenses.system import build_walls
+from georisk.defenses.system import build_defenses
 from georisk.flood.events import scenario_events
 from georisk.flood.plan import plan_simulation
 from georisk.inputs.model import Inputs, Scenario, Simulation
@@ -28,6 +28,7 @@ from georisk.publish.wording import file_names
 from georisk.results import Results
 from georisk.risk.assumptions import state_assumptions
 from georisk.risk.life import RiskTally
+from georisk.terrain.subbasins import derive_subbasins
 
 PathLike = str | os.PathLike[str]
 _WRITING = "\0"  # no scenario's name
@@ -39,9 +40,9 @@ class Study:
     def __init__(self, path: Path, inputs: Inputs) -> None:
         notes = inputs.files.notes
         self._inputs = inputs
-        self._walls = build_walls(inputs)
+        self._defenses = build_defenses(inputs)
         self._plans = {
-            scenario.spec.name: plan_simulation(scenario.water, self._walls, inputs, scenario.label)
+            scenario.spec.name: plan_simulation(scenario.water, self._defenses.walls, inputs, scenario.label)
             for scenario in inputs.scenarios
             if isinstance(scenario.water, Simulation)
         }
@@ -82,7 +83,7 @@ def load_study(path: PathLike, data: PathLike | None = None) -> Study:
     InputError that lists every problem found.
     """
     file = Path(path) / "study.toml" if Path(path).is_dir() else Path(path)
-    return Study(file.absolute(), read_inputs(file, None if data is None else Path(data)))
+    return Study(file.absolute(), read_inputs(file, None if data is None else Path(data), derive_subbasins))
 
 
 def _choose(study: Study, names: Sequence[str] | None) -> list[Scenario]:
@@ -157,6 +158,6 @@ def run(
                 inputs.files.notes.warn(warning)
         report(_WRITING, 0)
         kept = [name for name in earlier_files(folder) if name.startswith(spared)]
-        finish_publication(publication, inputs, study._walls, plans, published, tally.finish(), kept)
+        finish_publication(publication, inputs, study._defenses, plans, published, tally.finish(), kept)
         report(_WRITING, 1)
     return Results(folder, read_summary(folder) or {})

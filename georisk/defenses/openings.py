@@ -8,10 +8,11 @@ from rasterio.features import rasterize, shapes
 
 from georisk.core.arrays import FloatArray, IntArray
 from georisk.core.errors import InputError
-from georisk.defenses.ports import Ports, frame, line_ports
+from georisk.defenses.ports import Ports, line_ports
 from georisk.defenses.sides import protected_side
 from georisk.defenses.walls import LEVEE_WEIR, Wall
 from georisk.inputs.model import Gap, Inputs, Terrain
+from georisk.terrain.lines import frame
 
 SNAP = 250.0  # m that a breach may be moved without remark
 LEVEE_WIDTH = 80.0  # m behind the line within which the levee's toe is looked for

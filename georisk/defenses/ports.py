@@ -7,6 +7,7 @@ import shapely
 
 from georisk.core.arrays import BoolArray, FloatArray, IntArray
 from georisk.core.grid import Grid
+from georisk.terrain.lines import frame, runs
 
 REACH_INLAND = 100.0  # m that a line may lie outside the study area and still feed it
 
@@ -21,22 +22,6 @@ class Ports(NamedTuple):
     east: FloatArray  # unit vector from the line into the cell
     north: FloatArray
     crest: FloatArray  # NaN: the cell's own ground
-
-
-def frame(line: shapely.LineString, stations: FloatArray, span: float) -> tuple[FloatArray, FloatArray]:
-    """Points along a line and its leftward unit normals, smoothed over `span` m. A ring wraps round."""
-    xy = shapely.get_coordinates(line)
-    along = np.concatenate([[0], np.cumsum(np.hypot(*np.diff(xy, axis=0).T))])
-
-    def at(distance: FloatArray) -> FloatArray:
-        distance = distance % along[-1] if line.is_closed else distance
-        return np.column_stack([np.interp(distance, along, xy[:, 0]), np.interp(distance, along, xy[:, 1])])
-
-    ends = stations if line.is_closed else np.clip(stations, 0, along[-1])
-    span = min(span, along[-1] / 4)
-    tangent = at(ends + span / 2) - at(ends - span / 2)
-    tangent /= np.maximum(np.hypot(*tangent.T), 1e-12)[:, None]
-    return at(stations), tangent[:, ::-1] * [-1, 1]
 
 
 def line_ports(
@@ -74,8 +59,8 @@ def line_ports(
             np.arange(len(rows)),
         )
         rows, columns, normals = rows[nearest], columns[nearest], normals[nearest]
-    runs = np.flatnonzero(np.diff(rows * grid.shape[1] + columns, prepend=-0.5))
-    found, ends = runs[rows[runs] >= 0], np.append(runs[1:], len(rows))[rows[runs] >= 0]
+    starts, ends = runs(rows * grid.shape[1] + columns)
+    found, ends = starts[rows[starts] >= 0], ends[rows[starts] >= 0]
     east, north = normals[found].T
     return Ports(
         rows[found], columns[found], limits[found], limits[ends], east, north, np.full(len(found), np.nan)

@@ -5,8 +5,9 @@ import shapely
 
 from georisk.core.arrays import BoolArray, FloatArray
 from georisk.core.errors import InputError
-from georisk.defenses.ports import REACH_INLAND, frame
+from georisk.defenses.ports import REACH_INLAND
 from georisk.inputs.model import Inputs
+from georisk.terrain.lines import frame
 
 
 def _clear_side(left: BoolArray, right: BoolArray) -> int:

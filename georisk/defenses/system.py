@@ -1,56 +1,45 @@
-"""The reaches of a study as walls with crests."""
+"""A study's levee system: its reaches as walls with crests, and what the land behind them holds."""
+
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
+import pandas as pd
 import shapely
 
-from georisk.core.arrays import FloatArray
 from georisk.core.errors import InputError
-from georisk.defenses.ports import frame
+from georisk.defenses.profiles import Profile, measure_reaches
+from georisk.defenses.reaches import protected_subbasins, subbasin_at
 from georisk.defenses.walls import LEVEE_WEIR, WALL_WEIR, Wall
-from georisk.inputs.model import Inputs, Terrain
-
-TALL = 12.0  # m above the ground; few levees are taller, and a crest in feet usually seems so
-
-
-def _ground_along(line: shapely.LineString, terrain: Terrain) -> tuple[FloatArray, FloatArray]:
-    """Stations, and the highest DEM cell at or beside each."""
-    size = terrain.grid.cell_size
-    stations = np.linspace(0, line.length, int(line.length / size) + 2)
-    points, normals = frame(line, stations, 2 * size)
-    across = [terrain.grid.sample(terrain.dem, *(points + step * size * normals).T) for step in (-1, 0, 1)]
-    return stations, np.fmax.reduce(across)
+from georisk.inputs.model import Inputs
+from georisk.terrain.lines import chainage
+from georisk.terrain.sills import find_sills
+from georisk.terrain.storage import tabulate_storage
 
 
-def _wall(line: shapely.LineString, reach: dict, inputs: Inputs) -> Wall:  # type: ignore[type-arg]
-    assert inputs.spec.layers.reaches is not None
-    label, notes = f'{inputs.spec.layers.reaches.path}, reach "{reach["id"]}"', inputs.files.notes
-    xyz = shapely.get_coordinates(line, include_z=True)
-    stations = np.concatenate([[0], np.cumsum(np.hypot(*np.diff(xyz[:, :2], axis=0).T))])
-    crests = np.where(np.isnan(xyz[:, 2]), reach["crest"], xyz[:, 2])
-    along, ground = _ground_along(line, inputs.terrain)
-    if np.isnan(crests).all():
-        stations, crests = along, ground
-        notes.assume("A reach with no crest takes the highest DEM cell at or beside its line.")
-    if np.isnan(crests).all():
+@dataclass(frozen=True)
+class Defenses:
+    profiles: list[Profile]
+    walls: list[Wall]  # one for each profile, then the stitches between them, which belong to no reach
+    storage: pd.DataFrame
+    sills: pd.DataFrame
+
+
+def _wall(profile: Profile, file: str) -> Wall:
+    """Surveyed vertices count as well as the stations, so that none of a survey's low points is lost."""
+    xyz = shapely.get_coordinates(profile.line, include_z=True)
+    known = np.concatenate([profile.table[["station", "crest"]], np.column_stack([chainage(xyz), xyz[:, 2]])])
+    known = known[np.isfinite(known[:, 1])]
+    if not len(known):
         raise InputError(
-            f"{label}: has no crest, and the DEM has no height along it. Give it a crest, or remove it."
+            f'{file}, reach "{profile.reach}": has no crest, and the DEM has no height along it. Give it a '
+            "crest, or remove it."
         )
-    known = np.isfinite(crests)
-    weir = WALL_WEIR if reach["type"] == "wall" else LEVEE_WEIR
-    wall = Wall(reach["id"], shapely.force_2d(line), stations[known], crests[known], weir)
-    if np.isfinite(ground).any():
-        height, crest = np.nanmedian(wall.crest_at(along) - ground), np.median(wall.crests)
-        if height >= TALL:
-            remedy = 'If the layer is in feet, set unit = "ft" on layers.reaches.'
-            notes.warn(
-                f"{label}: crest {crest:.4g} m stands {height:.0f} m above the DEM along the line. {remedy}"
-            )
-        elif height < -1:
-            remedy = "The DEM's height is used. A crest is an elevation, not a height above the ground."
-            notes.warn(
-                f"{label}: crest {crest:.4g} m lies {-height:.1f} m under the DEM along the line. {remedy}"
-            )
-    return wall
+    known = known[np.argsort(known[:, 0])]
+    if len(known) > 2:
+        known = shapely.get_coordinates(shapely.LineString(known).simplify(0.002))
+    weir = WALL_WEIR if profile.type == "wall" else LEVEE_WEIR
+    return Wall(profile.reach, shapely.force_2d(profile.line), known[:, 0], known[:, 1], weir)
 
 
 def _stitches(walls: list[Wall], cell_size: float) -> list[Wall]:
@@ -69,12 +58,49 @@ def _stitches(walls: list[Wall], cell_size: float) -> list[Wall]:
     return found
 
 
-def build_walls(inputs: Inputs) -> list[Wall]:
-    """A wall for each part of each reach, then the stitches between them, which belong to no reach."""
-    walls = []
-    for reach in inputs.reaches.to_dict("records"):
-        for line in shapely.get_parts(shapely.line_merge(reach["geometry"])):
-            with inputs.files.notes.collecting():
-                if line.length and line.intersects(shapely.box(*inputs.terrain.grid.bounds)):
-                    walls.append(_wall(line, reach, inputs))
-    return walls + _stitches(walls, inputs.terrain.grid.cell_size)
+def _raise_to_walls(sills: pd.DataFrame, walls: list[Wall], cell_size: float) -> None:
+    """Where a reach runs along a border, its crest is the sill. One that only ends there changes nothing."""
+    points = shapely.points(sills[["x", "y"]].to_numpy(float))
+    for wall in walls:
+        near = np.flatnonzero(shapely.dwithin(wall.line, points, max(cell_size, 5)))
+        along = shapely.line_locate_point(wall.line, points[near])
+        if near.size and np.ptp(along) > 3 * max(cell_size, 5):
+            sills.loc[near, "sill_m"] = np.maximum(sills["sill_m"][near], wall.crest_at(along))
+
+
+def _fill_in_places(inputs: Inputs, profiles: list[Profile]) -> None:
+    """Fill in the type and subbasin of reaches, the reach of gates and the subbasin of pumps."""
+    reaches, names = inputs.reaches, np.append(inputs.subbasins["id"].to_numpy(object), "")
+    for profile in profiles:
+        row = reaches.index[reaches["id"] == profile.reach][0]
+        behind = pd.Series(protected_subbasins(profile, inputs.subbasins)).mode()[0]
+        reaches.loc[row, "subbasin"] = reaches.loc[row, "subbasin"] or names[behind]
+        reaches.loc[row, "type"] = profile.type
+    if len(reaches) and (reaches["type"] == "").any():
+        inputs.files.notes.assume("A reach with no type is a levee, unless a point cloud shows a wall on it.")
+        reaches["type"] = reaches["type"].replace("", "levee")
+    if len(inputs.gates) and len(reaches):
+        nearest = [reaches["id"].iloc[reaches.distance(point).argmin()] for point in inputs.gates.geometry]
+        inputs.gates["reach"] = inputs.gates["reach"].where(inputs.gates["reach"] != "", nearest)
+    if len(inputs.pumps):
+        holding = names[subbasin_at(shapely.get_coordinates(inputs.pumps.geometry), inputs.subbasins)]
+        inputs.pumps["subbasin"] = inputs.pumps["subbasin"].where(inputs.pumps["subbasin"] != "", holding)
+
+
+def build_defenses(inputs: Inputs) -> Defenses:
+    grid, notes, given = inputs.terrain.grid, inputs.files.notes, inputs.spec.layers.reaches
+    file, walls = given.path if given else "", []
+    profiles = measure_reaches(
+        inputs.reaches, inputs.lidar, grid, inputs.spec.terrain.crest_search, notes, file
+    )
+    for profile in profiles:
+        with notes.collecting():
+            walls.append(_wall(profile, file))
+    if any((profile.table["source"] != "survey").any() for profile in profiles):
+        notes.assume("Where a reach has no crest given, the crest is measured on the lidar near its line.")
+    _fill_in_places(inputs, profiles)
+    terrain = inputs.terrain
+    storage = tabulate_storage([(terrain.dem, terrain.subbasin)], inputs.subbasins["id"], grid.cell_area)
+    sills = find_sills(inputs.subbasins, partial(grid.sample, terrain.dem), grid.cell_size)
+    _raise_to_walls(sills, walls, grid.cell_size)
+    return Defenses(profiles, walls + _stitches(walls, grid.cell_size), storage, sills)

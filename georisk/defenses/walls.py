@@ -28,9 +28,22 @@ class Wall:
     def crest_at(self, stations: FloatArray | float) -> FloatArray:
         return np.asarray(np.interp(stations, self.stations, self.crests))
 
+    def pieces(
+        self, first: FloatArray, last: FloatArray
+    ) -> tuple[IntArray, FloatArray, FloatArray, FloatArray]:
+        """Stretches in order, cut wherever the crest bends: which each piece is of, its ends, and its crest.
+
+        So a dip passes its water even if it is shorter than a cell.
+        """
+        limits = np.unique(np.concatenate([first, last, self.stations]))
+        middles = (limits[1:] + limits[:-1]) / 2
+        index = np.searchsorted(first, middles) - 1
+        kept = (index >= 0) & (middles < np.append(last, 0)[index])
+        return index[kept], limits[:-1][kept], limits[1:][kept], self.crest_at(middles[kept])
+
 
 class WallFaces(NamedTuple):
-    """The faces that walls stand on. See `Crossings`."""
+    """The faces that walls stand on, with a row for each piece of crest. See `Crossings`."""
 
     row: IntArray
     column: IntArray
@@ -46,18 +59,22 @@ class WallFaces(NamedTuple):
         grids = np.full((2, *shape), np.nan, np.float32)
         row, column = self.row - window[0].start, self.column - window[1].start
         held = (row >= 0) & (row < shape[0]) & (column >= 0) & (column < shape[1])
-        grids[self.axis[held], row[held], column[held]] = self.crest[held]
+        np.fmin.at(grids, (self.axis[held], row[held], column[held]), self.crest[held])
         return grids
 
 
 def wall_faces(walls: list[Wall], grid: Grid) -> WallFaces:
-    """Each face once: where two walls cross it, water must pass the higher."""
+    """Where a face is crossed twice, water must pass the higher crossing, so only that is kept."""
+    crossings = [cross_faces(wall.line, grid) for wall in walls]
+    keys = np.concatenate([[], *((c.row * grid.shape[1] + c.column) * 2 + c.axis for c in crossings)])
+    crests = np.concatenate(
+        [[], *(w.crest_at((c.first + c.last) / 2) for w, c in zip(walls, crossings, strict=True))]
+    )
+    highest_first = np.argsort(-crests, kind="stable")
+    kept = np.isin(np.arange(len(keys)), highest_first[np.unique(keys[highest_first], return_index=True)[1]])
     parts: list[tuple[np.ndarray, ...]] = [tuple(np.zeros(0, kind) for kind in "iiifffi")]
-    for number, wall in enumerate(walls):
-        faces = cross_faces(wall.line, grid)
-        parts.append((*faces, wall.crest_at((faces.first + faces.last) / 2), np.full(len(faces.row), number)))
-    found = WallFaces(*(np.concatenate(values) for values in zip(*parts, strict=True)))
-    highest_first = np.argsort(-found.crest, kind="stable")
-    key = (found.row.astype(np.int64) * grid.shape[1] + found.column) * 2 + found.axis
-    kept = np.sort(highest_first[np.unique(key[highest_first], return_index=True)[1]])
-    return WallFaces._make(values[kept] for values in found)
+    for number, (wall, faces) in enumerate(zip(walls, crossings, strict=True)):
+        own, kept = np.flatnonzero(kept[: len(faces.row)]), kept[len(faces.row) :]
+        index, *stretch = wall.pieces(faces.first[own], faces.last[own])
+        parts.append((*(values[own[index]] for values in faces[:3]), *stretch, np.full(len(index), number)))
+    return WallFaces(*(np.concatenate(values) for values in zip(*parts, strict=True)))

@@ -1,5 +1,7 @@
 """Port Meridian: a synthetic city between a lake and a river. Coordinates are metres from its south-west."""
 
+from typing import Any
+
 import numpy as np
 import shapely
 from geopandas import GeoDataFrame
@@ -36,7 +38,7 @@ _WEST_LAKE, _EAST_LAKE = _LAKEFRONT[_LAKEFRONT[:, 0] < 3800], _LAKEFRONT[_LAKEFR
 _MOUTH = [(3840, 6280), (3960, 6270)]
 _HALF = len(_RIVERFRONT) // 2
 # Clockwise from the north-west corner: id, subbasin, type, material, crest in m, and the line.
-_RING = [
+_RING: list[tuple[str, str, str, str, float, Any]] = [
     ("Lake West", "Lakeside", "levee", "clay", 4.6, [*_WEST_LAKE, _MOUTH[0]]),
     ("Outfall West", "Lakeside", "wall", "concrete", 4.2, [_MOUTH[0], (3840, 4440), (3900, 4440)]),
     ("Outfall East", "Cypress Park", "wall", "concrete", 4.2, [(3900, 4440), (3960, 4440), _MOUTH[1]]),
@@ -48,6 +50,7 @@ _RING = [
     ("Marsh South", "Old Town", "levee", "hydraulic fill", 4.4, [_RIVERFRONT[-1], (760, 3730)]),
     ("Marsh North", "Lakeside", "levee", "hydraulic fill", 4.4, [(760, 3730), _WEST_LAKE[0]]),
 ]
+SCANNED = "Harbour South"  # the reach with no crest given, which is measured on the lidar
 OUTLINE = shapely.Polygon(np.concatenate([np.array(line) for *_, line in _RING]))
 _CENTRES = {
     "Lakeside": (2400, 5200),
@@ -59,7 +62,8 @@ _CENTRES = {
 
 def reaches() -> GeoDataFrame:
     rows = [(*fields, shapely.LineString(line)) for *fields, line in _RING]
-    return GeoDataFrame(rows, columns=["id", "subbasin", "type", "material", "crest", "geometry"])
+    layer = GeoDataFrame(rows, columns=["id", "subbasin", "type", "material", "crest", "geometry"])
+    return layer.assign(crest=layer["crest"].mask(layer["id"] == SCANNED))
 
 
 def subbasins() -> GeoDataFrame:
@@ -70,6 +74,28 @@ def subbasins() -> GeoDataFrame:
     ]
     shapes = [next(part for part in parts if part.contains(shapely.Point(at))) for at in _CENTRES.values()]
     return GeoDataFrame({"id": list(_CENTRES), "basin": "Port Meridian"}, geometry=shapes)
+
+
+def _sag(x: FloatArray, y: FloatArray) -> FloatArray:
+    """How far the harbour levee has settled, where it crosses an old channel."""
+    return 0.55 * np.exp(-(((y - 3250) / 45) ** 2)) * (x > 7200)
+
+
+def _bank(crest: FloatArray, distance: FloatArray, half_width: float) -> FloatArray:
+    return crest - np.maximum(distance - half_width, 0) / 4
+
+
+def harbour_lidar() -> tuple[FloatArray, tuple[int, int]]:
+    """A strip of 1 m cells along the harbour levee, with a lorry parked on it, and its north-west corner."""
+    (crest, line), corner = next(row[-2:] for row in _RING if row[0] == SCANNED), (7200, 4200)
+    x, y = np.meshgrid(corner[0] + np.arange(0.5, 320), corner[1] - np.arange(0.5, 2300))
+    (east, north), along = line[0], np.subtract(line[1], line[0])
+    distance = np.abs((x - east) * along[1] - (y - north) * along[0]) / np.hypot(*along)
+    heights = np.maximum(_bank(crest - _sag(x, y) + 0.05 * np.sin(y / 70), distance, 2.5), 0.2)
+    heights += 2.8 * ((distance < 1.5) & (np.abs(y - 2600) < 6)) + np.random.default_rng(1927).normal(
+        0, 0.02, x.shape
+    )
+    return np.where(distance < 55, heights, np.nan).round(2).astype(np.float32), corner
 
 
 def ground() -> FloatArray:
@@ -114,7 +140,7 @@ def ground() -> FloatArray:
     for _, _, kind, _, crest, line in _RING:
         # A bare-earth DEM shows a levee, but of a wall only the bank that it stands on.
         top = crest if kind == "levee" else 1.4
-        heights = np.maximum(heights, top - np.maximum(distance(shapely.LineString(line), 80) - 8, 0) / 4)
+        heights = np.maximum(heights, _bank(top - _sag(x, y), distance(shapely.LineString(line), 80), 8))
 
     lake = y > np.interp(x, *shapely.get_coordinates(SHORE).T)
     heights[lake | (river < 250) | (distance(SHIP_CANAL, 200, 10) < 95) | (distance(OUTFALL, 100) < 32)] = (
@@ -135,14 +161,16 @@ def census() -> GeoDataFrame:
 
 def gates() -> GeoDataFrame:
     return GeoDataFrame(
-        {"id": ["Rail gate"], "width": 12.0, "sill": 1.2}, geometry=[shapely.Point(7385, 4550)]
+        {"id": ["Rail gate"], "width": 12.0, "sill": 1.2, "open_probability": 0.1},
+        geometry=[shapely.Point(7385, 4550)],
     )
 
 
 def pumps() -> GeoDataFrame:
     places = shapely.points([(2300, 5100), (5600, 5250), (6400, 3200)])
     return GeoDataFrame(
-        {"id": ["Station 1", "Station 2", "Station 3"], "capacity": [30.0, 25.0, 15.0]}, geometry=places
+        {"id": ["Station 1", "Station 2", "Station 3"], "capacity": [30.0, 25.0, 15.0], "reliability": 0.9},
+        geometry=places,
     )
 
 

@@ -1,5 +1,6 @@
 """Writes the demo's files."""
 
+from collections.abc import Callable
 from importlib.resources import files
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import numpy as np
 import rasterio
 from affine import Affine
 
+from georisk.core.arrays import FloatArray
 from georisk.core.errors import InputError
 from georisk.core.notes import quoted
 from georisk.demo import city
@@ -15,13 +17,12 @@ CRS, ORIGIN = "EPSG:32615", (700_000, 3_050_000)  # the open Gulf of Mexico
 SYNTHETIC = "Synthetic data for the georisk demo. Not a real place."
 
 
-def _write_dem(path: Path) -> None:
-    heights = np.nan_to_num(city.ground(), nan=-9999)
-    transform = Affine(city.CELL, 0, ORIGIN[0], 0, -city.CELL, ORIGIN[1] + city.HEIGHT)
+def _write_heights(path: Path, heights: FloatArray, corner: tuple[int, int], cell: int) -> None:
+    transform = Affine(cell, 0, ORIGIN[0] + corner[0], 0, -cell, ORIGIN[1] + corner[1])
     with rasterio.open(
         path, "w", "GTiff", *heights.shape[::-1], 1, CRS, transform, "float32", -9999, compress="deflate"
     ) as file:
-        file.write(heights, 1)
+        file.write(np.nan_to_num(heights, nan=-9999), 1)
         file.units, file.descriptions = ("m",), (SYNTHETIC,)
 
 
@@ -42,7 +43,12 @@ def _write_lake(path: Path) -> None:
 def write_demo(folder: Path) -> Path:
     """Write the files that are missing, and return the study file. An earlier demo's edits are kept."""
     study, text = folder / "study.toml", (files("georisk.demo") / "study.toml").read_bytes()
-    writers = {"dem.tif": _write_dem, "city.gpkg": _write_layers, "lake.csv": _write_lake}
+    writers: dict[str, Callable[[Path], None]] = {
+        "dem.tif": lambda path: _write_heights(path, city.ground(), (0, city.HEIGHT), city.CELL),
+        "harbour_lidar.tif": lambda path: _write_heights(path, *city.harbour_lidar(), 1),
+        "city.gpkg": _write_layers,
+        "lake.csv": _write_lake,
+    }
     present = [name for name in (study.name, *writers) if (folder / name).exists()]
     if present and not (study.is_file() and study.read_bytes().startswith(b"# georisk demo.")):
         raise InputError(

@@ -9,11 +9,12 @@ from georisk.core.arrays import FloatArray, IntArray
 from georisk.core.errors import InputError
 from georisk.core.series import Series
 from georisk.defenses.openings import Opening, place_opening
-from georisk.defenses.ports import edge_ports, frame, line_ports
+from georisk.defenses.ports import Ports, edge_ports, line_ports
 from georisk.defenses.sides import protected_side
 from georisk.defenses.walls import Wall
 from georisk.flood.solver.problem import Boundary, Problem, Source
 from georisk.inputs.model import Edge, Inflow, Inputs, Overtopping, Simulation, Terrain
+from georisk.terrain.lines import frame
 
 INTAKE = 50.0  # m round a pump, within which it draws from the lowest cell
 
@@ -123,7 +124,8 @@ def _overtopping(over: Overtopping, walls: list[Wall], inputs: Inputs, label: st
     for wall in (wall for wall in walls if wall.reach == over.reach):
         side = protected_side(wall.line, 0, wall.line.length, wall.reach, over.toward, inputs, label)
         ports = line_ports(wall.line, 0, wall.line.length, side, inputs.terrain.grid, inputs.terrain.open)
-        ports = ports._replace(crest=wall.crest_at((ports.first + ports.last) / 2))
+        index, first, last, crest = wall.pieces(ports.first, ports.last)
+        ports = Ports._make(values[index] for values in ports)._replace(first=first, last=last, crest=crest)
         if len(ports.row):
             found.append(Boundary(f"reach {over.reach}", ports, over.outside_level, wall=wall))
     if not found:

@@ -1,5 +1,7 @@
 """The DEM: one file or many tiles, and the grid that it gives the study."""
 
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -11,31 +13,24 @@ from georisk.inputs.files import InputFile
 from georisk.inputs.rasters import Bounds, Raster, refuse_if_huge
 from georisk.study.quantities import LENGTH
 
+WINDOW = 512, 32768  # rows and columns read at once
 DISTORTION = 0.01  # of lengths, beyond which a projection is replaced by UTM
 
 
-def _centre(tile: Raster) -> tuple[float, float]:
-    t, row, column = tile.transform, tile.shape[0] / 2, tile.shape[1] / 2
-    x, y = t.a * column + t.b * row + t.c, t.d * column + t.e * row + t.f
-    longitude, latitude = Transformer.from_crs(tile.crs, 4326, always_xy=True).transform(x, y)
+def working_crs(file: InputFile, crs: CRS, x: float, y: float) -> CRS:
+    """The file's own CRS, if it is true to scale round the point, or else the UTM zone there."""
+    longitude, latitude = Transformer.from_crs(crs, 4326, always_xy=True).transform(x, y)
     if not (abs(longitude) <= 360 and abs(latitude) <= 90):
-        fault = f'its centre, ({x:.0f}, {y:.0f}), is not on the globe in "{tile.crs.name}"'
-        raise tile.file.error(f"{fault}. Set crs on {tile.file.key} to the right one.")
-    return longitude, latitude
-
-
-def _working_crs(tile: Raster) -> CRS:
-    longitude, latitude = _centre(tile)
-    if tile.crs.is_projected:
-        scale = Proj(tile.crs).get_factors(longitude, latitude)
+        fault = f'its centre, ({x:.0f}, {y:.0f}), is not on the globe in "{crs.name}"'
+        raise file.error(f"{fault}. Set crs on {file.key} to the right one.")
+    if crs.is_projected:
+        scale = Proj(crs).get_factors(longitude, latitude)
         if max(abs(scale.meridional_scale - 1), abs(scale.parallel_scale - 1)) <= DISTORTION:
-            return tile.crs
-    crs = CRS.from_epsg((32601 if latitude >= 0 else 32701) + int((longitude + 180) // 6) % 60)
-    reason = "distorts areas here" if tile.crs.is_projected else "is in degrees"
-    tile.file.files.notes.assume(
-        f"The DEM's CRS, {tile.crs.name}, {reason}, so the results are in {crs.name}."
-    )
-    return crs
+            return crs
+    utm = CRS.from_epsg((32601 if latitude >= 0 else 32701) + int((longitude + 180) // 6) % 60)
+    reason = "distorts areas here" if crs.is_projected else "is in degrees"
+    file.files.notes.assume(f"The CRS of {file.spec.path}, {crs.name}, {reason}, so {utm.name} is used.")
+    return utm
 
 
 class Dem:
@@ -44,14 +39,17 @@ class Dem:
     def __init__(self, files: list[InputFile]) -> None:
         self.tiles = [Raster(file, LENGTH, heights=True) for file in files]
         first, t = self.tiles[0], self.tiles[0].transform
-        crs = _working_crs(first)
+        row, column = first.shape[0] / 2, first.shape[1] / 2
+        crs = working_crs(
+            first.file, first.crs, t.a * column + t.b * row + t.c, t.d * column + t.e * row + t.f
+        )
         grid = Grid(0, 0, 1, (1, 1), crs, crs.axis_info[0].unit_conversion_factor)
         if crs is first.crs and t.b == t.d == 0 and t.a > 0 and np.isclose(t.a, abs(t.e), rtol=1e-6):
             grid = replace(
                 grid, west=t.c * grid.crs_unit, north=t.f * grid.crs_unit, cell_size=t.a * grid.crs_unit
             )
         else:
-            x, y = first.to_grid(grid, first.shape[0] / 2, first.shape[1] / 2)
+            x, y = first.to_grid(grid, row, column)
             size = first.cell_size_on(replace(grid, west=float(x), north=float(y))) / grid.crs_unit
             grid = replace(grid, cell_size=float(f"{size:.3g}") * grid.crs_unit)
         boxes = np.array([tile.bounds_on(grid) for tile in self.tiles])
@@ -60,8 +58,44 @@ class Dem:
         (top, bottom), (left, right) = (n.tolist() for n in grid.locate([west, east], [north, south]))
         self.grid = grid.window(slice(top, bottom + 1), slice(left, right + 1))
 
+    def as_users_point(self, x: float, y: float) -> list[float]:
+        """From the grid's metres to the DEM's own CRS, in which a study file gives points."""
+        crs = self.tiles[0].crs
+        point = Transformer.from_crs(self.grid.crs, crs, always_xy=True).transform(
+            x / self.grid.crs_unit, y / self.grid.crs_unit
+        )
+        return [round(float(value), 7 if crs.is_geographic else 1) for value in point]
+
     def around(self, bounds: Bounds, margin: float = 0) -> Grid:
         return self.grid.window(*self.grid.slices(bounds, margin))
+
+    def sample(self, grid: Grid, x: FloatArray, y: FloatArray) -> FloatArray:
+        """The heights under rows of points in the grid's metres. Successive rows should lie close."""
+        heights = self.tiles[0].sample(grid, x, y)
+        for tile in self.tiles[1:]:
+            west, south, east, north = tile.bounds_on(grid)
+            wanted = (np.isnan(heights) & (x >= west) & (x <= east) & (y >= south) & (y <= north)).any(axis=1)
+            if wanted.any():
+                found = heights[wanted]
+                heights[wanted] = np.where(np.isnan(found), tile.sample(grid, x[wanted], y[wanted]), found)
+        return heights
+
+    def windows(self, bounds: Bounds) -> Iterator[tuple[Grid, FloatArray]]:
+        """The heights over a box, in windows that start on the file's blocks. One is read ahead."""
+        rows, columns = self.grid.slices(bounds)
+        tall, wide = WINDOW
+        grids = [
+            self.grid.window(
+                slice(top, min(top + tall, rows.stop)), slice(left, min(left + wide, columns.stop))
+            )
+            for top in range(rows.start - rows.start % tall, rows.stop, tall)
+            for left in range(columns.start, columns.stop, wide)
+        ]
+        with ThreadPoolExecutor(1) as reader:
+            ahead = [reader.submit(self.read, grid) for grid in grids[:1]]
+            for number, grid in enumerate(grids):
+                ahead += [reader.submit(self.read, other) for other in grids[number + 1 : number + 2]]
+                yield grid, ahead.pop(0).result()
 
     def read(self, grid: Grid) -> FloatArray:
         refuse_if_huge(self.tiles[0].file, grid.shape)

@@ -1,10 +1,12 @@
 """The layers of the levee system, each checked and given its standard fields."""
 
 import numpy as np
+import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
 
 from georisk.core.grid import Grid
+from georisk.core.notes import quoted
 from georisk.inputs.files import InputFile
 from georisk.inputs.layers import LINES, POINTS, POLYGONS, Layer
 from georisk.study.quantities import DISCHARGE
@@ -25,8 +27,12 @@ def no_features() -> GeoDataFrame:
 
 
 def read_subbasins(file: InputFile, grid: Grid) -> GeoDataFrame:
-    """Polygons that share an id are one subbasin. One with no basin is a basin of its own."""
-    layer = Layer(file, grid, "subbasin", [POLYGONS], ["id", "basin"])
+    """Polygons, or closed lines, that share an id are one subbasin. With no basin, it is its own."""
+    layer = Layer(file, grid, "subbasin", [POLYGONS, LINES], ["id", "basin"])
+    for index in np.flatnonzero(shapely.get_dimensions(layer.geometry) == LINES).tolist():
+        layer.geometry[index] = shapely.build_area(shapely.node(layer.geometry[index]))
+        if layer.geometry[index].is_empty:
+            raise file.error("is a line that does not close. Close it, or give polygons.", layer.label(index))
     ids = layer.ids(unique=False)
     basins = [basin or own for basin, own in zip(layer.texts("basin"), ids, strict=True)]
     frame = GeoDataFrame({"id": ids, "basin": basins}, geometry=shapely.force_2d(layer.geometry))
@@ -51,18 +57,26 @@ def read_reaches(file: InputFile, grid: Grid) -> GeoDataFrame:
             raise file.error(f'type is "{kind}". Use "levee" or "wall".', layer.label(index))
         if layer.geometry[index].length == 0:
             raise file.error("has no length. Redraw or remove it.", layer.label(index))
-    if not all(types):
-        file.files.notes.assume(f"Reaches with no type in {file.spec.path} are levees, not walls.")
     crest = layer.heights(layer.numbers("crest"))
     fields = {
-        "id": layer.ids(),
+        "id": layer.ids(unique=False),
         "subbasin": layer.texts("subbasin"),
-        "type": [_TYPES[kind.lower() or "levee"] for kind in types],
+        "type": [_TYPES.get(kind.lower(), "") for kind in types],
         "material": layer.texts("material"),
         "crest": crest,
         "design_level": layer.heights(layer.numbers("design_level")),
     }
-    return GeoDataFrame(fields, geometry=_surveyed(layer, crest))
+    reaches = GeoDataFrame(fields, geometry=_surveyed(layer, crest))
+    merged = reaches.drop(columns="geometry").drop_duplicates(ignore_index=True)
+    if (twice := merged["id"][merged["id"].duplicated()]).size:
+        raise file.error(
+            f"more than one reach has the id {quoted(twice.unique())}, with other fields. Give each its own."
+        )
+    # Lines that share their id and all their fields are the parts of one reach.
+    parts, index = shapely.get_parts(reaches.geometry.to_numpy(), return_index=True)
+    owners = pd.factorize(reaches["id"])[0][index]
+    order = np.argsort(owners, kind="stable")
+    return GeoDataFrame(merged, geometry=shapely.multilinestrings(parts[order], indices=owners[order]))
 
 
 def _points(layer: Layer, **fields: object) -> GeoDataFrame:
@@ -70,14 +84,32 @@ def _points(layer: Layer, **fields: object) -> GeoDataFrame:
 
 
 def read_gates(file: InputFile, grid: Grid) -> GeoDataFrame:
-    layer = Layer(file, grid, "gate", [POINTS, LINES], ["id", "width", "sill"])
-    width = layer.lengths(layer.numbers("width", required=True, least=0.01))
-    return _points(layer, width=width, sill=layer.heights(layer.numbers("sill", required=True)))
+    """With the attributes of IPET's (2006) Table 3. Gates of one group are left open together."""
+    layer = Layer(
+        file, grid, "gate", [POINTS, LINES], ["id", "reach", "group", "width", "sill", "open_probability"]
+    )
+    return _points(
+        layer,
+        reach=layer.texts("reach"),
+        group=layer.texts("group"),
+        width=layer.lengths(layer.numbers("width", required=True, least=0.01)),
+        sill=layer.heights(layer.numbers("sill", required=True)),
+        open_probability=layer.numbers("open_probability", least=0, most=1),
+    )
 
 
 def read_pumps(file: InputFile, grid: Grid) -> GeoDataFrame:
-    layer = Layer(file, grid, "pump", [POINTS, POLYGONS], ["id", "capacity"])
-    return _points(layer, capacity=layer.numbers("capacity", required=True, least=0) * file.factor(DISCHARGE))
+    layer = Layer(
+        file, grid, "pump", [POINTS, POLYGONS], ["id", "subbasin", "capacity", "reliability", "backflow"]
+    )
+    factor = file.factor(DISCHARGE)
+    return _points(
+        layer,
+        subbasin=layer.texts("subbasin"),
+        capacity=layer.numbers("capacity", required=True, least=0) * factor,
+        reliability=layer.numbers("reliability", least=0, most=1),
+        backflow=layer.numbers("backflow", least=0) * factor,
+    )
 
 
 def read_gauges(file: InputFile, grid: Grid) -> GeoDataFrame:

@@ -50,6 +50,7 @@ class Files:
     datum: str | None = None
     records: list[FileRecord] = field(default_factory=list)
     paths: list[Path] = field(default_factory=list)
+    hashed: bool = True  # a command that writes no summary saves reading each file twice
 
     def find(self, spec: FileSpec, key: str) -> Path:
         """`key` says where the study names the file, as in "layers.reaches"."""
@@ -62,7 +63,7 @@ class Files:
     def open(self, spec: FileSpec, key: str) -> "InputFile":
         path = self.find(spec, key)
         try:
-            record = FileRecord(key, spec.path, _digest(path))
+            record = FileRecord(key, spec.path, _digest(path) if self.hashed else "")
         except OSError as error:
             raise InputError(f"{spec.path}: cannot be read, for {key}. {error.strerror}.") from None
         self.records.append(record)
@@ -153,7 +154,7 @@ class InputFile:
     def factor(self, kind: Kind, stated: str | None = None, crs: CRS | None = None) -> float:
         """What turns the file's values into SI. `stated` is the unit that the file itself gives."""
         if kind == LENGTH and crs is not None and not (stated or self.spec.unit):
-            stated = next((axis.unit_name for axis in crs.axis_info if axis.direction == "up"), None)
+            stated = next((axis.unit_name for axis in crs.axis_info[2:] if crs.is_compound), None)
             if not stated and crs.is_projected and crs.axis_info[0].unit_conversion_factor != 1:
                 raise self.error(
                     f"its CRS is in {crs.axis_info[0].unit_name}, and it states no unit for its heights. "

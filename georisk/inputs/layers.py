@@ -20,20 +20,30 @@ from georisk.inputs.tables import clean_id
 from georisk.study.quantities import LENGTH
 
 POINTS, LINES, POLYGONS = 0, 1, 2
+_KINDS = ("Point", "Line", "Polygon")
+_LEVEE_DATABASE_FIELDS = {"leveeLengthInMiles", "stewardOrgIds"}  # of the USACE National Levee Database
 _SHAPES = ("points", "lines", "polygons")
 
 
-def _read_frame(file: InputFile) -> geopandas.GeoDataFrame:
+def _read_frame(file: InputFile, shapes: Sequence[int]) -> geopandas.GeoDataFrame:
     try:
         with warnings.catch_warnings(action="ignore"):
-            names = [name for name, shape in pyogrio.list_layers(file.path) if shape]
-            wanted = file.spec.layer or (names[0] if len(names) == 1 else None)
+            kinds = {name: kind for name, kind in pyogrio.list_layers(file.path) if kind}
+            names = list(kinds)
+            by_kind = (
+                [name for name in names if _KINDS[n] in kinds[name] or "Unknown" in kinds[name]]
+                for n in shapes
+            )
+            fitting = next(filter(None, by_kind), names)
+            wanted = file.spec.layer or (fitting[0] if len(fitting) == 1 else None)
             if not names:
                 raise file.error("holds no geometry. Save the layer from your GIS as a GeoPackage.")
             if wanted is None:
-                raise file.error(f"holds the layers {quoted(names)}. Choose one with layer on {file.key}.")
+                raise file.error(f"holds the layers {quoted(fitting)}. Choose one with layer on {file.key}.")
             if wanted not in names:
                 raise file.error(f'has no layer "{wanted}". {suggest(wanted, names)}')
+            if len(names) > 1:
+                file.understood(f'layer "{wanted}"')
             return geopandas.read_file(file.path, layer=wanted, where=file.spec.where, on_invalid="fix")
     except (DataSourceError, DataLayerError, ValueError) as error:
         cause = str(error).replace(str(file.path), file.spec.path).split(";")[0].rstrip(".")
@@ -55,7 +65,7 @@ class Layer:
                 raise file.error(
                     f'fields on {file.key} maps "{role}", which is not used. {suggest(role, roles)}'
                 )
-        frame = _read_frame(file)
+        frame = _read_frame(file, shapes)
         blank = (frame.geometry.isna() | frame.geometry.is_empty).to_numpy()
         if blank.all():
             filtered = f' where "{file.spec.where}"' if file.spec.where else ""
@@ -65,6 +75,11 @@ class Layer:
             file.warn(f"features {numbers} have no geometry, and were left out.")
         self._frame = frame[~blank]
         self.crs: CRS = file.crs(frame.crs)
+        self._unit = "ft" if _LEVEE_DATABASE_FIELDS & set(frame.columns) else None
+        if self._unit and not file.spec.unit:
+            file.files.notes.assume(
+                f"{file.spec.path} has the National Levee Database's fields, so its heights are feet."
+            )
         self.geometry = self._project(grid, shapes)
         kinds = " and ".join(_SHAPES[n] for n in np.unique(shapely.get_dimensions(self.geometry)))
         file.understood(f"{len(self.geometry):,} {kinds}")
@@ -109,6 +124,10 @@ class Layer:
             remedy = f'Name the right one on {self.file.key}, as fields = {{ {role} = "..." }}.'
             raise self.file.error(f'has no field "{wanted}". It has {quoted(names, 20) or "none"}. {remedy}')
         return None
+
+    @property
+    def numeric_fields(self) -> list[str]:
+        return list(self._frame.select_dtypes("number").columns)
 
     def label(self, index: int) -> str:
         ids = self.column("id")
@@ -156,7 +175,9 @@ class Layer:
         return values
 
     def lengths(self, values: FloatArray) -> FloatArray:
-        return values * self.file.factor(LENGTH, crs=self.crs) if np.isfinite(values).any() else values
+        return (
+            values * self.file.factor(LENGTH, self._unit, self.crs) if np.isfinite(values).any() else values
+        )
 
     def heights(self, values: FloatArray) -> FloatArray:
         """In metres on the study's datum. A layer with no heights needs no unit."""

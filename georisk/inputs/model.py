@@ -11,6 +11,7 @@ from georisk.core.arrays import BoolArray, FloatArray, IntArray
 from georisk.core.grid import Grid
 from georisk.core.series import Series
 from georisk.inputs.files import Files
+from georisk.inputs.lidar import Lidar
 from georisk.study.schema import ScenarioSpec, StudySpec
 
 # A raster that is read when it is needed, so that memory does not grow with the number of scenarios.
@@ -115,10 +116,11 @@ class Inputs:
     spec: StudySpec
     files: Files
     terrain: Terrain
+    lidar: Lidar
     subbasins: GeoDataFrame  # id, basin
     reaches: GeoDataFrame  # id, subbasin, type, material, crest, design_level; Z is a surveyed crest or NaN
-    gates: GeoDataFrame  # id, width, sill
-    pumps: GeoDataFrame  # id, capacity
+    gates: GeoDataFrame  # id, reach, group, width, sill, open_probability
+    pumps: GeoDataFrame  # id, subbasin, capacity, reliability, backflow
     gauges: GeoDataFrame  # id
     population: FloatArray | None  # people in each cell of the study area
     scenarios: list[Scenario] = field(default_factory=list)

@@ -4,6 +4,9 @@ Land is any cell where the DEM has a height. Nothing is known of the ground beyo
 that counts as land too, and takes its share of the people.
 """
 
+import re
+from dataclasses import replace
+
 import numpy as np
 import shapely
 from exactextract import exact_extract
@@ -19,6 +22,7 @@ from georisk.inputs.layers import POINTS, POLYGONS, Layer
 from georisk.inputs.model import Terrain
 from georisk.inputs.rasters import Raster, is_raster
 
+_LIKELY_FIELD = r"(tot(al)?_?)?pop(ulation)?_?(\d{2,4}|tot(al)?)?|people|persons|residents|inhabitants"
 ASHORE = 100.0  # m that people on water are moved to reach land
 LITTLE_LAND = 0.05  # of a polygon
 
@@ -103,7 +107,7 @@ def _from_raster(file: InputFile, dem: Dem, terrain: Terrain) -> tuple[_Spread, 
 
 
 def _from_layer(file: InputFile, dem: Dem, terrain: Terrain, area: shapely.Geometry) -> tuple[_Spread, float]:
-    layer = Layer(file, terrain.grid, "feature", [POINTS, POLYGONS], ["id", "population"])
+    layer = Layer(file, terrain.grid, "feature", [POLYGONS, POINTS], ["id", "population"])
     layer.column("population", required=True)
     counts = layer.numbers("population", least=0)
     if (blank := np.isnan(counts)).any():
@@ -131,6 +135,24 @@ def _from_layer(file: InputFile, dem: Dem, terrain: Terrain, area: shapely.Geome
                 f"is water. If it is land, leave them out with where. The first is {layer.label(packed[0])}."
             )
     return spread, float(np.nansum(counts))
+
+
+def name_population_field(file: InputFile, grid: Grid) -> InputFile:
+    """For a new study: the file with its population field named, if only one field can be it."""
+    if is_raster(file):
+        Raster(file)
+        return file
+    layer = Layer(file, grid, "feature", [POLYGONS, POINTS], ["id", "population"])
+    likely = [name for name in layer.numeric_fields if re.fullmatch(_LIKELY_FIELD, name.lower())]
+    if layer.column("population") is None and len(likely) == 1:
+        file.warn(
+            f'has no field "population", so the study names "{likely[0]}". Check that it counts people.'
+        )
+        return replace(
+            file, spec=file.spec.model_copy(update={"fields": file.spec.fields | {"population": likely[0]}})
+        )
+    layer.column("population", required=True)
+    return file
 
 
 def read_population(file: InputFile, dem: Dem, terrain: Terrain, area: shapely.Geometry) -> FloatArray:

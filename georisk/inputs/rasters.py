@@ -20,6 +20,7 @@ from georisk.inputs.files import InputFile
 from georisk.study.quantities import Kind
 
 MOST_CELLS = 250_000_000  # held at once; about 35 GB in the solver
+CACHE = 128 << 20  # bytes
 UNDECLARED_NODATA = (-9999, -32767, -32768, -99999, -999999)
 _VECTOR_SUFFIXES = (".gpkg", ".shp", ".geojson", ".json", ".fgb", ".gdb", ".zip", ".gml", ".kml", ".sqlite")
 
@@ -63,7 +64,8 @@ class Raster:
         try:
             with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
                 source = rasterio.open(self.file.path)
-            with source:
+            # GDAL's own cache is a twentieth of the machine's memory, and holds blocks that are done with.
+            with source, rasterio.Env(GDAL_CACHEMAX=CACHE):
                 yield source
         except RasterioError as error:
             cause = (
@@ -134,6 +136,28 @@ class Raster:
             values = (values * np.float64(self._scale) + self._offset).astype(np.float32)
         return values
 
+    def sample(self, grid: Grid, x: FloatArray, y: FloatArray) -> FloatArray:
+        """The cells under rows of points, reading a small window for each few rows."""
+        if not self.crs.equals(grid.crs, True):
+            x, y = Transformer.from_crs(grid.crs, self.crs, always_xy=True).transform(
+                x / grid.crs_unit, y / grid.crs_unit
+            )
+        elif grid.crs_unit != 1:
+            x, y = x / grid.crs_unit, y / grid.crs_unit
+        t, found = ~self.transform, np.full(x.shape, np.nan, np.float32)
+        batch = max(4096 // x.shape[1], 1) if x.shape[1] > 16 else 256
+        with self.dataset() as source:
+            for first in range(0, len(x), batch):
+                part = slice(first, first + batch)
+                rows, columns = t.d * x[part] + t.e * y[part] + t.f, t.a * x[part] + t.b * y[part] + t.c
+                held = (rows >= 0) & (rows < self.shape[0]) & (columns >= 0) & (columns < self.shape[1])
+                if held.any():
+                    down, across = rows[held].astype(np.int32), columns[held].astype(np.int32)
+                    window = [slice(int(index.min()), int(index.max()) + 1) for index in (down, across)]
+                    values = self.read_window(window[0], window[1], source)
+                    found[part][held] = values[down - window[0].start, across - window[1].start]
+        return found
+
     def _corner_on(self, grid: Grid) -> tuple[int, int] | None:
         """The file's row and column at the grid's corner, if the two share their cells."""
         own, wanted = self.transform, grid.crs_transform
@@ -145,17 +169,23 @@ class Raster:
 
     def read_onto(self, grid: Grid, smooth: bool = True, zero_is_missing: bool = False) -> FloatArray:
         """Values on the grid: averaged if the file is finer, else bilinear if `smooth`, else nearest."""
-        result = np.full(grid.shape, np.nan, np.float32)
-        if (window := self.window_over(grid)) is None:
-            return result
-        values = self.read_window(*window)
+        corner, window = self._corner_on(grid), self.window_over(grid)
+        if corner and window:
+            rows, columns = (
+                slice(max(a, 0), min(a + n, most))
+                for a, n, most in zip(corner, grid.shape, self.shape, strict=True)
+            )
+            window = (rows, columns) if rows.stop > rows.start and columns.stop > columns.start else None
+        if window is None:
+            return np.full(grid.shape, np.nan, np.float32)
+        values, top, left = self.read_window(*window), window[0].start, window[1].start
         if zero_is_missing:
             values[self.zeros(values)] = np.nan
-        top, left = window[0].start, window[1].start
-        if corner := self._corner_on(grid):
-            down, right = top - corner[0], left - corner[1]
-            target = result[max(down, 0) : down + values.shape[0], max(right, 0) : right + values.shape[1]]
-            target[:] = values[max(-down, 0) :, max(-right, 0) :][: target.shape[0], : target.shape[1]]
+        if corner and values.shape == grid.shape:
+            return values
+        result = np.full(grid.shape, np.nan, np.float32)
+        if corner:
+            result[top - corner[0] :, left - corner[1] :][: values.shape[0], : values.shape[1]] = values
             return result
         finer = self.cell_size_on(grid) < 0.7 * grid.cell_size
         method = Resampling.average if finer else Resampling.bilinear if smooth else Resampling.nearest

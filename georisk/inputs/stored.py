@@ -12,7 +12,7 @@ import rasterio
 
 from georisk.core.arrays import FloatArray
 
-TEXT_COLUMNS = ("scenario", "subbasin", "basin", "reach", "gauge", "place", "id", "name")
+TEXT_COLUMNS = ("scenario", "subbasin", "neighbour", "basin", "reach", "gauge", "place", "id", "name")
 
 
 def read_summary(folder: Path) -> dict[str, Any] | None:
@@ -43,6 +43,18 @@ def read_stored_table(path: Path) -> pd.DataFrame:
 
 def list_stored_layers(path: Path) -> list[str]:
     return [name for name, shape in pyogrio.list_layers(path) if shape]
+
+
+def stored_names(path: Path) -> list[str]:
+    """The layers of a GeoPackage, or the columns of a CSV. Empty if it cannot be read."""
+    try:
+        return (
+            list_stored_layers(path)
+            if path.suffix == ".gpkg"
+            else list(pd.read_csv(path, nrows=0, encoding="utf-8-sig"))
+        )
+    except (OSError, ValueError, RuntimeError):
+        return []
 
 
 def read_stored_layer(path: Path, name: str) -> geopandas.GeoDataFrame:

@@ -4,14 +4,16 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
+import shapely
 from geopandas import GeoDataFrame
 
 from georisk.core.errors import InputError
 from georisk.core.grid import Grid
-from georisk.core.notes import suggest
+from georisk.core.notes import Notes, suggest
 from georisk.inputs import features
 from georisk.inputs.dem import Dem
 from georisk.inputs.files import Files, InputFile
+from georisk.inputs.lidar import Lidar, read_lidar
 from georisk.inputs.model import Inputs
 from georisk.inputs.population import read_population
 from georisk.inputs.scenarios import ScenarioReader
@@ -19,6 +21,8 @@ from georisk.inputs.terrain import read_area, read_manning, read_obstacles
 from georisk.study.parse import parse_study
 from georisk.study.schema import ScenarioSpec, StudySpec
 from georisk.study.values import FileSpec, Table
+
+Deriver = Callable[[Dem, GeoDataFrame, Notes, str], GeoDataFrame]  # subbasins from a DEM and reaches
 
 _READERS: dict[str, Callable[[InputFile, Grid], GeoDataFrame]] = {
     "reaches": features.read_reaches,
@@ -54,7 +58,7 @@ def _read_spec(path: Path, data: Path | None) -> tuple[StudySpec, Files]:
     return spec, files
 
 
-def read_inputs(path: Path, data: Path | None) -> Inputs:
+def read_inputs(path: Path, data: Path | None, derive: Deriver) -> Inputs:
     """Problems that leave the rest readable are kept in the notes, and are the caller's to raise."""
     spec, files = _read_spec(path, data)
     notes = files.notes
@@ -66,7 +70,9 @@ def read_inputs(path: Path, data: Path | None) -> Inputs:
             layers[name] = _READERS[name](opened[name], dem.grid)
     unread = bool(notes.problems)
     try:
-        terrain, subbasins = read_area(dem, opened.get("subbasins"))
+        named = spec.layers.reaches.path if spec.layers.reaches else ""
+        derived = derive(dem, layers["reaches"], notes, named) if spec.terrain.derive_subbasins else None
+        terrain, subbasins = read_area(dem, opened.get("subbasins"), derived)
     except InputError as error:
         raise InputError(*error.problems, *notes.problems) from None
 
@@ -75,6 +81,15 @@ def read_inputs(path: Path, data: Path | None) -> Inputs:
     with notes.collecting():
         if "obstacles" in opened:
             terrain = replace(terrain, obstacles=read_obstacles(opened["obstacles"], terrain))
+    lidar = Lidar([dem])
+    with notes.collecting():
+        lidar = read_lidar([files.open(file, "terrain.lidar") for file in spec.terrain.lidar or []], dem)
+    near = layers["reaches"].intersects(shapely.box(*terrain.grid.bounds).buffer(2 * terrain.grid.cell_size))
+    if not near.all():
+        opened["reaches"].understood(
+            f"{(~near).sum():,} reaches lie far from the study area and are left out"
+        )
+        layers["reaches"] = layers["reaches"][near].reset_index(drop=True)
     population = None
     with notes.collecting():
         if "population" in opened:
@@ -88,7 +103,7 @@ def read_inputs(path: Path, data: Path | None) -> Inputs:
         # Scenarios would blame their own keys for the features of a layer that failed.
         notes.raise_problems()
 
-    inputs = Inputs(spec, files, terrain, subbasins, population=population, **layers)
+    inputs = Inputs(spec, files, terrain, lidar, subbasins, population=population, **layers)
     for scenario in spec.scenarios:
         with notes.collecting():
             inputs.scenarios.append(ScenarioReader(scenario, inputs, dem.tiles[0].crs, path.name).read())

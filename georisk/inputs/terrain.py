@@ -1,5 +1,6 @@
 """The study area, and the ground, roughness and obstacles in it."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import shapely
 from geopandas import GeoDataFrame
 from rasterio.features import rasterize
 
-from georisk.core.arrays import BoolArray, FloatArray
+from georisk.core.arrays import BoolArray, FloatArray, IntArray
 from georisk.core.errors import InputError
 from georisk.core.grid import Grid
 from georisk.core.notes import quoted
@@ -30,6 +31,17 @@ def burn(geometry: Any, values: Any, grid: Grid, fill: float, dtype: str) -> np.
     return rasterize(shapes, grid.shape, fill=fill, transform=grid.transform, dtype=dtype)
 
 
+def labelled_windows(dem: Dem, subbasins: GeoDataFrame) -> Iterator[tuple[FloatArray, IntArray]]:
+    """The DEM over the subbasins a window at a time, with each cell's subbasin or -1."""
+    for grid, heights in dem.windows(tuple(subbasins.total_bounds)):
+        parts = shapely.clip_by_rect(subbasins.geometry.to_numpy(), *grid.bounds)
+        if not shapely.is_empty(parts).all():
+            yield (
+                heights,
+                burn(parts, range(len(parts)), grid, -1, "int16" if len(parts) < 2**15 else "int32"),
+            )
+
+
 def _check_cover(file: InputFile, subbasins: GeoDataFrame, terrain: Terrain) -> None:
     areas = np.bincount(terrain.subbasin[terrain.inside], minlength=len(subbasins)) * terrain.grid.cell_area
     if not areas.any():
@@ -49,9 +61,12 @@ def _check_cover(file: InputFile, subbasins: GeoDataFrame, terrain: Terrain) -> 
         )
 
 
-def read_area(dem: Dem, file: InputFile | None) -> tuple[Terrain, GeoDataFrame]:
-    """The DEM's valid cells within the subbasins, or all of them if there is no such file."""
-    if file is None:
+def read_area(
+    dem: Dem, file: InputFile | None, derived: GeoDataFrame | None = None
+) -> tuple[Terrain, GeoDataFrame]:
+    """The DEM's valid cells within the subbasins, read or derived, or all of them if there are none."""
+    subbasins = read_subbasins(file, dem.grid) if file else derived
+    if subbasins is None:
         heights = dem.read(dem.grid)
         inside = np.isfinite(heights)
         if not inside.any():
@@ -62,7 +77,6 @@ def read_area(dem: Dem, file: InputFile | None) -> tuple[Terrain, GeoDataFrame]:
             {"id": [WHOLE_AREA], "basin": [WHOLE_AREA]}, geometry=[shapely.box(*dem.grid.bounds)]
         )
         return Terrain(dem.grid, heights, inside, inside.astype(np.int8) - 1), whole
-    subbasins = read_subbasins(file, dem.grid)
     west, south, east, north = subbasins.total_bounds
     margin = max(MARGIN * max(east - west, north - south), 4 * dem.grid.cell_size)
     grid = dem.around((west, south, east, north), margin)
@@ -70,7 +84,7 @@ def read_area(dem: Dem, file: InputFile | None) -> tuple[Terrain, GeoDataFrame]:
     labels = burn(subbasins.geometry, range(len(subbasins)), grid, -1, "int32")
     labels[np.isnan(heights)] = -1
     terrain = Terrain(grid, heights, labels >= 0, labels)
-    _check_cover(file, subbasins, terrain)
+    _check_cover(file or dem.tiles[0].file, subbasins, terrain)
     return terrain, subbasins
 
 

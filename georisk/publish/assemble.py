@@ -4,13 +4,15 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from georisk.core.grid import bounding_slices
-from georisk.defenses.walls import Wall
+from georisk.defenses.system import Defenses
 from georisk.flood.plan import Plan
 from georisk.inputs.model import Inputs
 from georisk.publish.charts import house_style
+from georisk.publish.contents.crests import add_crests, tell_crests
 from georisk.publish.contents.findings import tell_basis, tell_findings
 from georisk.publish.contents.risk import add_risk, tell_risk
 from georisk.publish.contents.scenarios import Published, add_scenario_tables, tell_scenarios
+from georisk.publish.contents.storage import tell_storage
 from georisk.publish.contents.summary import write_summary
 from georisk.publish.contents.system import add_system, tell_system
 from georisk.publish.contents.terrain import add_terrain
@@ -34,13 +36,14 @@ def start_publication(folder: Path, inputs: Inputs) -> Publication:
 def finish_publication(
     publication: Publication,
     inputs: Inputs,
-    walls: list[Wall],
+    defenses: Defenses,
     plans: Mapping[str, Plan],
     published: list[Published],
     risk: Risk,
     kept: list[str],
 ) -> None:
-    add_system(publication, inputs, walls, plans, risk)
+    add_system(publication, inputs, defenses.profiles, plans, risk)
+    add_crests(publication, defenses.profiles)
     add_scenario_tables(publication, published, risk)
     add_risk(publication, risk)
     with house_style():
@@ -48,6 +51,8 @@ def finish_publication(
         tell_risk(publication, risk)
         tell_scenarios(publication, published, plans, risk)
         tell_system(publication)
+        tell_crests(publication, defenses.profiles)
+        tell_storage(publication, defenses.storage, defenses.sills)
         tell_basis(publication, inputs)
     write_report(publication, inputs.spec.description)
     write_project(publication)

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -30,9 +31,13 @@ def house_style() -> Iterator[None]:
         yield
 
 
-def new_chart(panels: int = 1, height: float = 2.1) -> tuple[Figure, list[Axes]]:
+def line_look(number: int) -> dict[str, Any]:
+    return {"color": COLOURS[number % 6], "linestyle": _DASHES[number // 6 % 4]}
+
+
+def new_chart(panels: int = 1, height: float = 2.1, shared: bool = True) -> tuple[Figure, list[Axes]]:
     figure = Figure(figsize=(8.6, 0.5 + height * panels), layout="constrained")
-    found = list(figure.subplots(panels, 1, sharex=True, squeeze=False)[:, 0])
+    found = list(figure.subplots(panels, 1, sharex=shared, squeeze=False)[:, 0])
     for axes in found:
         axes.grid()
         axes.spines[["top", "right"]].set_visible(False)
@@ -72,7 +77,7 @@ def draw_records(table: pd.DataFrame, by: str, columns: list[str], units: Units)
     for axes, column in zip(panels, columns, strict=True):
         size = units.of(column.rpartition("_")[2]).size
         for n, (_, rows) in enumerate(groups):
-            axes.plot(rows["time_h"], rows[column] / size, _DASHES[n // 6 % 4], color=COLOURS[n % 6])
+            axes.plot(rows["time_h"], rows[column] / size, **line_look(n))
         axes.set_ylabel(units.heading(column))
         axes.margins(x=0)
     panels[-1].set_xlabel("Time (h)")

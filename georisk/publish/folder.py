@@ -8,7 +8,7 @@ from pathlib import Path
 
 from georisk.core.errors import InputError
 from georisk.core.notes import quoted
-from georisk.inputs.stored import read_summary
+from georisk.inputs.stored import read_summary, stored_names
 
 _ALWAYS_WRITTEN = ("summary.json", "report.html", "map.html", "study.qgz", "layers.gpkg")
 
@@ -40,34 +40,76 @@ def _refuse_to_overwrite(folder: Path, names: Sequence[str], inputs: Sequence[Pa
 
 
 @contextlib.contextmanager
-def staged(folder: Path, inputs: Sequence[Path]) -> Iterator[Path]:
-    """A scratch folder. If the block ends well its files move in, and the last run's stale ones go."""
-    _refuse_to_overwrite(folder, _ALWAYS_WRITTEN, inputs)
+def _scratch(folder: Path) -> Iterator[Path]:
+    """A folder to write in, on the same disk as the target. It leaves no trace."""
     was_there = folder.exists()
     try:
         folder.mkdir(parents=True, exist_ok=True)
         scratch = Path(tempfile.mkdtemp(prefix=".unfinished-", dir=folder))
     except OSError as error:
         raise InputError(
-            f"{folder}: cannot hold the results. {error.strerror}. Choose another with --out."
+            f"{folder}: cannot be written to. {error.strerror}. Choose another folder."
         ) from None
     try:
         yield scratch
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+        if not was_there and not any(folder.iterdir()):
+            folder.rmdir()
+
+
+def _move(source: Path, target: Path) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    # QGIS keeps statistics and a database log beside a file. They would describe the old one.
+    for sidecar in (".aux.xml", "-wal", "-shm"):
+        target.with_name(target.name + sidecar).unlink(missing_ok=True)
+    source.replace(target)
+
+
+@contextlib.contextmanager
+def staged(folder: Path, inputs: Sequence[Path]) -> Iterator[Path]:
+    """A scratch folder. If the block ends well its files move in, and the last run's stale ones go."""
+    _refuse_to_overwrite(folder, _ALWAYS_WRITTEN, inputs)
+    with _scratch(folder) as scratch:
+        yield scratch
         written = list_files(scratch)
         _refuse_to_overwrite(folder, written, inputs)
-        stale = set(earlier_files(folder)) - set(earlier_files(scratch))
-        for name in stale:
+        for name in set(earlier_files(folder)) - set(earlier_files(scratch)):
             if (folder / name).resolve() not in inputs:
                 (folder / name).unlink(missing_ok=True)
             with contextlib.suppress(OSError):
                 (folder / name).parent.rmdir()
         for name in sorted(written, key=lambda name: name == "summary.json"):
-            (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            # QGIS keeps statistics and a database log beside a file. They would describe the old one.
-            for sidecar in (".aux.xml", "-wal", "-shm"):
-                (folder / f"{name}{sidecar}").unlink(missing_ok=True)
-            (scratch / name).replace(folder / name)
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)
-        if not was_there and not any(folder.iterdir()):
-            folder.rmdir()
+            _move(scratch / name, folder / name)
+
+
+@contextlib.contextmanager
+def new_files(folder: Path, certain: Sequence[str]) -> Iterator[Path]:
+    """A scratch folder whose files move in only if none is there already. `certain` are checked at once."""
+
+    def refuse(names: Sequence[str]) -> None:
+        if present := [name for name in names if (folder / name).exists()]:
+            raise InputError(
+                f"{folder}: already holds {quoted(present)}. Choose another folder, or move them."
+            )
+
+    refuse(certain)
+    with _scratch(folder) as scratch:
+        yield scratch
+        refuse(written := list_files(scratch))
+        for name in written:
+            _move(scratch / name, folder / name)
+
+
+@contextlib.contextmanager
+def replacing(path: Path, suffix: str, inputs: Sequence[Path], names: list[str]) -> Iterator[Path]:
+    """A scratch file for `path`. An old one is replaced only if its layers or columns are `names`."""
+    if path.suffix != suffix:
+        raise InputError(f"{path}: --out must end in {suffix}.")
+    if path.exists() and (path.resolve() in inputs or sorted(stored_names(path)) != sorted(names)):
+        raise InputError(
+            f"{path}: is an input, or holds something else, so it is kept. Choose another --out."
+        )
+    with _scratch(path.parent) as scratch:
+        yield scratch / path.name
+        _move(scratch / path.name, path)

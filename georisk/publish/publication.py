@@ -21,7 +21,7 @@ from georisk.publish.wording import Units
 from georisk.publish.writers import resample, write_csv, write_geotiff, write_layer
 
 GEOPACKAGE = "layers.gpkg"
-RISK, SCENARIOS, SYSTEM, TERRAIN = "Risk to life", "Scenarios", "Levee system", "Terrain"
+CRESTS, RISK, SCENARIOS, SYSTEM, TERRAIN = "Crests", "Risk to life", "Scenarios", "Levee system", "Terrain"
 
 
 @dataclass(frozen=True)

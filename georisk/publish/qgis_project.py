@@ -6,6 +6,7 @@ from xml.etree.ElementTree import Element, tostring
 from pyproj import CRS
 
 from georisk.publish.publication import (
+    CRESTS,
     GEOPACKAGE,
     RISK,
     SYSTEM,
@@ -17,7 +18,7 @@ from georisk.publish.publication import (
 from georisk.publish.qgis_styles import DOCTYPE, QGIS_VERSION, node, style_layer, style_raster
 from georisk.publish.themes import NO_GROUND
 
-_ORDER = (SYSTEM, RISK)  # on top; the terrain is at the bottom, and the rest in between
+_ORDER = (CRESTS, SYSTEM, RISK)  # on top; the terrain is at the bottom, and the rest in between
 
 
 def _crs(parent: Element, crs: CRS) -> None:
@@ -44,7 +45,7 @@ def _extent(parent: Element, tag: str, publication: Publication, **attributes: o
 def _is_shown(entry: RasterEntry | LayerEntry, publication: Publication) -> bool:
     """Within its group. A scenario's group is off, but turning it on shows its depth."""
     if isinstance(entry, LayerEntry):
-        return entry.group in ((SYSTEM,), (RISK,))
+        return entry.group == (RISK,) or any(overlay.name == entry.name for overlay in publication.overlays)
     return entry is publication.opening_raster or entry.path.endswith(("depth.tif", "hillshade.tif"))
 
 

@@ -162,6 +162,19 @@ def _reach_symbols() -> dict[str, Symbol]:
 
 SUBBASINS = Style({"": Symbol("Subbasin", "#6b6b6b", 0.2)}, labelled="id")
 REACHES = Style(_reach_symbols(), field="symbol")
+PLAIN_REACHES = Style({"": Symbol("Reach", "#3b3b3b", 0.5)}, labelled="id")
+LOW_SPOTS = Style({"": Symbol("Low spot in the crest", "#d55e00", 1.7)})
+_QUALITIES = {
+    "good": "#009e73",
+    "coarse": "#56b4e9",
+    "object": "#f0e442",
+    "bridged": "#e69f00",
+    "no ridge": "#d55e00",
+    "missing": "#000000",
+}
+STATIONS = Style(
+    {name: Symbol(name.capitalize(), colour, 1.4) for name, colour in _QUALITIES.items()}, "quality"
+)
 BREACHES = Style({"": Symbol("Breach or open gate", "#ffe100", 3.4, marker="triangle")})
 GATES = Style({"": Symbol("Gate", "#ffffff", 2.0, marker="square")})
 PUMPS = Style({"": Symbol("Pump", "#009e73", 2.2, marker="diamond")})

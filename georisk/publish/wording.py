@@ -29,7 +29,7 @@ _SI_AND_FEET = (
     (Unit("m3s", "m³/s"), Unit("cfs", "ft³/s", _FOOT**3)),
     (Unit("h", "h"), Unit("h", "h")),
 )
-_CHANCES = ("probability", "flood_probability", "failure_frequency")
+_CHANCES = ("probability", "open_probability", "flood_probability", "failure_frequency")
 _HEADINGS = {
     "id": "Name",
     "probability": "Chance a year",
@@ -37,6 +37,9 @@ _HEADINGS = {
     "evacuation": "Evacuated",
     "expected_fatalities": "Expected fatalities a year",
     "max_individual_risk": "Highest individual risk a year",
+    "difference": "Survey less lidar",
+    "crest_min": "Lowest crest",
+    "open_probability": "Chance of being left open",
     "ratio": "Risk over limit",
     "volume": "Volume at the end",
     "sha256": "SHA-256",
@@ -105,8 +108,7 @@ class Units:
             f"{shown:,.2f}".replace("-", "−")
             if column.endswith("_m")
             and abs(value) < 9000
-            and "length" not in column
-            and "width" not in column
+            and column not in ("length_m", "width_m", "station_m")
             else number(shown)
         )
 

@@ -59,12 +59,21 @@ def in_crs(features: GeoDataFrame, grid: Grid) -> GeoDataFrame:
     return GeoDataFrame(features.drop(columns="geometry"), geometry=geometry, crs=grid.crs)
 
 
-def write_layer(path: Path, name: str, features: GeoDataFrame, grid: Grid, qml: str) -> None:
-    """Add a layer to a GeoPackage, with its style in the table where QGIS looks for a default."""
+def write_layer(
+    path: Path, name: str, features: GeoDataFrame, grid: Grid, qml: str, kind: str | None = None
+) -> None:
+    """Add a layer to a GeoPackage, with its style in the table where QGIS looks for a default.
+
+    `kind` is the geometry's type, for a layer that may be empty.
+    """
     new = not path.exists()
     # Version 1.2 opens without complaint in the QGIS releases still in use.
     pyogrio.write_dataframe(
-        in_crs(features, grid), path, layer=name, dataset_options={"VERSION": "1.2"} if new else {}
+        in_crs(features, grid),
+        path,
+        layer=name,
+        geometry_type=kind,
+        dataset_options={"VERSION": "1.2"} if new else {},
     )
     style = {
         "f_table_catalog": "",

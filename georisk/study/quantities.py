@@ -22,6 +22,7 @@ _SPELLINGS = {
     "survey_foot": r"(us[-_ ]?(survey)?[-_ ]?(ft|foot|feet)|(ft|foot|feet)[-_ ]?\(?us\)?)",
     "m**3/s": r"cumecs?|cms|m3[-_]?s",
     "ft**3/s": r"cfs|cusecs?|ft3[-_]?s",
+    "gallon/minute": r"gpm",
     "mm/h": r"mm[-_]?hr?",
     "in/h": r"in[-_]hr?",
     "h": r"hrs?",

@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from georisk.core.notes import quoted
 from georisk.study import values
@@ -24,11 +24,20 @@ FORMAT = 1
 SOLVER_KEYS = ("breaches", "inflows", "overtopping", "gates", "edges", "rain", "initial_level", "pumps")
 
 
+def _searchable(metres: float) -> float:
+    if metres > 200:
+        raise ValueError(f"{metres:g} m is too far to search. Give up to 200 m, and move the lines nearer.")
+    return metres
+
+
 class TerrainSpec(Table):
     dem: values.Tiles
     cell_size: Length | None = None
     manning: values.Roughness | None = None
     default_manning: values.Manning = 0.033
+    lidar: values.Tiles | None = None
+    crest_search: Annotated[Length, AfterValidator(_searchable)] = 15.0
+    derive_subbasins: bool = False
 
 
 class LayersSpec(Table):
@@ -194,4 +203,6 @@ class StudySpec(Table):
     def _check(self) -> Self:
         if twice := [name for name, count in Counter(s.name for s in self.scenarios).items() if count > 1]:
             raise ValueError(f"more than one scenario is named {quoted(twice)}. Give each its own name.")
+        if self.terrain.derive_subbasins and self.layers.subbasins:
+            raise ValueError("has both terrain.derive_subbasins and layers.subbasins. Remove one.")
         return self

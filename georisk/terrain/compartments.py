@@ -16,7 +16,7 @@ SLIVER = 0.4  # a square with less of it in the study area joins a neighbour
 
 
 @kernel
-def _find(parent: IntArray, cell: int) -> int:
+def find_root(parent: IntArray, cell: int) -> int:
     while parent[cell] != cell:
         parent[cell] = parent[parent[cell]]
         cell = parent[cell]
@@ -43,11 +43,11 @@ def _largest_compartment(ground: FloatArray, walls: FloatArray) -> IntArray:
     for edge in np.argsort(heights):
         if np.isinf(heights[edge]):
             break
-        a, b = _find(parent, edge // 2), _find(parent, edge // 2 - (columns if edge % 2 else 1))
+        a, b = find_root(parent, edge // 2), find_root(parent, edge // 2 - (columns if edge % 2 else 1))
         if a != b and heights[edge] - max(lowest[a], lowest[b]) < BARRIER:
             parent[b], lowest[a], sizes[a], sizes[b] = a, min(lowest[a], lowest[b]), sizes[a] + sizes[b], 0
     main = np.argmax(sizes)
-    return np.array([cell for cell in range(rows * columns) if _find(parent, cell) == main])
+    return np.array([cell for cell in range(rows * columns) if find_root(parent, cell) == main])
 
 
 @kernel

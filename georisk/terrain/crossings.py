@@ -7,6 +7,7 @@ import shapely
 
 from georisk.core.arrays import FloatArray, IntArray
 from georisk.core.grid import Grid
+from georisk.terrain.lines import chainage
 
 # Cells by which the line is shifted, so that it never runs exactly through a centre, as diagonals do.
 _NUDGE = np.array([1.3e-6, 0.7e-6])
@@ -29,7 +30,7 @@ def cross_faces(line: shapely.LineString, grid: Grid) -> Crossings:
     stretches add up to the line's length, not to that of the staircase.
     """
     xy = shapely.get_coordinates(line)
-    along = np.concatenate([[0], np.cumsum(np.hypot(*np.diff(xy, axis=0).T))])
+    along = chainage(xy)
     cells = np.column_stack([grid.north - xy[:, 1], xy[:, 0] - grid.west]) / grid.cell_size - 0.5 + _NUDGE
     found = []
     for axis in (0, 1):

@@ -66,39 +66,29 @@ def _draw_motion(mesh: Mesh, order: IntArray, ratio: float, depth: FloatArray, m
             maps[3, y, x] = mesh.rise_rate[k]
 
 
-def _on_dem(values: FloatArray, problem: Problem, placement: Placement) -> FloatArray:
-    """From the window to the whole grid, with NaN outside the study area."""
-    values[np.isnan(problem.ground[placement.window])] = np.nan
-    if values.shape == problem.grid.shape:
-        return values
-    whole = np.full(problem.grid.shape, np.nan, np.float32)
-    whole[placement.window] = values
-    return whole
-
-
 def draw_maps(mesh: Mesh, placement: Placement, problem: Problem, final: bool) -> dict[str, FloatArray]:
     """The peak maps by name, and the depth at the end if `final`.
 
     A building takes the water level and flow beside it: the people and property in it are not dry.
     """
     fields = {"depth": layout.PEAK_LEVEL} | ({"final_depth": layout.LEVEL} if final else {})
-    depths = {name: np.zeros(placement.owner.shape, np.float32) for name in fields}
-    for name, field in fields.items():
-        _draw_depth(mesh, field, placement.order, placement.ratio, depths[name])
-    motion = np.zeros((4, *placement.owner.shape), np.float32)
-    _draw_motion(mesh, placement.order, placement.ratio, depths["depth"], motion)
+    names = [*fields, "velocity", "depth_velocity", "arrival_time", "rise_rate"]
+    whole = np.zeros((len(names), *problem.grid.shape), np.float32)
+    maps = whole[:, placement.window[0], placement.window[1]]
+    depths, motion = maps[: len(fields)], maps[len(fields) :]
+    for depth, field in zip(depths, fields.values(), strict=True):
+        _draw_depth(mesh, field, placement.order, placement.ratio, depth)
+    _draw_motion(mesh, placement.order, placement.ratio, depths[0], motion)
     if problem.obstacles is not None:
         ground = problem.ground[placement.window]
         built = problem.obstacles[placement.window] & ~np.isnan(ground)
         beside = nearest_open(placement.owner >= 0, built)
-        for depth in depths.values():
+        for depth in depths:
             rise = ground[built] - ground[beside]
             depth[built] = np.where(depth[beside] >= layout.WET, np.maximum(depth[beside] - rise, 0), 0)
         motion[:, built] = motion[:, beside[0], beside[1]]
-    dry = depths["depth"] < layout.WET
-    depths["depth"][dry] = motion[:, dry] = 0
-    motion[2, dry] = np.nan
-    maps = depths | dict(
-        zip(("velocity", "depth_velocity", "arrival_time", "rise_rate"), motion, strict=True)
-    )
-    return {name: _on_dem(values, problem, placement) for name, values in maps.items()}
+    dry = depths[0] < layout.WET
+    np.copyto(motion, np.array([0, 0, np.nan, 0], np.float32)[:, None, None], where=dry)
+    np.copyto(depths[0], 0, where=dry)
+    np.copyto(whole, np.nan, where=np.isnan(problem.ground))
+    return dict(zip(names, whole, strict=True))

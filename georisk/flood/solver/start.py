@@ -25,7 +25,7 @@ def wake_cells(mesh: Mesh, cells: BoolArray) -> None:
 @kernel
 def _interpolate(value: float, given: FloatArray, wanted: FloatArray) -> float:
     """In a table, running on along its last segment."""
-    low = min(max(np.searchsorted(given, value) - 1, 0), KNOTS - 2)
+    low = min(max(int(np.searchsorted(given, value)) - 1, 0), KNOTS - 2)
     slope = (wanted[low + 1] - wanted[low]) / max(given[low + 1] - given[low], 1e-12)
     return wanted[low] + (value - given[low]) * slope
 

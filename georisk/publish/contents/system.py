@@ -6,42 +6,36 @@ import numpy as np
 import pandas as pd
 from geopandas import GeoDataFrame
 
-from georisk.defenses.walls import Wall
+from georisk.defenses.profiles import Profile
 from georisk.flood.plan import Plan
 from georisk.inputs.model import Inputs
 from georisk.publish import themes
+from georisk.publish.contents.crests import reach_layer, with_units
 from georisk.publish.map_figure import draw_map
 from georisk.publish.publication import SYSTEM, Publication
 from georisk.risk.life import Risk
 
 
-def _reach_states(inputs: Inputs, plans: Iterable[Plan]) -> list[str]:
+def _reach_states(reaches: GeoDataFrame, plans: Iterable[Plan]) -> list[str]:
     """The worst that befalls each reach in these scenarios."""
     states: dict[str, str] = {}
     for plan in plans:
         states = {over.reach: "overtopped" for over in plan.simulation.overtopping} | states
         states |= {o.wall.reach: "breached" for o in plan.openings if o.wall and not o.gap.is_gate}
-    return [states.get(name, "intact") for name in inputs.reaches["id"]]
+    return [states.get(name, "intact") for name in reaches["id"]]
 
 
 def _add_reaches(
-    publication: Publication, inputs: Inputs, walls: list[Wall], plans: Mapping[str, Plan]
+    publication: Publication, inputs: Inputs, profiles: list[Profile], plans: Mapping[str, Plan]
 ) -> None:
-    if inputs.reaches.empty:
+    if not profiles:
         return
-    reaches = inputs.reaches.rename(columns={"design_level": "design_level_m"}).drop(columns="crest")
-    crests: dict[str, list[float]] = {}
-    for wall in walls:
-        every_metre = np.union1d(np.arange(wall.line.length), wall.stations)
-        crests.setdefault(wall.reach, []).extend(wall.crest_at(every_metre))
-    reaches["length_m"] = reaches.length
-    reaches["crest_m"] = [np.median(crests.get(name, np.nan)) for name in reaches["id"]]
-    reaches["crest_min_m"] = [np.min(crests.get(name, np.nan)) for name in reaches["id"]]
-    reaches["state"] = _reach_states(inputs, plans.values())
+    reaches = with_units(reach_layer(inputs.reaches, profiles))
+    reaches["state"] = _reach_states(reaches, plans.values())
     publication.add_table("reaches", pd.DataFrame(reaches).drop(columns="geometry"))
     reaches["symbol"] = reaches["type"] + ", " + reaches["state"]
     by_scenario = {
-        name: list(reaches["type"] + ", " + _reach_states(inputs, [plans[name]] if name in plans else []))
+        name: list(reaches["type"] + ", " + _reach_states(reaches, [plans[name]] if name in plans else []))
         for name in publication.scenarios
     }
     publication.add_layer("reaches", "Reach", reaches, themes.REACHES, [SYSTEM], True, by_scenario)
@@ -69,16 +63,21 @@ def breach_table(plans: Mapping[str, Plan]) -> GeoDataFrame:
 
 
 def add_system(
-    publication: Publication, inputs: Inputs, walls: list[Wall], plans: Mapping[str, Plan], risk: Risk
+    publication: Publication, inputs: Inputs, profiles: list[Profile], plans: Mapping[str, Plan], risk: Risk
 ) -> None:
     subbasins = GeoDataFrame(
         risk.subbasins.rename(columns={"subbasin": "id"}), geometry=inputs.subbasins.geometry
     )
     publication.add_layer("subbasins", "Subbasin", subbasins, themes.SUBBASINS, [SYSTEM], overlay=True)
-    _add_reaches(publication, inputs, walls, plans)
+    _add_reaches(publication, inputs, profiles, plans)
     for name, title, features, style in (
         ("gauges", "Gauge", inputs.gauges, themes.GAUGES),
-        ("pumps", "Pump", inputs.pumps.rename(columns={"capacity": "capacity_m3s"}), themes.PUMPS),
+        (
+            "pumps",
+            "Pump",
+            inputs.pumps.rename(columns={"capacity": "capacity_m3s", "backflow": "backflow_m3s"}),
+            themes.PUMPS,
+        ),
         ("gates", "Gate", inputs.gates.rename(columns={"width": "width_m", "sill": "sill_m"}), themes.GATES),
     ):
         publication.add_layer(name, title, features, style, [SYSTEM], overlay=True)

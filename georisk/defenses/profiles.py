@@ -1,0 +1,171 @@
+"""The crest along each reach: surveyed where it is, and from lidar elsewhere."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from geopandas import GeoDataFrame
+
+from georisk.core.grid import Grid
+from georisk.core.notes import Notes, quoted
+from georisk.inputs.lidar import Lidar
+from georisk.terrain.crests import LONGEST_GAP, clean_crest, crest_profile
+from georisk.terrain.floodwalls import find_walls
+from georisk.terrain.lines import chainage
+from georisk.terrain.sections import SPACING, Sections, Stations, bin_cloud, cut_sections
+
+TALL = 12.0  # m above the ground; few levees are taller, and a crest in feet usually seems so
+DISAGREEMENT = 0.5  # m between a survey and sound lidar
+COARSE = 5.0  # m; a cell this large holds no crest
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """One unbroken part of a reach.
+
+    `table` has a row for each station: station, x, y, crest, source, quality, lidar_crest, difference (the
+    survey less the lidar), and `crest_profile`'s offset, toe, height and slope.
+    """
+
+    reach: str
+    type: str
+    line: shapely.LineString  # its Z is the surveyed crest, or NaN
+    stations: Stations
+    table: pd.DataFrame
+
+
+def _measure(
+    sections: Sections, stations: Stations, search: float, source: str, cell_size: float
+) -> pd.DataFrame:
+    table = crest_profile(sections.heights, offsets=sections.offsets, spacing=stations.spacing, search=search)
+    good = table["quality"] == "good"
+    if cell_size >= COARSE or (
+        cell_size > 1 and good.any() and table["width"][good].median() < 2.2 * cell_size
+    ):
+        table.loc[good, "quality"] = "coarse"
+    return table.drop(columns="width").assign(source=source)
+
+
+def _first_known(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    best = tables[0]
+    for other in tables[1:]:
+        best = best.mask(best["crest"].isna() & other["crest"].notna(), other, axis=0)
+    return best
+
+
+def _add_walls(table: pd.DataFrame, tops: Sections, spacing: float) -> pd.DataFrame:
+    raw, offset = find_walls(tops, table["crest"].to_numpy())
+    crest, quality = clean_crest(raw, spacing)
+    walled = table.assign(crest=crest, offset=offset, quality=quality, source="cloud wall", slope=np.nan)
+    walled["height"] = crest - table["toe"]
+    return table.mask(pd.Series(np.isfinite(offset) & np.isfinite(crest)), walled, axis=0)
+
+
+def _add_survey(table: pd.DataFrame, line: shapely.LineString, stations: Stations) -> pd.DataFrame:
+    """A station is surveyed if the vertices on both sides of it are."""
+    xyz = shapely.get_coordinates(line, include_z=True)
+    survey, lidar = np.interp(stations.along, chainage(xyz), xyz[:, 2]), table["crest"].to_numpy()
+    x, y = (stations.points + table["offset"].to_numpy()[:, None] * stations.normals).T
+    table = table.assign(station=stations.along, x=x, y=y, lidar_crest=lidar, difference=survey - lidar)
+    table["crest"] = np.where(np.isfinite(survey), survey, lidar)
+    table["source"] = np.where(np.isfinite(survey), "survey", table["source"])
+    table["height"] = table["crest"] - table["toe"]
+    first = ["station", "x", "y", "crest", "source", "quality", "lidar_crest", "difference"]
+    return table[[*first, "offset", "toe", "height", "slope"]]
+
+
+def _parts(reach: dict[str, Any], grid: Grid) -> list[shapely.LineString]:
+    """A reach's lines that touch the grid, with its crest field as their Z."""
+    lines = [line for line in shapely.get_parts(shapely.line_merge(reach["geometry"])) if line.length]
+    if np.isfinite(reach["crest"]):
+        lines = list(shapely.force_3d(shapely.force_2d(lines), reach["crest"]))
+    near = shapely.box(*grid.bounds).buffer(2 * grid.cell_size)
+    return [line for line in lines if line.intersects(near)]
+
+
+def _check_survey(profile: Profile, notes: Notes, file: str) -> None:
+    table, label = profile.table.dropna(subset="difference"), f'{file}, reach "{profile.reach}"'
+    if table.empty:
+        return
+    over, crest = table["difference"].median(), table["crest"].median()
+    if over >= TALL:
+        remedy = 'If the layer is in feet, set unit = "ft" on it.'
+        notes.warn(f"{label}: crest {crest:.4g} m stands {over:.0f} m above the DEM along the line. {remedy}")
+    elif (table["crest"] - table["toe"]).median() < -1:
+        remedy = "A crest is an elevation, not a height above the ground."
+        notes.warn(f"{label}: crest {crest:.4g} m lies {-over:.1f} m under the DEM along the line. {remedy}")
+    elif profile.type != "wall" and (table["quality"] == "good").mean() > 0.5 and abs(over) > DISAGREEMENT:
+        side = "above" if over > 0 else "below"
+        notes.warn(
+            f"{label}: its given crest, which is used, is {abs(over):.2f} m {side} the lidar's. Check the "
+            "datum and the date."
+        )
+
+
+def _check_lidar(profiles: list[Profile], notes: Notes, file: str) -> None:
+    faults = {
+        "coarse": "the DEM is too coarse, so the crest comes out low. Give crests, or finer lidar",
+        "no ridge": "no ridge was found, so the highest ground is used. Check the line, or search wider",
+        "missing": f"the lidar has gaps of over {LONGEST_GAP:g} m, so the crest is a guess. Give crests",
+    }
+    for quality, text in faults.items():
+        lengths = pd.Series(0.0, dict.fromkeys(profile.reach for profile in profiles))
+        for profile in profiles:
+            flagged = (profile.table["quality"] == quality) & (profile.table["source"] != "survey")
+            lengths[profile.reach] += flagged.sum() * profile.stations.spacing
+        if lengths.any():
+            notes.warn(
+                f"{file}: along {lengths.sum():,.0f} m of {quoted(lengths.index[lengths > 0], 4)}, {text}."
+            )
+    bare = [
+        p.reach
+        for p in profiles
+        if p.type == "wall" and not p.table["source"].isin(["survey", "cloud wall"]).any()
+    ]
+    if bare:
+        notes.warn(
+            f"{file}: walls {quoted(bare)} take their crest from the ground, which may lack them. Give "
+            "crests, or a point cloud."
+        )
+
+
+def measure_reaches(
+    reaches: GeoDataFrame, lidar: Lidar, grid: Grid, search: float, notes: Notes, file: str
+) -> list[Profile]:
+    """A profile for each part of each reach that touches the grid."""
+    parts = [(reach, line) for reach in reaches.to_dict("records") for line in _parts(reach, grid)]
+    finest = 0.0 if lidar.clouds else min(dem.grid.cell_size for dem in lidar.dems)
+    stations = [Stations.on(line, max(SPACING, finest)) for _, line in parts]
+    chunks = (chunk for cloud in lidar.clouds for chunk in cloud.chunks(grid))
+    binned = bin_cloud(stations, chunks, search) if lidar.clouds and parts else None
+    profiles = []
+    for number, ((reach, line), own) in enumerate(zip(parts, stations, strict=True)):
+        found: list[tuple[float, pd.DataFrame]] = []
+        for dem in sorted(lidar.dems, key=lambda dem: dem.grid.cell_size):
+            size = dem.grid.cell_size
+            if not found or found[-1][1]["crest"].isna().any():
+                found.append(
+                    (
+                        size,
+                        _measure(
+                            cut_sections(own, partial(dem.sample, grid), size, search),
+                            own,
+                            search,
+                            "dem",
+                            size,
+                        ),
+                    )
+                )
+        if binned:
+            found.append((1.01, _measure(binned[number][0], own, search, "cloud", 1.0)))
+        table = _first_known([table for _, table in sorted(found, key=lambda pair: pair[0])])
+        if binned and reach["type"] != "levee":
+            table = _add_walls(table, binned[number][1], own.spacing)
+        kind = reach["type"] or ("wall" if (table["source"] == "cloud wall").mean() > 0.5 else "")
+        profiles.append(Profile(reach["id"], kind, line, own, _add_survey(table, line, own)))
+        _check_survey(profiles[-1], notes, file)
+    _check_lidar(profiles, notes, file)
+    return profiles

@@ -1,0 +1,20 @@
+"""What crests are measured on: DEMs and point clouds."""
+
+from dataclasses import dataclass, field
+
+from georisk.inputs.clouds import Cloud, is_cloud
+from georisk.inputs.dem import Dem
+from georisk.inputs.files import InputFile
+
+
+@dataclass(frozen=True)
+class Lidar:
+    dems: list[Dem] = field(default_factory=list)  # best first
+    clouds: list[Cloud] = field(default_factory=list)
+
+
+def read_lidar(files: list[InputFile], dem: Dem | None = None) -> Lidar:
+    """Rasters among the files are tiles of a finer DEM, which goes before the study's own."""
+    rasters = [file for file in files if not is_cloud(file)]
+    dems = ([Dem(rasters)] if rasters else []) + ([dem] if dem else [])
+    return Lidar(dems, [Cloud(file) for file in files if is_cloud(file)])

@@ -1,0 +1,54 @@
+"""Basins: the land that rings of levees close."""
+
+import numpy as np
+import shapely
+from geopandas import GeoDataFrame
+
+from georisk.core.grid import Grid
+from georisk.core.notes import Notes
+
+SLIP = 1.0  # m between lines that were meant to meet
+WIDEST_GAP = 50.0  # m that is closed, with a warning
+SMALLEST = 5000.0  # m²; a smaller ring is a loop in the drawing
+
+
+def _loose_ends(lines: np.ndarray) -> list[tuple[int, shapely.LineString, int]]:
+    """For each end that touches nothing: its line, the shortest way to close it, and the line met."""
+    found = []
+    for number, line in enumerate(lines):
+        if line.is_closed:
+            continue
+        for end, far in zip(shapely.get_point(line, [0, -1]), shapely.get_point(line, [-1, 0]), strict=True):
+            targets = lines.copy()
+            # A neighbour that already meets the far end is no way to close this one, unless it comes round.
+            short = shapely.dwithin(lines, far, SLIP) & (
+                shapely.distance(lines, end) > end.distance(far) - SLIP
+            )
+            targets[short] = None
+            targets[number] = far if line.length > 3 * end.distance(far) else None
+            distances = np.nan_to_num(shapely.distance(targets, end), nan=np.inf)
+            if 0 < distances[other := int(distances.argmin())] < np.inf:
+                found.append((number, shapely.shortest_line(end, targets[other]), other))
+    return found
+
+
+def close_rings(reaches: GeoDataFrame, grid: Grid, notes: Notes, file: str) -> list[shapely.Polygon]:
+    """The polygons that the reaches enclose, largest first. Every gap in them is named in a warning."""
+    lines, owners = shapely.get_parts(shapely.force_2d(reaches.geometry.to_numpy()), return_index=True)
+    ids, closers = reaches["id"].to_numpy()[owners], []
+    for number, way, other in _loose_ends(lines):
+        if way.length <= WIDEST_GAP:
+            # A little too long, so that rounding cannot leave it short of the line that it should meet.
+            closers.append(shapely.affinity.scale(way, *[1 + 0.02 / way.length] * 2))
+        if way.length > SLIP:
+            ends = " and ".join(sorted(grid.describe(*point) for point in way.coords))
+            names = " and ".join(sorted({f'"{ids[number]}"', f'"{ids[other]}"'}))
+            done = (
+                "It was closed to make the basin" if way.length <= WIDEST_GAP else "It closes no basin there"
+            )
+            notes.warn(
+                f"{file}, reach {names}: a gap of {way.length:,.0f} m between {ends}. {done}. If the levee "
+                "goes on, draw it."
+            )
+    rings = shapely.get_parts(shapely.polygonize(shapely.get_parts(shapely.union_all([*lines, *closers]))))
+    return sorted((ring for ring in rings if ring.area >= SMALLEST), key=lambda ring: -ring.area)

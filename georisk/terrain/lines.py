@@ -1,0 +1,39 @@
+"""Positions along a line."""
+
+import numpy as np
+import shapely
+
+from georisk.core.arrays import FloatArray, IntArray
+
+
+def chainage(xy: FloatArray) -> FloatArray:
+    """Metres along a line to each of its vertices."""
+    return np.concatenate([[0], np.cumsum(np.hypot(*np.diff(xy[:, :2], axis=0).T))])
+
+
+def frame(line: shapely.LineString, stations: FloatArray, span: float) -> tuple[FloatArray, FloatArray]:
+    """Points along a line and its leftward unit normals, smoothed over `span` m. A ring wraps round."""
+    xy, closed = shapely.get_coordinates(line), line.is_closed
+    along = chainage(xy)
+
+    def at(distance: FloatArray) -> FloatArray:
+        distance = distance % along[-1] if closed else distance
+        return np.column_stack([np.interp(distance, along, xy[:, 0]), np.interp(distance, along, xy[:, 1])])
+
+    ends = stations if closed else np.clip(stations, 0, along[-1])
+    span = min(span, along[-1] / 4)
+    tangent = at(ends + span / 2) - at(ends - span / 2)
+    tangent /= np.maximum(np.hypot(*tangent.T), 1e-12)[:, None]
+    return at(stations), tangent[:, ::-1] * [-1, 1]
+
+
+def runs(values: np.ndarray) -> tuple[IntArray, IntArray]:
+    """Where each run of equal values starts, and where the next does."""
+    starts = np.flatnonzero(np.concatenate([[True], values[1:] != values[:-1]]))
+    return starts, np.append(starts[1:], len(values))
+
+
+def run_lengths(values: np.ndarray) -> IntArray:
+    """For each value, the length of the run that it is in."""
+    starts, ends = runs(values)
+    return np.repeat(ends - starts, ends - starts)
