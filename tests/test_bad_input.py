@@ -111,7 +111,7 @@ def test_a_mistyped_required_key_is_one_problem(tmp_path):
 @pytest.mark.parametrize(
     ("fields", "message"),
     [
-        ({"id": ["A", "A"]}, 'more than one reach has the id "A"'),
+        ({"id": ["A", "A"], "crest": [3, 4]}, 'more than one reach has the id "A"'),
         ({"id": ["A", "B"], "crest": ["3", "high"]}, 'reach "B": crest is "high"'),
         ({"type": ["levee", "fence"]}, 'feature 2: type is "fence"'),
     ],

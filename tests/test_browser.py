@@ -136,7 +136,7 @@ def test_the_report_leads_with_its_findings_and_prints(visit, town):
     page = visit(town.folder / "report.html")
     headings = page.locator("h2").all_text_contents()
     assert (headings[0], headings[-3:]) == ("Findings", ["Inputs", "Assumptions", "Warnings"])
-    assert page.evaluate("[...document.images].filter(image => image.naturalWidth > 1000).length") == 6
+    assert page.evaluate("[...document.images].filter(image => image.naturalWidth > 1000).length") == 8
     assert page.pdf().startswith(b"%PDF")
 
 
