@@ -11,6 +11,7 @@ from georisk.core.arrays import FloatArray, IntArray
 from georisk.defenses.profiles import Profile
 from georisk.terrain.crests import fill_along
 from georisk.terrain.lines import chainage, runs
+from georisk.terrain.sections import SPACING
 
 SHORTEST = 150.0  # m
 CREST_STEP = 0.4  # m between the mean crests of two reaches
@@ -96,7 +97,8 @@ def split_into_reaches(
         shortest = max(round(SHORTEST / spacing), 1)
         behind = _without_short_runs(protected_subbasins(profile, subbasins, floors), shortest)
         walled = _without_short_runs((table["source"] == "cloud wall").to_numpy(int), max(shortest // 5, 1))
-        sound = (table["quality"] == "good") | (table["source"] == "survey")
+        measured = ["good", "coarse"] if spacing < 1.5 * SPACING else ["good"]
+        sound = table["quality"].isin(measured) | (table["source"] == "survey")
         crest, ends = fill_along(table["crest"].where(sound).to_numpy()), [0]
         for first, end in zip(*runs(2 * behind + walled), strict=True):
             ends += [first + cut for cut in _crest_changes(crest[first:end], shortest)] + [end]

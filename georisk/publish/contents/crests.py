@@ -90,7 +90,8 @@ def _draw_profiles(profiles: list[Profile], units: Units) -> Figure:
         axes.plot(along, crest, color="black", lw=1.5, label="Crest used", zorder=3)
         axes.plot(along, table["lidar_crest"] / size, color=COLOURS[0], lw=0.9, label="Lidar crest")
         axes.plot(along, table["toe"] / size, color="#a08c5a", lw=0.8, label="Toe")
-        doubtful = (table["quality"] != "good") & (table["source"] != "survey")
+        flags = table["quality"].where(table["source"] != "survey", "good")
+        doubtful = ~flags.isin(["good", "coarse"])
         axes.plot(along[doubtful], crest[doubtful], ".", color=COLOURS[4], ms=3, label="Flagged", zorder=4)
         spots = find_low_spots([profile])
         axes.plot(
@@ -103,7 +104,8 @@ def _draw_profiles(profiles: list[Profile], units: Units) -> Figure:
             zorder=5,
         )
         axes.set(xlim=(0, profile.line.length / size), ylabel=f"Level ({label})")
-        axes.set_title(profile.reach, loc="left", size=9, weight="bold", pad=3)
+        title = profile.reach + (" (from a coarse DEM)" if (flags == "coarse").any() else "")
+        axes.set_title(title, loc="left", size=9, weight="bold", pad=3)
     panels[-1].set_xlabel(f"Distance along the reach ({label})")
     figure.legend(handles=panels[0].get_lines(), loc="outside upper right", ncols=5, frameon=False)
     return figure
