@@ -15,7 +15,9 @@ from georisk.core.series import Series
 from georisk.inputs.files import InputFile
 from georisk.study.quantities import LENGTH, TIME, Kind, unit_factor
 
+TIME_NAMES = ("time", "t", "date", "datetime", "timestamp", "hours?", "minutes?", "seconds?", "days?")
 _NUMBER = re.compile(r"[-+]?[\d.,][\d., ']*([eE][-+]?\d+)?")
+_PLAIN = {0x2212: "-"} | {code: code - 0xFEE0 for code in range(0xFF0B, 0xFF1A)}  # minus, and wide digits
 _GROUPED = r"[-+]?[1-9]\d{{0,2}}(\{0}\d{{3}})+"
 _SUFFIX_UNITS = r"m|cm|mm|ft|feet|in|s|sec|seconds?|min|minutes?|h|hrs?|hours?|d|days?|m3s|cms|cumecs?|cfs"
 
@@ -112,29 +114,66 @@ class TextTable:
                     f'"{name}" has no unit of time. Call it time_h, time_min or time_s.'
                 ) from None
         texts = pd.Series(cells)
-        dates = pd.to_datetime(
-            texts.where(texts.str.match(r"\d{4}[-/]")), format="mixed", utc=True, errors="coerce"
-        )
+        # Of day-first and month-first, only one may fit: a day past the 12th tells which.
+        readings = [_dates(texts, order) for order in (r"\3-\2-\1", r"\3-\1-\2")]
+        dates = min(readings, key=lambda found: found.isna().sum())
         if dates.isna().any():
             line = dates.index[dates.isna()][0]
-            remedy = "Give a number, or a date with the year first, as 2005-08-29 14:00."
-            raise self.file.error(
-                f'"{cells[line]}" in "{name}" is not a time that can be read. {remedy}', f"line {line}"
-            )
-        self.file.understood(f"0 h is {texts.iloc[0]}")
+            fault = f'"{cells[line]}" in "{name}" is not a time. Write 1.5, or 2005-08-29 14:00.'
+            raise self.file.error(fault, f"line {line}")
+        if readings[1].notna().all() and readings[0].notna().all() and not readings[0].equals(readings[1]):
+            fault = f'"{texts.iloc[0]}" could be day-first or month-first. Write dates with the year first.'
+            raise self.file.error(fault, f"line {texts.index[0]}")
+        self.file.understood(f"0 h is {dates.iloc[0]:%Y-%m-%d %H:%M}")
         return (dates - dates.iloc[0]).dt.total_seconds().to_numpy()
+
+
+def _dates(texts: pd.Series, order: str) -> pd.Series:
+    """NaT for what is no date. `order` rewrites one that ends in its year."""
+    texts = texts.str.replace(r"^(\d\d?)[-/.](\d\d?)[-/.](\d{4})", order, regex=True)
+    month = pd.to_numeric(texts.str.extract(r"^\d{4}[-/](\d\d?)[-/]\d")[0])
+    named = texts.str.contains(r"(?i)[a-z]{3}.*\d{4}|\d{4}.*[a-z]{3}") & month.isna()
+    return pd.to_datetime(texts.where((month <= 12) | named), format="mixed", utc=True, errors="coerce")
+
+
+def _lift_units(header: list[str], body: dict[int, list[str]]) -> None:
+    """Move into the header the units that stand in a row below it, or after every number of a column."""
+    first = next(iter(body))
+    if len(body) > 1 and all(
+        re.fullmatch(rf"(?i)[(\[]?({_SUFFIX_UNITS}|\w+/\w+|-)?[)\]]?", cell) for cell in body[first]
+    ):
+        for column, unit in enumerate(body.pop(first)):
+            if unit.strip("()[]-") and not _header_unit(header[column]):
+                header[column] += f" ({unit.strip('()[]')})"
+    for column, name in enumerate(header):
+        found = [
+            re.fullmatch(rf"([-+]?[\d.,]+) ?({_SUFFIX_UNITS}|\w+/\w+)", row[column]) for row in body.values()
+        ]
+        units = {match[2] if match else "" for match in found}
+        if (
+            len(units) == 1
+            and (unit := units.pop())
+            and _header_unit(name) in (None, unit)
+            and unit[0].isalpha()
+        ):
+            header[column] = name if _header_unit(name) else f"{name} ({unit})"
+            for row in body.values():
+                row[column] = row[column].removesuffix(unit).strip()
 
 
 def _split(text: str, delimiter: str) -> dict[int, list[str]]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     rows = {}
     for row in reader:
-        rows[reader.line_num] = [" ".join(cell.replace("−", "-").split()) for cell in row]
+        rows[reader.line_num] = [" ".join(cell.translate(_PLAIN).split()) for cell in row]
     return {line: row for line, row in rows.items() if any(row) and not re.match(r"#( |#|$)|sep=", row[0])}
 
 
-def read_table(file: InputFile) -> TextTable:
-    """A delimited table of at least two columns. Titles above the header and empty rows are passed over."""
+def read_table(file: InputFile, *names: str) -> TextTable:
+    """A delimited table of at least two columns. Titles above the header and empty rows are passed over.
+
+    `names` are patterns for the columns that are expected, which help to find the header.
+    """
     if file.path.suffix.lower() in (".xlsx", ".xls", ".ods"):
         raise file.error("is a workbook. Save the sheet as CSV.")
     text = file.read_text().replace("\u200b", "").replace("\ufeff", "").rstrip("\x1a")
@@ -150,28 +189,34 @@ def read_table(file: InputFile) -> TextTable:
         raise file.error(
             "holds no table. It needs a header and rows, with commas, semicolons or tabs between columns."
         )
-    data = next((line for line in wide if any(map(_NUMBER.fullmatch, rows[line]))), wide[1])
+    data = next((line for line in wide if any(map(_NUMBER.fullmatch, rows[line]))), wide[-1] + 1)
     if data == wide[0]:
         raise file.error(
             "has no header. Put the columns' names, with their units, above the values.", f"line {data}"
         )
-    # The header is the first full row above the values: a title has fewer cells.
-    above = [line for line in wide if line < data]
-    top = max(above, key=lambda line: (sum(map(bool, rows[line])), line))
+    # The header is the first of the fullest rows above the values, preferably one that names a known column.
+    known = rf"(?i)({'|'.join([*names, *map(re.escape, file.spec.fields.values())])})(?![a-z])"
+    above = [line for line in wide[:-1] if line < data]
+    top = max(
+        above,
+        key=lambda line: (
+            sum(bool(re.match(known, cell)) for cell in rows[line]),
+            sum(map(bool, rows[line])),
+        ),
+    )
     header = rows[top]
     body = {line: row + [""] * (len(header) - len(row)) for line, row in rows.items() if line > top}
     for line, row in body.items():
         if any(row[len(header) :]):
             remedy = "If commas are its decimal marks, save it with semicolons between columns."
             raise file.error(f"has more values than the header has names. {remedy}", f"line {line}")
+    _lift_units(header, body)
     return TextTable(file, header, body, delimiter)
 
 
 def read_series(file: InputFile, kind: Kind, role: str, *aliases: str) -> Series:
-    table = read_table(file)
-    column = table.find(
-        "time", "t", "date", "datetime", "timestamp", "hours?", "minutes?", "seconds?", "days?"
-    )
+    table = read_table(file, *TIME_NAMES, role, *aliases)
+    column = table.find(*TIME_NAMES)
     times = table.seconds(column)
     values = table.quantities(table.find(role, *aliases, taken=column), kind, heights=kind == LENGTH)
     if (back := np.flatnonzero(np.diff(times) <= 0)).size:
@@ -185,7 +230,7 @@ def read_series(file: InputFile, kind: Kind, role: str, *aliases: str) -> Series
 
 
 def read_stages(file: InputFile) -> dict[str, float]:
-    table = read_table(file)
+    table = read_table(file, "subbasin", "id", "stage", "level")
     column = table.find("subbasin", "id")
     stages = table.quantities(table.find("stage", "level", taken=column), LENGTH, heights=True)
     found: dict[str, float] = {}

@@ -69,7 +69,9 @@ def _explain(error: Any) -> tuple[Location, str]:
 
 def parse_study(text: str, file: str) -> StudySpec:
     try:
-        contents = tomllib.loads(text)
+        contents = tomllib.loads(
+            text.replace("\xa0", " ")
+        )  # no-break spaces come with text pasted from a page
     except tomllib.TOMLDecodeError as error:
         hint = " In a Windows path, use / or single quotes." if "\\" in text else ""
         raise InputError(f"{file}: not valid TOML. {error}.{hint}") from None

@@ -1,5 +1,6 @@
 """The kinds of value that a study file holds."""
 
+import re
 from collections.abc import Callable
 from itertools import pairwise
 from typing import Annotated, Any
@@ -134,6 +135,8 @@ def _series(kind: Kind) -> PlainValidator:
 
 
 def _manning(value: Any) -> float:
+    if isinstance(value, str) and re.fullmatch(r"\s*\d*\.\d+\s*", value):
+        value = float(value)
     if not is_number(value) or not 0 <= value <= 1:
         raise ValueError(
             f"{show(value)} is not a Manning coefficient. Give a number from 0 to 1, such as 0.033."
