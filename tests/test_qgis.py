@@ -61,7 +61,7 @@ def test_the_project_opens_after_a_move(qgis, moved):
     assert len(found["valid"]) > 15
     assert all(found["valid"])
     assert (found["crs"], found["labelled"]) == (CRS, ["Subbasin"])
-    assert found["groups"] == ["Levee system", "Risk to life", "Scenarios", "Terrain"]
+    assert found["groups"] == ["Crests", "Levee system", "Risk to life", "Scenarios", "Terrain"]
     assert found["extent"] == pytest.approx([*at(0, 0), *at(600, 400)], abs=50)
     assert_blues(found["colours"])
 

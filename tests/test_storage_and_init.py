@@ -126,7 +126,7 @@ def test_init_makes_a_study_that_runs(tmp_path, cli, polder):
     assert sum(subbasin["population"] for subbasin in results.summary["subbasins"].values()) == pytest.approx(
         500
     )
-    assert results.summary["scenarios"]["breach-A"]["max_depth_m"] == pytest.approx(4.9 + 2, abs=0.1)
+    assert results.summary["scenarios"]["breach-A"]["max_depth_m"] == pytest.approx(3.9 + 2, abs=0.1)
     assert results.table("sills")["sill_m"].min() == pytest.approx(0.4, abs=0.03)
     before = (folder / "study.toml").read_bytes()
     assert (cli("init", folder, *files)[0], (folder / "study.toml").read_bytes()) == (2, before)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
@@ -41,7 +42,9 @@ def clean_crest(crest: FloatArray, spacing: float) -> tuple[FloatArray, np.ndarr
     objects = _objects(crest, round(OBJECT_LENGTH / 2 / spacing))
     unknown = objects | np.isnan(crest)
     filled = fill_along(np.where(unknown, np.nan, crest))
-    even = ndimage.median_filter(filled, 5, mode="mirror")
+    # The median of five stations, leaving out those beyond a step in the crest.
+    near = sliding_window_view(np.pad(np.nan_to_num(filled), 2, mode="reflect"), 5)
+    even = np.nanmedian(np.where(np.abs(near - near[:, 2:3]) < 0.15, near, np.nan), axis=1)
     gap = np.isnan(crest)
     lost = (gap & (run_lengths(gap) * spacing > LONGEST_GAP)) | np.isnan(filled)
     cleaned = np.where(lost, np.nan, np.where(np.abs(even - filled) < 0.1, even, filled))
