@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 from georisk.core.errors import GeoriskError, InputError, SolverError
 
 if TYPE_CHECKING:
-    from georisk.pipeline import Study, load_study, run
+    from georisk.pipeline import Study, compare, load_study, run
     from georisk.results import Results
 
 __version__ = "0.1.0"
-__all__ = ["GeoriskError", "InputError", "Results", "SolverError", "Study", "load_study", "run"]
+__all__ = ["GeoriskError", "InputError", "Results", "SolverError", "Study", "compare", "load_study", "run"]
 
 # Imported on first use, which saves `georisk --help` the seconds that the GIS libraries take to load.
-_HOMES = {"Study": "pipeline", "Results": "results", "load_study": "pipeline", "run": "pipeline"}
+_HOMES = {"Results": "results"} | dict.fromkeys(["Study", "compare", "load_study", "run"], "pipeline")
 
 
 def __getattr__(name: str) -> Any:

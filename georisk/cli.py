@@ -22,6 +22,7 @@ DataFolder = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Searched for files that are not beside the study.")
 ]
 
+Threads = Annotated[int | None, typer.Option(metavar="N", min=1, help="By default one for each core.")]
 DemFiles = Annotated[list[Path], typer.Option(metavar="F", help="A DEM, or LAS/LAZ. Repeat it for tiles.")]
 LidarFiles = Annotated[
     list[Path] | None, typer.Option(metavar="F", help="LAS/LAZ or a finer DEM, for the crests.")
@@ -100,6 +101,9 @@ def demo(folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path("georis
 def check(study: StudyFile, data: DataFolder = None) -> None:
     """List every problem in a study's inputs, and how each was understood."""
     loaded = georisk.load_study(study, data)
+    for name in loaded.variant_names:
+        found = georisk.load_study(study, data, variant=name).warnings
+        loaded.warnings += [f"{name}: {text}" for text in found if text not in loaded.warnings]
     _print_table(loaded.describe().set_axis(["Input", "File", "Read as"], axis=1), text_columns=3)
     _print_assumptions(loaded.assumptions)
     _print_warnings(loaded.warnings)
@@ -116,12 +120,32 @@ def run(
     scenario: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Run only this one. Repeatable.")
     ] = None,
-    threads: Annotated[
-        int | None, typer.Option(metavar="N", min=1, help="By default one for each core.")
+    threads: Threads = None,
+    variant: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Run this variant of the study.")
     ] = None,
 ) -> None:
     """Run a study, and write its maps, tables and report."""
-    _run(georisk.load_study(study, data), out, scenario, threads)
+    _run(georisk.load_study(study, data, variant=variant), out, scenario, threads)
+
+
+@app.command()
+def compare(
+    study: StudyFile,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="By default comparison/ beside the study.")
+    ] = None,
+    data: DataFolder = None,
+    threads: Threads = None,
+) -> None:
+    """Set a study's variants side by side."""
+    from georisk.results import overview
+
+    results = georisk.compare(georisk.load_study(study, data), out, threads=threads, progress=True)
+    _print_warnings(results.summary["warnings"])
+    for table in overview(results.summary):
+        _print_table(table)
+    print(f"The comparison is in {results.folder}: open report.html.")
 
 
 def _report(table: "pd.DataFrame", notes: "Notes", ending: str) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import replace
+from functools import partial
 from html import escape
 from pathlib import Path
 
@@ -12,32 +13,38 @@ import pandas as pd
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-from georisk.consequences.outcome import assess
+from georisk.consequences.outcome import Outcome, assess
+from georisk.consequences.pools import PoolCurves
 from georisk.core.errors import InputError
 from georisk.core.notes import quoted, suggest
 from georisk.defenses.system import build_defenses
 from georisk.flood.events import scenario_events
-from georisk.flood.plan import plan_simulation
+from georisk.flood.plan import Plan, plan_simulation
+from georisk.flood.tree.generate import generate_scenarios
+from georisk.flood.tree.run import run_tree
+from georisk.flood.tree.system import build_system
 from georisk.inputs.model import Inputs, Scenario, Simulation
 from georisk.inputs.stored import read_summary
 from georisk.inputs.study import read_inputs
-from georisk.publish.assemble import finish_publication, start_publication
+from georisk.publish.assemble import finish_publication, publish_comparison, start_publication
 from georisk.publish.contents.scenarios import add_scenario
 from georisk.publish.folder import earlier_files, staged
 from georisk.publish.wording import file_names
 from georisk.results import Results
+from georisk.risk.assessment import GENERATED, NAMED, Assessment, Assessor
 from georisk.risk.assumptions import state_assumptions
-from georisk.risk.life import RiskTally
+from georisk.study.schema import BASE
 from georisk.terrain.subbasins import derive_subbasins
 
 PathLike = str | os.PathLike[str]
-_WRITING = "\0"  # no scenario's name
+Report = Callable[[str, float], None]
+_STORMS, _WRITING = "(storms)", "(maps and report)"
 
 
 class Study:
     """What `load_study` returns: a study that has been read and checked, ready to run."""
 
-    def __init__(self, path: Path, inputs: Inputs) -> None:
+    def __init__(self, path: Path, data: Path | None, inputs: Inputs) -> None:
         notes = inputs.files.notes
         self._inputs = inputs
         self._defenses = build_defenses(inputs)
@@ -46,9 +53,13 @@ class Study:
             for scenario in inputs.scenarios
             if isinstance(scenario.water, Simulation)
         }
+        self._system = None
+        if inputs.storms is not None and not notes.problems:
+            self._system = build_system(inputs.storms, inputs, self._defenses)
         notes.raise_problems()
         state_assumptions(inputs)
-        self.path, self.name = path, inputs.spec.name
+        self.path, self.name, self._data = path, inputs.spec.name, data
+        self.variant_names = [variant.name for variant in inputs.spec.variants]
         self.scenario_names = [scenario.spec.name for scenario in inputs.scenarios]
         self.assumptions, self.warnings = list(notes.assumptions), list(notes.warnings)
 
@@ -76,18 +87,23 @@ class Study:
             return f"<h4>{escape(self.name)}</h4>{self.describe().to_html(index=False)}"
 
 
-def load_study(path: PathLike, data: PathLike | None = None) -> Study:
+def load_study(path: PathLike, data: PathLike | None = None, *, variant: str | None = None) -> Study:
     """Read and check a study file, or a folder's study.toml, and all that it names.
 
-    Paths are relative to the study file, and `data` is searched for those not found there. Raises one
-    InputError that lists every problem found.
+    Paths are relative to the study file, and `data` is searched for those not found there. `variant` names
+    one of its variants to load instead. Raises one InputError that lists every problem found.
     """
     file = Path(path) / "study.toml" if Path(path).is_dir() else Path(path)
-    return Study(file.absolute(), read_inputs(file, None if data is None else Path(data), derive_subbasins))
+    folder = None if data is None else Path(data)
+    return Study(
+        file.absolute(), folder and folder.absolute(), read_inputs(file, folder, variant, derive_subbasins)
+    )
 
 
-def _choose(study: Study, names: Sequence[str] | None) -> list[Scenario]:
-    wanted = [names] if isinstance(names, str) else names or study.scenario_names
+def _choose(study: Study, names: Sequence[str] | None) -> list[Scenario] | None:
+    if not names:
+        return None
+    wanted = [names] if isinstance(names, str) else names
     if unknown := [name for name in wanted if name not in study.scenario_names]:
         known = study.scenario_names
         raise InputError(
@@ -97,7 +113,7 @@ def _choose(study: Study, names: Sequence[str] | None) -> list[Scenario]:
 
 
 @contextmanager
-def _progress_bars(shown: bool) -> Iterator[Callable[[str, float], None]]:
+def _progress_bars(shown: bool) -> Iterator[Report]:
     columns = (
         TextColumn("{task.description}", markup=False),
         BarColumn(),
@@ -109,14 +125,62 @@ def _progress_bars(shown: bool) -> Iterator[Callable[[str, float], None]]:
 
         def report(name: str, share: float) -> None:
             if name not in tasks:
-                tasks[name] = bars.add_task("maps and report" if name == _WRITING else name, total=1)
+                tasks[name] = bars.add_task(name, total=1)
             bars.update(tasks[name], completed=share)
 
         yield report
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def _threads(wanted: int | None) -> int:
+    if wanted is not None and wanted < 1:
+        raise InputError(f"threads is {wanted}. Give 1 or more.")
+    return wanted or (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
+
+
+def _own_inputs(study: Study) -> Inputs:
+    """A run adds warnings of its own, which the next run of the same study must not inherit."""
+    return replace(study._inputs, files=deepcopy(study._inputs.files))
+
+
+def _assess(
+    study: Study,
+    inputs: Inputs,
+    only: list[Scenario] | None,
+    threads: int,
+    report: Report,
+    each: Callable[[Outcome], object] = lambda _: None,
+) -> tuple[Assessment, dict[str, Plan]]:
+    """Every source's events, or those of `only` some scenarios. `each` sees every mapped flood as it ends."""
+    spec, notes, assessor = inputs.spec, inputs.files.notes, Assessor(inputs)
+    scenarios = list(inputs.scenarios if only is None else only)
+    plans = {s.spec.name: study._plans[s.spec.name] for s in scenarios if s.spec.name in study._plans}
+    if study._system and spec.hazard and only is None:
+        curves = PoolCurves.of(inputs, study._system.pools.stages)
+        losses = curves.area if curves.fatalities is None else curves.fatalities
+        tree = run_tree(
+            study._system, spec.hazard, spec.defenses.weir_scatter, losses, threads, partial(report, _STORMS)
+        )
+        assessor.add_storms(tree, curves, with_breaches=not spec.generate)
+        for scenario in (
+            generate_scenarios(spec.generate, study._system, tree.failures, inputs, study._defenses)
+            if spec.generate
+            else []
+        ):
+            assert isinstance(scenario.water, Simulation)
+            scenarios.append(scenario)
+            plans[scenario.spec.name] = plan_simulation(
+                scenario.water, study._defenses.walls, inputs, scenario.label
+            )
+        notes.raise_problems()
+    for event in scenario_events(scenarios, plans, inputs, threads, report):
+        outcome = assess(event, inputs)
+        assessor.add_outcome(outcome, NAMED if event.name in study.scenario_names else GENERATED)
+        each(outcome)
+        for warning in event.flood.warnings:
+            notes.warn(warning)
+    return assessor.finish(), plans
 
 
 def run(
@@ -129,35 +193,82 @@ def run(
 ) -> Results:
     """Run a study and write its results to `out`, by default results/ beside the study file.
 
-    `scenarios` names the ones to run, by default all. `threads` is by default one for each core.
+    `scenarios` names the ones to run, and leaves out any storms. `threads` is by default one for each core.
     `progress` shows bars on stderr. Earlier results are replaced only once the new ones are whole.
     """
     study = study if isinstance(study, Study) else load_study(study)
-    if threads is not None and threads < 1:
-        raise InputError(f"threads is {threads}. Give 1 or more.")
     folder = study.path.parent / "results" if out is None else Path(out).absolute()
-    chosen = _choose(study, scenarios)
-    # A run adds warnings of its own, which the next run of the same study must not inherit.
-    inputs = replace(
-        study._inputs, files=replace(study._inputs.files, notes=deepcopy(study._inputs.files.notes))
-    )
-    names = [scenario.spec.name for scenario in chosen]
-    plans = {name: plan for name, plan in study._plans.items() if name in names}
-    folders = file_names(study.scenario_names)
-    if skipped := [name for name in study.scenario_names if name not in names]:
-        inputs.files.notes.warn(f"Only some scenarios were run, so the risk leaves out {quoted(skipped)}.")
-    spared = tuple(f"scenarios/{folders[name]}/" for name in skipped)
+    inputs, only, folders = _own_inputs(study), _choose(study, scenarios), file_names(study.scenario_names)
+    skipped = [
+        s.spec.name
+        for s in inputs.scenarios
+        if only is not None and s.spec.name not in {o.spec.name for o in only}
+    ]
+    if left_out := [quoted(skipped)] * bool(skipped) + ["the storms"] * bool(only and study._system):
+        inputs.files.notes.warn(
+            f"Only some scenarios were run, so the risk leaves out {' and '.join(left_out)}."
+        )
+    spared = (*(f"scenarios/{folders[name]}/" for name in skipped), *["return_periods/"] * bool(only))
 
     with staged(folder, inputs.files.paths) as scratch, _progress_bars(progress) as report:
-        publication, tally, published = start_publication(scratch, inputs), RiskTally(inputs), []
-        for event in scenario_events(chosen, plans, inputs, threads or _cores(), report):
-            outcome = assess(event, inputs)
-            tally.add(outcome)
-            published.append(add_scenario(publication, outcome, inputs.terrain, folders[event.name]))
-            for warning in event.flood.warnings:
-                inputs.files.notes.warn(warning)
+        publication, published = start_publication(scratch, inputs), []
+
+        def publish(outcome: Outcome) -> None:
+            name = outcome.event.name
+            own = folders.get(name) or file_names([*folders.values(), name])[name]
+            published.append(add_scenario(publication, outcome, inputs.terrain, own))
+
+        assessment, plans = _assess(study, inputs, only, _threads(threads), report, publish)
         report(_WRITING, 0)
         kept = [name for name in earlier_files(folder) if name.startswith(spared)]
-        finish_publication(publication, inputs, study._defenses, plans, published, tally.finish(), kept)
+        finish_publication(publication, inputs, study._defenses, plans, published, assessment, kept)
         report(_WRITING, 1)
     return Results(folder, read_summary(folder) or {})
+
+
+def compare(
+    study: Study | PathLike,
+    out: PathLike | None = None,
+    *,
+    threads: int | None = None,
+    progress: bool = False,
+) -> Results:
+    """Compute a study and each of its variants, and set them side by side in `out`.
+
+    That is by default comparison/ beside the study file. All use the same random numbers.
+    """
+    study = study if isinstance(study, Study) else load_study(study)
+    if not study.variant_names:
+        raise InputError(f"{study.path.name}: has nothing to compare. Add [[variants]].")
+    studies = {
+        name: load_study(study.path, study._data, variant=name) for name in (BASE, *study.variant_names)
+    }
+    base, assessments = _own_inputs(studies[BASE]), {}
+    folder = study.path.parent / "comparison" if out is None else Path(out).absolute()
+    paths = [path for own in studies.values() for path in own._inputs.files.paths]
+    if moved := [name for name, own in studies.items() if own._inputs.terrain.grid != base.terrain.grid]:
+        raise InputError(
+            f"{study.path.name}: the variant {quoted(moved)} covers another area. Keep the "
+            "subbasins' outline."
+        )
+    with staged(folder, paths) as scratch, _progress_bars(progress) as report:
+        for name, own in studies.items():
+            inputs = _own_inputs(own)
+            assessments[name], _ = _assess(
+                own, inputs, None, _threads(threads), partial(_report_as, report, name)
+            )
+            base.files.records += [
+                record for record in inputs.files.records if record not in base.files.records
+            ]
+            for text in inputs.files.notes.assumptions:
+                base.files.notes.assume(text)
+            for text in inputs.files.notes.warnings:
+                base.files.notes.warn(
+                    text if name == BASE or text in base.files.notes.warnings else f"{name}: {text}"
+                )
+        publish_comparison(scratch, base, assessments)
+    return Results(folder, read_summary(folder) or {})
+
+
+def _report_as(report: Report, variant: str, name: str, share: float) -> None:
+    report(f"{variant}: {name}", share)

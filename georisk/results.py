@@ -16,6 +16,18 @@ from georisk.inputs import stored
 from georisk.publish.publication import GEOPACKAGE
 from georisk.publish.wording import Units
 
+_OVERVIEW = {
+    "scenarios": (
+        "scenario",
+        ["probability", "flooded_area_km2", "max_depth_m", "people_exposed", "fatalities"],
+    ),
+    "reaches": ("reach", ["rank", "failure_frequency", "share_of_risk", "share_removed"]),
+    "variants": (
+        "variant",
+        ["failure_frequency", "max_individual_risk", "expected_fatalities", "fatalities_averted"],
+    ),
+}
+
 
 @dataclass(frozen=True)
 class _Page:
@@ -34,25 +46,26 @@ class _Picture:
         return self.path.read_bytes()
 
 
-def overview(summary: dict[str, Any]) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The scenarios and the risk, in words and in the study's units."""
-    units = Units(summary["file_unit"] == "ft")
-    scenarios = pd.DataFrame([{"scenario": name, **row} for name, row in summary["scenarios"].items()])
-    shown = ["scenario", "probability", "flooded_area_km2", "max_depth_m", "people_exposed", "fatalities"]
-    risk = summary["risk"]
+def overview(summary: dict[str, Any]) -> list[pd.DataFrame]:
+    """The main tables, in words and in the study's units."""
+    units, tables = Units(summary["file_unit"] == "ft"), []
+    for key, (noun, columns) in _OVERVIEW.items():
+        table = pd.DataFrame([{noun: name, **row} for name, row in summary.get(key, {}).items()])
+        tables.append(
+            units.words(table[[c for c in (noun, *columns) if c in table]][: 5 if key == "reaches" else None])
+        )
+    risk = summary.get("risk", {})
     rows = [
         (units.heading(key), units.cell(key, value))
         for key, value in risk.items()
         if isinstance(value, float)
     ]
     rows += [(f"{row['name']}: {row['limit']}", row["verdict"]) for row in risk.get("criteria", {}).values()]
-    return units.words(scenarios[[c for c in shown if c in scenarios]]), pd.DataFrame(
-        rows, columns=["Risk", "Result"]
-    )
+    return [table for table in (*tables, pd.DataFrame(rows, columns=["Risk", "Result"])) if not table.empty]
 
 
 class Results:
-    """What `run` returns. `summary` is summary.json, in SI; the rest is read from `folder` on request.
+    """What `run` and `compare` return. `summary` is summary.json; the rest is read from `folder`.
 
     Tables, layers and rasters are as the files hold them: SI, unless the study set `[output] unit = "ft"`.
     """
@@ -83,10 +96,16 @@ class Results:
         return stored.read_stored_layer(path, self._choose(name, stored.list_stored_layers(path), "layer"))
 
     def raster(self, name: str, *, scenario: str | None = None) -> FloatArray:
-        """A north-up array with NaN for nodata: "individual_risk", "ground", or any map of a scenario."""
-        scenarios = self.summary["scenarios"]
+        """A north-up array, NaN for nodata, of "individual_risk", "depth_100", or a scenario's map."""
+        scenarios = self.summary.get("scenarios", {})
         if scenario is None:
-            folder = "terrain" if name in ("ground", "hillshade") else "."
+            folder = (
+                "terrain"
+                if name in ("ground", "hillshade")
+                else "return_periods"
+                if name.startswith("depth_")
+                else "."
+            )
             return stored.read_stored_raster(
                 self._file(folder, name, ".tif", "raster outside a scenario named")
             )
@@ -99,11 +118,11 @@ class Results:
 
     def map(self) -> object:
         """The web map, for a notebook to show."""
-        return _Page(self.folder / "map.html")
+        return _Page(self._file(".", "map", ".html", "page"))
 
     def __repr__(self) -> str:
         return f"<Results of {self.summary['name']!r} in {self.folder}>"
 
     def _repr_html_(self) -> str:
-        tables = "".join(table.to_html(index=False) for table in overview(self.summary) if not table.empty)
+        tables = "".join(table.to_html(index=False) for table in overview(self.summary))
         return f"<h4>{escape(self.summary['name'])}</h4>{tables}"

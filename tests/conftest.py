@@ -7,9 +7,7 @@ import pytest
 
 # numba's cache notices a change to a kernel's own file, but not to the kernels that it calls.
 PACKAGE = Path(__file__).parent.parent / "georisk"
-KERNELS = sorted(
-    [*PACKAGE.glob("flood/solver/*.py"), *PACKAGE.glob("terrain/*.py"), PACKAGE / "core/arrays.py"]
-)
+KERNELS = sorted([*PACKAGE.glob("flood/*/*.py"), *PACKAGE.glob("terrain/*.py"), PACKAGE / "core/arrays.py"])
 DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in KERNELS)).hexdigest()[:12]
 os.environ["NUMBA_CACHE_DIR"] = str(PACKAGE.parent / ".numba_cache" / DIGEST)
 

@@ -33,6 +33,10 @@ def max_by_subbasin(values: FloatArray, terrain: Terrain, count: int) -> FloatAr
     return largest.astype(float)
 
 
+def still_water_mortality(depth: FloatArray, model: str) -> FloatArray:
+    return _mortality(Flood(depth=depth, volume=0), model)
+
+
 def _mortality(flood: Flood, model: str) -> FloatArray:
     """A flood that gives no velocity or rise rate is taken as still and slow."""
     flow, velocity, rise = (

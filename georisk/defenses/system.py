@@ -8,6 +8,7 @@ import pandas as pd
 import shapely
 
 from georisk.core.errors import InputError
+from georisk.core.notes import suggest
 from georisk.defenses.profiles import Profile, measure_reaches
 from georisk.defenses.reaches import protected_subbasins, subbasin_at
 from georisk.defenses.walls import LEVEE_WEIR, WALL_WEIR, Wall
@@ -79,9 +80,14 @@ def _fill_in_places(inputs: Inputs, profiles: list[Profile]) -> None:
     if len(reaches) and (reaches["type"] == "").any():
         inputs.files.notes.assume("A reach with no type is a levee, unless a point cloud shows a wall on it.")
         reaches["type"] = reaches["type"].replace("", "levee")
-    if len(inputs.gates) and len(reaches):
-        nearest = [reaches["id"].iloc[reaches.distance(point).argmin()] for point in inputs.gates.geometry]
-        inputs.gates["reach"] = inputs.gates["reach"].where(inputs.gates["reach"] != "", nearest)
+    for noun, layer in (("gate", inputs.gates), ("transition", inputs.transitions)):
+        if len(layer) and len(reaches):
+            nearest = [reaches["id"].iloc[reaches.distance(point).argmin()] for point in layer.geometry]
+            layer["reach"] = layer["reach"].where(layer["reach"] != "", nearest)
+            for name, reach in layer[["id", "reach"]][~layer["reach"].isin(reaches["id"])].to_numpy():
+                inputs.files.notes.problems.append(
+                    f'{noun} "{name}": there is no reach "{reach}". {suggest(reach, reaches["id"])}'
+                )
     if len(inputs.pumps):
         holding = names[subbasin_at(shapely.get_coordinates(inputs.pumps.geometry), inputs.subbasins)]
         inputs.pumps["subbasin"] = inputs.pumps["subbasin"].where(inputs.pumps["subbasin"] != "", holding)

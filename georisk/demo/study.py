@@ -5,6 +5,7 @@ from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import rasterio
 from affine import Affine
 
@@ -27,17 +28,28 @@ def _write_heights(path: Path, heights: FloatArray, corner: tuple[int, int], cel
 
 
 def _write_layers(path: Path) -> None:
-    for make in (city.subbasins, city.reaches, city.census, city.gates, city.pumps, city.gauges):
+    for make in (
+        city.subbasins,
+        city.reaches,
+        city.upgraded_reaches,
+        city.census,
+        city.gates,
+        city.pumps,
+        city.gauges,
+    ):
         layer = make()
         layer = layer.set_geometry(layer.translate(*ORIGIN), crs=CRS)
         layer.to_file(path, layer=make.__name__, driver="GPKG", VERSION="1.2", DESCRIPTION=SYNTHETIC)
 
 
+def _write_table(path: Path, table: pd.DataFrame) -> None:
+    path.write_text(f"# {SYNTHETIC}\n" + table.to_csv(index=False, lineterminator="\n"), encoding="utf-8")
+
+
 def _write_lake(path: Path) -> None:
     hours = np.arange(31)
     levels = 0.5 + 3.3 * np.exp(-(((hours - 8) / np.where(hours < 8, 5, 12)) ** 2))
-    rows = "".join(f"{hour},{level:.2f}\n" for hour, level in zip(hours, levels, strict=True))
-    path.write_text(f"# {SYNTHETIC}\ntime_h,level_m\n{rows}", encoding="utf-8")
+    _write_table(path, pd.DataFrame({"time_h": hours, "level_m": levels.round(2)}))
 
 
 def write_demo(folder: Path) -> Path:
@@ -48,6 +60,8 @@ def write_demo(folder: Path) -> Path:
         "harbour_lidar.tif": lambda path: _write_heights(path, *city.harbour_lidar(), 1),
         "city.gpkg": _write_layers,
         "lake.csv": _write_lake,
+        "storms.csv": lambda path: _write_table(path, city.storms()[0]),
+        "levels.csv": lambda path: _write_table(path, city.storms()[1]),
     }
     present = [name for name in (study.name, *writers) if (folder / name).exists()]
     if present and not (study.is_file() and study.read_bytes().startswith(b"# georisk demo.")):

@@ -11,6 +11,7 @@ from georisk.inputs.files import InputFile
 from georisk.inputs.layers import LINES, POINTS, POLYGONS, Layer
 from georisk.study.quantities import DISCHARGE
 
+_WEAKNESS = ("fragility", "failure_probability")
 _TYPES = {
     "levee": "levee",
     "l": "levee",
@@ -49,7 +50,17 @@ def _surveyed(layer: Layer, crest: np.ndarray) -> np.ndarray:
 
 
 def read_reaches(file: InputFile, grid: Grid) -> GeoDataFrame:
-    roles = ["id", "subbasin", "type", "material", "crest", "design_level"]
+    roles = [
+        "id",
+        "subbasin",
+        "type",
+        "material",
+        "crest",
+        "design_level",
+        "fragility",
+        "safety_factor",
+        "safety_factor_cv",
+    ]
     layer = Layer(file, grid, "reach", [LINES], roles)
     types = layer.texts("type")
     for index, kind in enumerate(types):
@@ -65,7 +76,15 @@ def read_reaches(file: InputFile, grid: Grid) -> GeoDataFrame:
         "material": layer.texts("material"),
         "crest": crest,
         "design_level": layer.heights(layer.numbers("design_level")),
+        "fragility": layer.texts("fragility"),
+        "safety_factor": (factors := layer.numbers("safety_factor", least=0.1)),
+        "safety_factor_cv": (variations := layer.numbers("safety_factor_cv", least=0.001, most=1)),
     }
+    if (bare := np.isfinite(factors) & np.isnan(variations)).any():
+        raise file.error(
+            "has a safety_factor, but no safety_factor_cv. Give its coefficient of variation.",
+            layer.label(int(bare.argmax())),
+        )
     reaches = GeoDataFrame(fields, geometry=_surveyed(layer, crest))
     merged = reaches.drop(columns="geometry").drop_duplicates(ignore_index=True)
     if (twice := merged["id"][merged["id"].duplicated()]).size:
@@ -83,10 +102,30 @@ def _points(layer: Layer, **fields: object) -> GeoDataFrame:
     return GeoDataFrame({"id": layer.ids(), **fields}, geometry=shapely.centroid(layer.geometry))
 
 
+def _weakness(layer: Layer) -> dict[str, object]:
+    chance = layer.numbers("failure_probability", least=0, most=1)
+    return {"fragility": layer.texts("fragility"), "failure_probability": chance}
+
+
+def read_transitions(file: InputFile, grid: Grid) -> GeoDataFrame:
+    """Places where one kind of defence meets another, which can give way on their own."""
+    layer = Layer(file, grid, "transition", [POINTS], ["id", "reach", *_WEAKNESS])
+    found = _points(layer, reach=layer.texts("reach"), **_weakness(layer))
+    if (bare := (found["fragility"] == "") & found["failure_probability"].isna()).any():
+        raise file.error(
+            "can never fail. Give it a failure_probability or a fragility.", layer.label(int(bare.argmax()))
+        )
+    return found
+
+
 def read_gates(file: InputFile, grid: Grid) -> GeoDataFrame:
     """With the attributes of IPET's (2006) Table 3. Gates of one group are left open together."""
     layer = Layer(
-        file, grid, "gate", [POINTS, LINES], ["id", "reach", "group", "width", "sill", "open_probability"]
+        file,
+        grid,
+        "gate",
+        [POINTS, LINES],
+        ["id", "reach", "group", "width", "sill", "open_probability", *_WEAKNESS],
     )
     return _points(
         layer,
@@ -95,6 +134,7 @@ def read_gates(file: InputFile, grid: Grid) -> GeoDataFrame:
         width=layer.lengths(layer.numbers("width", required=True, least=0.01)),
         sill=layer.heights(layer.numbers("sill", required=True)),
         open_probability=layer.numbers("open_probability", least=0, most=1),
+        **_weakness(layer),
     )
 
 

@@ -85,6 +85,7 @@ class InputFile:
     path: Path
     files: Files
     record: FileRecord
+    encoding: str = "utf-8"  # as `read_text` found it
 
     def error(self, text: str, feature: str = "") -> InputError:
         return InputError(self.message(text, feature))
@@ -99,11 +100,13 @@ class InputFile:
         if text not in self.record.read_as:
             self.record.read_as.append(text)
 
-    def read_text(self) -> str:
-        """Unicode by its mark, else UTF-8, else the likeliest code page."""
+    def read_text(self, most: int = -1) -> str:
+        """Unicode by its mark, else UTF-8, else the likeliest code page. `most` cuts it at a line."""
         if self.path.is_dir():
             raise self.error(f"is a folder. Name a file in {self.key}.")
-        data = self.path.read_bytes()
+        with self.path.open("rb") as stream:
+            data = stream.read(most)
+        cut = len(data) == most
         marks = (
             (codecs.BOM_UTF32_LE, "utf-32"),
             (codecs.BOM_UTF16_LE, "utf-16"),
@@ -113,7 +116,7 @@ class InputFile:
         if encoding == "utf-8-sig" and b"\0" in data[:2]:
             encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
         try:
-            text = data.decode(encoding)
+            text = codecs.getincrementaldecoder(encoding)().decode(data, final=not cut)
         except UnicodeDecodeError:
             from charset_normalizer import from_bytes
 
@@ -121,12 +124,14 @@ class InputFile:
             guess = from_bytes(data, cp_isolation=["cp1252"]).best() or from_bytes(data).best()
             text = str(guess) if guess else "\0"
             if guess:
+                encoding = guess.encoding
                 self.warn(
                     f"is not UTF-8, and was read as {guess.encoding}. If names look wrong, save it as UTF-8."
                 )
         if "\0" in text:
             raise self.error("is not a text file. Save it as plain text in UTF-8.")
-        return text.replace("\r\n", "\n").replace("\r", "\n")
+        self.encoding, text = encoding, text.replace("\r\n", "\n").replace("\r", "\n")
+        return text.rpartition("\n")[0] if cut else text
 
     def crs(self, stated: object) -> CRS:
         """The study's `crs` for this file, or else the file's own."""

@@ -11,7 +11,9 @@ from georisk.core.arrays import BoolArray, FloatArray, IntArray
 from georisk.core.grid import Grid
 from georisk.core.series import Series
 from georisk.inputs.files import Files
+from georisk.inputs.fragility import Curve
 from georisk.inputs.lidar import Lidar
+from georisk.inputs.storms import StormSet
 from georisk.study.schema import ScenarioSpec, StudySpec
 
 # A raster that is read when it is needed, so that memory does not grow with the number of scenarios.
@@ -118,9 +120,12 @@ class Inputs:
     terrain: Terrain
     lidar: Lidar
     subbasins: GeoDataFrame  # id, basin
-    reaches: GeoDataFrame  # id, subbasin, type, material, crest, design_level; Z is a surveyed crest or NaN
+    reaches: GeoDataFrame  # see `read_reaches`; Z is a surveyed crest or NaN
     gates: GeoDataFrame  # id, reach, group, width, sill, open_probability
     pumps: GeoDataFrame  # id, subbasin, capacity, reliability, backflow
     gauges: GeoDataFrame  # id
+    transitions: GeoDataFrame  # id, reach, and as gates have too, fragility and failure_probability
     population: FloatArray | None  # people in each cell of the study area
     scenarios: list[Scenario] = field(default_factory=list)
+    fragility: dict[tuple[str, str], Curve] = field(default_factory=dict)
+    storms: StormSet | None = None

@@ -12,7 +12,20 @@ import rasterio
 
 from georisk.core.arrays import FloatArray
 
-TEXT_COLUMNS = ("scenario", "subbasin", "neighbour", "basin", "reach", "gauge", "place", "id", "name")
+TEXT_COLUMNS = (
+    "scenario",
+    "subbasin",
+    "neighbour",
+    "storm",
+    "category",
+    "variant",
+    "basin",
+    "reach",
+    "gauge",
+    "place",
+    "id",
+    "name",
+)
 
 
 def read_summary(folder: Path) -> dict[str, Any] | None:

@@ -13,10 +13,12 @@ from georisk.core.notes import Notes, suggest
 from georisk.inputs import features
 from georisk.inputs.dem import Dem
 from georisk.inputs.files import Files, InputFile
+from georisk.inputs.fragility import read_fragility
 from georisk.inputs.lidar import Lidar, read_lidar
 from georisk.inputs.model import Inputs
 from georisk.inputs.population import read_population
 from georisk.inputs.scenarios import ScenarioReader
+from georisk.inputs.storms import read_storm_set
 from georisk.inputs.terrain import read_area, read_manning, read_obstacles
 from georisk.study.parse import parse_study
 from georisk.study.schema import ScenarioSpec, StudySpec
@@ -29,6 +31,7 @@ _READERS: dict[str, Callable[[InputFile, Grid], GeoDataFrame]] = {
     "gates": features.read_gates,
     "pumps": features.read_pumps,
     "gauges": features.read_gauges,
+    "transitions": features.read_transitions,
 }
 
 
@@ -43,13 +46,13 @@ def _named_files(value: object, key: str = "") -> list[tuple[FileSpec, str]]:
     return [found for part in value for found in _named_files(part, key)] if isinstance(value, list) else []
 
 
-def _read_spec(path: Path, data: Path | None) -> tuple[StudySpec, Files]:
+def _read_spec(path: Path, data: Path | None, variant: str | None) -> tuple[StudySpec, Files]:
     if not path.is_file():
         raise InputError(f"{path}: no such study file. Give the path of a study.toml.")
     if data is not None and not data.is_dir():
         raise InputError(f"{data}: no such folder, for --data. Give the folder that holds the study's files.")
     files = Files([path.parent, *([data] if data else [])])
-    spec = parse_study(files.open(FileSpec(path=path.name), "study").read_text(), path.name)
+    spec = parse_study(files.open(FileSpec(path=path.name), "study").read_text(), path.name, variant)
     files.datum = spec.datum
     for file, key in _named_files(spec):
         with files.notes.collecting():
@@ -58,9 +61,9 @@ def _read_spec(path: Path, data: Path | None) -> tuple[StudySpec, Files]:
     return spec, files
 
 
-def read_inputs(path: Path, data: Path | None, derive: Deriver) -> Inputs:
+def read_inputs(path: Path, data: Path | None, variant: str | None, derive: Deriver) -> Inputs:
     """Problems that leave the rest readable are kept in the notes, and are the caller's to raise."""
-    spec, files = _read_spec(path, data)
+    spec, files = _read_spec(path, data, variant)
     notes = files.notes
     opened = {name: files.open(given, f"layers.{name}") for name, given in spec.layers if given}
     dem = Dem([files.open(tile, "terrain.dem") for tile in spec.terrain.dem])
@@ -85,7 +88,8 @@ def read_inputs(path: Path, data: Path | None, derive: Deriver) -> Inputs:
     with notes.collecting():
         lidar = read_lidar([files.open(file, "terrain.lidar") for file in spec.terrain.lidar or []], dem)
     near = layers["reaches"].intersects(shapely.box(*terrain.grid.bounds).buffer(2 * terrain.grid.cell_size))
-    if not near.all():
+    left_out = frozenset(layers["reaches"]["id"][~near])
+    if left_out:
         opened["reaches"].understood(
             f"{(~near).sum():,} reaches lie far from the study area and are left out"
         )
@@ -107,4 +111,12 @@ def read_inputs(path: Path, data: Path | None, derive: Deriver) -> Inputs:
     for scenario in spec.scenarios:
         with notes.collecting():
             inputs.scenarios.append(ScenarioReader(scenario, inputs, dem.tiles[0].crs, path.name).read())
+    with notes.collecting():
+        if spec.defenses.fragility:
+            inputs.fragility = read_fragility(files.open(spec.defenses.fragility, "defenses.fragility"))
+    with notes.collecting():
+        if spec.hazard:
+            inputs.storms = read_storm_set(
+                spec.hazard, files, list(inputs.reaches["id"]), left_out, list(subbasins["id"])
+            )
     return inputs

@@ -46,6 +46,14 @@ class TextTable:
     rows: dict[int, list[str]]  # by line number
     delimiter: str
 
+    def has(self, role: str, *aliases: str) -> bool:
+        return role in self.file.spec.fields or bool(self._matching(role, *aliases))
+
+    def _matching(self, role: str, *aliases: str) -> list[int]:
+        pattern = rf"({'|'.join([re.escape(role), *aliases])})(?![a-z])"
+        found = [n for n, name in enumerate(self.header) if re.match(pattern, name.lower())]
+        return [n for n in found if self.header[n].lower() == role] or found
+
     def find(self, role: str, *aliases: str, taken: int | None = None) -> int:
         """The column for a role: as `fields` maps it, by its first word, or as the only one left."""
         names = [name.lower() for name in self.header]
@@ -54,7 +62,7 @@ class TextTable:
                 raise self.file.error(f'has no column "{wanted}". {suggest(wanted, self.header)}')
             return names.index(wanted.strip().lower())
         free = [n for n, name in enumerate(names) if name and n != taken]
-        found = [n for n in free if re.match(rf"({'|'.join([role, *aliases])})(?![a-z])", names[n])]
+        found = [n for n in self._matching(role, *aliases) if n != taken]
         if not found and taken is not None and len(free) == 1:
             found = free
         if len(found) != 1:
@@ -99,20 +107,27 @@ class TextTable:
                 raise self.file.error(f"{fault}. Save it with no thousands separator.", f"line {line}")
         return "."
 
-    def quantities(self, column: int, kind: Kind, heights: bool) -> FloatArray:
-        values = self.numbers(column) * self.file.factor(kind, _header_unit(self.header[column]))
-        return values + (self.file.offset() if heights else 0.0)
+    def scale(self, column: int, kind: Kind, heights: bool = False) -> tuple[float, float]:
+        """The factor and the offset that bring a column's numbers to SI and the study's datum."""
+        name = self.header[column]
+        if kind != TIME:
+            return self.file.factor(kind, _header_unit(name)), self.file.offset() if heights else 0.0
+        try:
+            return unit_factor(_header_unit(name) or name, TIME), 0.0
+        except ValueError:
+            raise self.file.error(
+                f'"{name}" has no unit of time. Call it time_h, time_min or time_s.'
+            ) from None
+
+    def quantities(self, column: int, kind: Kind, heights: bool = False) -> FloatArray:
+        factor, offset = self.scale(column, kind, heights)
+        return self.numbers(column) * factor + offset
 
     def seconds(self, column: int) -> FloatArray:
         """Times with their unit in the header, or dates, which count from the first."""
         name, cells = self.header[column], {line: row[column] for line, row in self.rows.items()}
         if any(_NUMBER.fullmatch(text) for text in list(cells.values())[:1]):
-            try:
-                return self.numbers(column) * unit_factor(_header_unit(name) or name, TIME)
-            except ValueError:
-                raise self.file.error(
-                    f'"{name}" has no unit of time. Call it time_h, time_min or time_s.'
-                ) from None
+            return self.quantities(column, TIME)
         texts = pd.Series(cells)
         # Of day-first and month-first, only one may fit: a day past the 12th tells which.
         readings = [_dates(texts, order) for order in (r"\3-\2-\1", r"\3-\1-\2")]
@@ -169,14 +184,15 @@ def _split(text: str, delimiter: str) -> dict[int, list[str]]:
     return {line: row for line, row in rows.items() if any(row) and not re.match(r"#( |#|$)|sep=", row[0])}
 
 
-def read_table(file: InputFile, *names: str) -> TextTable:
+def read_table(file: InputFile, *names: str, head: bool = False) -> TextTable:
     """A delimited table of at least two columns. Titles above the header and empty rows are passed over.
 
-    `names` are patterns for the columns that are expected, which help to find the header.
+    `names` are patterns for the columns that are expected, which help to find the header. With `head`,
+    only the first rows are read.
     """
     if file.path.suffix.lower() in (".xlsx", ".xls", ".ods"):
         raise file.error("is a workbook. Save the sheet as CSV.")
-    text = file.read_text().replace("\u200b", "").replace("\ufeff", "").rstrip("\x1a")
+    text = file.read_text(65536 if head else -1).replace("\u200b", "").replace("\ufeff", "").rstrip("\x1a")
     for delimiter in "\t;|,":
         try:
             rows = _split(text, delimiter)

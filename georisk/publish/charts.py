@@ -1,7 +1,7 @@
 """The report's charts."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -16,6 +16,7 @@ from georisk.publish.wording import Units, power_of_ten
 from georisk.risk.criteria import SOCIETAL_LIMITS
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")  # Okabe and Ito (2008)
+_FN_COLOURS = ("#0072b2", "#000000", "#e69f00", "#56b4e9")
 _DASHES = ("-", "--", "-.", ":")
 
 
@@ -44,11 +45,20 @@ def new_chart(panels: int = 1, height: float = 2.1, shared: bool = True) -> tupl
     return figure, found
 
 
-def draw_fn(curve: pd.DataFrame) -> Figure:
+def name_lines(figure: Figure, axes: Axes, names: list[str]) -> None:
+    """A legend, if it would fit. The space keeps matplotlib from hiding a name that starts with _."""
+    if len(names) <= 16:
+        figure.legend(
+            axes.get_lines(), [f" {name}" for name in names], loc="outside right upper", frameon=False
+        )
+
+
+def draw_fn(curves: Mapping[str, pd.DataFrame]) -> Figure:
+    """The first curve is drawn boldest."""
     figure, (axes,) = new_chart(height=4.4)
-    deaths, rates = curve["fatalities"].to_numpy(), curve["annual_exceedance"].to_numpy()
+    deaths, rates = pd.concat(curves)[["fatalities", "annual_exceedance"]].to_numpy().T
     span = np.array([1, 10 ** np.ceil(np.log10(max(deaths.max() * 2, 100)))])
-    bottom = 10 ** np.floor(np.log10(min(rates.min() / 3, 1e-6)))
+    bottom = 10 ** np.floor(np.log10(np.clip(rates.min() / 3, 1e-8, 1e-6)))
     for limit, colour, dash in zip(SOCIETAL_LIMITS, COLOURS[1:], _DASHES[1:], strict=False):
         axes.plot(
             span,
@@ -57,9 +67,15 @@ def draw_fn(curve: pd.DataFrame) -> Figure:
             color=colour,
             label=f"{limit.name[0].upper()}{limit.name[1:]} limit, {limit.formula}",
         )
-    x, y = [min(deaths[0], 1), *deaths, deaths[-1]], [rates[0], *rates, bottom]
-    axes.step(x, y, where="pre", color=COLOURS[0], linewidth=2.4, label="This study")
-    axes.set(xscale="log", yscale="log", xlim=span, ylim=(bottom, max(1, rates[0])))
+    for number, (name, curve) in enumerate(curves.items()):
+        n, rate = curve["fatalities"].to_numpy(), curve["annual_exceedance"].to_numpy()
+        look: dict[str, Any] = {
+            "color": _FN_COLOURS[number % 4],
+            "linewidth": 1.4 if number else 2.6,
+            "label": f" {name}",
+        }
+        axes.step([min(n[0], 1), *n, n[-1]], [rate[0], *rate, bottom], where="pre", **look)
+    axes.set(xscale="log", yscale="log", xlim=span, ylim=(bottom, max(1, rates.max())))
     axes.set(xlabel="Fatalities in one flood, N", ylabel="Chance a year of N or more")
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0f}"))
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: power_of_ten(round(np.log10(value)))))
@@ -81,11 +97,5 @@ def draw_records(table: pd.DataFrame, by: str, columns: list[str], units: Units)
         axes.set_ylabel(units.heading(column))
         axes.margins(x=0)
     panels[-1].set_xlabel("Time (h)")
-    if len(groups) <= 16:
-        figure.legend(
-            panels[0].get_lines(),
-            [f" {name}" for name, _ in groups],
-            loc="outside right upper",
-            frameon=False,
-        )
+    name_lines(figure, panels[0], [name for name, _ in groups])
     return figure

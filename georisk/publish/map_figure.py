@@ -46,7 +46,8 @@ def _draw_layer(axes: Axes, layer: Overlay, scenario: str | None) -> list[Artist
             keys.append(
                 Line2D([], [], color=symbol.colour, linewidth=size, linestyle=dash, label=symbol.label)
             )
-    if style.labelled and 1 < len(features) <= _MOST_LABELS:
+    if style.labelled and len(features) > 1:
+        features = features[:_MOST_LABELS]
         for text, point in zip(
             features[style.labelled], features.geometry.representative_point(), strict=True
         ):
@@ -114,7 +115,9 @@ def _draw_north(axes: Axes, publication: Publication) -> None:
     )
 
 
-def draw_map(publication: Publication, entry: RasterEntry, title: str) -> Figure:
+def draw_map(
+    publication: Publication, entry: RasterEntry, title: str, overlays: list[Overlay] | None = None
+) -> Figure:
     grid, theme = publication.grid, entry.theme
     west, south, east, north = publication.extent
     pad = 0.06 * max(east - west, north - south)
@@ -136,7 +139,9 @@ def draw_map(publication: Publication, entry: RasterEntry, title: str) -> Figure
         (255 * image).astype(np.uint8), extent=(grid.west, grid.west + columns, grid.north - rows, grid.north)
     )
 
-    keys = [key for layer in publication.overlays for key in _draw_layer(axes, layer, entry.scenario)]
+    keys = [
+        key for layer in overlays or publication.overlays for key in _draw_layer(axes, layer, entry.scenario)
+    ]
     axes.set(xlim=(west, east), ylim=(south, north), xticks=[], yticks=[])
     axes.set_title(title, loc="left", weight="bold", size=11)
     _draw_scale(axes, publication)

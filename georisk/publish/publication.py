@@ -21,6 +21,7 @@ from georisk.publish.wording import Units
 from georisk.publish.writers import resample, write_csv, write_geotiff, write_layer
 
 GEOPACKAGE = "layers.gpkg"
+RANKING, RETURN_PERIODS, SOURCES = "Reaches to fix first", "Return periods", "Risk by source"
 CRESTS, RISK, SCENARIOS, SYSTEM, TERRAIN = "Crests", "Risk to life", "Scenarios", "Levee system", "Terrain"
 
 
@@ -92,7 +93,7 @@ class Publication:
 
     def add_raster(self, path: str, values: FloatArray, group: Sequence[str], probe: str = "") -> RasterEntry:
         """A map in SI. The name of its file chooses its theme."""
-        theme = theme_for(Path(path).stem, values, self.units)
+        theme = theme_for(Path(path).stem.rstrip("_.0123456789"), values, self.units)
         shown = resample(values, self.source_grid, self.grid) / np.float32(theme.size)
         write_geotiff(self.file(path), shown, self.grid, theme)
         self.file(path).with_suffix(".qml").write_text(raster_qml(theme), encoding="utf-8")
@@ -142,6 +143,9 @@ class Publication:
         figure.savefig(self.file(f"figures/{name}.png"), dpi=150, metadata={"Software": None})
         self.sections[-1].blocks.append((f"figures/{name}.png", caption))
 
+    def first_of(self, group: tuple[str, ...]) -> RasterEntry:
+        return next(entry for entry in self.rasters.values() if entry.group == group)
+
     @property
     def scenarios(self) -> list[str]:
         return list(dict.fromkeys(entry.scenario for entry in self.rasters.values() if entry.scenario))
@@ -149,5 +153,5 @@ class Publication:
     @property
     def opening_raster(self) -> RasterEntry:
         """What a map opens on: the total individual risk, or else the first depth."""
-        depths = [entry for path, entry in self.rasters.items() if path.endswith("/depth.tif")]
+        depths = [entry for path, entry in self.rasters.items() if Path(path).name.startswith("depth")]
         return self.rasters.get("individual_risk.tif") or depths[0]

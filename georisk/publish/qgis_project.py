@@ -8,6 +8,7 @@ from pyproj import CRS
 from georisk.publish.publication import (
     CRESTS,
     GEOPACKAGE,
+    RANKING,
     RISK,
     SYSTEM,
     TERRAIN,
@@ -18,7 +19,7 @@ from georisk.publish.publication import (
 from georisk.publish.qgis_styles import DOCTYPE, QGIS_VERSION, node, style_layer, style_raster
 from georisk.publish.themes import NO_GROUND
 
-_ORDER = (CRESTS, SYSTEM, RISK)  # on top; the terrain is at the bottom, and the rest in between
+_ORDER = (CRESTS, RANKING, SYSTEM, RISK)  # on top; the terrain is at the bottom, and the rest in between
 
 
 def _crs(parent: Element, crs: CRS) -> None:
@@ -46,7 +47,11 @@ def _is_shown(entry: RasterEntry | LayerEntry, publication: Publication) -> bool
     """Within its group. A scenario's group is off, but turning it on shows its depth."""
     if isinstance(entry, LayerEntry):
         return entry.group == (RISK,) or any(overlay.name == entry.name for overlay in publication.overlays)
-    return entry is publication.opening_raster or entry.path.endswith(("depth.tif", "hillshade.tif"))
+    return (
+        entry is publication.opening_raster
+        or entry.path.endswith("hillshade.tif")
+        or (len(entry.group) > 1 and entry is publication.first_of(entry.group))
+    )
 
 
 def _group(

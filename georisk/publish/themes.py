@@ -175,6 +175,15 @@ _QUALITIES = {
 STATIONS = Style(
     {name: Symbol(name.capitalize(), colour, 1.4) for name, colour in _QUALITIES.items()}, "quality"
 )
+RANKING_BREAKS = (0.01, 0.05, 0.2)
+_RANKS = {
+    "up to 1 %": ("#8c8c8c", 0.5),
+    "1 to 5 %": ("#9e9ac8", 0.9),
+    "5 to 20 %": ("#6a51a3", 1.3),
+    "over 20 %": ("#32005f", 1.8),
+}
+RANKING = Style({name: Symbol(f"Removes {name}", *look) for name, look in _RANKS.items()}, "symbol", "rank")
+TRANSITIONS = Style({"": Symbol("Transition", "#e69f00", 1.8, marker="square")})
 BREACHES = Style({"": Symbol("Breach or open gate", "#ffe100", 3.4, marker="triangle")})
 GATES = Style({"": Symbol("Gate", "#ffffff", 2.0, marker="square")})
 PUMPS = Style({"": Symbol("Pump", "#009e73", 2.2, marker="diamond")})

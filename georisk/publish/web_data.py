@@ -14,7 +14,7 @@ from pyproj import Transformer
 
 from georisk.core.arrays import FloatArray, IntArray
 from georisk.core.grid import Grid
-from georisk.publish.publication import TERRAIN, Overlay, Publication, RasterEntry
+from georisk.publish.publication import RISK, TERRAIN, Overlay, Publication, RasterEntry
 from georisk.publish.writers import in_crs
 
 BUDGET = 7_500_000  # characters of packed rasters, which keeps the page under 10 MB
@@ -67,7 +67,7 @@ def _rasters(publication: Publication, stride: int) -> list[dict[str, Any]]:
         found.append(
             {
                 "title": theme.title,
-                "group": entry.group[-1],
+                "group": "All together: risk to life" if entry.group == (RISK,) else entry.group[-1],
                 "scenario": entry.scenario,
                 "terrain": entry.group == (TERRAIN,),
                 "opening": entry is publication.opening_raster,

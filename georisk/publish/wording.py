@@ -40,6 +40,11 @@ _HEADINGS = {
     "difference": "Survey less lidar",
     "crest_min": "Lowest crest",
     "open_probability": "Chance of being left open",
+    "failure_frequency": "Failures a year",
+    "removed_fatalities": "Lives saved a year",
+    "fatalities_averted": "Lives saved a year",
+    "stage_error": "Standard error",
+    "return_period": "Return period (years)",
     "ratio": "Risk over limit",
     "volume": "Volume at the end",
     "sha256": "SHA-256",
@@ -99,8 +104,8 @@ class Units:
     def cell(self, column: str, value: object) -> str:
         if not isinstance(value, int | float) or pd.isna(value):
             return "–" if pd.isna(value) or value == "" else str(value)
-        if column == "evacuation":
-            return f"{100 * value:.4g} %"
+        if column == "evacuation" or column.startswith("share_"):
+            return f"{round(100 * value, 1):g} %"
         if column in _CHANCES:
             return chance(value)
         shown = value / self.of(column.rpartition("_")[2]).size

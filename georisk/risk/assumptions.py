@@ -1,6 +1,8 @@
 """The assumptions that a study's methods bring, said in the results."""
 
+from georisk.core.notes import quoted
 from georisk.inputs.model import Imported, Inputs, Pool, Simulation
+from georisk.study.schema import HazardSpec
 
 _MORTALITY = {
     "katrina": "Mortality follows the functions fitted to Hurricane Katrina (Miller et al. 2015).",
@@ -33,11 +35,47 @@ def _of_the_solver(inputs: Inputs, simulations: list[Simulation]) -> None:
         "The edge of the study area is a wall, but where a scenario opens it. No water soaks away or enters "
         "drains, and pumps run only where a scenario says so."
     )
-    if any(not gap.is_gate for water in simulations for gap in water.gaps):
+    if spec.generate or any(not gap.is_gate for water in simulations for gap in water.gaps):
         notes.assume(
             "A breach deepens, then widens, at set rates, and passes a weir's flow in either direction. "
             "Unless given, "
             "its invert is the ground behind it. The outside level is not drawn down by the flow."
+        )
+
+
+def _of_the_storms(inputs: Inputs, hazard: HazardSpec) -> None:
+    spec, notes = inputs.spec, inputs.files.notes
+    error = "carry IPET's (2006) surge error" if hazard.surge_error == "ipet" else "are taken as exact"
+    notes.assume(
+        f"The storms' water levels {error}. Inside, water stands as level pools that spill over the "
+        "sills. A full "
+        "breach fills them to the outside peak, which overstates the flood of a short storm in a large basin."
+    )
+    notes.assume(
+        "Given the water levels, reaches fail independently. A fragility with fractiles counts as their "
+        "weighted mean."
+    )
+    notes.assume("Pools in storms are taken as still and slow, which may understate their mortality.")
+    if inputs.storms is not None and inputs.storms.rain.any():
+        notes.assume("All of a storm's rain runs off to the pools.")
+    if inputs.storms is not None and inputs.storms.waves.size:
+        notes.assume(
+            "Waves meet the reaches square on, and a levee's outer face is a smooth slope of 1 in 4."
+        )
+    if len(inputs.pumps):
+        notes.assume(
+            f"In a storm, a pump takes out its capacity for {hazard.pumping_time / 3600:g} h, or lets in "
+            "its backflow for as long."
+        )
+    if spec.generate:
+        notes.assume(
+            "In the total risk, the generated scenarios stand for the storms' breaches, one breach at a time."
+        )
+    if counted := [scenario.name for scenario in spec.scenarios if scenario.probability]:
+        notes.warn(
+            f"The risk adds the scenario {quoted(counted)} to the storms. If the storm set already holds "
+            "such floods, they "
+            "are counted twice: remove their probability."
         )
 
 
@@ -51,7 +89,7 @@ def state_assumptions(inputs: Inputs) -> None:
     )
     if any(text.endswith("(no unit stated)") for record in inputs.files.records for text in record.read_as):
         notes.assume("Files that state no unit are in metres and seconds.")
-    if simulations := [water for water in waters if isinstance(water, Simulation)]:
+    if (simulations := [water for water in waters if isinstance(water, Simulation)]) or spec.generate:
         _of_the_solver(inputs, simulations)
     if any(isinstance(water, Pool) for water in waters):
         notes.assume("A level pool covers every cell below its stage, whether or not water could reach it.")
@@ -62,8 +100,12 @@ def state_assumptions(inputs: Inputs) -> None:
             "A flood with no velocity or rise rate is taken as still and slow, which may understate "
             "its mortality."
         )
+    if spec.hazard:
+        _of_the_storms(inputs, spec.hazard)
     notes.assume(_MORTALITY[spec.life.mortality])
-    if spec.life.evacuation is None and any(scenario.evacuation is None for scenario in spec.scenarios):
+    if spec.life.evacuation is None and (
+        spec.hazard or any(scenario.evacuation is None for scenario in spec.scenarios)
+    ):
         notes.assume("Nobody evacuates, since life.evacuation is not set.")
     elif spec.life.evacuation is not None:
         notes.assume(

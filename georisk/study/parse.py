@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from georisk.core.errors import InputError
 from georisk.core.notes import suggest
 from georisk.study.quantities import show
-from georisk.study.schema import FORMAT, StudySpec
+from georisk.study.schema import BASE, FORMAT, StudySpec
 from georisk.study.values import FileSpec, Table
 
 Location = tuple[int | str, ...]
@@ -67,14 +67,27 @@ def _explain(error: Any) -> tuple[Location, str]:
     return location, f"{value} will not do. {error['msg'].replace('Input', 'It', 1)}."
 
 
-def parse_study(text: str, file: str) -> StudySpec:
+def parse_study(text: str, file: str, variant: str | None = None) -> StudySpec:
+    """The study, or one of its variants. All of them are checked either way."""
     try:
-        contents = tomllib.loads(
-            text.replace("\xa0", " ")
-        )  # no-break spaces come with text pasted from a page
+        # No-break spaces come with text pasted from a page.
+        contents = tomllib.loads(text.replace("\xa0", " "))
     except tomllib.TOMLDecodeError as error:
         hint = " In a Windows path, use / or single quotes." if "\\" in text else ""
         raise InputError(f"{file}: not valid TOML. {error}.{hint}") from None
+    specs = {BASE: _validate(contents, file)}
+    for own in specs[BASE].variants:
+        tables = own.model_dump(exclude={"name", "description"}, exclude_defaults=True)
+        changed = {key: contents.get(key, {}) | keys for key, keys in tables.items()}
+        specs[own.name] = _validate(
+            contents | changed | {"name": f"{contents['name']}: {own.name}"}, f'{file}, variant "{own.name}"'
+        )
+    if (variant or BASE) not in specs:
+        raise InputError(f'{file}: there is no variant "{variant}". {suggest(variant or "", specs)}')
+    return specs[variant or BASE]
+
+
+def _validate(contents: dict[str, Any], file: str) -> StudySpec:
     try:
         return StudySpec.model_validate(contents)
     except ValidationError as failure:

@@ -1,7 +1,7 @@
 """Every table and key of the study file. docs/study-file.md explains them."""
 
 from collections import Counter
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
@@ -21,6 +21,7 @@ from georisk.study.values import (
 )
 
 FORMAT = 1
+BASE = "base"  # the name of the study as it stands, beside its variants
 SOLVER_KEYS = ("breaches", "inflows", "overtopping", "gates", "edges", "rain", "initial_level", "pumps")
 
 
@@ -48,6 +49,7 @@ class LayersSpec(Table):
     pumps: FileSpec | None = None
     obstacles: FileSpec | None = None
     gauges: FileSpec | None = None
+    transitions: FileSpec | None = None
 
 
 class LifeSpec(Table):
@@ -62,10 +64,45 @@ class SolverSpec(Table):
     record_interval: Duration | None = None
 
 
+class DefensesSpec(Table):
+    fragility: FileSpec | None = None
+    fragility_length: Length | None = None
+    sea_level: Height = 0.0
+    weir_scatter: Fraction = 0.0
+
+
+class HazardSpec(Table):
+    storms: FileSpec
+    hydrographs: FileSpec
+    rain: FileSpec | None = None
+    surge_error: Literal["ipet", "none"] = "ipet"
+    pumping_time: Duration = 24 * 3600.0
+    samples: Annotated[int, Field(ge=1000, le=5_000_000)] = 100_000
+    seed: Annotated[int, Field(ge=0)] = 0
+
+
+class GenerateSpec(Table):
+    sites: Annotated[int, Field(ge=1, le=1000)] = 10
+    levels: Annotated[int, Field(ge=1, le=6)] = 2
+    width: Length = 100.0
+
+
+class VariantSpec(Table):
+    """Its tables hold the keys that differ. They are checked once they are laid over the study's."""
+
+    name: Name
+    description: str = ""
+    layers: dict[str, Any] = {}
+    defenses: dict[str, Any] = {}
+    hazard: dict[str, Any] = {}
+    life: dict[str, Any] = {}
+
+
 class OutputSpec(Table):
     unit: Literal["m", "ft"] = "m"
     cell_size: Length | None = None
     basemaps: bool = True
+    return_periods: list[Annotated[float, Field(gt=0)]] = []
 
 
 class BreachSpec(Table):
@@ -196,13 +233,31 @@ class StudySpec(Table):
     layers: LayersSpec = LayersSpec()
     life: LifeSpec = LifeSpec()
     solver: SolverSpec = SolverSpec()
-    scenarios: Annotated[list[ScenarioSpec], Field(min_length=1)]
+    scenarios: list[ScenarioSpec] = []
+    defenses: DefensesSpec = DefensesSpec()
+    hazard: HazardSpec | None = None
+    generate: GenerateSpec | None = None
+    variants: list[VariantSpec] = []
     output: OutputSpec = OutputSpec()
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if twice := [name for name, count in Counter(s.name for s in self.scenarios).items() if count > 1]:
             raise ValueError(f"more than one scenario is named {quoted(twice)}. Give each its own name.")
+        if twice := [
+            name for name, count in Counter([BASE, *(v.name for v in self.variants)]).items() if count > 1
+        ]:
+            raise ValueError(
+                f'the variant name {quoted(twice)} is taken. Give each its own, other than "{BASE}".'
+            )
+        if not (self.scenarios or self.hazard):
+            raise ValueError("has nothing to flood it. Add [[scenarios]], or a [hazard] with storms.")
+        if self.hazard and not self.layers.reaches:
+            raise ValueError("has a [hazard], but no reaches for its storms to load. Add layers.reaches.")
+        if not self.hazard and (self.generate or self.output.return_periods):
+            raise ValueError(
+                "[generate] and output.return_periods need storms. Add a [hazard], or remove them."
+            )
         if self.terrain.derive_subbasins and self.layers.subbasins:
             raise ValueError("has both terrain.derive_subbasins and layers.subbasins. Remove one.")
         return self

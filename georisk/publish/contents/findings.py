@@ -3,8 +3,10 @@
 import pandas as pd
 
 from georisk.inputs.model import Inputs
+from georisk.publish.contents.storms import storm_findings
 from georisk.publish.publication import Publication
 from georisk.publish.wording import chance, number
+from georisk.risk.assessment import Assessment
 from georisk.risk.life import Risk
 
 
@@ -33,14 +35,17 @@ def _individual(publication: Publication, risk: Risk) -> str:
     return f"{text} {area}{homes} lies over the {limit['name'].partition(', ')[2]} limit of {limit['limit']}."
 
 
-def _societal(risk: Risk) -> list[str]:
-    expected, events = risk.totals["expected_fatalities"], risk.events
-    top = events.iloc[events["expected_fatalities"].argmax()]
-    share = (
-        f' Scenario "{top["scenario"]}" adds most, {100 * top["expected_fatalities"] / expected:.0f} %.'
-        if expected and len(events) > 1
-        else ""
-    )
+def _societal(risk: Risk, events: pd.DataFrame) -> list[str]:
+    expected, share = risk.totals["expected_fatalities"], ""
+    if (
+        "expected_fatalities" in events
+        and len(events) > 1
+        and expected <= events["expected_fatalities"].sum() * 1.001 > 0
+    ):
+        top = events.iloc[events["expected_fatalities"].argmax()]
+        share = (
+            f' Scenario "{top["scenario"]}" adds most, {100 * top["expected_fatalities"] / expected:.0f} %.'
+        )
     lines = risk.criteria[risk.criteria["criterion"].str.startswith("societal")]
     over = [
         f"the {row['name'].partition(', ')[2]} limit {number(row['ratio'])} times"
@@ -53,29 +58,29 @@ def _societal(risk: Risk) -> list[str]:
     ]
 
 
-def tell_findings(publication: Publication, inputs: Inputs, risk: Risk) -> None:
-    events, say, found = risk.events, publication.units.say, []
-    if risk.totals:
-        counted = int(events["probability"].notna().sum())
-        flooding = risk.totals["flood_probability"]
-        found.append(
-            f"The chance of a flood is {chance(flooding)} a year, from {counted} "
-            f"scenario{'s' * (counted != 1)}."
-        )
-        found += _societal(risk) if "expected_fatalities" in risk.totals else []
-        found += [_individual(publication, risk)] if risk.totals["max_individual_risk"] else []
-    else:
-        found.append("No scenario has a probability, so the floods are mapped but no risk is computed.")
+def _worst(publication: Publication, events: pd.DataFrame) -> str:
+    say = publication.units.say
     worst = events.sort_values([c for c in ("fatalities", "flooded_area_km2") if c in events]).iloc[-1]
     toll = (
         f", and kills about {number(round(worst['fatalities']))} people"
         if worst.get("fatalities", 0) >= 1.5
         else ""
     )
-    found.append(
+    return (
         f'The worst scenario, "{worst["scenario"]}", floods {say(worst["flooded_area_km2"], "km2")} '
         f"up to {say(worst['max_depth_m'], 'm')} deep{toll}."
     )
+
+
+def tell_findings(publication: Publication, inputs: Inputs, assessment: Assessment) -> None:
+    risk, events = assessment.total, assessment.scenarios
+    found = ["No scenario has a probability, so the floods are mapped but no risk is computed."]
+    if risk.totals:
+        found = [f"The chance of a flood of any size is {chance(risk.totals['flood_probability'])} a year."]
+        found += storm_findings(assessment.storms) if assessment.storms else []
+        found += _societal(risk, events) if "expected_fatalities" in risk.totals else []
+        found += [_individual(publication, risk)] if risk.totals["max_individual_risk"] else []
+    found += [_worst(publication, events)] if len(events) else []
     warnings = len(inputs.files.notes.warnings)
     caveat = (
         f", and there {'is 1 warning' if warnings == 1 else f'are {warnings} warnings'} to read"
@@ -85,7 +90,7 @@ def tell_findings(publication: Publication, inputs: Inputs, risk: Risk) -> None:
     publication.add_section("Findings")
     publication.tell(
         found,
-        "These figures hold for the scenarios studied and no others. They rest on the assumptions at the "
+        "These figures hold for the floods studied and no others. They rest on the assumptions at the "
         f"end{caveat}.",
     )
 

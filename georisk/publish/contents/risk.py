@@ -1,6 +1,7 @@
 """Individual and societal risk: the map, its contours, the FN curve and the verdicts."""
 
 import numpy as np
+import pandas as pd
 import shapely
 from contourpy import contour_generator
 from geopandas import GeoDataFrame
@@ -9,12 +10,13 @@ from georisk.core.arrays import FloatArray
 from georisk.core.grid import Grid
 from georisk.publish.charts import draw_fn
 from georisk.publish.map_figure import draw_map
-from georisk.publish.publication import RISK, Publication
+from georisk.publish.publication import RISK, SOURCES, Publication
 from georisk.publish.themes import Style, Symbol
 from georisk.publish.wording import power_of_ten
+from georisk.risk.assessment import GENERATED, NAMED, STORMS, Assessment
 from georisk.risk.criteria import INDIVIDUAL_LIMITS
-from georisk.risk.life import Risk
 
+_SOURCES = {NAMED: "Named scenarios alone", STORMS: "Storms alone", GENERATED: "Generated scenarios alone"}
 _CONTOUR_WIDTHS = {1e-6: 0.1, 1e-5: 0.25, 1e-4: 0.45}
 
 
@@ -37,16 +39,30 @@ def _contours(risk: FloatArray, grid: Grid) -> tuple[GeoDataFrame, Style]:
     return GeoDataFrame(rows), Style(symbols, "criterion")
 
 
-def add_risk(publication: Publication, risk: Risk) -> None:
+def source_table(assessment: Assessment) -> pd.DataFrame:
+    return pd.DataFrame({"source": name, **risk.totals} for name, risk in assessment.sources.items())
+
+
+def add_risk(publication: Publication, assessment: Assessment) -> None:
+    risk = assessment.total
     for name in ("subbasins", "basins", "fn_curve", "criteria"):
         publication.add_table(name, getattr(risk, name))
     if risk.individual is not None:
         publication.add_raster("individual_risk.tif", risk.individual, [RISK], probe="Individual risk a year")
         contours, style = _contours(risk.individual, publication.source_grid)
         publication.add_layer("individual_risk_contours", "Individual-risk contours", contours, style, [RISK])
+    if len(assessment.sources) > 1:
+        publication.add_table("sources", source_table(assessment))
+        for name, own in assessment.sources.items():
+            assert own.individual is not None
+            publication.add_table(f"fn_curve_{name}", own.fn_curve)
+            publication.add_raster(
+                f"sources/{name}/individual_risk.tif", own.individual, [SOURCES, _SOURCES[name]]
+            )
 
 
-def tell_risk(publication: Publication, risk: Risk) -> None:
+def tell_risk(publication: Publication, assessment: Assessment) -> None:
+    risk, apart = assessment.total, assessment.sources if len(assessment.sources) > 1 else {}
     if risk.individual is None:
         return
     publication.add_section("Risk to life")
@@ -56,16 +72,17 @@ def tell_risk(publication: Publication, risk: Risk) -> None:
     )
     figure = draw_map(publication, publication.opening_raster, "Individual risk")
     publication.add_figure(
-        "individual_risk", figure, "Individual risk from all the scenarios that have a probability."
+        "individual_risk", figure, "Individual risk from all the floods that have a probability."
     )
     if not risk.fn_curve.empty:
         publication.tell(
             "Societal risk is the chance each year of a flood that kills many at once. "
             "A limit is exceeded where the study's curve lies above its line."
         )
-        publication.add_figure(
-            "fn_curve", draw_fn(risk.fn_curve), "The FN curve, and the published limit lines."
-        )
+        curves = {"This study": risk.fn_curve} | {
+            _SOURCES[name]: own.fn_curve for name, own in apart.items() if len(own.fn_curve)
+        }
+        publication.add_figure("fn_curve", draw_fn(curves), "The FN curve, and the published limit lines.")
     publication.tell(
         risk.criteria.drop(columns="criterion")
         .rename(columns={"name": "criterion"})
@@ -75,3 +92,8 @@ def tell_risk(publication: Publication, risk: Risk) -> None:
         "an authority has adopted them. ALARP: as low as reasonably practicable.",
         risk.subbasins,
     )
+    if apart:
+        stand_in = " In the total, the generated scenarios take the place of the storms' breaches." * (
+            GENERATED in apart
+        )
+        publication.tell(f"Each source of floods on its own.{stand_in}", source_table(assessment))

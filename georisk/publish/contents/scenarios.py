@@ -19,7 +19,8 @@ from georisk.publish.map_figure import draw_map
 from georisk.publish.publication import SCENARIOS, Publication, RasterEntry
 from georisk.publish.themes import Style, Symbol
 from georisk.publish.wording import chance, number
-from georisk.risk.life import Risk, individual_risk
+from georisk.risk.assessment import Assessment
+from georisk.risk.life import individual_risk
 
 
 @dataclass(frozen=True)
@@ -81,9 +82,9 @@ def add_scenario(publication: Publication, outcome: Outcome, terrain: Terrain, f
     return Published(event.name, folder, event.description, depth, flood.hydrographs, flood.gauges, flood.run)
 
 
-def add_scenario_tables(publication: Publication, published: list[Published], risk: Risk) -> None:
-    publication.add_table("scenarios", risk.events)
-    publication.add_table("scenario_subbasins", risk.event_subbasins)
+def add_scenario_tables(publication: Publication, published: list[Published], assessment: Assessment) -> None:
+    publication.add_table("scenarios", assessment.scenarios)
+    publication.add_table("scenario_subbasins", assessment.scenario_subbasins)
     for name in ("hydrographs", "gauges"):
         tables = {
             scenario.name: table for scenario in published if not (table := getattr(scenario, name)).empty
@@ -113,12 +114,12 @@ def _in_words(publication: Publication, row: pd.Series, run: SolverRun | None) -
 
 
 def tell_scenarios(
-    publication: Publication, published: list[Published], plans: Mapping[str, Plan], risk: Risk
+    publication: Publication, published: list[Published], plans: Mapping[str, Plan], assessment: Assessment
 ) -> None:
     units, breaches = publication.units, breach_table(plans)
     publication.add_section("Scenarios")
-    publication.tell(risk.events.drop(columns=["mass_error", "evacuation", "kind"]))
-    for scenario, (_, row) in zip(published, risk.events.iterrows(), strict=True):
+    publication.tell(assessment.scenarios.drop(columns=["mass_error", "evacuation", "kind", "source"]))
+    for scenario, (_, row) in zip(published, assessment.scenarios.iterrows(), strict=True):
         publication.add_section(scenario.name, level=3)
         publication.tell(scenario.description, _in_words(publication, row, scenario.run))
         figure = draw_map(publication, scenario.depth, scenario.name)

@@ -4,7 +4,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from georisk.core.grid import Grid
-from georisk.publish.charts import line_look, new_chart
+from georisk.publish.charts import line_look, name_lines, new_chart
 from georisk.publish.publication import Publication
 from georisk.publish.wording import Units
 
@@ -28,10 +28,7 @@ def _draw_storage(storage: pd.DataFrame, units: Units) -> Figure:
         )
     axes.set(xlabel=f"Volume ({words} {units.of('m3').label})", ylabel=units.heading("stage_m"))
     axes.set_xlim(left=0)
-    if len(curves) <= 16:
-        figure.legend(
-            axes.get_lines(), [f" {name}" for name, _ in curves], loc="outside right upper", frameon=False
-        )
+    name_lines(figure, axes, [name for name, _ in curves])
     return figure
 
 

@@ -1,6 +1,8 @@
 """summary.json, which is always SI."""
 
+import itertools
 import json
+from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
@@ -8,9 +10,11 @@ import pandas as pd
 
 from georisk import __version__
 from georisk.inputs.model import Inputs
+from georisk.publish.contents.comparison import comparison_table
 from georisk.publish.contents.scenarios import Published
 from georisk.publish.folder import list_files
 from georisk.publish.publication import Publication
+from georisk.risk.assessment import STORMS, Assessment
 from georisk.risk.life import Risk
 
 FORMAT = 1
@@ -25,11 +29,13 @@ def _by(table: pd.DataFrame, key: str) -> dict[str, dict[str, Any]]:
     }
 
 
-def write_summary(
-    publication: Publication, inputs: Inputs, published: list[Published], risk: Risk, kept: list[str]
-) -> None:
-    """`kept` are an earlier run's files that stay in the folder."""
-    scenarios = _by(risk.events, "scenario")
+def _risk(risk: Risk) -> dict[str, Any]:
+    judged = {"fn_curve": risk.fn_curve.to_dict("records"), "criteria": _by(risk.criteria, "criterion")}
+    return risk.totals | judged if risk.totals else {}
+
+
+def describe_run(published: list[Published], assessment: Assessment) -> dict[str, Any]:
+    scenarios, risk = _by(assessment.scenarios, "scenario"), assessment.total
     for scenario in published:
         scenarios[scenario.name] = {
             "probability": None,
@@ -45,9 +51,34 @@ def write_summary(
                 "entered_m3": run.entered,
                 "left_m3": run.left,
             }
-    judged: dict[str, Any] = {key: float(value) for key, value in risk.totals.items()}
-    if judged:
-        judged |= {"fn_curve": risk.fn_curve.to_dict("records"), "criteria": _by(risk.criteria, "criterion")}
+    found = {
+        "scenarios": scenarios,
+        "basins": _by(risk.basins, "basin"),
+        "subbasins": _by(risk.subbasins, "subbasin"),
+        "risk": _risk(risk),
+        "sources": {
+            name: own.totals | {"basins": _by(own.basins, "basin")}
+            for name, own in assessment.sources.items()
+        },
+    }
+    if storms := assessment.storms:
+        found["sources"][STORMS] |= storms.totals
+        found["reaches"] = _by(storms.tables["reach_ranking"], "reach")
+        for row, key in itertools.product(storms.stages.to_dict("records"), ("stage_m", "stage_error_m")):
+            by_period = found["subbasins"][row["subbasin"]].setdefault(key, {})
+            by_period[f"{row['return_period']:.10g}"] = row[key] if pd.notna(row[key]) else None
+    return found
+
+
+def describe_comparison(assessments: Mapping[str, Assessment]) -> dict[str, Any]:
+    totals = _by(comparison_table(assessments), "variant")
+    return {"variants": {name: totals[name] | _risk(found.total) for name, found in assessments.items()}}
+
+
+def write_summary(
+    publication: Publication, inputs: Inputs, findings: dict[str, Any], kept: list[str]
+) -> None:
+    """`kept` are an earlier run's files that stay in the folder."""
     grid, files = publication.grid, inputs.files
     summary = {
         "format": FORMAT,
@@ -58,10 +89,7 @@ def write_summary(
         "cell_size_m": grid.cell_size,
         "file_unit": inputs.spec.output.unit,
         "inputs": [asdict(record) for record in files.records],
-        "scenarios": scenarios,
-        "basins": _by(risk.basins, "basin"),
-        "subbasins": _by(risk.subbasins, "subbasin"),
-        "risk": judged,
+        **findings,
         "assumptions": files.notes.assumptions,
         "warnings": files.notes.warnings,
         "files": sorted({*list_files(publication.folder), *kept, "summary.json"}),

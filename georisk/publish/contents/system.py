@@ -13,7 +13,9 @@ from georisk.publish import themes
 from georisk.publish.contents.crests import reach_layer, with_units
 from georisk.publish.map_figure import draw_map
 from georisk.publish.publication import SYSTEM, Publication
-from georisk.risk.life import Risk
+from georisk.risk.assessment import Assessment
+
+_TOLD_ELSEWHERE = ["geometry", "symbol", "rank", "failure_frequency", "share_removed"]
 
 
 def _reach_states(reaches: GeoDataFrame, plans: Iterable[Plan]) -> list[str]:
@@ -26,12 +28,19 @@ def _reach_states(reaches: GeoDataFrame, plans: Iterable[Plan]) -> list[str]:
 
 
 def _add_reaches(
-    publication: Publication, inputs: Inputs, profiles: list[Profile], plans: Mapping[str, Plan]
+    publication: Publication,
+    inputs: Inputs,
+    profiles: list[Profile],
+    plans: Mapping[str, Plan],
+    assessment: Assessment,
 ) -> None:
     if not profiles:
         return
     reaches = with_units(reach_layer(inputs.reaches, profiles))
     reaches["state"] = _reach_states(reaches, plans.values())
+    if assessment.storms:
+        ranking = assessment.storms.tables["reach_ranking"].set_index("reach")
+        reaches = reaches.join(ranking[["rank", "failure_frequency", "share_removed"]], on="id")
     publication.add_table("reaches", pd.DataFrame(reaches).drop(columns="geometry"))
     reaches["symbol"] = reaches["type"] + ", " + reaches["state"]
     by_scenario = {
@@ -63,13 +72,17 @@ def breach_table(plans: Mapping[str, Plan]) -> GeoDataFrame:
 
 
 def add_system(
-    publication: Publication, inputs: Inputs, profiles: list[Profile], plans: Mapping[str, Plan], risk: Risk
+    publication: Publication,
+    inputs: Inputs,
+    profiles: list[Profile],
+    plans: Mapping[str, Plan],
+    assessment: Assessment,
 ) -> None:
     subbasins = GeoDataFrame(
-        risk.subbasins.rename(columns={"subbasin": "id"}), geometry=inputs.subbasins.geometry
+        assessment.total.subbasins.rename(columns={"subbasin": "id"}), geometry=inputs.subbasins.geometry
     )
     publication.add_layer("subbasins", "Subbasin", subbasins, themes.SUBBASINS, [SYSTEM], overlay=True)
-    _add_reaches(publication, inputs, profiles, plans)
+    _add_reaches(publication, inputs, profiles, plans, assessment)
     for name, title, features, style in (
         ("gauges", "Gauge", inputs.gauges, themes.GAUGES),
         (
@@ -78,6 +91,7 @@ def add_system(
             inputs.pumps.rename(columns={"capacity": "capacity_m3s", "backflow": "backflow_m3s"}),
             themes.PUMPS,
         ),
+        ("transitions", "Transition", inputs.transitions, themes.TRANSITIONS),
         ("gates", "Gate", inputs.gates.rename(columns={"width": "width_m", "sill": "sill_m"}), themes.GATES),
     ):
         publication.add_layer(name, title, features, style, [SYSTEM], overlay=True)
@@ -99,6 +113,6 @@ def tell_system(publication: Publication) -> None:
     publication.add_figure("ground", figure, caption)
     for layer in publication.overlays:
         if layer.name in ("reaches", "gates", "pumps"):
-            table = pd.DataFrame(layer.features).drop(columns=["geometry", "symbol"], errors="ignore")
+            table = pd.DataFrame(layer.features).drop(columns=_TOLD_ELSEWHERE, errors="ignore")
             table = table.rename(columns={"id": layer.title.lower()})
             publication.tell(table.replace("", np.nan).dropna(axis=1, how="all"))

@@ -181,7 +181,7 @@ function showStudy(map, study) {
   }
   map.on("click", (event) => probe(event.latlng));
 
-  // Each group is the study's risk, one scenario, or the terrain.
+  // Each group is a risk, a return period, one scenario, or the terrain.
   const groups = new Map();
   for (const raster of [...study.rasters].sort((a, b) => a.terrain - b.terrain || !!a.scenario - !!b.scenario)) {
     const key = JSON.stringify([raster.group, raster.scenario]);
@@ -221,7 +221,7 @@ function showStudy(map, study) {
     draw();
   }
 
-  const names = listed.map(([first]) => (first.scenario || first.terrain ? first.group : `All together: ${first.group.toLowerCase()}`));
+  const names = listed.map(([first]) => first.group);
   fill(picker, names, listed.findIndex((group) => group.includes(shown)));
   picker.onchange = pick;
   quantity.onchange = draw;

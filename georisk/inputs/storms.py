@@ -1,0 +1,170 @@
+"""A storm set: each storm's rate and rain, and the water outside each reach."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from georisk.core.arrays import FloatArray, IntArray
+from georisk.core.notes import quoted, suggest
+from georisk.core.series import Series
+from georisk.inputs.columns import FRACTION, ID, Column, read_columns
+from georisk.inputs.files import Files, InputFile
+from georisk.inputs.tables import TIME_NAMES
+from georisk.study.quantities import LENGTH, TIME
+from georisk.study.schema import HazardSpec
+
+HEAVIEST_RAIN = 3.0  # m in one storm
+
+
+@dataclass(frozen=True)
+class StormSet:
+    names: list[str]
+    rates: FloatArray  # a year
+    categories: list[str]
+    rain: FloatArray  # [storm, subbasin], in m
+    starts: IntArray  # [storm * reaches + reach]: where its hydrograph begins in the arrays below
+    times: FloatArray
+    levels: FloatArray
+    waves: FloatArray  # rows of significant height and period; empty if there are none
+    peaks: FloatArray  # [storm, reach]; NaN where the storm does not load the reach
+
+    def hydrograph(self, storm: int, reach: int) -> Series:
+        first, end = self.starts[storm * self.peaks.shape[1] + reach :][:2]
+        return Series(self.times[first:end].astype(float), self.levels[first:end].astype(float))
+
+
+def _rows_of(
+    file: InputFile, ids: pd.Series, known: list[str], noun: str, skipped: frozenset[str] = frozenset()
+) -> IntArray:
+    """Each id's place among the known ones, or -1 if it is one to pass over."""
+    places = pd.Index(known).get_indexer(ids.cat.categories).astype(np.int32)
+    used = np.bincount(ids.cat.codes, minlength=len(places)) > 0
+    if unknown := [name for name in ids.cat.categories[used & (places < 0)] if name not in skipped]:
+        raise file.error(
+            f"names the {noun} {quoted(unknown)}, which the study lacks. {suggest(unknown[0], known)}"
+        )
+    return places[ids.cat.codes]
+
+
+def _check_rain(file: InputFile, table: pd.DataFrame) -> None:
+    if len(wrong := table[~table["rain"].between(0, HEAVIEST_RAIN)]):
+        fault = (
+            f"its rain is {wrong['rain'].iloc[0]:g} m. If that is another unit, head the column "
+            "rain_mm or rain_in."
+        )
+        raise file.error(fault, f'storm "{wrong["storm"].iloc[0]}"')
+
+
+def _read_storms(file: InputFile) -> pd.DataFrame:
+    columns = {
+        "storm": Column(ID, ["id", "run"]),
+        "rate": Column(FRACTION),
+        "category": Column(ID, required=False),
+        "rain": Column(LENGTH, required=False),
+    }
+    storms = read_columns(file, columns)
+    if (twice := storms["storm"][storms["storm"].duplicated()]).size:
+        raise file.error(f"lists the storm {quoted(twice.unique())} twice. Give each one row.")
+    if len(wrong := storms[~storms["rate"].between(0, 10)]) or not storms["rate"].any():
+        row = (wrong if len(wrong) else storms).iloc[0]
+        raise file.error(
+            f"its rate is {row['rate']:g}. Give storms a year, such as 0.01 or 1/100.",
+            f'storm "{row["storm"]}"',
+        )
+    if "rain" in storms:
+        _check_rain(file, storms)
+    file.understood(f"{len(storms):,} storms, {storms['rate'].sum():.3g} a year in all")
+    return storms
+
+
+def _read_hydrographs(
+    file: InputFile, storms: list[str], reaches: list[str], left_out: frozenset[str]
+) -> tuple[IntArray, pd.DataFrame]:
+    columns = {
+        "storm": Column(ID, ["run"]),
+        "reach": Column(ID),
+        "time": Column(TIME, TIME_NAMES),
+        "level": Column(LENGTH, ["stage", "water[_ ]level", "surge"], heights=True),
+        "wave_height": Column(LENGTH, ["wave height", "hs"], required=False),
+        "wave_period": Column("number", ["wave period", "tp"], required=False),
+    }
+    table = read_columns(file, columns)
+    waves = [name for name in ("wave_height", "wave_period") if name in table]
+    if len(waves) == 1 or any((table[name] < 0).any() for name in waves):
+        raise file.error("needs both wave_height and wave_period, of 0 or more, or neither.")
+    reach = _rows_of(file, table.pop("reach"), reaches, "reach", left_out)
+    key = np.where(reach < 0, -1, _rows_of(file, table.pop("storm"), storms, "storm") * len(reaches) + reach)
+    times = table["time"].to_numpy()
+    if ((key[1:] < key[:-1]) | ((key[1:] == key[:-1]) & (times[1:] < times[:-1]))).any():
+        order = np.lexsort((times, key))
+        key, times, table = key[order], times[order], table.take(order)
+    starts = np.searchsorted(key, np.arange(len(storms) * len(reaches) + 1, dtype=key.dtype))
+    faults = {
+        "has the same time twice. Give each time once.": key[1:][
+            (key[1:] == key[:-1]) & (times[1:] == times[:-1]) & (key[1:] >= 0)
+        ],
+        "has a single row. A hydrograph needs two or more.": np.flatnonzero(np.diff(starts) == 1),
+    }
+    for fault, pairs in faults.items():
+        if len(pairs):
+            raise file.error(
+                fault,
+                f'storm "{storms[pairs[0] // len(reaches)]}", reach "{reaches[pairs[0] % len(reaches)]}"',
+            )
+    return starts, table
+
+
+def read_storm_set(
+    spec: HazardSpec, files: Files, reaches: list[str], left_out: frozenset[str], subbasins: list[str]
+) -> StormSet:
+    """`left_out` are reaches that lie far from the study area, whose hydrographs are passed over."""
+    storms = _read_storms(files.open(spec.storms, "hazard.storms"))
+    names, file = list(storms["storm"]), files.open(spec.hydrographs, "hazard.hydrographs")
+    starts, table = _read_hydrographs(file, names, reaches, left_out)
+    levels, loaded = table["level"].to_numpy(), np.diff(starts) > 0
+    peaks: FloatArray = np.full(loaded.shape, np.nan)
+    if loaded.any():
+        peaks[loaded] = np.maximum.reduceat(levels, starts[:-1][loaded])
+    peaks = peaks.reshape(len(names), len(reaches))
+    loaded = np.isfinite(peaks)
+    if not (ever := loaded.any(axis=0)).all():
+        file.warn(
+            f"has no hydrograph for the reach {quoted(np.array(reaches)[~ever])}, so no storm loads it."
+        )
+    if gaps := np.argwhere(~loaded & ever).tolist():
+        first = f'storm "{names[gaps[0][0]]}" at reach "{reaches[gaps[0][1]]}"'
+        file.warn(
+            f"lacks {len(gaps):,} hydrographs, the first for {first}. Those reaches are not loaded in "
+            "those storms."
+        )
+    file.understood(f"{len(table):,} rows, up to {levels.max():.4g} m")
+
+    rain = np.outer(storms.get("rain", np.zeros(len(names))), np.ones(len(subbasins)))
+    if spec.rain:
+        file = files.open(spec.rain, "hazard.rain")
+        given = read_columns(
+            file, {"storm": Column(ID), "subbasin": Column(ID), "rain": Column(LENGTH, ["depth"])}
+        )
+        _check_rain(file, given)
+        rain[
+            _rows_of(file, given["storm"], names, "storm"),
+            _rows_of(file, given["subbasin"], subbasins, "subbasin"),
+        ] = given["rain"]
+    waves = (
+        table[["wave_height", "wave_period"]].to_numpy(np.float32)
+        if "wave_height" in table
+        else np.zeros((0, 2), np.float32)
+    )
+    categories = list(storms.get("category", [""] * len(names)))
+    return StormSet(
+        names,
+        storms["rate"].to_numpy(),
+        categories,
+        rain,
+        starts,
+        table["time"].to_numpy(),
+        levels,
+        waves,
+        peaks,
+    )

@@ -1,0 +1,131 @@
+"""The event tree's results: return-period maps, stage-frequency curves, and the reaches to fix first."""
+
+import numpy as np
+import pandas as pd
+from geopandas import GeoDataFrame
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullFormatter
+
+from georisk.flood.still import level_pool
+from georisk.inputs.model import Inputs
+from georisk.publish import themes
+from georisk.publish.charts import line_look, name_lines, new_chart
+from georisk.publish.map_figure import draw_map
+from georisk.publish.publication import RANKING, RETURN_PERIODS, Overlay, Publication
+from georisk.publish.wording import Units, chance, number
+from georisk.risk.storms import StormRisk
+
+
+def _period_path(period: float) -> str:
+    return f"return_periods/depth_{period:.10g}.tif"
+
+
+def _ranked(storms: StormRisk, inputs: Inputs) -> GeoDataFrame:
+    table = storms.tables["reach_ranking"]
+    classes = np.searchsorted(themes.RANKING_BREAKS, table["share_removed"])
+    table = table.assign(symbol=np.array(list(themes.RANKING.symbols))[classes])
+    return GeoDataFrame(table, geometry=inputs.reaches.set_index("id").geometry[table["reach"]].to_numpy())
+
+
+def add_storms(publication: Publication, storms: StormRisk, inputs: Inputs) -> None:
+    for name, table in storms.tables.items():
+        publication.add_table(name, table)
+    for period, rows in storms.stages.groupby("return_period"):
+        depth, title = (
+            level_pool(rows["stage_m"].to_numpy(), inputs.terrain).depth,
+            f"{period:,.10g}-year flood",
+        )
+        publication.add_raster(_period_path(period), depth, [RETURN_PERIODS, title], f"Depth, {title}")
+    publication.add_layer(
+        "reach_ranking",
+        "Risk removed if it could not fail",
+        _ranked(storms, inputs),
+        themes.RANKING,
+        [RANKING],
+    )
+
+
+def _draw_stage_frequency(table: pd.DataFrame, units: Units) -> Figure:
+    figure, (axes,) = new_chart(height=3.6)
+    curves = list(table.groupby("subbasin", sort=False))
+    for order, (_, rows) in enumerate(curves):
+        shown = rows[rows["annual_exceedance"] >= min(1e-4, rows["annual_exceedance"].max())]
+        axes.step(
+            1 / shown["annual_exceedance"],
+            shown["stage_m"] / units.of("m").size,
+            where="post",
+            **line_look(order),
+        )
+    axes.set(xscale="log", xlabel="Return period (years)", ylabel=units.heading("stage_m"))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
+    axes.xaxis.set_minor_formatter(NullFormatter())
+    name_lines(figure, axes, [name for name, _ in curves])
+    return figure
+
+
+def storm_findings(storms: StormRisk) -> list[str]:
+    found = [
+        "In storms, the chance that a levee or wall breaches is "
+        f"{chance(storms.totals['failure_frequency'])} a year."
+    ]
+    if len(ranking := storms.tables["reach_ranking"]) and (first := ranking.iloc[0])["share_removed"] > 0:
+        found.append(
+            f'The reach to fix first is "{first["reach"]}". If it could not fail, the risk from storms '
+            "would fall by "
+            f"{100 * first['share_removed']:.0f} %."
+        )
+    return found
+
+
+def tell_storms(publication: Publication, storms: StormRisk, inputs: Inputs) -> None:
+    tables, sampled = storms.tables, storms.totals["sampled_states"]
+    how = (
+        f"Stages and losses come from {sampled:,.0f} sampled states."
+        if sampled
+        else "Every state of the system was computed."
+    )
+    if sampled and "expected_fatalities_error" in storms.totals:
+        how += (
+            " The standard error of the expected fatalities is "
+            f"{number(storms.totals['expected_fatalities_error'])} a year."
+        )
+    publication.add_section("Storms")
+    publication.tell(
+        f"{len(tables['storms']):,} storms were taken through the event tree, with the water as level "
+        "pools. Failure "
+        f"frequencies are computed, not sampled. {how}",
+        tables["storm_categories"].replace("", np.nan).dropna(axis=1, how="all"),
+    )
+    publication.add_section("Which reach to fix first", level=3)
+    ranking = Overlay("reach_ranking", "", "Line", themes.RANKING, _ranked(storms, inputs), {})
+    figure = draw_map(
+        publication,
+        publication.rasters["terrain/ground.tif"],
+        "Reaches by rank",
+        [publication.overlays[0], ranking],
+    )
+    publication.add_figure(
+        "reach_ranking", figure, "The share of the storms' risk that would go if a reach could not fail."
+    )
+    publication.tell(
+        "The share of risk follows the water that each reach lets in. The share removed is smaller "
+        "where another "
+        "reach would fail anyway, or where overtopping does the harm.",
+        tables["reach_ranking"].drop(columns=["subbasin", "by_feature", "by_stability", "by_erosion"]),
+    )
+    publication.add_section("Flood levels by return period", level=3)
+    if len(tables["stage_frequency"]):
+        figure = _draw_stage_frequency(tables["stage_frequency"], publication.units)
+        publication.add_figure(
+            "stage_frequency", figure, "How high the water stands in each subbasin, and how seldom."
+        )
+    publication.tell(storms.stages)
+    for period in storms.stages["return_period"].unique():
+        entry = publication.rasters[_period_path(period)]
+        caption = (
+            f"Each subbasin at its own {period:,.10g}-year stage. No one storm need do this "
+            "everywhere at once."
+        )
+        publication.add_figure(
+            f"return_period_{period:.10g}", draw_map(publication, entry, entry.group[-1]), caption
+        )

@@ -1,0 +1,170 @@
+"""The event tree by brute force, written apart from georisk's own, for a system of flat subbasins.
+
+Subbasins 0 and 1 share a sill, and subbasin 2 is a basin of its own. Hydrographs are triangles from 0.
+"""
+
+import itertools
+from math import log
+from statistics import NormalDist
+
+import numpy as np
+import shapely
+
+from benchmarks.studies import centres, write_layer, write_raster, write_study
+
+FOOT, HOURS, SILL, LENGTH = 0.3048, 8, 0.5, 400
+FLOORS, PEOPLE, AREA = [-2.0, -1.0, -3.0], [3000, 2000, 1000], 1600 * 2000
+STORMS = {"a": (0.05, 2.75, 0.0), "b": (0.01, 3.5, 0.125), "c": (0.002, 4.5, 0.25)}  # rate, peak, rain
+# Subbasin, crest, share of the storm's peak, and chances at design level, top and 0.5 to 3 ft over.
+REACHES = [
+    (0, 3.0, 1.0, [0.01, 0.03, 0.1, 0.2, 0.5, 0.9]),
+    (0, 4.0, 1.0, [0.001, 0.01, 0.01, 0.05, 0.2, 0.6]),
+    (0, 5.0, 0.75, [0.002, 0.004, 0.1, 0.2, 0.3, 0.4]),
+    (1, 3.25, 0.75, [0.02, 0.05, 0.3, 0.6, 0.8, 1.0]),
+    (1, 3.5, 1.0, [0.0, 0.002, 0.002, 0.1, 0.4, 0.7]),
+    (1, 5.0, 0.5, [0.03, 0.06, 0.1, 0.2, 0.3, 0.4]),
+    (2, 3.0, 0.875, [0.005, 0.02, 0.05, 0.1, 0.6, 0.95]),
+    (2, 4.0, 1.125, [0.001, 0.001, 0.2, 0.3, 0.5, 0.8]),
+    (2, 6.0, 1.0, [0.004, 0.008, 0.1, 0.2, 0.3, 0.4]),
+    (2, 6.0, 0.25, [0.0001, 0.01, 0.1, 0.2, 0.3, 0.4]),
+]
+GATE = 6, 10.0, 1.0, 0.2  # reach, width, sill, chance open
+PUMP = 2, 2.0, 0.9, 0.5  # subbasin, m³/s, chance that it works, backflow
+
+
+def write(folder, reaches=REACHES, order=(0, 1, 2), **tables):
+    """The subbasins lie west to east. Each has a strip of high ground along its east side."""
+    x, _ = centres(5040, 2000, 40)
+    ground = np.select([x % 1680 < 1600, x < 1680], [np.array(FLOORS)[(x // 1680).astype(int)], SILL], 20.0)
+    write_raster(folder / "dem.tif", ground, 40)
+    boxes = [shapely.box(1680 * n, 0, 1680 * (n + 1), 2000) for n in order]
+    homes = [shapely.box(1680 * n, 0, 1680 * n + 1600, 2000) for n in range(3)]
+    starts = [
+        1680 * own + LENGTH * sum(other[0] == own for other in reaches[:n])
+        for n, (own, *_) in enumerate(reaches)
+    ]
+    lines = [shapely.LineString([(start, 0), (start + LENGTH, 0)]) for start in starts]
+    layers = {
+        "subbasins": write_layer(
+            folder / "s.gpkg", boxes, id=[f"s{n}" for n in order], basin=["AAB"[n] for n in order]
+        ),
+        "population": write_layer(folder / "p.gpkg", homes, population=PEOPLE),
+        "reaches": write_layer(
+            folder / "r.gpkg", lines, crest=[reach[1] for reach in reaches], material="clay"
+        ),
+        "gates": write_layer(
+            folder / "g.gpkg",
+            [lines[GATE[0]].centroid],
+            width=GATE[1],
+            sill=GATE[2],
+            open_probability=GATE[3],
+        ),
+        "pumps": write_layer(
+            folder / "u.gpkg", [homes[2].centroid], capacity=PUMP[1], reliability=PUMP[2], backflow=PUMP[3]
+        ),
+    }
+    curves = "".join(f"{n},{','.join(map(str, reach[3]))}\n" for n, reach in enumerate(reaches, 1))
+    (folder / "f.csv").write_text(f"reach,design,top,over_0.5ft,over_1ft,over_2ft,over_3ft\n{curves}")
+    storms = "".join(
+        f"{name},{rate},{rain},{'I' if peak < 4 else 'II'}\n" for name, (rate, peak, rain) in STORMS.items()
+    )
+    (folder / "storms.csv").write_text(f"storm,rate,rain,category\n{storms}")
+    rows = [
+        f"{name},{n},{hour},{peak * reach[2] * (hour == HOURS / 2)}\n"
+        for hour in (0, HOURS / 2, HOURS)
+        for name, (_, peak, _) in STORMS.items()
+        for n, reach in enumerate(reaches, 1)
+    ]
+    (folder / "levels.csv").write_text("storm,reach,time_h,level\n" + "".join(rows))
+    hazard = {"storms": "storms.csv", "hydrographs": "levels.csv", "surge_error": "none"}
+    defenses = {"fragility": "f.csv"} | tables.pop("defenses", {})
+    return write_study(
+        folder, layers=layers, hazard=hazard | tables.pop("hazard", {}), defenses=defenses, **tables
+    )
+
+
+def chance_of_failing(reach, peak):
+    _, crest, _, curve = reach
+    return np.interp(peak, [0, crest - 3 * FOOT, *(crest + FOOT * np.array([0, 0.5, 1, 2, 3]))], [0, *curve])
+
+
+def weir(width, peak, sill, opens=0.0):
+    """Through a triangular hydrograph, from when it first reaches `opens`."""
+    rising, falling = (max(peak - sill, 0) ** 2.5 - max(low - sill, 0) ** 2.5 for low in (opens, 0))
+    return 1.435426 * width * 0.4 * HOURS * 1800 / peak * (rising + falling)
+
+
+def outcomes(reach, peak):
+    """Chance, volume let in, and the level that a full breach brings."""
+    own, crest = reach[:2]
+    stability = chance_of_failing(reach, min(peak, crest))
+    erosion = chance_of_failing(reach, peak) - stability
+    clay = NormalDist(6 * FOOT, 2 * FOOT)
+    deep = min(erosion, (1 - stability) * max(clay.cdf(peak - crest) - clay.cdf(0), 0) / (1 - clay.cdf(0)))
+    over, width = weir(LENGTH, peak, crest), 135 * FOOT
+    invert = max(crest - (13 if peak - crest > 3 * FOOT else 3) * FOOT, FLOORS[own])
+    eroded = weir(LENGTH - width, peak, crest) + weir(width, peak, invert, crest)
+    found = [
+        (1 - stability - erosion, over, None),
+        (stability + deep, over, peak),
+        (erosion - deep, eroded, -99),
+    ]
+    return [outcome for outcome in found if outcome[0] > 1e-15]
+
+
+def held(own, stage):
+    return AREA * max(stage - FLOORS[own], 0) + (80 * 2000 * max(stage - SILL, 0) if own == 0 else 0)
+
+
+def spill(volumes):
+    """Stages of the three subbasins."""
+    a, b, c = volumes
+    full = held(0, SILL), held(1, SILL)
+    if a + b > sum(full):
+        return [SILL + (a + b - sum(full)) / (2 * AREA + 80 * 2000)] * 2 + [FLOORS[2] + c / AREA]
+    a = min(max(a, a + b - full[1]), full[0])
+    return [floor + volume / AREA for floor, volume in zip(FLOORS, (a, volumes[0] + b - a, c), strict=True)]
+
+
+def carried(levels):
+    top = max(levels[:2])
+    return [top, top, levels[2]] if top > SILL else levels
+
+
+def stages(state, peaks, rain, gate_open, pump_works):
+    inflow, source, breach = [0.0] * 3, [-99.0] * 3, [-99.0] * 3
+    extra = [
+        (6, weir(GATE[1], peaks[6], GATE[2]) * gate_open, None),
+        (7, PUMP[3] * 86400 * (not pump_works), None),
+    ]
+    for n, volume, level in [*((n, *outcome[1:]) for n, outcome in enumerate(state)), *extra]:
+        own = REACHES[n][0]
+        inflow[own] += volume
+        source[own] = max(source[own], peaks[n] if volume else -99)
+        breach[own] = max(breach[own], level or -99)
+    capped = np.minimum(spill(inflow), carried(source))
+    volumes = [held(own, stage) + rain * 1680 * 2000 for own, stage in enumerate(capped)]
+    volumes[2] = max(volumes[2] - PUMP[1] * 86400 * pump_works, 0)
+    return np.maximum(spill(volumes), carried(breach))
+
+
+def mortality(depth):
+    return NormalDist(5.20, 2.00).cdf(log(depth)) if depth > 0 else 0.0
+
+
+def events(spared=None):
+    """Columns of rate, storm, stages, deaths by subbasin, failed reaches, gate open and pump working."""
+    rows = []
+    for name, (rate, peak, rain) in STORMS.items():
+        peaks = [peak * reach[2] for reach in REACHES]
+        choices = [outcomes(reach, own) for reach, own in zip(REACHES, peaks, strict=True)]
+        if spared is not None:
+            choices[spared] = [(1.0, weir(LENGTH, peaks[spared], REACHES[spared][1]), None)]
+        for *state, gate_open, works in itertools.product(*choices, (False, True), (False, True)):
+            chance = np.prod([outcome[0] for outcome in state])
+            chance *= (GATE[3] if gate_open else 1 - GATE[3]) * (PUMP[2] if works else 1 - PUMP[2])
+            found = stages(state, peaks, rain, gate_open, works)
+            deaths = [PEOPLE[own] * mortality(found[own] - FLOORS[own]) for own in range(3)]
+            failed = [outcome[2] is not None for outcome in state]
+            rows.append((rate * chance, name, found, deaths, failed, gate_open, works))
+    return [np.array(column) for column in zip(*rows, strict=True)]
