@@ -22,7 +22,7 @@ from georisk.pipeline import _assess, _own_inputs
 SIDE, GAP, BASINS = 3000, 600, 9  # each basin is a row of three square subbasins
 
 
-def write_system(folder: Path, storms: int, fragility: Path, samples: int = 100_000) -> Path:
+def write_system(folder: Path, storms: int, fragility: Path, samples: int = 32_000) -> Path:
     """With four days of half-hourly levels at every reach in every storm."""
     random = np.random.default_rng(2006)
     x, y = centres(3 * SIDE, BASINS * (SIDE + GAP), 50)

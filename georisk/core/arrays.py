@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 from numba import njit
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 FloatArray = NDArray[np.floating[Any]]
 IntArray = NDArray[np.integer[Any]]
@@ -13,6 +13,12 @@ BoolArray = NDArray[np.bool_]
 Records = NDArray[Any]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def as_floats(values: ArrayLike) -> FloatArray:
+    """A caller's array as floats, with NaN where it is masked. Single precision stays single."""
+    array: Any = np.ma.asarray(values)
+    return np.asarray((array if array.dtype == np.float32 else array.astype(float)).filled(np.nan))
 
 
 def kernel(function: Function) -> Function:

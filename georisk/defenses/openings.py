@@ -15,6 +15,7 @@ from georisk.inputs.model import Gap, Inputs, Terrain
 from georisk.terrain.lines import frame
 
 SNAP = 250.0  # m that a breach may be moved without remark
+OUTER_TOE = 15.0  # m inside the line within which a bank is still the levee
 LEVEE_WIDTH = 80.0  # m behind the line within which the levee's toe is looked for
 
 
@@ -87,6 +88,13 @@ def _ground_behind(
     return distances[kept], ground[kept]
 
 
+def _inner_toe(distances: FloatArray, heights: FloatArray, floor: float) -> int:
+    """Where the ground first comes down to `floor`, past a bank that begins just inside the line."""
+    bank = int(np.argmax((heights > floor + 1) & (distances < distances[0] + OUTER_TOE)))
+    beyond = heights[bank:] <= floor
+    return bank + int(beyond.argmax()) if beyond.any() else int(np.argmax(heights <= floor))
+
+
 def _corridor(
     line: shapely.LineString, stations: FloatArray, length: float, terrain: Terrain
 ) -> tuple[IntArray, IntArray]:
@@ -127,6 +135,10 @@ def place_opening(gap: Gap, walls: list[Wall], inputs: Inputs, scenario: str) ->
             f"{label}: has no outside_level, and no study area on its far side to draw on. Add one."
         )
     if ports is not None and not (len(ports.row) and len(profiles[0][0])):
+        if gap.toward is not None:
+            raise InputError(
+                f"{label}: the side that `toward` is on has no study area. Put it on the side that floods."
+            )
         raise InputError(
             f"{label}: lies outside the study area. Move it, or widen the subbasins to meet the reach."
         )
@@ -142,7 +154,9 @@ def place_opening(gap: Gap, walls: list[Wall], inputs: Inputs, scenario: str) ->
     cuts = []
     for side, ground, (distances, heights) in zip(sides, grounds, profiles, strict=True):
         floor = max(invert, ground)
-        rows, columns = _corridor(line, stations, side * distances[np.argmax(heights <= floor)], terrain)
+        rows, columns = _corridor(
+            line, stations, side * distances[_inner_toe(distances, heights, floor)], terrain
+        )
         if ports is not None:
             rows, columns = np.append(rows, ports.row), np.append(columns, ports.column)
         cuts.append((rows, columns, np.full(len(rows), floor)))

@@ -11,6 +11,7 @@ from geopandas import GeoDataFrame
 
 from georisk.core.grid import Grid
 from georisk.core.notes import Notes, quoted
+from georisk.defenses.materials import FOOT
 from georisk.inputs.lidar import Lidar
 from georisk.terrain.crests import LONGEST_GAP, clean_crest, crest_profile
 from georisk.terrain.floodwalls import find_walls
@@ -19,6 +20,7 @@ from georisk.terrain.sections import SPACING, Sections, Stations, bin_cloud, cut
 
 TALL = 12.0  # m above the ground; few levees are taller, and a crest in feet usually seems so
 DISAGREEMENT = 0.5  # m between a survey and sound lidar
+UNDER = 0.15  # m that a survey may lie below the lidar without remark
 COARSE = 5.0  # m; a cell this large holds no crest
 
 
@@ -91,17 +93,22 @@ def _check_survey(profile: Profile, notes: Notes, file: str) -> None:
     if table.empty:
         return
     over, crest = table["difference"].median(), table["crest"].median()
-    if over >= TALL:
+    ridged = profile.type != "wall" and table["quality"].isin(["good", "coarse"]).mean() > 0.5
+    if over >= TALL or (ridged and over > 2 and abs(crest * FOOT - table["lidar_crest"].median()) < 0.5):
         remedy = 'If the layer is in feet, set unit = "ft" on it.'
         notes.warn(f"{label}: crest {crest:.4g} m stands {over:.0f} m above the DEM along the line. {remedy}")
     elif (table["crest"] - table["toe"]).median() < -1:
         remedy = "A crest is an elevation, not a height above the ground."
         notes.warn(f"{label}: crest {crest:.4g} m lies {-over:.1f} m under the DEM along the line. {remedy}")
-    elif profile.type != "wall" and (table["quality"] == "good").mean() > 0.5 and abs(over) > DISAGREEMENT:
-        side = "above" if over > 0 else "below"
+    elif ridged and over < -UNDER:
         notes.warn(
-            f"{label}: its given crest, which is used, is {abs(over):.2f} m {side} the lidar's. Check the "
-            "datum and the date."
+            f"{label}: its given crest is {-over:.2f} m below the lidar's. The event tree uses it, but in "
+            "2D water must top the DEM too. Check the datum and the date."
+        )
+    elif ridged and (table["quality"] == "good").mean() > 0.5 and over > DISAGREEMENT:
+        notes.warn(
+            f"{label}: its given crest, which is used, is {over:.2f} m above the lidar's. Check the datum "
+            "and the date."
         )
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 import shapely
 
 from georisk.core.errors import InputError
-from georisk.core.notes import suggest
+from georisk.core.notes import quoted, suggest
 from georisk.defenses.profiles import Profile, measure_reaches
 from georisk.defenses.reaches import protected_subbasins, subbasin_at
 from georisk.defenses.walls import LEVEE_WEIR, WALL_WEIR, Wall
@@ -16,6 +16,8 @@ from georisk.inputs.model import Inputs
 from georisk.terrain.lines import chainage
 from georisk.terrain.sills import find_sills
 from georisk.terrain.storage import tabulate_storage
+
+SUSPECT_GAP = 25.0  # m; a shorter gap between reaches is more likely a slip than meant
 
 
 @dataclass(frozen=True)
@@ -43,20 +45,36 @@ def _wall(profile: Profile, file: str) -> Wall:
     return Wall(profile.reach, shapely.force_2d(profile.line), known[:, 0], known[:, 1], weir)
 
 
-def _stitches(walls: list[Wall], cell_size: float) -> list[Wall]:
-    """Short walls across the gaps, under a cell wide, that are left where lines were meant to meet."""
-    tree, found = shapely.STRtree([wall.line for wall in walls]), []
+def _gaps(walls: list[Wall], cell_size: float) -> list[tuple[str, Wall]]:
+    """A wall across each short gap between a reach's end and the next line, with that reach's id."""
+    tree, found, widest = shapely.STRtree([wall.line for wall in walls]), [], max(cell_size, SUSPECT_GAP)
     for wall in walls:
         ends = shapely.get_point(wall.line, [0, -1])
         for end, far, station in zip(ends, ends[::-1], (0, wall.line.length), strict=True):
-            targets = [walls[n].line for n in tree.query(end, "dwithin", cell_size) if walls[n] is not wall]
-            targets += [far] if wall.line.length > 4 * cell_size and end.dwithin(far, cell_size) else []
+            targets = [walls[n].line for n in tree.query(end, "dwithin", widest) if walls[n] is not wall]
+            targets += (
+                [far]
+                if wall.line.length > 4 * max(cell_size, end.distance(far)) and end.dwithin(far, widest)
+                else []
+            )
             if targets and min(end.distance(target) for target in targets) > 0:
                 line = shapely.shortest_line(end, min(targets, key=end.distance))
-                found.append(
-                    Wall("", line, np.zeros(1), wall.crest_at(np.array([station])), wall.weir_coefficient)
-                )
+                crest = wall.crest_at(np.array([station]))
+                found.append((wall.reach, Wall("", line, np.zeros(1), crest, wall.weir_coefficient)))
     return found
+
+
+def _stitches(walls: list[Wall], inputs: Inputs, file: str) -> list[Wall]:
+    """Gaps under a cell wide are closed, since their lines were meant to meet. Wider ones are warned of."""
+    grid = inputs.terrain.grid
+    gaps = _gaps(walls, grid.cell_size)
+    if wide := [(reach, gap.line) for reach, gap in gaps if gap.line.length > grid.cell_size]:
+        first = f"{wide[0][1].length:.0f} m at {grid.describe(*wide[0][1].coords[0])}"
+        inputs.files.notes.warn(
+            f"{file}: {quoted(dict.fromkeys(reach for reach, _ in wide), 4)} stop short of the next reach, "
+            f"the first by {first}. Only the ground holds water there. If the levee goes on, draw it."
+        )
+    return [gap for _, gap in gaps if gap.line.length <= grid.cell_size]
 
 
 def _raise_to_walls(sills: pd.DataFrame, walls: list[Wall], cell_size: float) -> None:
@@ -109,4 +127,4 @@ def build_defenses(inputs: Inputs) -> Defenses:
     storage = tabulate_storage([(terrain.dem, terrain.subbasin)], inputs.subbasins["id"], grid.cell_area)
     sills = find_sills(inputs.subbasins, partial(grid.sample, terrain.dem), grid.cell_size)
     _raise_to_walls(sills, walls, grid.cell_size)
-    return Defenses(profiles, walls + _stitches(walls, grid.cell_size), storage, sills)
+    return Defenses(profiles, walls + _stitches(walls, inputs, file), storage, sills)

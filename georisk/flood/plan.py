@@ -9,7 +9,7 @@ from georisk.core.arrays import FloatArray, IntArray
 from georisk.core.errors import InputError
 from georisk.core.series import Series
 from georisk.defenses.openings import Opening, place_opening
-from georisk.defenses.ports import Ports, edge_ports, line_ports
+from georisk.defenses.ports import REACH_INLAND, Ports, edge_ports, line_ports
 from georisk.defenses.sides import protected_side
 from georisk.defenses.walls import Wall
 from georisk.flood.solver.problem import Boundary, Problem, Source
@@ -141,6 +141,20 @@ def _edge(edge: Edge, terrain: Terrain, label: str) -> Boundary:
     return Boundary(edge.name, ports, edge.outside_level)
 
 
+def _check_unwalled(edge: Boundary, walls: list[Wall], inputs: Inputs, label: str) -> None:
+    """An open edge feeds its cells directly, so a reach on it or beyond it holds nothing back."""
+    grid, ports = inputs.terrain.grid, edge.ports
+    centres = np.column_stack(grid.centres(ports.row, ports.column))
+    beyond = centres - max(REACH_INLAND, grid.cell_size) * np.column_stack([ports.east, ports.north])
+    paths = shapely.linestrings(np.stack([centres, beyond], axis=1))
+    for wall in walls:
+        if wall.reach and shapely.intersects(wall.line, paths).sum() > 2:
+            inputs.files.notes.warn(
+                f'{label}, {edge.name}: its water passes reach "{wall.reach}" as if it were not there. To '
+                "have the crest hold it, list the reach under overtopping instead."
+            )
+
+
 def _check_apart(openings: list[Opening], label: str) -> None:
     for number, one in enumerate(openings):
         for other in openings[:number]:
@@ -178,6 +192,7 @@ def plan_simulation(water: Simulation, walls: list[Wall], inputs: Inputs, label:
     for edge in water.edges:
         with notes.collecting():
             plan.boundaries.append(_edge(edge, terrain, label))
+            _check_unwalled(plan.boundaries[-1], walls, inputs, label)
     for inflow in water.inflows:
         with notes.collecting():
             plan.sources.append(_inflow(inflow, terrain, label))

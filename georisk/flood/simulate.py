@@ -1,11 +1,13 @@
 """The solver on bare arrays, for a notebook."""
 
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from georisk.core.arrays import as_floats
 from georisk.core.errors import InputError
 from georisk.core.grid import Grid
 from georisk.core.series import Series
@@ -48,10 +50,13 @@ def simulate_flood(
     (s, m³/s) pairs. A `cell_size` coarser than the DEM's runs on subgrid tables; the maps stay on `ground`'s
     cells. Levees, breaches, rain and open edges need a study file.
     """
-    heights = np.asarray(ground, float) if np.asarray(ground).dtype != np.float32 else np.asarray(ground)
+    for name, number in (("dem_cell_size", dem_cell_size), ("duration", duration)):
+        if not isinstance(number, Real):
+            raise InputError(f"{name} is {number!r}. Give one number, in metres or seconds.")
+    heights = as_floats(ground)
     if heights.ndim != 2 or np.isnan(heights).all() or np.isinf(heights).any():
         raise InputError("ground must be a 2D array of finite heights, with NaN for the cells left out.")
-    roughness = np.broadcast_to(np.asarray(manning, np.float32), heights.shape)
+    roughness = np.broadcast_to(as_floats(manning).astype(np.float32), heights.shape)
     if not (
         dem_cell_size > 0
         and 0 < duration < np.inf
@@ -69,6 +74,6 @@ def simulate_flood(
         sources=[_source(cell, points, heights) for cell, points in (inflows or {}).items()],
         initial_level=None
         if initial_level is None
-        else np.broadcast_to(np.asarray(initial_level), heights.shape),
+        else np.broadcast_to(as_floats(initial_level), heights.shape),
     )
     return solve(problem, Settings(cell_size=cell_size, equations=equations, threads=threads), final=True)

@@ -105,7 +105,7 @@ class Layer:
         dimensions = shapely.get_dimensions(geometry)
         if (wrong := np.flatnonzero(~np.isin(dimensions, shapes))).size:
             wanted = " or ".join(_SHAPES[n] for n in shapes)
-            fault = f"is a {geometry[wrong[0]].geom_type}, but {self.file.key} takes {wanted}"
+            fault = f"is a {geometry[wrong[0]].geom_type}, but this layer takes {wanted}"
             raise self.file.error(f"{fault}. Convert or remove it.", self.label(wrong[0]))
         if (broken := (dimensions == POLYGONS) & ~shapely.is_valid(geometry)).any():
             geometry[broken] = shapely.make_valid(geometry[broken], method="structure", keep_collapsed=False)
@@ -165,6 +165,7 @@ class Layer:
             "a number"
             + (f" from {least:g}" if np.isfinite(least) else "")
             + (f" to {most:g}" if most < np.inf else "")
+            + ("" if required else ", or leave it empty")
         )
         faults = []
         for index in np.flatnonzero(~sound & (required | ~empty))[:5]:

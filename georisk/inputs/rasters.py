@@ -21,13 +21,16 @@ from georisk.study.quantities import Kind
 
 MOST_CELLS = 250_000_000  # held at once; about 35 GB in the solver
 CACHE = 128 << 20  # bytes
-UNDECLARED_NODATA = (-9999, -32767, -32768, -99999, -999999)
+NO_HEIGHTS = (9999, 32767, 65535, 99999)  # nodata too, in a raster of heights
+UNDECLARED_NODATA = (-999, -9999, -32767, -32768, -99999, -999999)
 _VECTOR_SUFFIXES = (".gpkg", ".shp", ".geojson", ".json", ".fgb", ".gdb", ".zip", ".gml", ".kml", ".sqlite")
 
 Bounds = tuple[float, float, float, float]
 
 
 def is_raster(file: InputFile) -> bool:
+    if file.path.suffix.lower() in (".csv", ".xlsx"):
+        raise file.error("is a table, which has no places. Join it to a GIS layer, and give that.")
     return file.path.suffix.lower() not in _VECTOR_SUFFIXES
 
 
@@ -54,6 +57,7 @@ class Raster:
             self.transform: Affine = source.transform
             self.shape: tuple[int, int] = source.shape
             factor = file.factor(kind, source.units[0], crs) if kind else 1.0
+            self._heights = heights
             self._scale, self._offset = factor * source.scales[0], factor * source.offsets[0]
             if heights:
                 self._offset += file.offset(source.tags().get("VERTICAL_DATUM"), crs)
@@ -125,8 +129,9 @@ class Raster:
                 values[values == np.float32(source.nodata)] = np.nan
         elif flags != ["all_valid"]:
             values[source.read_masks(1, window=window) == 0] = np.nan
-        if np.fmin.reduce(values, axis=None) <= -9999 or np.fmax.reduce(values, axis=None) > 1e30:
-            hidden = np.isin(values, UNDECLARED_NODATA) | (np.abs(values) > 1e30)
+        if np.fmin.reduce(values, axis=None) <= -999 or np.fmax.reduce(values, axis=None) >= 9999:
+            marks = UNDECLARED_NODATA + (NO_HEIGHTS if self._heights else ())
+            hidden = np.isin(values, marks) | (np.abs(values) > 1e30)
             if hidden.any():
                 self.file.warn(
                     f"holds {values[hidden][0]:g} without calling it nodata. It was read as nodata."

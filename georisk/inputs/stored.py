@@ -50,7 +50,7 @@ def read_stored_table(path: Path) -> pd.DataFrame:
     """Names come back as they were given, without the apostrophe that guards them in a spreadsheet."""
     table = pd.read_csv(path, encoding="utf-8-sig", converters=dict.fromkeys(TEXT_COLUMNS, str))
     for column in table.columns.intersection(TEXT_COLUMNS):
-        table[column] = table[column].str.replace(r"^'(?=[=+\-@'])", "", regex=True)
+        table[column] = table[column].astype(str).str.replace(r"^'(?=[=+\-@'])", "", regex=True)
     return table
 
 

@@ -28,15 +28,25 @@ def clean_id(value: object) -> str:
     return re.sub(r"^(-?\d+)\.0+$", r"\1", text)
 
 
+def _words(header: str) -> str:
+    """In lower case, with "LevelFt" parted into two words."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", "_", header).lower()
+
+
 def _header_unit(header: str) -> str | None:
     """The unit in "Level (ft)", "level [ft]" or "stage_ft_navd88"."""
     if bracketed := re.search(r"[(\[]\s*([^)\]]+?)\s*[)\]]", header):
         return re.sub(r"(?i)[ ,]+(above|\+?[a-z]{3,4} ?\d\d\b|\+?nap|msl).*", "", bracketed[1])
     ending = re.search(
         rf"(?i)[_ -](m3[_ /-]s|(?:mm|in)[_ /-]?hr?|us[_ -]?ft|{_SUFFIX_UNITS})(?=$|[_ -])",
-        header.replace(" in ", " "),
+        _words(header).replace(" in ", " "),
     )
     return ending[1].replace(" ", "_") if ending else None
+
+
+def _header_datum(header: str) -> str | None:
+    found = re.search(r"(?i)(?<![a-z])(navd|ngvd)[ _-]?(?:19)?(88|29)", header)
+    return (found[1] + found[2]).upper() if found else None
 
 
 @dataclass
@@ -51,7 +61,11 @@ class TextTable:
 
     def _matching(self, role: str, *aliases: str) -> list[int]:
         pattern = rf"({'|'.join([re.escape(role), *aliases])})(?![a-z])"
-        found = [n for n, name in enumerate(self.header) if re.match(pattern, name.lower())]
+        found = [
+            n
+            for n, name in enumerate(self.header)
+            if re.match(pattern, name.lower()) or re.match(pattern, _words(name))
+        ]
         return [n for n in found if self.header[n].lower() == role] or found
 
     def find(self, role: str, *aliases: str, taken: int | None = None) -> int:
@@ -111,7 +125,9 @@ class TextTable:
         """The factor and the offset that bring a column's numbers to SI and the study's datum."""
         name = self.header[column]
         if kind != TIME:
-            return self.file.factor(kind, _header_unit(name)), self.file.offset() if heights else 0.0
+            return self.file.factor(kind, _header_unit(name)), self.file.offset(
+                _header_datum(name)
+            ) if heights else 0.0
         try:
             return unit_factor(_header_unit(name) or name, TIME), 0.0
         except ValueError:

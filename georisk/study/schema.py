@@ -77,7 +77,7 @@ class HazardSpec(Table):
     rain: FileSpec | None = None
     surge_error: Literal["ipet", "none"] = "ipet"
     pumping_time: Duration = 24 * 3600.0
-    samples: Annotated[int, Field(ge=1000, le=5_000_000)] = 100_000
+    samples: Annotated[int, Field(ge=1000, le=5_000_000)] = 32_000
     seed: Annotated[int, Field(ge=0)] = 0
 
 

@@ -44,7 +44,9 @@ def close_rings(reaches: GeoDataFrame, grid: Grid, notes: Notes, file: str) -> l
             ends = " and ".join(sorted(grid.describe(*point) for point in way.coords))
             names = " and ".join(sorted({f'"{ids[number]}"', f'"{ids[other]}"'}))
             done = (
-                "It was closed to make the basin" if way.length <= WIDEST_GAP else "It closes no basin there"
+                "The basin is drawn across it, but water still passes"
+                if way.length <= WIDEST_GAP
+                else "It closes no basin there"
             )
             notes.warn(
                 f"{file}, reach {names}: a gap of {way.length:,.0f} m between {ends}. {done}. If the levee "

@@ -6,7 +6,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from georisk.core.arrays import BoolArray, FloatArray
+from georisk.core.arrays import BoolArray, FloatArray, as_floats
 from georisk.core.errors import InputError
 from georisk.terrain.lines import run_lengths
 from georisk.terrain.ridge_line import follow_ridge, measure_sections
@@ -61,7 +61,10 @@ def crest_profile(
     `offset` and `width`, the lower side's `toe`, the `height` above that, and that side's `slope` as run
     over rise. `quality` is "good", "object" or "bridged" (interpolated), "no ridge" or "missing".
     """
-    sections, across = np.atleast_2d(np.asarray(heights, np.float32)), np.asarray(offsets, float)
+    sections, across = (
+        np.atleast_2d(as_floats(heights).astype(np.float32, copy=False)),
+        np.asarray(offsets, float),
+    )
     even = (
         across.ndim == 1
         and len(across) > 4

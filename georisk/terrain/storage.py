@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from georisk.core.arrays import FloatArray, IntArray, kernel
+from georisk.core.arrays import FloatArray, IntArray, as_floats, kernel
 from georisk.core.errors import InputError
 
 STEP = 0.05  # m between stages
@@ -77,7 +77,7 @@ def stage_storage(ground: ArrayLike, *, dem_cell_size: float, step: float = STEP
 
     `ground` is an array of heights in m on square cells of `dem_cell_size` m, with NaN for cells left out.
     """
-    heights = np.atleast_2d(np.asarray(ground, float))
+    heights = np.atleast_2d(as_floats(ground).astype(float))
     if (
         heights.ndim != 2
         or np.isinf(heights).any()
