@@ -78,9 +78,10 @@ def upgraded_reaches() -> GeoDataFrame:
 
 
 def storms() -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Ten made-up hurricanes, and the water that they raise. None reaches the river levees."""
+    """Ten made-up hurricanes, and the water that they raise."""
     peaks = {1: 1.5, 2: 2.0, 3: 2.5, 4: 3.0, 5: 3.5}
     sides = {"Lake": (1.0, 1.1), "Outfall": (1.0, 1.1), "Harbour": (1.05, 0.85), "Marsh": (0.8, 0.95)}
+    sides["River"] = (0.9, 0.7)
     hours, listed, rows = np.arange(25), [], []
     for category, track in ((category, track) for category in peaks for track in (0, 1)):
         name = f"{'EW'[track]}{category}"
@@ -133,7 +134,9 @@ def ground() -> FloatArray:
 
     def distance(line: shapely.Geometry, most: float = np.inf, step: float = 3) -> FloatArray:
         points = shapely.get_coordinates(line.segmentize(step))
-        return np.minimum(KDTree(points).query(cells, distance_upper_bound=most)[0], most).reshape(x.shape)
+        return np.minimum(
+            KDTree(points).query(cells, distance_upper_bound=most, workers=-1)[0], most
+        ).reshape(x.shape)
 
     def noise(metres: float) -> FloatArray:
         field = ndimage.gaussian_filter(random.standard_normal(x.shape, np.float32), metres / CELL)

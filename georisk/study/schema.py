@@ -95,6 +95,7 @@ class VariantSpec(Table):
     layers: dict[str, Any] = {}
     defenses: dict[str, Any] = {}
     hazard: dict[str, Any] = {}
+    generate: dict[str, Any] = {}
     life: dict[str, Any] = {}
 
 

@@ -33,7 +33,7 @@ def tell_comparison(
         changes = zip(table["variant"][1:], table["fatalities_averted"][1:], strict=True)
         publication.tell(
             [
-                f'"{name}" {"saves" if lives >= 0 else "costs"} {number(abs(lives))} lives a year.'
+                f'"{name}" has {number(abs(lives))} {"fewer" if lives >= 0 else "more"} deaths a year.'
                 for name, lives in changes
             ]
         )
