@@ -93,8 +93,11 @@ def _run(study: "georisk.Study", out: Path | None, scenarios: list[str] | None, 
 def demo(folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path("georisk-demo")) -> None:
     """Write a fictional study to DIR and run it."""
     from georisk.demo import write_demo
+    from georisk.demo.warm_up import solver_compiling
 
-    _run(georisk.load_study(write_demo(folder)), None, None, None)
+    with solver_compiling():
+        study = georisk.load_study(write_demo(folder))
+    _run(study, None, None, None)
 
 
 @app.command()
