@@ -338,6 +338,7 @@ def test_transitions_and_gates_fail_and_a_group_is_left_open_together(tmp_path):
     ("file", "text", "message"),
     [
         ("storms.csv", "storm,rate\n1,100\n", 'storm "1": its rate is 100'),
+        ("storms.csv", "storm,rate\n1,0.01\nTotal,0.01\n", "every storm twice"),
         ("storms.csv", "storm,rate,rain\n1,0.01,250\n", "rain_mm"),
         ("levels.csv", "storm,reach,time_h,level\n1,7,0,1\n1,7,1,1\n", 'names the reach "7"'),
         ("levels.csv", "storm,reach,time_h,level\n1,1,0,1\n1,1,0,2\n", "same time twice"),
@@ -349,7 +350,7 @@ def test_transitions_and_gates_fail_and_a_group_is_left_open_together(tmp_path):
             'line 90002: "level" is "dry"',
         ),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_faults_in_the_hazard(tmp_path, file, text, message):
     study = one_reach(tmp_path, 2)

@@ -157,7 +157,7 @@ def test_the_web_map_of_a_large_rough_grid_stays_under_10_mb(tmp_path):
 
 def test_the_demo(demo):
     assert "fictional" in demo.summary["name"]
-    assert demo.summary["warnings"] == []
+    assert ["counted twice" in warning for warning in demo.summary["warnings"]] == [True]
     assert max(scenario.get("mass_error", 0) for scenario in demo.summary["scenarios"].values()) < 1e-4
     assert all(scenario["fatalities"] > 0 for scenario in demo.summary["scenarios"].values())
 

@@ -52,7 +52,9 @@ def read_fragility(file: InputFile) -> dict[tuple[str, str], Curve]:
     """Curves by their name and mode. Any that falls with rising water is raised to its highest so far."""
     columns = {"reach": Column(ID, ["id", "curve", "fragility"]), "fractile": Column(NUMBER, required=False)}
     if read_table(file, "reach", "design", "level", "probability").has("design"):
-        columns |= dict.fromkeys(SIX_POINTS, Column(FRACTION))
+        columns |= {
+            name: Column(FRACTION, [name.replace("_", " ?").replace("ft", " ?ft")]) for name in SIX_POINTS
+        }
     else:
         level = Column(LENGTH, ["elevation", "stage"], heights=True)
         columns |= {

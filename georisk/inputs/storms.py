@@ -66,6 +66,8 @@ def _read_storms(file: InputFile) -> pd.DataFrame:
     storms = read_columns(file, columns)
     if (twice := storms["storm"][storms["storm"].duplicated()]).size:
         raise file.error(f"lists the storm {quoted(twice.unique())} twice. Give each one row.")
+    if (last := str(storms["storm"].iloc[-1])).lower() in ("total", "sum"):
+        raise file.error(f'ends in the row "{last}", which would count every storm twice. Delete it.')
     if len(wrong := storms[~storms["rate"].between(0, 10)]) or not storms["rate"].any():
         row = (wrong if len(wrong) else storms).iloc[0]
         raise file.error(

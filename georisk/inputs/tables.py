@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import re
+import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,7 +26,7 @@ _SUFFIX_UNITS = r"m|cm|mm|ft|feet|in|s|sec|seconds?|min|minutes?|h|hrs?|hours?|d
 def clean_id(value: object) -> str:
     """An id as text, so that 7, "7" and 7.0 are the same one. Missing is ""."""
     text = "" if pd.isna(value) else " ".join(re.sub(r"[\x00-\x1f]", " ", str(value)).split())
-    return re.sub(r"^(-?\d+)\.0+$", r"\1", text)
+    return re.sub(r"^(-?\d+)\.0+$", r"\1", unicodedata.normalize("NFC", text))
 
 
 def _words(header: str) -> str:

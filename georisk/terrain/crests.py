@@ -37,17 +37,22 @@ def _objects(crest: FloatArray, half: int) -> BoolArray:
     return ndimage.binary_dilation(excess > OBJECT_HEIGHT, mask=excess > 0.05)
 
 
+def _evened(crest: FloatArray) -> FloatArray:
+    """The median of five stations, leaving out those beyond a step. A dip of 0.1 m or more is kept."""
+    near = sliding_window_view(np.pad(crest, 2, mode="reflect"), 5)
+    even = np.nanmedian(np.where(np.abs(near - crest[:, None]) < 0.15, near, np.nan), axis=1)
+    return np.where(np.abs(even - crest) < 0.1, even, crest)
+
+
 def clean_crest(crest: FloatArray, spacing: float) -> tuple[FloatArray, np.ndarray]:
     """Without objects, with short gaps bridged and noise evened out; and each station's quality."""
     objects = _objects(crest, round(OBJECT_LENGTH / 2 / spacing))
-    unknown = objects | np.isnan(crest)
-    filled = fill_along(np.where(unknown, np.nan, crest))
-    # The median of five stations, leaving out those beyond a step in the crest.
-    near = sliding_window_view(np.pad(np.nan_to_num(filled), 2, mode="reflect"), 5)
-    even = np.nanmedian(np.where(np.abs(near - near[:, 2:3]) < 0.15, near, np.nan), axis=1)
-    gap = np.isnan(crest)
+    known, even = ~objects & np.isfinite(crest), np.full(len(crest), np.nan)
+    if known.any():
+        even[known] = _evened(crest[known])
+    filled, gap = fill_along(even), np.isnan(crest)
     lost = (gap & (run_lengths(gap) * spacing > LONGEST_GAP)) | np.isnan(filled)
-    cleaned = np.where(lost, np.nan, np.where(np.abs(even - filled) < 0.1, even, filled))
+    cleaned = np.where(lost, np.nan, filled)
     return cleaned, np.select([lost, objects, gap], ["missing", "object", "bridged"], "good").astype(object)
 
 

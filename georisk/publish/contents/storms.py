@@ -126,6 +126,6 @@ def tell_storms(publication: Publication, storms: StormRisk, inputs: Inputs) -> 
             f"Each subbasin at its own {period:,.10g}-year stage. No one storm need do this "
             "everywhere at once."
         )
-        publication.add_figure(
-            f"return_period_{period:.10g}", draw_map(publication, entry, entry.group[-1]), caption
-        )
+        # The named scenarios' breaches have no part in these floods, so only the subbasins are drawn.
+        figure = draw_map(publication, entry, entry.group[-1], publication.overlays[:1])
+        publication.add_figure(f"return_period_{period:.10g}", figure, caption)
