@@ -48,9 +48,9 @@ def _draw_layer(axes: Axes, layer: Overlay, scenario: str | None) -> list[Artist
             )
     if style.labelled and len(features) > 1:
         features = features[:_MOST_LABELS]
-        for text, point in zip(
-            features[style.labelled], features.geometry.representative_point(), strict=True
-        ):
+        lines = layer.shape == "Line"
+        places = features.interpolate(0.5, normalized=True) if lines else features.representative_point()
+        for text, point in zip(features[style.labelled], places, strict=True):
             axes.text(
                 point.x,
                 point.y,
