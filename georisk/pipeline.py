@@ -20,9 +20,11 @@ from georisk.core.notes import quoted, suggest
 from georisk.defenses.system import build_defenses
 from georisk.flood.events import scenario_events
 from georisk.flood.plan import Plan, plan_simulation
+from georisk.flood.surge import run_surge
 from georisk.flood.tree.generate import generate_scenarios
 from georisk.flood.tree.run import run_tree
 from georisk.flood.tree.system import build_system
+from georisk.hazard.causes import plan_hazard, run_hazard
 from georisk.inputs.model import Inputs, Scenario, Simulation
 from georisk.inputs.stored import read_summary
 from georisk.inputs.study import read_inputs
@@ -38,7 +40,7 @@ from georisk.terrain.subbasins import derive_subbasins
 
 PathLike = str | os.PathLike[str]
 Report = Callable[[str, float], None]
-_STORMS, _WRITING = "(storms)", "(maps and report)"
+_SURGE, _STORMS, _WRITING = "(surge)", "(storms)", "(maps and report)"
 
 
 class Study:
@@ -53,9 +55,10 @@ class Study:
             for scenario in inputs.scenarios
             if isinstance(scenario.water, Simulation)
         }
+        self._hazard = plan_hazard(inputs.spec.hazard, inputs) if inputs.spec.hazard else None
         self._system = None
-        if inputs.storms is not None and not notes.problems:
-            self._system = build_system(inputs.storms, inputs, self._defenses)
+        if inputs.spec.hazard and inputs.spec.hazard.loads_reaches and self._hazard and not notes.problems:
+            self._system = build_system(self._hazard.highest(len(inputs.reaches)), inputs, self._defenses)
         notes.raise_problems()
         state_assumptions(inputs)
         self.path, self.name, self._data = path, inputs.spec.name, data
@@ -156,15 +159,19 @@ def _assess(
     spec, notes, assessor = inputs.spec, inputs.files.notes, Assessor(inputs)
     scenarios = list(inputs.scenarios if only is None else only)
     plans = {s.spec.name: study._plans[s.spec.name] for s in scenarios if s.spec.name in study._plans}
-    if study._system and spec.hazard and only is None:
-        curves = PoolCurves.of(inputs, study._system.pools.stages)
+    hazard = None
+    if study._hazard and only is None:
+        hazard = run_hazard(study._hazard, inputs, run_surge, threads, partial(report, _SURGE))
+    if study._system and spec.hazard and hazard:
+        system = study._system.under(hazard.storms)
+        curves = PoolCurves.of(inputs, system.pools.stages)
         losses = curves.area if curves.fatalities is None else curves.fatalities
         tree = run_tree(
-            study._system, spec.hazard, spec.defenses.weir_scatter, losses, threads, partial(report, _STORMS)
+            system, spec.hazard, spec.defenses.weir_scatter, losses, threads, partial(report, _STORMS)
         )
         assessor.add_storms(tree, curves, with_breaches=not spec.generate)
         for scenario in (
-            generate_scenarios(spec.generate, study._system, tree.failures, inputs, study._defenses)
+            generate_scenarios(spec.generate, system, tree.failures, inputs, study._defenses)
             if spec.generate
             else []
         ):
@@ -180,7 +187,7 @@ def _assess(
         each(outcome)
         for warning in event.flood.warnings:
             notes.warn(warning)
-    return assessor.finish(), plans
+    return assessor.finish(hazard), plans
 
 
 def run(
@@ -204,7 +211,7 @@ def run(
         for s in inputs.scenarios
         if only is not None and s.spec.name not in {o.spec.name for o in only}
     ]
-    if left_out := [quoted(skipped)] * bool(skipped) + ["the storms"] * bool(only and study._system):
+    if left_out := [quoted(skipped)] * bool(skipped) + ["the storms"] * bool(only and study._hazard):
         inputs.files.notes.warn(
             f"Only some scenarios were run, so the risk leaves out {' and '.join(left_out)}."
         )

@@ -2,7 +2,9 @@
 
 from typing import NamedTuple
 
-FOOT = 0.3048
+from scipy import constants
+
+FOOT = constants.foot
 DEEP_OVERTOPPING = 3 * FOOT  # beyond which a partial breach takes its greater depth
 
 

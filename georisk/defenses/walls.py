@@ -8,11 +8,12 @@ import shapely
 
 from georisk.core.arrays import FloatArray, IntArray
 from georisk.core.grid import Grid
+from georisk.defenses.materials import FOOT
 from georisk.terrain.crossings import cross_faces
 
 # C in Q = C L H^1.5, in m^0.5/s. IPET (2006) gives 2.6 and 3.0 in feet.
-LEVEE_WEIR = 2.6 * 0.3048**0.5
-WALL_WEIR = 3.0 * 0.3048**0.5
+LEVEE_WEIR = 2.6 * FOOT**0.5
+WALL_WEIR = 3.0 * FOOT**0.5
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
 from scipy import ndimage
@@ -52,7 +51,7 @@ _RING: list[tuple[str, str, str, str, float, Any]] = [
     ("Marsh North", "Lakeside", "levee", "hydraulic fill", 4.4, [(760, 3730), _WEST_LAKE[0]]),
 ]
 SCANNED = "Harbour South"  # the reach with no crest given, which is measured on the lidar
-_SAFETY = {"Outfall West": 1.9, "Outfall East": 1.65, "Harbour North": 1.9}
+_SAFETY = {"Outfall West": 1.3, "Outfall East": 1.1, "Harbour North": 1.3}
 OUTLINE = shapely.Polygon(np.concatenate([np.array(line) for *_, line in _RING]))
 _CENTRES = {
     "Lakeside": (2400, 5200),
@@ -75,24 +74,6 @@ def upgraded_reaches() -> GeoDataFrame:
     layer.loc[layer["id"] == SCANNED, ["crest", "material"]] = 4.4, "clay"
     layer.loc[layer["id"].str.startswith("Outfall"), "safety_factor"] = 2.6
     return layer
-
-
-def storms() -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Ten made-up hurricanes, and the water that they raise."""
-    peaks = {1: 1.5, 2: 2.0, 3: 2.5, 4: 3.0, 5: 3.5}
-    sides = {"Lake": (1.0, 1.1), "Outfall": (1.0, 1.1), "Harbour": (1.05, 0.85), "Marsh": (0.8, 0.95)}
-    sides["River"] = (0.9, 0.7)
-    hours, listed, rows = np.arange(25), [], []
-    for category, track in ((category, track) for category in peaks for track in (0, 1)):
-        name = f"{'EW'[track]}{category}"
-        listed.append((name, round(0.04 / 3.5 ** (category - 1), 6), category, 60 + 35 * category))
-        shape = np.exp(-(((hours - 8) / np.where(hours < 8, 4, 7)) ** 2))
-        for reach, *_ in _RING:
-            if factors := sides.get(reach.split()[0]):
-                levels = (0.4 + (factors[track] * peaks[category] - 0.4) * shape).round(2)
-                rows += [(name, reach, hour, level) for hour, level in zip(hours, levels, strict=True)]
-    table = pd.DataFrame(listed, columns=["storm", "rate", "category", "rain_mm"])
-    return table, pd.DataFrame(rows, columns=["storm", "reach", "time_h", "level_m"])
 
 
 def subbasins() -> GeoDataFrame:

@@ -12,7 +12,7 @@ from affine import Affine
 from georisk.core.arrays import FloatArray
 from georisk.core.errors import InputError
 from georisk.core.notes import quoted
-from georisk.demo import city
+from georisk.demo import city, coast
 
 CRS, ORIGIN = "EPSG:32615", (700_000, 3_050_000)  # the open Gulf of Mexico
 SYNTHETIC = "Synthetic data for the georisk demo. Not a real place."
@@ -60,8 +60,8 @@ def write_demo(folder: Path) -> Path:
         "harbour_lidar.tif": lambda path: _write_heights(path, *city.harbour_lidar(), 1),
         "city.gpkg": _write_layers,
         "lake.csv": _write_lake,
-        "storms.csv": lambda path: _write_table(path, city.storms()[0]),
-        "levels.csv": lambda path: _write_table(path, city.storms()[1]),
+        "gulf.tif": lambda path: _write_heights(path, coast.bathymetry(), coast.CORNER, coast.CELL),
+        "river_gauge.csv": lambda path: _write_table(path, coast.river_maxima()),
     }
     present = [name for name in (study.name, *writers) if (folder / name).exists()]
     if present and not (study.is_file() and study.read_bytes().startswith(b"# georisk demo.")):

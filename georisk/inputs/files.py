@@ -1,9 +1,11 @@
 """Finds a study's files, and keeps the record of which were read and how."""
 
 import codecs
+import gzip
 import hashlib
 import os
 import re
+import zlib
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -104,8 +106,11 @@ class InputFile:
         """Unicode by its mark, else UTF-8, else the likeliest code page. `most` cuts it at a line."""
         if self.path.is_dir():
             raise self.error(f"is a folder. Name a file in {self.key}.")
-        with self.path.open("rb") as stream:
-            data = stream.read(most)
+        try:
+            with (gzip.open if self.path.suffix.lower() == ".gz" else open)(self.path, "rb") as stream:
+                data = stream.read(most)
+        except (gzip.BadGzipFile, EOFError, zlib.error):
+            raise self.error("is not a whole gzip file. Download it again.") from None
         cut = len(data) == most
         marks = (
             (codecs.BOM_UTF32_LE, "utf-32"),

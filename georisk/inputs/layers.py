@@ -25,7 +25,7 @@ _LEVEE_DATABASE_FIELDS = {"leveeLengthInMiles", "stewardOrgIds"}  # of the USACE
 _SHAPES = ("points", "lines", "polygons")
 
 
-def _read_frame(file: InputFile, shapes: Sequence[int]) -> geopandas.GeoDataFrame:
+def read_frame(file: InputFile, shapes: Sequence[int]) -> geopandas.GeoDataFrame:
     try:
         with warnings.catch_warnings(action="ignore"):
             kinds = {name: kind for name, kind in pyogrio.list_layers(file.path) if kind}
@@ -65,7 +65,7 @@ class Layer:
                 raise file.error(
                     f'fields on {file.key} maps "{role}", which is not used. {suggest(role, roles)}'
                 )
-        frame = _read_frame(file, shapes)
+        frame = read_frame(file, shapes)
         blank = (frame.geometry.isna() | frame.geometry.is_empty).to_numpy()
         if blank.all():
             filtered = f' where "{file.spec.where}"' if file.spec.where else ""

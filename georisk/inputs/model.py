@@ -128,4 +128,4 @@ class Inputs:
     population: FloatArray | None  # people in each cell of the study area
     scenarios: list[Scenario] = field(default_factory=list)
     fragility: dict[tuple[str, str], Curve] = field(default_factory=dict)
-    storms: StormSet | None = None
+    storms: StormSet | None = None  # those given as tables

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from georisk.core.arrays import FloatArray, IntArray
+from georisk.core.arrays import BoolArray, FloatArray, IntArray
 from georisk.core.notes import quoted, suggest
 from georisk.core.series import Series
 from georisk.inputs.columns import FRACTION, ID, Column, read_columns
 from georisk.inputs.files import Files, InputFile
 from georisk.inputs.tables import TIME_NAMES
+from georisk.study.hazard import TABLED, HazardSpec
 from georisk.study.quantities import LENGTH, TIME
-from georisk.study.schema import HazardSpec
 
 HEAVIEST_RAIN = 3.0  # m in one storm
 
@@ -21,7 +21,10 @@ HEAVIEST_RAIN = 3.0  # m in one storm
 class StormSet:
     names: list[str]
     rates: FloatArray  # a year
+    causes: list[str]
     categories: list[str]
+    erring: BoolArray  # whether IPET's surge error applies
+    rain_scatter: FloatArray  # the log standard deviation of a factor on the rain
     rain: FloatArray  # [storm, subbasin], in m
     starts: IntArray  # [storm * reaches + reach]: where its hydrograph begins in the arrays below
     times: FloatArray
@@ -114,13 +117,14 @@ def _read_hydrographs(
                 fault,
                 f'storm "{storms[pairs[0] // len(reaches)]}", reach "{reaches[pairs[0] % len(reaches)]}"',
             )
-    return starts, table
+    return starts - starts[0], table[starts[0] :]
 
 
 def read_storm_set(
     spec: HazardSpec, files: Files, reaches: list[str], left_out: frozenset[str], subbasins: list[str]
 ) -> StormSet:
     """`left_out` are reaches that lie far from the study area, whose hydrographs are passed over."""
+    assert spec.storms and spec.hydrographs
     storms = _read_storms(files.open(spec.storms, "hazard.storms"))
     names, file = list(storms["storm"]), files.open(spec.hydrographs, "hazard.hydrographs")
     starts, table = _read_hydrographs(file, names, reaches, left_out)
@@ -130,7 +134,8 @@ def read_storm_set(
         peaks[loaded] = np.maximum.reduceat(levels, starts[:-1][loaded])
     peaks = peaks.reshape(len(names), len(reaches))
     loaded = np.isfinite(peaks)
-    if not (ever := loaded.any(axis=0)).all():
+    ever = loaded.any(axis=0)
+    if not (ever.all() or spec.hurricanes or spec.water_levels or spec.rivers):
         file.warn(
             f"has no hydrograph for the reach {quoted(np.array(reaches)[~ever])}, so no storm loads it."
         )
@@ -162,7 +167,10 @@ def read_storm_set(
     return StormSet(
         names,
         storms["rate"].to_numpy(),
+        [TABLED] * len(names),
         categories,
+        np.full(len(names), spec.surge_error == "ipet"),
+        np.zeros(len(names)),
         rain,
         starts,
         table["time"].to_numpy(),

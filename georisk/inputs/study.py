@@ -115,7 +115,7 @@ def read_inputs(path: Path, data: Path | None, variant: str | None, derive: Deri
         if spec.defenses.fragility:
             inputs.fragility = read_fragility(files.open(spec.defenses.fragility, "defenses.fragility"))
     with notes.collecting():
-        if spec.hazard:
+        if spec.hazard and spec.hazard.storms:
             inputs.storms = read_storm_set(
                 spec.hazard, files, list(inputs.reaches["id"]), left_out, list(subbasins["id"])
             )

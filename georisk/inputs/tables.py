@@ -20,7 +20,10 @@ TIME_NAMES = ("time", "t", "date", "datetime", "timestamp", "hours?", "minutes?"
 _NUMBER = re.compile(r"[-+]?[\d.,][\d., ']*([eE][-+]?\d+)?")
 _PLAIN = {0x2212: "-"} | {code: code - 0xFEE0 for code in range(0xFF0B, 0xFF1A)}  # minus, and wide digits
 _GROUPED = r"[-+]?[1-9]\d{{0,2}}(\{0}\d{{3}})+"
-_SUFFIX_UNITS = r"m|cm|mm|ft|feet|in|s|sec|seconds?|min|minutes?|h|hrs?|hours?|d|days?|m3s|cms|cumecs?|cfs"
+_SUFFIX_UNITS = (
+    r"m|cm|mm|km|nmi|ft|feet|in|s|sec|seconds?|min|minutes?|h|hrs?|hours?|d|days?"
+    r"|m3s|cms|cumecs?|cfs|kt|kmh|ms|mb|hpa"
+)
 
 
 def clean_id(value: object) -> str:
@@ -45,6 +48,12 @@ def _header_unit(header: str) -> str | None:
     return ending[1].replace(" ", "_") if ending else None
 
 
+def bare_name(header: str) -> str:
+    """In lower case, without its unit, and with spaces between its words."""
+    name = re.sub(rf"(?i)\s*[(\[].*|[_ ](m3[_/]s|{_SUFFIX_UNITS})$", "", header)
+    return " ".join(name.lower().replace("_", " ").split())
+
+
 def _header_datum(header: str) -> str | None:
     found = re.search(r"(?i)(?<![a-z])(navd|ngvd)[ _-]?(?:19)?(88|29)", header)
     return (found[1] + found[2]).upper() if found else None
@@ -67,7 +76,8 @@ class TextTable:
             for n, name in enumerate(self.header)
             if re.match(pattern, name.lower()) or re.match(pattern, _words(name))
         ]
-        return [n for n in found if self.header[n].lower() == role] or found
+        whole = [n for n in found if re.fullmatch(pattern, self.header[n].lower())]
+        return [n for n in found if self.header[n].lower() == role] or whole or found
 
     def find(self, role: str, *aliases: str, taken: int | None = None) -> int:
         """The column for a role: as `fields` maps it, by its first word, or as the only one left."""
@@ -142,9 +152,14 @@ class TextTable:
 
     def seconds(self, column: int) -> FloatArray:
         """Times with their unit in the header, or dates, which count from the first."""
-        name, cells = self.header[column], {line: row[column] for line, row in self.rows.items()}
-        if any(_NUMBER.fullmatch(text) for text in list(cells.values())[:1]):
+        if _NUMBER.fullmatch(next(iter(self.rows.values()))[column]):
             return self.quantities(column, TIME)
+        dates = self.dates(column)
+        self.file.understood(f"0 h is {dates.iloc[0]:%Y-%m-%d %H:%M}")
+        return (dates - dates.iloc[0]).dt.total_seconds().to_numpy()
+
+    def dates(self, column: int) -> pd.Series:
+        name, cells = self.header[column], {line: row[column] for line, row in self.rows.items()}
         texts = pd.Series(cells)
         # Of day-first and month-first, only one may fit: a day past the 12th tells which.
         readings = [_dates(texts, order) for order in (r"\3-\2-\1", r"\3-\1-\2")]
@@ -156,12 +171,15 @@ class TextTable:
         if readings[1].notna().all() and readings[0].notna().all() and not readings[0].equals(readings[1]):
             fault = f'"{texts.iloc[0]}" could be day-first or month-first. Write dates with the year first.'
             raise self.file.error(fault, f"line {texts.index[0]}")
-        self.file.understood(f"0 h is {dates.iloc[0]:%Y-%m-%d %H:%M}")
-        return (dates - dates.iloc[0]).dt.total_seconds().to_numpy()
+        return dates
 
 
 def _dates(texts: pd.Series, order: str) -> pd.Series:
     """NaT for what is no date. `order` rewrites one that ends in its year."""
+    if texts.str.match(r"\d{4}-\d\d-\d\d").all():  # A gauge's million rows are read 30 times faster so.
+        plain = pd.to_datetime(texts, format="ISO8601", utc=True, errors="coerce")
+        if plain.notna().all():
+            return plain
     texts = texts.str.replace(r"^(\d\d?)[-/.](\d\d?)[-/.](\d{4})", order, regex=True)
     month = pd.to_numeric(texts.str.extract(r"^\d{4}[-/](\d\d?)[-/]\d")[0])
     named = texts.str.contains(r"(?i)[a-z]{3}.*\d{4}|\d{4}.*[a-z]{3}") & month.isna()

@@ -11,6 +11,7 @@ from georisk.publish.charts import house_style
 from georisk.publish.contents.comparison import tell_comparison
 from georisk.publish.contents.crests import add_crests, tell_crests
 from georisk.publish.contents.findings import tell_basis, tell_findings
+from georisk.publish.contents.hazard import add_hazard, tell_hazard
 from georisk.publish.contents.risk import add_risk, tell_risk
 from georisk.publish.contents.scenarios import Published, add_scenario_tables, tell_scenarios
 from georisk.publish.contents.storage import tell_storage
@@ -55,6 +56,10 @@ def finish_publication(
         if assessment.storms:
             add_storms(publication, assessment.storms, inputs)
             tell_storms(publication, assessment.storms, inputs)
+        if assessment.hazard:
+            curves = assessment.storms.hazard if assessment.storms else None
+            add_hazard(publication, assessment.hazard, curves)
+            tell_hazard(publication, assessment.hazard, curves)
         if published:
             tell_scenarios(publication, published, plans, assessment)
         tell_system(publication)

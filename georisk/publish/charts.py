@@ -45,6 +45,12 @@ def new_chart(panels: int = 1, height: float = 2.1, shared: bool = True) -> tupl
     return figure, found
 
 
+def period_axis(axes: Axes) -> None:
+    axes.set(xscale="log", xlabel="Return period (years)")
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
+    axes.xaxis.set_minor_formatter(NullFormatter())
+
+
 def name_lines(figure: Figure, axes: Axes, names: list[str]) -> None:
     """A legend, if it would fit. The space keeps matplotlib from hiding a name that starts with _."""
     if len(names) <= 16:

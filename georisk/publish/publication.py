@@ -20,7 +20,10 @@ from georisk.publish.themes import Style, Theme, theme_for
 from georisk.publish.wording import Units
 from georisk.publish.writers import resample, write_csv, write_geotiff, write_layer
 
+# Each feature's symbol, or None to hide it: on a scenario's maps, and under None on all others.
+Symbols = Mapping[str | None, Sequence[str | None]]
 GEOPACKAGE = "layers.gpkg"
+HAZARD = "Hazard"
 RANKING, RETURN_PERIODS, SOURCES = "Reaches to fix first", "Return periods", "Risk by source"
 CRESTS, RISK, SCENARIOS, SYSTEM, TERRAIN = "Crests", "Risk to life", "Scenarios", "Levee system", "Terrain"
 
@@ -55,12 +58,10 @@ class Overlay:
     shape: str
     style: Style
     features: GeoDataFrame
-    by_scenario: Mapping[
-        str, Sequence[str | None]
-    ]  # each feature's symbol on a scenario's maps; None hides it
+    by_scenario: Symbols
 
     def symbols(self, scenario: str | None) -> Sequence[str | None]:
-        if scenario is not None and scenario in self.by_scenario:
+        if scenario in self.by_scenario:
             return self.by_scenario[scenario]
         return list(self.features[self.style.field]) if self.style.field else [""] * len(self.features)
 
@@ -112,7 +113,7 @@ class Publication:
         style: Style,
         group: Sequence[str],
         overlay: bool = False,
-        by_scenario: Mapping[str, Sequence[str | None]] | None = None,
+        by_scenario: Symbols | None = None,
     ) -> None:
         """Features in the grid's metres, with SI columns. Overlays are drawn in the order added."""
         if features.empty:

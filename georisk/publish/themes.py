@@ -153,7 +153,8 @@ class Style:
 
 def _reach_symbols() -> dict[str, Symbol]:
     states = {"intact": ("#3b3b3b", 0.5), "overtopped": ("#009e73", 0.8), "breached": ("#cc2a8a", 0.8)}
-    return {
+    plain = {kind: Symbol(kind.capitalize(), *states["intact"], kind == "wall") for kind in ("levee", "wall")}
+    return plain | {
         f"{kind}, {state}": Symbol(f"{kind.capitalize()}, {state}", *look, kind == "wall")
         for state, look in states.items()
         for kind in ("levee", "wall")
@@ -183,6 +184,7 @@ _RANKS = {
     "over 20 %": ("#32005f", 1.8),
 }
 RANKING = Style({name: Symbol(f"Removes {name}", *look) for name, look in _RANKS.items()}, "symbol", "rank")
+TRACKS = Style({"": Symbol("Track", "#555555", 0.2)})
 TRANSITIONS = Style({"": Symbol("Transition", "#e69f00", 1.8, marker="square")})
 BREACHES = Style({"": Symbol("Breach or open gate", "#ffe100", 3.4, marker="triangle")})
 GATES = Style({"": Symbol("Gate", "#ffffff", 2.0, marker="square")})

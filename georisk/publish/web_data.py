@@ -116,7 +116,7 @@ def _layer(overlay: Overlay, publication: Publication) -> dict[str, Any]:
         "title": overlay.title,
         "shape": overlay.shape,
         "symbols": {key: symbol._asdict() for key, symbol in style.symbols.items()},
-        "chosen": [[name, overlay.symbols(name)] for name in (None, *overlay.by_scenario)],
+        "chosen": [[name, overlay.symbols(name)] for name in dict.fromkeys([None, *overlay.by_scenario])],
         "features": rows,
     }
 

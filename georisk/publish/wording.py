@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import pandas as pd
+from scipy.constants import foot
 
-_FOOT = 0.3048
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -19,17 +19,20 @@ class Unit(NamedTuple):
 
 # A column's name ends in its SI unit. That is all that it takes to convert and label it.
 _SI_AND_FEET = (
-    (Unit("m", "m"), Unit("ft", "ft", _FOOT)),
+    (Unit("m", "m"), Unit("ft", "ft", foot)),
     (Unit("km", "km"), Unit("mi", "mi", 1.609344)),
-    (Unit("m2", "m²"), Unit("ft2", "ft²", _FOOT**2)),
+    (Unit("m2", "m²"), Unit("ft2", "ft²", foot**2)),
     (Unit("km2", "km²"), Unit("mi2", "mi²", 1.609344**2)),
-    (Unit("m3", "m³"), Unit("acre_ft", "acre-ft", 43560 * _FOOT**3)),
-    (Unit("ms", "m/s"), Unit("fts", "ft/s", _FOOT)),
-    (Unit("m2s", "m²/s"), Unit("ft2s", "ft²/s", _FOOT**2)),
-    (Unit("m3s", "m³/s"), Unit("cfs", "ft³/s", _FOOT**3)),
+    (Unit("m3", "m³"), Unit("acre_ft", "acre-ft", 43560 * foot**3)),
+    (Unit("ms", "m/s"), Unit("fts", "ft/s", foot)),
+    (Unit("m2s", "m²/s"), Unit("ft2s", "ft²/s", foot**2)),
+    (Unit("m3s", "m³/s"), Unit("cfs", "ft³/s", foot**3)),
+    (Unit("mm", "mm"), Unit("in", "in", 25.4)),
     (Unit("h", "h"), Unit("h", "h")),
+    (Unit("mb", "mb"), Unit("mb", "mb")),
+    (Unit("deg", "°"), Unit("deg", "°")),
 )
-_CHANCES = ("probability", "open_probability", "flood_probability", "failure_frequency")
+_CHANCES = ("probability", "open_probability", "flood_probability", "failure_frequency", "overflow_frequency")
 _HEADINGS = {
     "id": "Name",
     "probability": "Chance a year",
@@ -41,6 +44,10 @@ _HEADINGS = {
     "crest_min": "Lowest crest",
     "open_probability": "Chance of being left open",
     "failure_frequency": "Failures a year",
+    "overflow_frequency": "Overflows a year",
+    "landfall_rate": "Landfalls a year on 100 km",
+    "regional_rate": "Hurricanes a year in the region",
+    "rain_error": "Standard error",
     "removed_fatalities": "Lives saved a year",
     "fatalities_averted": "Lives saved a year",
     "stage_error": "Standard error",
@@ -98,7 +105,8 @@ class Units:
         stem, _, suffix = column.rpartition("_")
         label = self.of(suffix).label if stem else ""
         name = stem if label else column
-        words = _HEADINGS.get(name, name.replace("_", " ").capitalize())
+        words = re.sub(r"^Level ([\d.]+)$", r"\1-year level", name.replace("_", " ").capitalize())
+        words = _HEADINGS.get(name, words)
         return f"{words} ({label})" if label else words
 
     def cell(self, column: str, value: object) -> str:

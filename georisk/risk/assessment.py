@@ -8,6 +8,7 @@ import pandas as pd
 from georisk.consequences.outcome import Outcome
 from georisk.consequences.pools import PoolCurves
 from georisk.flood.tree.run import Tree
+from georisk.hazard.causes import Hazard
 from georisk.inputs.model import Inputs
 from georisk.risk.life import Risk, RiskTally, mapped_toll
 from georisk.risk.storms import StormRisk, storm_toll, summarise_storms
@@ -22,6 +23,7 @@ class Assessment:
     scenarios: pd.DataFrame  # a row for each mapped flood
     scenario_subbasins: pd.DataFrame
     storms: StormRisk | None
+    hazard: Hazard | None
 
 
 class Assessor:
@@ -58,7 +60,7 @@ class Assessor:
         )
         self._parts[event.name] = outcome.subbasins
 
-    def finish(self) -> Assessment:
+    def finish(self, hazard: Hazard | None) -> Assessment:
         scenarios = parts = pd.DataFrame()
         if self._rows:
             scenarios = pd.DataFrame(self._rows).astype({"probability": float, "mass_error": float})
@@ -66,4 +68,4 @@ class Assessor:
             if "fatalities" in scenarios and scenarios["probability"].notna().any():
                 scenarios["expected_fatalities"] = scenarios["probability"] * scenarios["fatalities"]
         sources = {name: tally.finish() for name, tally in self._sources.items()}
-        return Assessment(self._total.finish(), sources, scenarios, parts, self._storms)
+        return Assessment(self._total.finish(), sources, scenarios, parts, self._storms, hazard)

@@ -2,7 +2,7 @@
 
 from georisk.core.notes import quoted
 from georisk.inputs.model import Imported, Inputs, Pool, Simulation
-from georisk.study.schema import HazardSpec
+from georisk.study.hazard import HazardSpec, HurricanesSpec
 
 _MORTALITY = {
     "katrina": "Mortality follows the functions fitted to Hurricane Katrina (Miller et al. 2015).",
@@ -43,9 +43,46 @@ def _of_the_solver(inputs: Inputs, simulations: list[Simulation]) -> None:
         )
 
 
+def _of_the_hurricanes(inputs: Inputs, spec: HurricanesSpec) -> None:
+    notes = inputs.files.notes
+    notes.assume(
+        "Hurricanes keep a straight track and their strength until they land, and then fill. Wind "
+        "and pressure "
+        "follow Holland (1980)."
+    )
+    if spec.runs or spec.fine_runs:
+        notes.assume(
+            "In an ADCIRC run, the storm is nearest when most reaches peak. A reach reads the "
+            "nearest wet point."
+        )
+    if not spec.runs:
+        notes.assume(
+            f"The surge is screening grade: a coarse grid with Manning's n of {spec.manning:g}, no "
+            "tide, no levees "
+            "but the study's, and water on all ground below a sea level of "
+            f"{inputs.spec.defenses.sea_level:g} m."
+        )
+    notes.assume(
+        "Waves follow the Shore Protection Manual (1984) within the fetch, and break on a plane "
+        "foreshore (Dally et "
+        "al. 1985). Their setup is added to the surge. Marsh and friction do not damp them."
+        if spec.waves and spec.bathymetry
+        else "No waves or setup are added to the hurricanes' levels."
+    )
+
+
 def _of_the_storms(inputs: Inputs, hazard: HazardSpec) -> None:
     spec, notes = inputs.spec, inputs.files.notes
-    error = "carry IPET's (2006) surge error" if hazard.surge_error == "ipet" else "are taken as exact"
+    erring = hazard.surge_error == "ipet" and hazard.given("storms", "hurricanes")
+    error = "carry IPET's (2006) surge error" if erring else "are taken as exact"
+    if hurricanes := hazard.hurricanes:
+        _of_the_hurricanes(inputs, hurricanes)
+    if len(hazard.given("storms", "hurricanes")) + len(hazard.water_levels) + len(hazard.rivers) > 1:
+        notes.assume(
+            "The causes of high water never strike together, so their rates add. A gauge's record that holds "
+            "hurricanes counts them twice beside a hurricane set. Levels from a frequency curve carry no "
+            "surge error."
+        )
     notes.assume(
         f"The storms' water levels {error}. Inside, water stands as level pools that spill over the "
         "sills. A full "
@@ -56,9 +93,11 @@ def _of_the_storms(inputs: Inputs, hazard: HazardSpec) -> None:
         "weighted mean."
     )
     notes.assume("Pools in storms are taken as still and slow, which may understate their mortality.")
-    if inputs.storms is not None and inputs.storms.rain.any():
+    if (inputs.storms and inputs.storms.rain.any()) or (hurricanes and hurricanes.rain):
         notes.assume("All of a storm's rain runs off to the pools.")
-    if inputs.storms is not None and inputs.storms.waves.size:
+    if (inputs.storms and inputs.storms.waves.size) or (
+        hurricanes and hurricanes.waves and hurricanes.bathymetry
+    ):
         notes.assume(
             "Waves meet the reaches square on, and a levee's outer face is a smooth slope of 1 in 4."
         )
@@ -100,7 +139,7 @@ def state_assumptions(inputs: Inputs) -> None:
             "A flood with no velocity or rise rate is taken as still and slow, which may understate "
             "its mortality."
         )
-    if spec.hazard:
+    if spec.hazard and spec.hazard.loads_reaches:
         _of_the_storms(inputs, spec.hazard)
     notes.assume(_MORTALITY[spec.life.mortality])
     if spec.life.evacuation is None and (

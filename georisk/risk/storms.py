@@ -7,11 +7,13 @@ import pandas as pd
 
 from georisk.consequences.pools import PoolCurves
 from georisk.core.arrays import FloatArray
+from georisk.core.tables import stacked
 from georisk.defenses.fragility import MODES
 from georisk.flood.tree.run import PoolEvents, Tree
 from georisk.flood.tree.states import BATCHES
 from georisk.inputs.model import Inputs
 from georisk.risk.exceedance import exceedance, thinned, value_at
+from georisk.risk.hazard_curves import HazardCurves, hazard_curves
 from georisk.risk.life import Toll
 
 RETURN_PERIODS = (50, 100, 500)
@@ -27,6 +29,7 @@ class StormRisk:
     tables: dict[str, pd.DataFrame]
     stages: pd.DataFrame  # by subbasin and return period: stage_m (NaN if dry) and stage_error_m
     totals: dict[str, float]
+    hazard: HazardCurves
 
 
 def storm_toll(tree: Tree, curves: PoolCurves, inputs: Inputs, with_breaches: bool = True) -> Toll:
@@ -118,7 +121,9 @@ def _reaches(tree: Tree, inputs: Inputs, measure: str, expected: float) -> pd.Da
 
 def _by_storm(tree: Tree, inputs: Inputs, deaths: FloatArray | None) -> dict[str, pd.DataFrame]:
     storms, events, basins = tree.system.storms, tree.events, list(dict.fromkeys(inputs.subbasins["basin"]))
-    table = pd.DataFrame({"storm": storms.names, "category": storms.categories, "rate": storms.rates})
+    table = pd.DataFrame(
+        {"storm": storms.names, "cause": storms.causes, "category": storms.categories, "rate": storms.rates}
+    )
     parts = pd.DataFrame({"basin": basins}).merge(table[["category"]], how="cross")
     parts["failure_frequency"] = (storms.rates[:, None] * tree.failures.basins).T.ravel()
     table["failure_probability"], curves = tree.failures.system, {}
@@ -136,9 +141,7 @@ def _by_storm(tree: Tree, inputs: Inputs, deaths: FloatArray | None) -> dict[str
     return {
         "storms": table,
         "storm_categories": parts.groupby(["basin", "category"], sort=False, as_index=False).sum(),
-        "basin_fn_curves": pd.concat(curves, names=["basin"]).reset_index("basin")
-        if curves
-        else pd.DataFrame(),
+        "basin_fn_curves": stacked(curves, "basin"),
         "branches": pd.DataFrame({"probability": tree.failures.branches.ravel()}, index).reset_index(),
     }
 
@@ -164,4 +167,9 @@ def summarise_storms(tree: Tree, curves: PoolCurves, deaths: FloatArray | None, 
     if deaths is not None:
         totals["expected_fatalities_error"] = _error([float(weights @ losses) for weights in batches])
     tables = {"reach_ranking": reaches, "return_periods": stages, "stage_frequency": frequency}
-    return StormRisk(tables | _by_storm(tree, inputs, deaths), stages, totals)
+    return StormRisk(
+        tables | _by_storm(tree, inputs, deaths),
+        stages,
+        totals,
+        hazard_curves(tree.system, inputs, list(inputs.spec.output.return_periods or RETURN_PERIODS)),
+    )

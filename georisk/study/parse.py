@@ -67,6 +67,16 @@ def _explain(error: Any) -> tuple[Location, str]:
     return location, f"{value} will not do. {error['msg'].replace('Input', 'It', 1)}."
 
 
+def _overlaid(base: dict[str, Any], changes: dict[str, Any], table: type[Table]) -> dict[str, Any]:
+    """Tables merge key by key. A file, a list or a value is replaced whole."""
+    found = base | changes
+    for key in changes.keys() & base.keys() & table.model_fields.keys():
+        inner = _table_in(table.model_fields[key].annotation)
+        if inner not in (None, FileSpec) and isinstance(base[key], dict) and isinstance(changes[key], dict):
+            found[key] = _overlaid(base[key], changes[key], inner or table)
+    return found
+
+
 def parse_study(text: str, file: str, variant: str | None = None) -> StudySpec:
     """The study, or one of its variants. All of them are checked either way."""
     try:
@@ -78,9 +88,10 @@ def parse_study(text: str, file: str, variant: str | None = None) -> StudySpec:
     specs = {BASE: _validate(contents, file)}
     for own in specs[BASE].variants:
         tables = own.model_dump(exclude={"name", "description"}, exclude_defaults=True)
-        changed = {key: contents.get(key, {}) | keys for key, keys in tables.items()}
+
         specs[own.name] = _validate(
-            contents | changed | {"name": f"{contents['name']}: {own.name}"}, f'{file}, variant "{own.name}"'
+            _overlaid(contents, tables, StudySpec) | {"name": f"{contents['name']}: {own.name}"},
+            f'{file}, variant "{own.name}"',
         )
     if (variant or BASE) not in specs:
         raise InputError(f'{file}: there is no variant "{variant}". {suggest(variant or "", specs)}')

@@ -16,6 +16,7 @@ LENGTH = Kind("length", "m", "330 ft")
 TIME = Kind("time", "s", "48 h")
 DISCHARGE = Kind("discharge", "m**3/s", "700 cfs")
 SPEED = Kind("speed", "m/s", "25 mm/h")
+PRESSURE = Kind("pressure", "Pa", "80 mb")
 
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*")
 _SPELLINGS = {
@@ -25,6 +26,11 @@ _SPELLINGS = {
     "gallon/minute": r"gpm",
     "mm/h": r"mm[-_]?hr?",
     "in/h": r"in[-_]hr?",
+    "millibar": r"mb|mbar|hpa",
+    "Pa": r"pa",
+    "knot": r"kts?",
+    "km/h": r"kmh|kph",
+    "m/s": r"ms|mps",
     "h": r"hrs?",
     "min": r"mins",
     "s": r"secs",

@@ -7,6 +7,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from georisk.core.notes import quoted
 from georisk.study import values
+from georisk.study.hazard import HazardSpec
 from georisk.study.values import (
     Duration,
     FileSpec,
@@ -69,16 +70,6 @@ class DefensesSpec(Table):
     fragility_length: Length | None = None
     sea_level: Height = 0.0
     weir_scatter: Fraction = 0.0
-
-
-class HazardSpec(Table):
-    storms: FileSpec
-    hydrographs: FileSpec
-    rain: FileSpec | None = None
-    surge_error: Literal["ipet", "none"] = "ipet"
-    pumping_time: Duration = 24 * 3600.0
-    samples: Annotated[int, Field(ge=1000, le=5_000_000)] = 32_000
-    seed: Annotated[int, Field(ge=0)] = 0
 
 
 class GenerateSpec(Table):
@@ -253,9 +244,9 @@ class StudySpec(Table):
             )
         if not (self.scenarios or self.hazard):
             raise ValueError("has nothing to flood it. Add [[scenarios]], or a [hazard] with storms.")
-        if self.hazard and not self.layers.reaches:
+        if self.hazard and self.hazard.loads_reaches and not self.layers.reaches:
             raise ValueError("has a [hazard], but no reaches for its storms to load. Add layers.reaches.")
-        if not self.hazard and (self.generate or self.output.return_periods):
+        if not (self.hazard and self.hazard.loads_reaches) and (self.generate or self.output.return_periods):
             raise ValueError(
                 "[generate] and output.return_periods need storms. Add a [hazard], or remove them."
             )

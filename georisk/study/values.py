@@ -56,14 +56,14 @@ def _point(value: Any) -> tuple[float, float]:
     return float(value[0]), float(value[1])
 
 
-def _lonlat(value: Any) -> tuple[float, float]:
+def parse_lonlat(value: Any) -> tuple[float, float]:
     longitude, latitude = _point(value)
     if abs(longitude) > 360 or abs(latitude) > 90:
         raise ValueError(f"{show(value)} is not on the globe. Give [longitude, latitude], in that order.")
     return longitude, latitude
 
 
-def _name(value: Any) -> str:
+def parse_name(value: Any) -> str:
     if isinstance(value, bool) or not isinstance(value, str | int) or not str(value).strip():
         raise ValueError(f"{show(value)} is not a name. Give some text in quotes.")
     if any(ord(letter) < 32 for letter in str(value)):
@@ -77,9 +77,9 @@ Duration = Annotated[float, _bounded(TIME, False)]
 Time = Annotated[float, _bounded(TIME, True)]
 Fraction = Annotated[float, PlainValidator(parse_fraction)]
 Point = Annotated[tuple[float, float], PlainValidator(_point)]
-LonLat = Annotated[tuple[float, float], PlainValidator(_lonlat)]
+LonLat = Annotated[tuple[float, float], PlainValidator(parse_lonlat)]
 Line = Annotated[list[Point], Field(min_length=2)]
-Name = Annotated[str, PlainValidator(_name)]
+Name = Annotated[str, PlainValidator(parse_name)]
 
 
 class FileSpec(Table):
@@ -159,7 +159,7 @@ def _stage(value: Any) -> float | dict[str, float] | FileSpec:
 def _choice(value: Any) -> bool | list[str]:
     if not isinstance(value, bool | list):
         raise ValueError(f'{show(value)} is no choice of features. Give true, false or ids, as ["P1", "P2"].')
-    return value if isinstance(value, bool) else [_name(name) for name in value]
+    return value if isinstance(value, bool) else [parse_name(name) for name in value]
 
 
 Levels = Annotated[Series | FileSpec, _series(LENGTH)]

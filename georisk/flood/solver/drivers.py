@@ -168,4 +168,5 @@ def build_drivers(problem: Problem, placement: Placement) -> Drivers:
         starts=np.cumsum([len(part) for part in knots]),
         now=np.zeros((len(curves), 2)),
         rain=len(curves) - 1 if problem.rain else -1,
+        coriolis=0.0,
     )

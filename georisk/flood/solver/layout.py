@@ -45,6 +45,13 @@ SIGNAL, DEEPEST, FASTEST_FACE = 0, 1, 2
 DRAWN = 3  # not 0 if a link or pump took water from the row in this step
 REVERSAL = 4  # the largest product of a face's discharges one way in the last step and back in this
 
+# Fields of `Mesh.weather`.
+STRESS = 0  # two fields: the wind's stress over the water's density, toward the east and the south
+REST_LEVEL = 2  # at which the sea would stand under the air's pressure alone
+OPENNESS = 3  # on the open sea's edge, the speed in m/s at which waves leave the cell
+PUSH = 4  # two fields: the velocity that the weather adds to a face in this step
+WEATHER_FIELDS = 6
+
 UNLIMITED = -1  # the row of a link's outer end, where that is water outside the model
 WEIR, GAP, EDGE = 0, 1, 2
 
@@ -110,6 +117,7 @@ class Mesh(NamedTuple):
     arrival: FloatArray
     rise_rate: FloatArray
     risen: BoolArray
+    weather: FloatArray  # [row, field, column], laid out as the state is; empty but for a surge
 
 
 class Drivers(NamedTuple):
@@ -123,6 +131,7 @@ class Drivers(NamedTuple):
     starts: IntArray  # where each series begins in `knots`
     now: FloatArray  # [series]: value, and integral over the step
     rain: int  # its series, or -1
+    coriolis: float  # 1/s
 
 
 class Step(NamedTuple):

@@ -183,6 +183,7 @@ def build_mesh(problem: Problem, cell_size: float) -> tuple[Mesh, Placement]:
         arrival=np.full(len(order), np.nan, np.float32),
         rise_rate=np.zeros(len(order), np.float32),
         risen=np.zeros(len(order), bool),
+        weather=np.zeros((0, 0, 0), np.float32),
     )
     return mesh, Placement(
         window, datum, cell_size, ratio, shape[1], owner, threshold, order, faces, shortcuts

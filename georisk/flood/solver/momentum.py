@@ -33,6 +33,7 @@ from georisk.flood.solver.layout import (
     GRAVITY,
     KEPT,
     LEVEL,
+    PUSH,
     REVERSAL,
     ROUGHNESS,
     SILL,
@@ -147,6 +148,8 @@ def _update_face(
     change = (GRAVITY * step.ratio) * (level_behind - level_ahead)
     if step.advect:
         change = change + _advection(state, step, j, i, dj, di, velocity)
+    if not subgrid and len(mesh.weather):
+        change = change + load(mesh.weather, j, PUSH + dj, i)
     agility = repeat(1.0)
     if subgrid:
         agility = minimum(load(state, j, AGILITY, i), load(state, j - dj, AGILITY, i - di))

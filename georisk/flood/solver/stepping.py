@@ -10,6 +10,7 @@ from georisk.flood.solver.lanes import WIDTH
 from georisk.flood.solver.layout import DEEPEST, DISCHARGE, FLOW, FLOW_FIELDS, SIGNAL, Drivers, Mesh, Step
 from georisk.flood.solver.momentum import update_faces
 from georisk.flood.solver.stability import is_ringing
+from georisk.flood.solver.weather import apply_weather
 
 GROWTH = 1.2  # the most that a step may exceed the one before
 BLOCKS_PER_THREAD = 150  # with fewer, starting a thread costs more than it saves
@@ -114,6 +115,8 @@ def advance(
         step = Step(time, seconds, ratio, rain, clock.deepest, old, new, discharge, refresh, advect, subgrid)
 
         signal = exchange_water(mesh, drivers, step, cell_size)
+        if mesh.weather.size:
+            apply_weather(mesh, drivers.coriolis, step)
         count, blocks = _share_rows(mesh, bands)
         if count > 1:
             _sweep_bands(mesh, step, bands, count)

@@ -91,12 +91,13 @@ def _gates_and_pumps(system: System, subbasins: int) -> tuple[FloatArray, FloatA
     )
 
 
-def compute_failures(system: System, with_error: bool) -> Failures:
+def compute_failures(system: System) -> Failures:
     """Given the shared error, reaches fail independently, so chances multiply (IPET 2006, eqs. 10, 11)."""
     (storms, reaches), subbasins = system.storms.peaks.shape, len(system.basin)
     in_subbasin = np.equal.outer(system.structures.subbasin, np.arange(subbasins)).astype(float)
     in_basin = in_subbasin @ np.eye(system.basin.max() + 1)[system.basin]
-    tables, (closed, working) = _Tables(system, with_error), _gates_and_pumps(system, subbasins)
+    closed, working = _gates_and_pumps(system, subbasins)
+    by_error = {bool(erring): _Tables(system, erring) for erring in np.unique(system.storms.erring)}
     found = Failures(
         np.zeros(storms),
         np.zeros((storms, in_basin.shape[1])),
@@ -106,6 +107,7 @@ def compute_failures(system: System, with_error: bool) -> Failures:
         np.zeros((storms, subbasins, 2, 2, 3)),
     )
     for storm in range(storms):
+        tables = by_error[system.storms.erring[storm]]
         values, weights = tables.of_storm(storm), tables.weights
         failing = np.minimum(values[..., 0] + values[..., 1] + values[..., 2], _ALMOST_ONE)
         logs, means = np.log1p(-failing), np.tensordot(weights, values, 1)

@@ -21,6 +21,7 @@ class Loads(NamedTuple):
     shift: FloatArray  # [draw, reach]
     weir: FloatArray  # [draw, reach]: a factor on the weir coefficient
     peaks: FloatArray  # [draw, reach]; -inf where the reach is not loaded
+    rain: FloatArray  # [draw]: a factor on the rain
 
 
 class Inflows(NamedTuple):

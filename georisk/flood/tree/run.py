@@ -14,7 +14,7 @@ from georisk.flood.tree.interflow import STEP
 from georisk.flood.tree.stages import PARTIAL, flood_states
 from georisk.flood.tree.states import BATCHES, count_states, every_state, sample_states
 from georisk.flood.tree.system import System
-from georisk.study.schema import HazardSpec
+from georisk.study.hazard import HazardSpec
 
 MOST_STATES = 1_500_000  # that are listed rather than sampled
 LEAST_SAMPLES = 8 * BATCHES  # of any storm
@@ -40,15 +40,15 @@ class Tree:
     removed: FloatArray  # and the expected loss that would go if it could not fail
 
 
-def _sample_sizes(system: System, spec: HazardSpec, varied: bool) -> IntArray:
+def _sample_sizes(system: System, spec: HazardSpec, scatter: float) -> IntArray:
     """For each storm; 0 to list all its states. Likelier storms get more, by the root of their rate."""
     roots = np.sqrt(system.storms.rates)
     sizes = np.maximum(
         np.ceil(spec.samples * roots / roots.sum() / BATCHES).astype(int) * BATCHES, LEAST_SAMPLES
     )
-    if not varied:
-        counts = np.array([count_states(system, storm) for storm in range(len(sizes))])
-        sizes[(counts <= sizes) | (counts.sum() <= MOST_STATES)] = 0
+    plain = np.flatnonzero(~system.storms.erring & (system.storms.rain_scatter == 0) & (scatter == 0))
+    counts = np.array([count_states(system, storm) for storm in plain.tolist()])
+    sizes[plain[(counts <= sizes[plain]) | (counts.sum() <= MOST_STATES)]] = 0
     return sizes
 
 
@@ -61,15 +61,15 @@ def run_tree(
     progress: Callable[[float], None],
 ) -> Tree:
     """`losses` are curves against stage for each subbasin, by which the reaches are ranked."""
-    storms, with_error, count = system.storms, spec.surge_error == "ipet", len(system.structures.subbasin)
+    storms, count = system.storms, len(system.structures.subbasin)
     sizes, areas = (
-        _sample_sizes(system, spec, with_error or scatter > 0),
+        _sample_sizes(system, spec, scatter),
         np.diff(system.pools.volumes[:, -2:])[:, 0] / STEP,
     )
 
     def one(storm: int) -> tuple[Any, ...]:
         if sizes[storm]:
-            loads, states = sample_states(system, storm, sizes[storm], with_error, scatter, spec.seed)
+            loads, states = sample_states(system, storm, sizes[storm], scatter, spec.seed)
         else:
             loads, states = every_state(system, storm)
         eroded = states.reaches == PARTIAL
@@ -95,7 +95,7 @@ def run_tree(
         )
 
     with ThreadPoolExecutor(threads) as pool:
-        failures, parts = pool.submit(compute_failures, system, with_error), []
+        failures, parts = pool.submit(compute_failures, system), []
         for storm, part in enumerate(pool.map(one, range(len(sizes))), 1):
             parts.append(part)
             progress(storm / len(sizes))

@@ -70,7 +70,7 @@ def _gather(
     """Sum a state's water by subbasin. If `spared` is a reach, it stands, and only its subbasin is redone."""
     only, draw = s.subbasin[spared] if spared >= 0 else -1, states.draw[state]
     for subbasin in range(max(only, 0), only + 1 if only >= 0 else work.shape[1]):
-        work[_INFLOW, subbasin], work[_NET_RAIN, subbasin] = 0.0, rain[subbasin]
+        work[_INFLOW, subbasin], work[_NET_RAIN, subbasin] = 0.0, rain[subbasin] * loads.rain[draw]
         work[_SOURCE, subbasin] = work[_BREACH, subbasin] = work[_LEVEL, subbasin] = -np.inf
     for reach in range(len(s.subbasin)):
         own, peak = s.subbasin[reach], loads.peaks[draw, reach]

@@ -27,7 +27,7 @@ def _outcome_chances(system: System, peaks: FloatArray) -> tuple[FloatArray, Flo
 
 def _exact_loads(system: System, storm: int) -> Loads:
     peaks = np.fmax(system.storms.peaks[storm : storm + 1], -np.inf)
-    return Loads(np.ones(1), np.zeros(peaks.shape), np.ones(peaks.shape), peaks)
+    return Loads(np.ones(1), np.zeros(peaks.shape), np.ones(peaks.shape), peaks, np.ones(1))
 
 
 def _choices(system: System, loads: Loads) -> list[FloatArray]:
@@ -64,11 +64,12 @@ def every_state(system: System, storm: int) -> tuple[Loads, States]:
 
 
 def _drawn_loads(
-    system: System, storm: int, count: int, with_error: bool, scatter: float, random: np.random.Generator
+    system: System, storm: int, count: int, scatter: float, random: np.random.Generator
 ) -> tuple[Loads, FloatArray]:
     """Loads, and each draw's weight. State n belongs to batch n modulo BATCHES."""
     loads, weights = _exact_loads(system, storm), np.ones(count)
-    if not (with_error or scatter):
+    with_error, rain_spread = system.storms.erring[storm], system.storms.rain_scatter[storm]
+    if not (with_error or scatter or rain_spread):
         return loads, weights
     shape = count, loads.peaks.size
     factor, shift = np.ones(count), np.zeros(shape)
@@ -82,19 +83,18 @@ def _drawn_loads(
         shift = surge_error.SHARED * normal[:, 1:] + surge_error.OWN * random.standard_normal(shape)
     spread = np.sqrt(np.log1p(scatter**2))
     weir = random.lognormal(-(spread**2) / 2, spread, shape) if scatter else np.ones(shape)
-    return Loads(factor, shift, weir, factor[:, None] * loads.peaks + shift), weights
+    rain = random.lognormal(-(rain_spread**2) / 2, rain_spread, count) if rain_spread else np.ones(count)
+    return Loads(factor, shift, weir, factor[:, None] * loads.peaks + shift, rain), weights
 
 
-def sample_states(
-    system: System, storm: int, count: int, with_error: bool, scatter: float, seed: int
-) -> tuple[Loads, States]:
+def sample_states(system: System, storm: int, count: int, scatter: float, seed: int) -> tuple[Loads, States]:
     """Importance sampling, so that a failure too rare to turn up by chance is still seen, at its true weight.
 
     Some states have one reach made to fail, chosen by the square root of its chance. A state's weight is its
     true chance over its chance under that mixture.
     """
     random = np.random.default_rng([seed, storm])
-    loads, weights = _drawn_loads(system, storm, count, with_error, scatter, random)
+    loads, weights = _drawn_loads(system, storm, count, scatter, random)
     partial, full = (np.broadcast_to(p, (count, p.shape[1])) for p in _outcome_chances(system, loads.peaks))
     failing, luck = partial + full, random.random(partial.shape)
     roots = np.sqrt(failing)

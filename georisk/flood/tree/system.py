@@ -1,6 +1,6 @@
 """The levee system as the event tree's kernels see it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from georisk.defenses.materials import FOOT, UNKNOWN, find_material
 from georisk.defenses.system import Defenses
 from georisk.defenses.walls import LEVEE_WEIR, WALL_WEIR, Wall
 from georisk.flood.tree.interflow import Pools, build_pools
+from georisk.hazard.storm_sets import join_storms
 from georisk.inputs.model import Inputs
 from georisk.inputs.storms import StormSet
 
@@ -42,13 +43,17 @@ class Structures(NamedTuple):
 
 @dataclass(frozen=True)
 class System:
-    storms: StormSet
     structures: Structures
     pools: Pools
     fragilities: dict[int, Fragility]  # of the reaches that storms load
     basin: IntArray  # by subbasin
     open_chance: FloatArray  # by group of gates
     pump_failure: FloatArray
+    storms: StormSet = field(default_factory=lambda: join_storms([], 0, 0))  # see `under`
+
+    def under(self, storms: StormSet) -> "System":
+        """The system is built, and so checked, before its storms are computed."""
+        return replace(self, storms=storms)
 
 
 def _crest_classes(walls: list[Wall]) -> tuple[FloatArray, FloatArray]:
@@ -123,14 +128,14 @@ def _gates_and_pumps(
     return arrays, chances.max().to_numpy(float), 1 - pumps["reliability"].fillna(1).to_numpy(float)
 
 
-def build_system(storms: StormSet, inputs: Inputs, defenses: Defenses) -> System:
+def build_system(highest: FloatArray, inputs: Inputs, defenses: Defenses) -> System:
+    """`highest` is a level that no storm passes at each reach, or NaN where none loads it."""
     reaches, notes, count = inputs.reaches, inputs.files.notes, len(inputs.reaches)
-    loaded, subbasin = np.flatnonzero(np.isfinite(storms.peaks).any(axis=0)), np.full(count, -1)
+    loaded, subbasin = np.flatnonzero(np.isfinite(highest)), np.full(count, -1)
     subbasin[loaded] = _subbasin_rows(
         reaches["subbasin"].iloc[loaded], [f'reach "{name}"' for name in reaches["id"].iloc[loaded]], inputs
     )
-    # The surge error can raise a level by four fifths and some metres more.
-    pools = build_pools(inputs, defenses.sills, 1.8 * np.abs(np.nan_to_num(storms.peaks)).max() + 4)
+    pools = build_pools(inputs, defenses.sills, np.fmax.reduce(highest, initial=-np.inf))
     heights, lengths = np.zeros((2, count, len(_CLASSES)))
     lowest, widths, inverts = np.zeros(count), np.zeros(count), np.zeros((count, 2))
     fragilities, strange = {}, []
@@ -169,7 +174,6 @@ def build_system(storms: StormSet, inputs: Inputs, defenses: Defenses) -> System
         subbasin, is_wall, weir, lowest, lengths.sum(axis=1), heights, lengths, widths, inverts, **others
     )
     return System(
-        storms,
         structures,
         pools,
         fragilities,

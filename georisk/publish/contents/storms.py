@@ -4,12 +4,11 @@ import numpy as np
 import pandas as pd
 from geopandas import GeoDataFrame
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from georisk.flood.still import level_pool
 from georisk.inputs.model import Inputs
 from georisk.publish import themes
-from georisk.publish.charts import line_look, name_lines, new_chart
+from georisk.publish.charts import line_look, name_lines, new_chart, period_axis
 from georisk.publish.map_figure import draw_map
 from georisk.publish.publication import RANKING, RETURN_PERIODS, Overlay, Publication
 from georisk.publish.wording import Units, chance, number
@@ -56,9 +55,8 @@ def _draw_stage_frequency(table: pd.DataFrame, units: Units) -> Figure:
             where="post",
             **line_look(order),
         )
-    axes.set(xscale="log", xlabel="Return period (years)", ylabel=units.heading("stage_m"))
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
-    axes.xaxis.set_minor_formatter(NullFormatter())
+    period_axis(axes)
+    axes.set_ylabel(units.heading("stage_m"))
     name_lines(figure, axes, [name for name, _ in curves])
     return figure
 

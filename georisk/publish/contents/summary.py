@@ -11,6 +11,7 @@ import pandas as pd
 from georisk import __version__
 from georisk.inputs.model import Inputs
 from georisk.publish.contents.comparison import comparison_table
+from georisk.publish.contents.hazard import describe_hazard
 from georisk.publish.contents.scenarios import Published
 from georisk.publish.folder import list_files
 from georisk.publish.publication import Publication
@@ -61,6 +62,8 @@ def describe_run(published: list[Published], assessment: Assessment) -> dict[str
             for name, own in assessment.sources.items()
         },
     }
+    if assessment.hazard:
+        found["hazard"] = describe_hazard(assessment.hazard)
     if storms := assessment.storms:
         found["sources"][STORMS] |= storms.totals
         found["reaches"] = _by(storms.tables["reach_ranking"], "reach")

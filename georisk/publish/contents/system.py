@@ -43,7 +43,8 @@ def _add_reaches(
         reaches = reaches.join(ranking[["rank", "failure_frequency", "share_removed"]], on="id")
     publication.add_table("reaches", pd.DataFrame(reaches).drop(columns="geometry"))
     reaches["symbol"] = reaches["type"] + ", " + reaches["state"]
-    by_scenario = {
+    by_scenario: dict[str | None, list[str]] = {None: list(reaches["type"])}
+    by_scenario |= {
         name: list(reaches["type"] + ", " + _reach_states(reaches, [plans[name]] if name in plans else []))
         for name in publication.scenarios
     }
@@ -96,10 +97,13 @@ def add_system(
     ):
         publication.add_layer(name, title, features, style, [SYSTEM], overlay=True)
     if not (breaches := breach_table(plans)).empty:
-        own = {
+        own: dict[str | None, list[str | None]] = {
             name: ["" if of == name else None for of in breaches["scenario"]]
             for name in publication.scenarios
         }
+        # The maps of the whole risk show only the breaches that count in it.
+        counted = assessment.scenarios.dropna(subset="probability")["scenario"]
+        own[None] = ["" if of else None for of in breaches["scenario"].isin(counted)]
         publication.add_layer("breaches", "Breach", breaches, themes.BREACHES, [SYSTEM], True, own)
         publication.add_table("breaches", pd.DataFrame(breaches).drop(columns="geometry"))
 
@@ -107,10 +111,7 @@ def add_system(
 def tell_system(publication: Publication) -> None:
     publication.add_section("Study area and levees")
     figure = draw_map(publication, publication.rasters["terrain/ground.tif"], "Ground and defences")
-    caption = (
-        "The ground and the defences. A reach is marked if it is breached or overtopped in any scenario."
-    )
-    publication.add_figure("ground", figure, caption)
+    publication.add_figure("ground", figure, "The ground and the defences.")
     for layer in publication.overlays:
         if layer.name in ("reaches", "gates", "pumps"):
             table = pd.DataFrame(layer.features).drop(columns=_TOLD_ELSEWHERE, errors="ignore")

@@ -1,0 +1,87 @@
+"""A flashy river, from the statistics of its rainfall (Compton et al. 2009, chapters 3 and 5)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from georisk.core.arrays import FloatArray
+from georisk.hazard.frequency import (
+    PERIODS,
+    VARIATES,
+    Classes,
+    Frequency,
+    along,
+    gumbel_depths,
+    variate,
+    with_standard_error,
+)
+from georisk.inputs.curves import read_runoff
+from georisk.inputs.files import Files
+from georisk.study.distributions import Uncertain, nodes
+from georisk.study.hazard import RiverSpec
+
+SPILL_CLASSES, CRITICAL_NODES = 800, 25  # A spill rises so steeply with the flow that it needs fine ones.
+LONGEST_PERIOD = 1_000_000
+
+
+def total_probability(failing: Callable[[FloatArray], FloatArray]) -> float:
+    """The annual chance of failure, from that given each return period (Compton et al. 2009, eq. 3.3)."""
+    periods = np.arange(1.0, LONGEST_PERIOD + 1)
+    weights = 1 / (periods * (periods + 1))
+    weights[-1] = 1 / LONGEST_PERIOD  # The last stands for all that are longer.
+    return float(failing(periods) @ weights)
+
+
+@dataclass(frozen=True)
+class River:
+    spec: RiverSpec
+    discharge: Frequency
+    table: pd.DataFrame  # rain and discharge by return period
+
+
+@dataclass(frozen=True)
+class Spills:
+    """The events in which a river passes its critical discharge."""
+
+    classes: Classes
+    flow_class: np.ndarray  # of each event
+    chances: FloatArray  # given its class
+    overflow: FloatArray  # m³/s
+    total_probability: float
+
+    @property
+    def rates(self) -> FloatArray:
+        return self.classes.rates[self.flow_class] * self.chances
+
+
+def build_river(spec: RiverSpec, files: Files) -> River:
+    file, given = files.open(spec.runoff, f'river "{spec.name}", runoff'), spec.rainfall
+    rain, discharge = read_runoff(file, spec.basins)
+    moments = given.mean, given.deviation, given.years, given.fit == "finite-sample"
+    depths, errors = gumbel_depths(variate(PERIODS), *moments)
+    if depths[-1] > rain[-1]:
+        file.warn(
+            f"ends at {1000 * rain[-1]:.0f} mm, under the 10,000-year rain of "
+            f"{1000 * depths[-1]:.0f} mm. Beyond "
+            "that its last slope is used. Add rows if you can."
+        )
+    curve = with_standard_error(*gumbel_depths(VARIATES, *moments))
+    curve = curve.through(lambda depth: np.maximum(along(depth, rain, discharge), 0))
+    table = curve.table("discharge", "m3s").assign(rain_mm=1000 * depths, rain_error_mm=1000 * errors)
+    return River(spec, curve, table)
+
+
+def find_spills(river: River) -> Spills:
+    """The discharge less the critical one spills (Compton et al. 2009, eq. 5.3, with its sign mended)."""
+    critical, classes = river.spec.critical_discharge or 0.0, Classes.of(river.discharge, SPILL_CLASSES)
+    overflow = classes.values[:, None] - (limits := nodes(critical, CRITICAL_NODES))
+
+    def failing(periods: FloatArray) -> FloatArray:
+        flow = np.interp(variate(periods), VARIATES, river.discharge.values)
+        return critical.law.cdf(flow) if isinstance(critical, Uncertain) else 1.0 * (flow > critical)
+
+    flow_class = np.nonzero(overflow > 0)[0]
+    chances = np.full(len(flow_class), 1 / len(limits))
+    return Spills(classes, flow_class, chances, overflow[overflow > 0], total_probability(failing))

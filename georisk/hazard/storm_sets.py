@@ -1,0 +1,84 @@
+"""Makes storm sets from regular arrays, joins them, and raises their levels."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from georisk.core.arrays import FloatArray, IntArray
+from georisk.core.errors import InputError
+from georisk.core.notes import quoted, suggest
+from georisk.inputs.model import Inputs
+from georisk.inputs.storms import StormSet
+
+
+def choose_reaches(given: dict[str, float] | None, label: str, inputs: Inputs) -> tuple[IntArray, FloatArray]:
+    """The rows of the reaches that a cause loads, by default all, and the height to add at each."""
+    known = list(inputs.reaches["id"])
+    if unknown := [name for name in given or {} if name not in known]:
+        raise InputError(f"{label}: there is no reach {quoted(unknown)}. {suggest(unknown[0], known)}")
+    rows = [row for row, name in enumerate(known) if not given or name in given]
+    return np.array(rows, int), np.array([(given or {}).get(known[row], 0.0) for row in rows])
+
+
+def dense_storms(
+    cause: str,
+    names: list[str],
+    rates: FloatArray,
+    rows: IntArray,
+    times: FloatArray,
+    levels: FloatArray,
+    inputs: Inputs,
+    waves: FloatArray | None = None,
+) -> StormSet:
+    """From levels by storm, reach of `rows` and time. They have no error and no rain; NaN loads nothing."""
+    count, loaded = len(names), np.isfinite(levels).all(axis=2)
+    peaks, lengths = (
+        np.full((count, len(inputs.reaches)), np.nan),
+        np.zeros((count, len(inputs.reaches)), int),
+    )
+    peaks[:, rows], lengths[:, rows] = levels.max(axis=2), loaded * levels.shape[2]
+    return StormSet(
+        names=names,
+        rates=rates,
+        causes=[cause] * count,
+        categories=[cause] * count,
+        erring=np.zeros(count, bool),
+        rain_scatter=np.zeros(count),
+        rain=np.zeros((count, len(inputs.subbasins))),
+        starts=np.append(0, np.cumsum(lengths)),
+        times=np.broadcast_to(times, levels.shape)[loaded].ravel(),
+        levels=levels[loaded].ravel(),
+        waves=np.zeros((0, 2), np.float32) if waves is None else waves[loaded].reshape(-1, 2),
+        peaks=peaks,
+    )
+
+
+def join_storms(parts: list[StormSet], reaches: int, subbasins: int) -> StormSet:
+    def joined(name: str, *shape: int, kind: type = float) -> np.ndarray:
+        arrays = [getattr(part, name) for part in parts]
+        return arrays[0] if len(arrays) == 1 else np.concatenate([np.zeros((0, *shape), kind), *arrays])
+
+    firsts = np.cumsum([0, *(len(part.times) for part in parts)])
+    waves = [part.waves if part.waves.size else np.zeros((len(part.times), 2), np.float32) for part in parts]
+    return StormSet(
+        names=[name for part in parts for name in part.names],
+        rates=joined("rates"),
+        causes=[cause for part in parts for cause in part.causes],
+        categories=[category for part in parts for category in part.categories],
+        erring=joined("erring", kind=bool),
+        rain_scatter=joined("rain_scatter"),
+        rain=joined("rain", subbasins),
+        starts=np.concatenate(
+            [*(p.starts[:-1] + n for p, n in zip(parts, firsts, strict=False)), firsts[-1:]]
+        ),
+        times=joined("times"),
+        levels=joined("levels"),
+        waves=np.concatenate(waves)
+        if any(part.waves.size for part in parts)
+        else np.zeros((0, 2), np.float32),
+        peaks=joined("peaks", reaches),
+    )
+
+
+def raised(storms: StormSet, height: float) -> StormSet:
+    return replace(storms, levels=storms.levels + height, peaks=storms.peaks + height) if height else storms

@@ -1,0 +1,75 @@
+"""Small tables of one quantity against another: return levels, runoff and rating curves."""
+
+import numpy as np
+
+from georisk.core.arrays import FloatArray
+from georisk.core.notes import quoted, suggest
+from georisk.inputs.columns import ID, NUMBER, Column, read_columns
+from georisk.inputs.files import InputFile
+from georisk.inputs.storms import HEAVIEST_RAIN
+from georisk.inputs.tables import bare_name, read_table
+from georisk.study.quantities import DISCHARGE, LENGTH
+
+Points = tuple[FloatArray, FloatArray]
+_LEVEL = Column(LENGTH, ["stage", "water[_ ]level", "elevation"], heights=True)
+
+
+def rising_points(
+    file: InputFile, x: FloatArray, y: FloatArray, names: tuple[str, str], feature: str = ""
+) -> Points:
+    order = np.argsort(x)
+    x, y = np.asarray(x)[order], np.asarray(y)[order]
+    if len(x) < 2:
+        raise file.error("has a single row. A curve needs two or more.", feature)
+    if (wrong := np.flatnonzero((np.diff(x) == 0) | (np.diff(y) < 0))).size:
+        at = (
+            f"from {y[wrong[0]]:g} to {y[wrong[0] + 1]:g} as {names[0]} goes from {x[wrong[0]]:g} to "
+            f"{x[wrong[0] + 1]:g}"
+        )
+        raise file.error(f"its {names[1]} goes {at}, in SI. Both must rise.", feature)
+    return x, y
+
+
+def read_return_levels(file: InputFile) -> dict[float, float]:
+    table = read_columns(
+        file, {"return_period": Column(NUMBER, ["return period", "years?", "rp"]), "level": _LEVEL}
+    )
+    return dict(
+        zip(
+            *rising_points(file, table["return_period"], table["level"], ("the return period", "level")),
+            strict=True,
+        )
+    )
+
+
+def read_runoff(file: InputFile, state: str | None) -> Points:
+    """Peak discharge against the depth of rain, from the column of one state of the retention basins."""
+    table = read_table(file, "rain", "rainfall")
+    column = table.find("rain", "rainfall")
+    states = {bare_name(name): n for n, name in enumerate(table.header) if name and n != column}
+    if state is None and len(states) > 1:
+        raise file.error(f"has a column for each of {quoted(states)}. Choose one with basins.")
+    if (wanted := bare_name(state or next(iter(states)))) not in states:
+        raise file.error(f'has no column for the basins "{state}". {suggest(wanted, states)}')
+    rain, discharge = table.quantities(column, LENGTH), table.quantities(states[wanted], DISCHARGE)
+    if rain.max() > HEAVIEST_RAIN:
+        raise file.error(f"its rain reaches {rain.max():g} m. Head the column rain_mm or rain_in.")
+    file.understood(f'discharge from "{table.header[states[wanted]]}"')
+    return rising_points(file, rain, discharge, ("the rain", "discharge"))
+
+
+def read_ratings(file: InputFile) -> dict[str, Points]:
+    """Level against discharge, by reach. With no column for the reach, the one curve is under ""."""
+    columns = {
+        "reach": Column(ID, required=False),
+        "discharge": Column(DISCHARGE, ["flow", "q"]),
+        "level": _LEVEL,
+    }
+    table = read_columns(file, columns)
+    table["reach"] = table.get("reach", "")
+    return {
+        name: rising_points(
+            file, rows["discharge"], rows["level"], ("the discharge", "level"), name and f'reach "{name}"'
+        )
+        for name, rows in table.groupby("reach", sort=False, observed=True)
+    }

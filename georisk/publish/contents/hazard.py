@@ -1,0 +1,110 @@
+"""The hazard: each cause's statistics, and the water outside each reach against its crest."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from georisk.core.tables import stacked
+from georisk.hazard.causes import Hazard
+from georisk.publish.contents.hurricanes import add_hurricanes, describe_hurricanes, tell_hurricanes
+from georisk.publish.hazard_charts import ON_A_PAGE, draw_frequency, draw_hazard_curves
+from georisk.publish.publication import Publication
+from georisk.publish.wording import chance, file_names
+from georisk.risk.hazard_curves import HazardCurves
+from georisk.study.hazard import HURRICANES
+
+_DRAWN = np.geomspace(1.01, 10_000, 60)
+_TOLD = [10, 50, 100, 500, 1000, 10_000]
+
+
+def describe_hazard(hazard: Hazard) -> dict[str, Any]:
+    """By cause."""
+    plan, causes = (
+        hazard.plan,
+        pd.Series(hazard.storms.rates, hazard.storms.causes).groupby(level=0, sort=False),
+    )
+    found: dict[str, dict[str, Any]] = {name: {"events": len(own), "rate": own.sum()} for name, own in causes}
+    tables = {name: fit.curve.table("level", "m") for name, fit in plan.fits.items()}
+    for name, table in (tables | {name: river.table for name, river in plan.rivers.items()}).items():
+        by_period = table.set_axis([f"{period:g}" for period in table["return_period"]]).drop(
+            columns="return_period"
+        )
+        found[name] = found.get(name, {}) | by_period.to_dict()
+    for name, fit in plan.fits.items():
+        found[name] |= fit.facts
+    for name, spills in plan.spills.items():
+        found[name] |= {
+            "failure_frequency": spills.rates.sum(),
+            "total_probability": spills.total_probability,
+        }
+    if hazard.hurricanes:
+        found[HURRICANES] |= describe_hurricanes(hazard.hurricanes)
+    return found
+
+
+def add_hazard(publication: Publication, hazard: Hazard, curves: HazardCurves | None) -> None:
+    fits = hazard.plan.fits
+    publication.add_table(
+        "return_levels", stacked({n: fit.curve.table("level", "m") for n, fit in fits.items()}, "cause")
+    )
+    publication.add_table("annual_maxima", stacked({name: fit.years for name, fit in fits.items()}, "cause"))
+    publication.add_table(
+        "rivers", stacked({name: river.table for name, river in hazard.plan.rivers.items()}, "cause")
+    )
+    if hazard.hurricanes:
+        add_hurricanes(publication, hazard.hurricanes)
+    if curves:
+        publication.add_table("hazard_curves", curves.curves)
+        publication.add_table("hazard_levels", curves.reaches)
+
+
+def _tell_frequencies(publication: Publication, hazard: Hazard) -> None:
+    plan, units = hazard.plan, publication.units
+    files = file_names([*plan.fits, *plan.rivers])
+    for name, fit in plan.fits.items():
+        publication.add_section(name, level=3)
+        law = {"gumbel": "a Gumbel distribution", "gev": "a GEV distribution"}.get(
+            str(fit.facts["distribution"])
+        )
+        given = f"{fit.facts['years']} annual maxima" if "years" in fit.facts else "the levels given"
+        figure = draw_frequency(fit.curve.table("level", "m", _DRAWN), "level_m", fit.points, units)
+        caption = f"{name}: {law or 'a line'} through {given}, before any future rise."
+        publication.add_figure(f"frequency_{files[name]}", figure, caption)
+        publication.tell(fit.curve.table("level", "m", np.array(_TOLD, float)))
+    for name, river in plan.rivers.items():
+        publication.add_section(name, level=3)
+        if spills := plan.spills.get(name):
+            publication.tell(
+                "The river passes its critical discharge, "
+                f"{units.say(river.spec.critical_discharge or 0, 'm3s')} on "
+                f"average, with a chance of {chance(spills.total_probability)} a year."
+            )
+        figure = draw_frequency(
+            river.discharge.table("discharge", "m3s", _DRAWN), "discharge_m3s", None, units
+        )
+        publication.add_figure(
+            f"frequency_{files[name]}", figure, f"{name}: peak discharge, from the rainfall."
+        )
+        publication.tell(river.table[river.table["return_period"].isin(_TOLD)])
+
+
+def tell_hazard(publication: Publication, hazard: Hazard, curves: HazardCurves | None) -> None:
+    publication.add_section("Hazard")
+    if curves and len(curves.reaches):
+        publication.tell(
+            "How high the water outside each reach stands, and how seldom, from all causes "
+            "together. The levels "
+            "include wave setup and any surge error, but not the waves, which can splash over a higher crest."
+        )
+        for page, first in enumerate(range(0, len(curves.reaches), ON_A_PAGE), 1):
+            figure = draw_hazard_curves(
+                curves.reaches[first : first + ON_A_PAGE], curves.curves, publication.units
+            )
+            publication.add_figure(
+                f"hazard_curves_{page}", figure, "Each reach's hazard curve, against its lowest crest."
+            )
+        publication.tell(curves.reaches)
+    if hazard.hurricanes:
+        tell_hurricanes(publication, hazard.hurricanes)
+    _tell_frequencies(publication, hazard)

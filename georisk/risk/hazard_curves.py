@@ -1,0 +1,64 @@
+"""How often the water outside each reach passes a level (IPET 2006, appendix 11, eq. 6)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from georisk.core.arrays import FloatArray
+from georisk.core.tables import stacked
+from georisk.flood.tree import surge_error
+from georisk.flood.tree.system import System
+from georisk.inputs.model import Inputs
+
+POINTS = 80  # on each curve
+RAREST = 1e-5  # a year, to which the curves reach
+_PEAK_STEP = 0.02  # m
+
+
+def passing_chances(
+    peaks: FloatArray, erring: np.ndarray, levels: FloatArray, factor: float = 1.0
+) -> FloatArray:
+    """[storm, level]. `factor` multiplies the levels that carry the surge error."""
+    chances = (peaks[:, None] >= levels).astype(float)
+    if (own := erring & np.isfinite(peaks)).any():
+        normal = np.arange(-4.5, 4.6, 0.5)
+        weights, spread = np.exp(-(normal**2) / 2), np.hypot(surge_error.SHARED, surge_error.OWN)
+        # Storms that peak alike share the work.
+        _, index = np.unique(np.round(peaks[own] / _PEAK_STEP), return_inverse=True)
+        means = factor * (np.bincount(index, peaks[own]) / np.bincount(index))[:, None, None]
+        tails = ndtr((means * np.exp(surge_error.LOG_FACTOR * normal) - levels[:, None]) / spread)
+        chances[own] = (tails @ (weights / weights.sum()))[index]
+    return chances
+
+
+@dataclass(frozen=True)
+class HazardCurves:
+    curves: pd.DataFrame  # reach, level_m, annual_exceedance
+    reaches: pd.DataFrame  # its lowest crest, how often that is passed, and its levels by return period
+
+
+def _levels(peaks: FloatArray, rates: FloatArray, erring: np.ndarray, crest: float) -> FloatArray:
+    loaded = np.flatnonzero(np.isfinite(peaks) & (rates > 0))
+    loaded = loaded[np.argsort(-peaks[loaded])]
+    rare = loaded[min(int(np.searchsorted(np.cumsum(rates[loaded]), RAREST)), len(loaded) - 1)]
+    top = peaks[rare] + (0.4 * abs(peaks[rare]) + 1 if erring[loaded].any() else 0.01)
+    return np.linspace(min(peaks[loaded[-1]], crest) - 0.1, max(top, crest + 0.3), POINTS)
+
+
+def hazard_curves(system: System, inputs: Inputs, periods: list[float]) -> HazardCurves:
+    storms, curves, rows = system.storms, {}, []
+    for reach in np.flatnonzero(np.isfinite(storms.peaks[storms.rates > 0]).any(axis=0)):
+        name, peaks, crest = (
+            inputs.reaches["id"].iloc[reach],
+            storms.peaks[:, reach],
+            system.structures.lowest[reach],
+        )
+        levels = _levels(peaks, storms.rates, storms.erring, crest)
+        *rates, over = storms.rates @ passing_chances(peaks, storms.erring, np.append(levels, crest))
+        curves[name] = pd.DataFrame({"level_m": levels, "annual_exceedance": rates})
+        found = np.interp(np.log(periods), -np.log(np.maximum(rates, 1e-30)), levels, np.nan, np.nan)
+        by_period = {f"level_{period:.10g}_m": level for period, level in zip(periods, found, strict=True)}
+        rows.append({"reach": name, "crest_min_m": crest, "overflow_frequency": over, **by_period})
+    return HazardCurves(stacked(curves, "reach"), pd.DataFrame(rows))
