@@ -16,8 +16,7 @@ import pandas as pd
 import shapely
 
 import georisk
-from benchmarks.studies import DATA, centres, write_layer, write_raster, write_study
-from georisk.pipeline import _assess, _own_inputs
+from benchmarks.studies import DATA, assessed, centres, write_layer, write_raster, write_study
 
 SIDE, GAP, BASINS = 3000, 600, 9  # each basin is a row of three square subbasins
 
@@ -98,7 +97,7 @@ def _job(study: Path) -> str:
     start = time.perf_counter()
     loaded = georisk.load_study(study)
     reading = time.perf_counter() - start
-    assessment, _ = _assess(loaded, _own_inputs(loaded), None, 2, lambda *_: None)
+    assessment = assessed(loaded)
     computing = time.perf_counter() - start - reading
     georisk.run(loaded, threads=2)
     whole = time.perf_counter() - start - computing

@@ -13,6 +13,8 @@ from shapely import affinity
 import georisk
 from georisk.flood import Flood
 from georisk.flood.events import scenario_events
+from georisk.pipeline import _assess, _own_inputs
+from georisk.risk.assessment import Assessment
 
 REPOSITORY = Path(__file__).resolve().parent.parent
 DATA = Path(os.environ.get("GEORISK_DATA", REPOSITORY.parent / "shared" / "data"))
@@ -71,3 +73,9 @@ def floods(path: Path, data: Path | None = None, threads: int = 1) -> list[Flood
     study = georisk.load_study(path, data)
     events = scenario_events(study._inputs.scenarios, study._plans, study._inputs, threads, lambda *_: None)
     return [event.flood for event in events]
+
+
+def assessed(study: georisk.Study | Path, threads: int = 2) -> Assessment:
+    """A study's risk, without writing its results."""
+    study = study if isinstance(study, georisk.Study) else georisk.load_study(study)
+    return _assess(study, _own_inputs(study), None, threads, lambda *_: None)[0]

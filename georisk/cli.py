@@ -86,7 +86,8 @@ def _run(study: "georisk.Study", out: Path | None, scenarios: list[str] | None, 
     _print_warnings(results.summary["warnings"][len(study.warnings) :])
     for table in overview(results.summary):
         _print_table(table)
-    print(f"Results are in {results.folder}: open report.html, map.html or study.qgz.")
+    maps = ", map.html or study.qgz" * ("map.html" in results.summary["files"])
+    print(f"Results are in {results.folder}: open report.html{maps}.")
 
 
 @app.command()

@@ -13,8 +13,7 @@ import pandas as pd
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-from georisk.consequences.outcome import Outcome, assess
-from georisk.consequences.pools import PoolCurves
+from georisk.consequences.outcome import Outcome
 from georisk.core.errors import InputError
 from georisk.core.notes import quoted, suggest
 from georisk.defenses.system import build_defenses
@@ -35,9 +34,11 @@ from georisk.publish.wording import file_names
 from georisk.results import Results
 from georisk.risk.assessment import GENERATED, NAMED, Assessment, Assessor
 from georisk.risk.assumptions import state_assumptions
+from georisk.risk.uncertainty import find_uncertainty
 from georisk.study.schema import BASE
 from georisk.terrain.subbasins import derive_subbasins
 
+_UNCERTAINTY = "(uncertainty)"
 PathLike = str | os.PathLike[str]
 Report = Callable[[str, float], None]
 _SURGE, _STORMS, _WRITING = "(surge)", "(storms)", "(maps and report)"
@@ -159,17 +160,15 @@ def _assess(
     spec, notes, assessor = inputs.spec, inputs.files.notes, Assessor(inputs)
     scenarios = list(inputs.scenarios if only is None else only)
     plans = {s.spec.name: study._plans[s.spec.name] for s in scenarios if s.spec.name in study._plans}
-    hazard = None
     if study._hazard and only is None:
         hazard = run_hazard(study._hazard, inputs, run_surge, threads, partial(report, _SURGE))
-    if study._system and spec.hazard and hazard:
-        system = study._system.under(hazard.storms)
-        curves = PoolCurves.of(inputs, system.pools.stages)
-        losses = curves.area if curves.fatalities is None else curves.fatalities
-        tree = run_tree(
-            system, spec.hazard, spec.defenses.weir_scatter, losses, threads, partial(report, _STORMS)
+        assessor.add_hazard(hazard)
+    if study._system and (storms := spec.hazard) and only is None:
+        system, scatter = study._system.under(hazard.storms), spec.defenses.weir_scatter
+        tree = assessor.add_storms(
+            system,
+            lambda own, losses: run_tree(own, storms, scatter, losses, threads, partial(report, _STORMS)),
         )
-        assessor.add_storms(tree, curves, with_breaches=not spec.generate)
         for scenario in (
             generate_scenarios(spec.generate, system, tree.failures, inputs, study._defenses)
             if spec.generate
@@ -182,12 +181,10 @@ def _assess(
             )
         notes.raise_problems()
     for event in scenario_events(scenarios, plans, inputs, threads, report):
-        outcome = assess(event, inputs)
-        assessor.add_outcome(outcome, NAMED if event.name in study.scenario_names else GENERATED)
-        each(outcome)
+        each(assessor.add_event(event, NAMED if event.name in study.scenario_names else GENERATED))
         for warning in event.flood.warnings:
             notes.warn(warning)
-    return assessor.finish(hazard), plans
+    return assessor.finish(), plans
 
 
 def run(
@@ -226,6 +223,11 @@ def run(
             published.append(add_scenario(publication, outcome, inputs.terrain, own))
 
         assessment, plans = _assess(study, inputs, only, _threads(threads), report, publish)
+        if inputs.spec.uncertainty and assessment.total.totals:
+            report(_UNCERTAINTY, 0)
+            found = find_uncertainty(assessment.ledger, assessment.total, assessment.storms)
+            assessment = replace(assessment, uncertainty=found)
+            report(_UNCERTAINTY, 1)
         report(_WRITING, 0)
         kept = [name for name in earlier_files(folder) if name.startswith(spared)]
         finish_publication(publication, inputs, study._defenses, plans, published, assessment, kept)

@@ -19,7 +19,7 @@ from georisk.publish.wording import Units
 _OVERVIEW = {
     "scenarios": (
         "scenario",
-        ["probability", "flooded_area_km2", "max_depth_m", "people_exposed", "fatalities"],
+        ["probability", "flooded_area_km2", "max_depth_m", "people_exposed", "fatalities", "damage"],
     ),
     "reaches": ("reach", ["rank", "failure_frequency", "share_of_risk", "share_removed"]),
     "variants": (
@@ -48,7 +48,7 @@ class _Picture:
 
 def overview(summary: dict[str, Any]) -> list[pd.DataFrame]:
     """The main tables, in words and in the study's units."""
-    units, tables = Units(summary["file_unit"] == "ft"), []
+    units, tables = Units(summary["file_unit"] == "ft", summary.get("currency") or ""), []
     for key, (noun, columns) in _OVERVIEW.items():
         table = pd.DataFrame([{noun: name, **row} for name, row in summary.get(key, {}).items()])
         tables.append(
@@ -99,16 +99,13 @@ class Results:
         """A north-up array, NaN for nodata, of "individual_risk", "depth_100", or a scenario's map."""
         scenarios = self.summary.get("scenarios", {})
         if scenario is None:
-            folder = (
-                "terrain"
-                if name in ("ground", "hillshade")
-                else "return_periods"
-                if name.startswith("depth_")
-                else "."
-            )
-            return stored.read_stored_raster(
-                self._file(folder, name, ".tif", "raster outside a scenario named")
-            )
+            folders = {
+                Path(path).stem: Path(path).parent.name
+                for path in self.summary["files"]
+                if path.endswith(".tif") and path.count("/") < 2
+            }
+            folder = folders[self._choose(name, folders, "raster outside a scenario named")]
+            return stored.read_stored_raster(self.folder / folder / f"{name}.tif")
         folder = scenarios[self._choose(scenario, scenarios, "scenario")]["folder"]
         return stored.read_stored_raster(self._file(folder, name, ".tif", "raster"))
 

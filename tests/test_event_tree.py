@@ -11,15 +11,9 @@ from brute_force import FLOORS, REACHES, STORMS
 
 import georisk
 from benchmarks.storms import write_system
-from benchmarks.studies import DATA, write_layer, write_raster, write_study
+from benchmarks.studies import DATA, assessed, write_layer, write_raster, write_study
 from georisk.flood.tree.inflow import wave_discharge
 from georisk.flood.tree.interflow import STEP, arrange_pools, settle
-from georisk.pipeline import _assess, _own_inputs
-
-
-def assessed(path, threads=2):
-    study = georisk.load_study(path)
-    return _assess(study, _own_inputs(study), None, threads, lambda *_: None)[0]
 
 
 @pytest.fixture(scope="module")

@@ -1,4 +1,4 @@
-"""What a flood does to the people in it."""
+"""What a flood does to the people and the property in it."""
 
 from georisk.consequences.mortality import jonkman_mortality, katrina_mortality
 

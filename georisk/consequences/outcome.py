@@ -1,14 +1,14 @@
-"""An event's extent, and its toll on the people who stayed."""
+"""An event's extent, and its toll on property and on the people who stayed."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from georisk.consequences.mortality import jonkman_mortality, katrina_mortality
-from georisk.core.arrays import BoolArray, FloatArray
+from georisk.consequences.damage import Damages
+from georisk.consequences.mortality import Mortality
+from georisk.core.arrays import BoolArray, FloatArray, IntArray
 from georisk.flood.events import Event
-from georisk.flood.flood import Flood
 from georisk.inputs.model import Inputs, Terrain
 
 
@@ -16,7 +16,9 @@ from georisk.inputs.model import Inputs, Terrain
 class Outcome:
     event: Event
     mortality: FloatArray
-    subbasins: pd.DataFrame  # by id: flooded_area_km2, max_depth_m and, with a population, the people
+    zones: IntArray  # of mortality
+    items: FloatArray | None  # the damage to each of the exposure's
+    subbasins: pd.DataFrame  # by id: flooded_area_km2, max_depth_m, and where known the people and the damage
 
     @property
     def totals(self) -> dict[str, float]:
@@ -33,24 +35,18 @@ def max_by_subbasin(values: FloatArray, terrain: Terrain, count: int) -> FloatAr
     return largest.astype(float)
 
 
-def still_water_mortality(depth: FloatArray, model: str) -> FloatArray:
-    return _mortality(Flood(depth=depth, volume=0), model)
+def assess(event: Event, inputs: Inputs, damages: Damages | None) -> Outcome:
+    """Fatalities are mortality × (1 - evacuation) × people (Miller et al. 2015, eq. 1), cell by cell.
 
-
-def _mortality(flood: Flood, model: str) -> FloatArray:
-    """A flood that gives no velocity or rise rate is taken as still and slow."""
+    A flood that gives no velocity or rise rate is taken as still and slow.
+    """
+    terrain, flood, count = inputs.terrain, event.flood, len(inputs.subbasins)
+    model, depth, felt = Mortality.of(inputs.spec.life), flood.depth, flood.depth - inputs.lift
     flow, velocity, rise = (
         0.0 if m is None else m for m in (flood.depth_velocity, flood.velocity, flood.rise_rate)
     )
-    if model == "jonkman":
-        return jonkman_mortality(flood.depth, flow, velocity, rise)
-    return katrina_mortality(flood.depth, flow)
-
-
-def assess(event: Event, inputs: Inputs) -> Outcome:
-    """Fatalities are mortality × (1 - evacuation) × people (Miller et al. 2015, eq. 1), cell by cell."""
-    terrain, depth, count = inputs.terrain, event.flood.depth, len(inputs.subbasins)
-    mortality = _mortality(event.flood, inputs.spec.life.mortality).astype(np.float32)
+    zones = model.zones(felt, flow, velocity, rise).astype(np.uint8)
+    mortality, items = model.at(felt, zones).astype(np.float32), None
     columns = {
         "flooded_area_km2": sum_by_subbasin(depth > 0, terrain, count) * terrain.grid.cell_area / 1e6,
         "max_depth_m": max_by_subbasin(depth, terrain, count),
@@ -59,6 +55,7 @@ def assess(event: Event, inputs: Inputs) -> Outcome:
         exposed = inputs.population * (1 - event.evacuation) * (depth > 0)
         columns["people_exposed"] = sum_by_subbasin(exposed, terrain, count)
         columns["fatalities"] = sum_by_subbasin(exposed * mortality, terrain, count)
-    return Outcome(
-        event, mortality, pd.DataFrame(columns, index=pd.Index(inputs.subbasins["id"], name="subbasin"))
-    )
+    if damages:
+        items, columns["damage"] = damages.in_flood(depth)
+    table = pd.DataFrame(columns, index=pd.Index(inputs.subbasins["id"], name="subbasin"))
+    return Outcome(event, mortality, zones, items, table)

@@ -112,6 +112,8 @@ def _fill_in_places(inputs: Inputs, profiles: list[Profile]) -> None:
 
 
 def build_defenses(inputs: Inputs) -> Defenses:
+    if not inputs.spec.mapped:
+        return Defenses([], [], pd.DataFrame(), pd.DataFrame())
     grid, notes, given = inputs.terrain.grid, inputs.files.notes, inputs.spec.layers.reaches
     file, walls = given.path if given else "", []
     profiles = measure_reaches(

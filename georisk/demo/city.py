@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
 from scipy import ndimage
@@ -51,7 +52,7 @@ _RING: list[tuple[str, str, str, str, float, Any]] = [
     ("Marsh North", "Lakeside", "levee", "hydraulic fill", 4.4, [(760, 3730), _WEST_LAKE[0]]),
 ]
 SCANNED = "Harbour South"  # the reach with no crest given, which is measured on the lidar
-_SAFETY = {"Outfall West": 1.3, "Outfall East": 1.1, "Harbour North": 1.3}
+_SAFETY = {"Outfall West": 1.3, "Harbour North": 1.3}
 OUTLINE = shapely.Polygon(np.concatenate([np.array(line) for *_, line in _RING]))
 _CENTRES = {
     "Lakeside": (2400, 5200),
@@ -169,6 +170,42 @@ def census() -> GeoDataFrame:
     density = (1900 + 4200 * np.exp(-np.hypot(x - 3600, y - 1600) / 1500)) * random.lognormal(0, 0.35, len(x))
     people = np.round(density * shapely.area(tracts) / 1e6).astype(int)
     return GeoDataFrame({"population": people[people > 0]}, geometry=tracts[people > 0])
+
+
+def buildings() -> GeoDataFrame:
+    """Each point stands for a block of about twenty residents' homes, or for a row of shops."""
+    random, tracts = np.random.default_rng(1788), census()
+    places = tracts.intersection(OUTLINE.buffer(-70)).sample_points(tracts["population"] // 20, rng=random)
+    points = shapely.get_parts(places.to_numpy())
+    shops, values = random.random(len(points)) < 0.12, random.lognormal(14.2, 0.3, len(points)).round(-4)
+    fields = {
+        "occupancy": np.where(shops, "shop", "home"),
+        "value": values,
+        "contents_value": values * (0.5 + shops / 2),
+    }
+    floors = np.where(shops, 0.15, random.choice([0.3, 0.6, 0.9], len(points)))
+    return GeoDataFrame(fields | {"floor_height": floors}, geometry=points)
+
+
+def damage_curves() -> pd.DataFrame:
+    depths = np.array([0, 0.3, 1, 2, 3, 5])
+    rows = [
+        (name, depth, *(most * (1 - np.exp(-depth / scale)) for most, scale in parts))
+        for name, parts in {"home": [(0.8, 1.6), (0.9, 1.0)], "shop": [(0.6, 2.0), (1.0, 0.8)]}.items()
+        for depth in depths
+    ]
+    return pd.DataFrame(rows, columns=["occupancy", "depth_m", "structure", "contents"]).round(2)
+
+
+def fragility() -> pd.DataFrame:
+    """For the weakest wall, with the spread that its borings leave."""
+    levels = np.arange(0.5, 4.3, 0.25)
+    rows = [
+        ("Outfall East", "stability", fractile, level, round(1 / (1 + np.exp((middle - level) / 0.3)), 4))
+        for fractile, middle in ((0.05, 3.0), (0.5, 2.6), (0.95, 2.2))
+        for level in levels
+    ]
+    return pd.DataFrame(rows, columns=["reach", "mode", "fractile", "level_m", "probability"])
 
 
 def gates() -> GeoDataFrame:

@@ -33,6 +33,7 @@ def _write_layers(path: Path) -> None:
         city.reaches,
         city.upgraded_reaches,
         city.census,
+        city.buildings,
         city.gates,
         city.pumps,
         city.gauges,
@@ -60,6 +61,8 @@ def write_demo(folder: Path) -> Path:
         "harbour_lidar.tif": lambda path: _write_heights(path, *city.harbour_lidar(), 1),
         "city.gpkg": _write_layers,
         "lake.csv": _write_lake,
+        "damage.csv": lambda path: _write_table(path, city.damage_curves()),
+        "fragility.csv": lambda path: _write_table(path, city.fragility()),
         "gulf.tif": lambda path: _write_heights(path, coast.bathymetry(), coast.CORNER, coast.CELL),
         "river_gauge.csv": lambda path: _write_table(path, coast.river_maxima()),
     }

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
 
-from georisk.core.arrays import FloatArray
+from georisk.core.arrays import FloatArray, IntArray
 from georisk.hazard.frequency import (
     PERIODS,
     VARIATES,
@@ -19,10 +21,10 @@ from georisk.hazard.frequency import (
 )
 from georisk.inputs.curves import read_runoff
 from georisk.inputs.files import Files
-from georisk.study.distributions import Uncertain, nodes
+from georisk.study.distributions import Uncertain, quantiles
 from georisk.study.hazard import RiverSpec
 
-SPILL_CLASSES, CRITICAL_NODES = 800, 25  # A spill rises so steeply with the flow that it needs fine ones.
+SPILL_CLASSES = 800  # A spill rises so steeply with the flow that it needs fine ones.
 LONGEST_PERIOD = 1_000_000
 
 
@@ -43,17 +45,31 @@ class River:
 
 @dataclass(frozen=True)
 class Spills:
-    """The events in which a river passes its critical discharge."""
+    """How a river passes its critical discharge."""
 
     classes: Classes
-    flow_class: np.ndarray  # of each event
-    chances: FloatArray  # given its class
-    overflow: FloatArray  # m³/s
-    total_probability: float
+    critical: float
 
-    @property
-    def rates(self) -> FloatArray:
-        return self.classes.rates[self.flow_class] * self.chances
+    def _chance(self, flow: FloatArray) -> FloatArray:
+        critical = self.critical
+        return critical.law.cdf(flow) if isinstance(critical, Uncertain) else 1.0 * (flow > critical)
+
+    @cached_property
+    def chances(self) -> FloatArray:
+        """Given each class of the discharge."""
+        chances = self._chance(self.classes.values)
+        return np.where(chances > 1e-9, chances, 0)
+
+    @cached_property
+    def total_probability(self) -> float:
+        chances = self._chance(self.classes.curve.values)
+        return total_probability(lambda periods: np.interp(variate(periods), VARIATES, chances))
+
+    def overflow(self, classes: IntArray, shares: FloatArray) -> FloatArray:
+        """[class, share]: the discharge less the critical, in a spill (Compton et al. 2009, eq. 5.3)."""
+        known = ndtr(np.linspace(-8, 6, 2000))
+        critical = np.interp(np.outer(self.chances[classes], shares), known, quantiles(self.critical, known))
+        return np.maximum(self.classes.values[classes, None] - critical, 1e-9)
 
 
 def build_river(spec: RiverSpec, files: Files) -> River:
@@ -74,14 +90,4 @@ def build_river(spec: RiverSpec, files: Files) -> River:
 
 
 def find_spills(river: River) -> Spills:
-    """The discharge less the critical one spills (Compton et al. 2009, eq. 5.3, with its sign mended)."""
-    critical, classes = river.spec.critical_discharge or 0.0, Classes.of(river.discharge, SPILL_CLASSES)
-    overflow = classes.values[:, None] - (limits := nodes(critical, CRITICAL_NODES))
-
-    def failing(periods: FloatArray) -> FloatArray:
-        flow = np.interp(variate(periods), VARIATES, river.discharge.values)
-        return critical.law.cdf(flow) if isinstance(critical, Uncertain) else 1.0 * (flow > critical)
-
-    flow_class = np.nonzero(overflow > 0)[0]
-    chances = np.full(len(flow_class), 1 / len(limits))
-    return Spills(classes, flow_class, chances, overflow[overflow > 0], total_probability(failing))
+    return Spills(Classes.of(river.discharge, SPILL_CLASSES), river.spec.critical_discharge or 0.0)

@@ -1,5 +1,6 @@
 """Tables of named columns, which may run to tens of millions of rows."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
@@ -42,7 +43,8 @@ def _small(table: TextTable, index: int, column: Column) -> object:
                 raise table.file.error(f'in "{table.header[index]}", {error}', f"line {line}") from None
         return np.array(fractions)
     if isinstance(column.kind, str):
-        return table.numbers(index)
+        percent = column.kind == FRACTION and re.search(r"(?i)%|percent|pct", table.header[index])
+        return table.numbers(index) / (100 if percent else 1)
     return (
         table.seconds(index) if column.kind == TIME else table.quantities(index, column.kind, column.heights)
     )

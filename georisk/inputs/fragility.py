@@ -33,6 +33,12 @@ class Curve:
         )
 
 
+def at_fractile(curves: dict[tuple[str, str], Curve], number: int) -> dict[tuple[str, str], Curve]:
+    return {
+        key: Curve(own.levels, own.fractiles[[number % len(own.fractiles)]]) for key, own in curves.items()
+    }
+
+
 def _as_grid(file: InputFile, rows: pd.DataFrame, label: str) -> tuple[FloatArray | None, FloatArray]:
     if sorted(set(rows["fractile"])) not in ([0.5], list(WEIGHTS)):
         raise file.error(

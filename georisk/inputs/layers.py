@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 
 import geopandas
 import numpy as np
@@ -112,6 +113,19 @@ class Layer:
             self.file.warn(f"{broken.sum()} polygons cross themselves, and were repaired.")
         return geometry
 
+    def adopt(self, fields: dict[str, str], whose: str) -> None:
+        """Read the layer by a known database's fields, in feet, if it has them.
+
+        The study's own mapping wins.
+        """
+        present = {role: name for role, name in fields.items() if self.column(name) is not None}
+        if len(present) > len(fields) / 2:
+            self.file = replace(
+                self.file, spec=self.file.spec.model_copy(update={"fields": present | self.file.spec.fields})
+            )
+            self._unit = "ft"
+            self.file.understood(f"{whose} fields")
+
     def column(self, role: str, required: bool = False) -> pd.Series | None:
         """The field that `fields` maps to the role, or the one of its name, in any letter case."""
         wanted = self.file.spec.fields.get(role, role)
@@ -136,7 +150,10 @@ class Layer:
 
     def texts(self, role: str) -> list[str]:
         column = self.column(role)
-        return [""] * len(self.geometry) if column is None else [clean_id(value) for value in column]
+        if column is None:
+            return [""] * len(self.geometry)
+        codes, values = pd.factorize(column)
+        return list(np.array([*map(clean_id, values), ""], object)[codes])
 
     def ids(self, unique: bool = True) -> list[str]:
         """The id field, or the features' numbers where there is none."""

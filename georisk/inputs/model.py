@@ -4,12 +4,15 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 
+import numpy as np
+import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
 
 from georisk.core.arrays import BoolArray, FloatArray, IntArray
 from georisk.core.grid import Grid
 from georisk.core.series import Series
+from georisk.inputs.curves import Points
 from georisk.inputs.files import Files
 from georisk.inputs.fragility import Curve
 from georisk.inputs.lidar import Lidar
@@ -111,6 +114,22 @@ class Scenario:
     water: Simulation | Pool | Imported
 
 
+@dataclass(frozen=True)
+class Exposure:
+    """What a flood can damage.
+
+    A building's structure and contents are two items; land has one in each cell.
+    """
+
+    items: (
+        pd.DataFrame
+    )  # layer, feature, part, cell (a flat index), ground, floor (above it), value and curve
+    curves: list[Points]
+    buildings: GeoDataFrame
+    ring: IntArray  # [building, 8]: the cells round one that may be a hole in a map, or -1
+    by_stage: dict[int, Points]  # elevation-loss curves, by the subbasin's row
+
+
 @dataclass
 class Inputs:
     """A layer that the study does not give is an empty table."""
@@ -129,3 +148,9 @@ class Inputs:
     scenarios: list[Scenario] = field(default_factory=list)
     fragility: dict[tuple[str, str], Curve] = field(default_factory=dict)
     storms: StormSet | None = None  # those given as tables
+    exposure: Exposure | None = None
+    lift: FloatArray | float = 0.0  # by how much homes are raised in each cell
+
+    @property
+    def living_level(self) -> FloatArray:
+        return np.asarray(self.terrain.dem + self.lift)

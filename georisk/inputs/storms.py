@@ -1,6 +1,6 @@
 """A storm set: each storm's rate and rain, and the water outside each reach."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from georisk.core.series import Series
 from georisk.inputs.columns import FRACTION, ID, Column, read_columns
 from georisk.inputs.files import Files, InputFile
 from georisk.inputs.tables import TIME_NAMES
-from georisk.study.hazard import TABLED, HazardSpec
+from georisk.study.hazard import HURRICANES, TABLED, HazardSpec
 from georisk.study.quantities import LENGTH, TIME
 
 HEAVIEST_RAIN = 3.0  # m in one storm
@@ -31,6 +31,17 @@ class StormSet:
     levels: FloatArray
     waves: FloatArray  # rows of significant height and period; empty if there are none
     peaks: FloatArray  # [storm, reach]; NaN where the storm does not load the reach
+
+    @property
+    def modelled(self) -> BoolArray:
+        """Those from a surge model, not from a frequency curve."""
+        return np.isin(self.causes, (TABLED, HURRICANES))
+
+    def scaled(self, factors: FloatArray) -> "StormSet":
+        """With each storm's levels multiplied."""
+        lengths = np.diff(self.starts).reshape(self.peaks.shape).sum(axis=1)
+        levels = self.levels * np.repeat(factors, lengths).astype(self.levels.dtype)
+        return replace(self, levels=levels, peaks=self.peaks * factors[:, None])
 
     def hydrograph(self, storm: int, reach: int) -> Series:
         first, end = self.starts[storm * self.peaks.shape[1] + reach :][:2]

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import shapely
 from geopandas import GeoDataFrame
 
@@ -12,10 +13,11 @@ from georisk.core.grid import Grid
 from georisk.core.notes import Notes, suggest
 from georisk.inputs import features
 from georisk.inputs.dem import Dem
+from georisk.inputs.exposure import read_exposure
 from georisk.inputs.files import Files, InputFile
 from georisk.inputs.fragility import read_fragility
 from georisk.inputs.lidar import Lidar, read_lidar
-from georisk.inputs.model import Inputs
+from georisk.inputs.model import Inputs, Terrain
 from georisk.inputs.population import read_population
 from georisk.inputs.scenarios import ScenarioReader
 from georisk.inputs.storms import read_storm_set
@@ -65,9 +67,21 @@ def read_inputs(path: Path, data: Path | None, variant: str | None, derive: Deri
     """Problems that leave the rest readable are kept in the notes, and are the caller's to raise."""
     spec, files = _read_spec(path, data, variant)
     notes = files.notes
+    layers = {name: features.no_features() for name in _READERS}
+    if not spec.mapped:
+        none = np.zeros((0, 0))
+        terrain = Terrain(Grid(0, 0, 1, (0, 0)), none, none.astype(bool), none.astype(int))
+        return Inputs(
+            spec,
+            files,
+            terrain,
+            Lidar([]),
+            features.no_features().assign(basin=""),
+            population=None,
+            **layers,
+        )
     opened = {name: files.open(given, f"layers.{name}") for name, given in spec.layers if given}
     dem = Dem([files.open(tile, "terrain.dem") for tile in spec.terrain.dem])
-    layers = {name: features.no_features() for name in _READERS}
     for name in filter(opened.__contains__, _READERS):
         with notes.collecting():
             layers[name] = _READERS[name](opened[name], dem.grid)
@@ -119,4 +133,6 @@ def read_inputs(path: Path, data: Path | None, variant: str | None, derive: Deri
             inputs.storms = read_storm_set(
                 spec.hazard, files, list(inputs.reaches["id"]), left_out, list(subbasins["id"])
             )
+    with notes.collecting():
+        inputs.exposure = read_exposure(spec.damage, opened, files, terrain, list(subbasins["id"]))
     return inputs

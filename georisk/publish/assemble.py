@@ -10,6 +10,7 @@ from georisk.inputs.model import Inputs
 from georisk.publish.charts import house_style
 from georisk.publish.contents.comparison import tell_comparison
 from georisk.publish.contents.crests import add_crests, tell_crests
+from georisk.publish.contents.damage import add_damage, tell_damage
 from georisk.publish.contents.findings import tell_basis, tell_findings
 from georisk.publish.contents.hazard import add_hazard, tell_hazard
 from georisk.publish.contents.risk import add_risk, tell_risk
@@ -19,6 +20,7 @@ from georisk.publish.contents.storms import add_storms, tell_storms
 from georisk.publish.contents.summary import describe_comparison, describe_run, write_summary
 from georisk.publish.contents.system import add_system, tell_system
 from georisk.publish.contents.terrain import add_terrain
+from georisk.publish.contents.uncertainty import add_uncertainty, tell_uncertainty
 from georisk.publish.publication import Overlay, Publication
 from georisk.publish.qgis_project import write_project
 from georisk.publish.report import write_report
@@ -29,10 +31,13 @@ from georisk.risk.assessment import Assessment
 
 
 def start_publication(folder: Path, inputs: Inputs) -> Publication:
-    grid, output = inputs.terrain.grid, inputs.spec.output
+    spec, grid = inputs.spec, inputs.terrain.grid
+    units = Units(spec.output.unit == "ft", spec.damage.currency or "")
+    if not spec.mapped:
+        return Publication(folder, spec.name, units, grid, grid, grid.bounds)
     extent = grid.window(*bounding_slices(inputs.terrain.inside)).bounds
-    shown = grid.resized(output.cell_size) if output.cell_size else grid
-    publication = Publication(folder, inputs.spec.name, Units(output.unit == "ft"), grid, shown, extent)
+    shown = grid.resized(spec.output.cell_size) if spec.output.cell_size else grid
+    publication = Publication(folder, spec.name, units, grid, shown, extent)
     add_terrain(publication, inputs.terrain)
     return publication
 
@@ -46,29 +51,37 @@ def finish_publication(
     assessment: Assessment,
     kept: list[str],
 ) -> None:
+    storms, hazard, uncertainty = assessment.storms, assessment.ledger.hazard, assessment.uncertainty
     add_system(publication, inputs, defenses.profiles, plans, assessment)
     add_crests(publication, defenses.profiles)
     add_scenario_tables(publication, published, assessment)
     add_risk(publication, assessment)
+    add_damage(publication, assessment, inputs)
     with house_style():
         tell_findings(publication, inputs, assessment)
         tell_risk(publication, assessment)
-        if assessment.storms:
-            add_storms(publication, assessment.storms, inputs)
-            tell_storms(publication, assessment.storms, inputs)
-        if assessment.hazard:
-            curves = assessment.storms.hazard if assessment.storms else None
-            add_hazard(publication, assessment.hazard, curves)
-            tell_hazard(publication, assessment.hazard, curves)
+        tell_damage(publication, assessment, inputs)
+        if storms:
+            add_storms(publication, storms, inputs)
+            tell_storms(publication, storms, assessment.band("stage_frequency_bands"), inputs)
+        if hazard:
+            curves = storms.hazard if storms else None
+            add_hazard(publication, hazard, curves)
+            tell_hazard(publication, hazard, curves, assessment.band("hazard_curve_bands"))
+        if uncertainty:
+            add_uncertainty(publication, uncertainty, inputs)
+            tell_uncertainty(publication, uncertainty)
         if published:
             tell_scenarios(publication, published, plans, assessment)
-        tell_system(publication)
-        tell_crests(publication, defenses.profiles)
-        tell_storage(publication, defenses.storage, defenses.sills)
+        if inputs.spec.mapped:
+            tell_system(publication)
+            tell_crests(publication, defenses.profiles)
+            tell_storage(publication, defenses.storage, defenses.sills)
         tell_basis(publication, inputs)
     write_report(publication, inputs.spec.description)
-    write_project(publication)
-    write_web_map(publication, inputs.spec.output.basemaps)
+    if inputs.spec.mapped:
+        write_project(publication)
+        write_web_map(publication, inputs.spec.output.basemaps)
     write_summary(publication, inputs, describe_run(published, assessment), kept)
 
 

@@ -1,7 +1,7 @@
 """The report's charts."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -12,11 +12,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
-from georisk.publish.wording import Units, power_of_ten
+from georisk.core.arrays import FloatArray
+from georisk.publish.wording import Units, number, power_of_ten
 from georisk.risk.criteria import SOCIETAL_LIMITS
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")  # Okabe and Ito (2008)
-_FN_COLOURS = ("#0072b2", "#000000", "#e69f00", "#56b4e9")
+_CURVE_COLOURS = ("#0072b2", "#000000", "#e69f00", "#56b4e9", "#8c8c8c", "#6a51a3", "#8c510a")
 _DASHES = ("-", "--", "-.", ":")
 
 
@@ -32,8 +33,8 @@ def house_style() -> Iterator[None]:
         yield
 
 
-def line_look(number: int) -> dict[str, Any]:
-    return {"color": COLOURS[number % 6], "linestyle": _DASHES[number // 6 % 4]}
+def line_look(order: int) -> dict[str, Any]:
+    return {"color": COLOURS[order % 6], "linestyle": _DASHES[order // 6 % 4]}
 
 
 def new_chart(panels: int = 1, height: float = 2.1, shared: bool = True) -> tuple[Figure, list[Axes]]:
@@ -59,8 +60,73 @@ def name_lines(figure: Figure, axes: Axes, names: list[str]) -> None:
         )
 
 
-def draw_fn(curves: Mapping[str, pd.DataFrame]) -> Figure:
-    """The first curve is drawn boldest."""
+def shade(axes: Axes, limits: Callable[[str, str], tuple[Any, Any, Any]], colour: str = COLOURS[0]) -> None:
+    """`limits` gives x and the two sides of a band, from the names of its fractiles."""
+    for low, high, opacity in (("p05", "p95", 0.14), ("p15", "p85", 0.2)):
+        axes.fill_between(
+            *limits(low, high), color=colour, alpha=opacity, lw=0, label=f"{int(low[1:])} to {high[1:]} %"
+        )
+
+
+def shade_levels(axes: Axes, band: pd.DataFrame, level: str, size: float, colour: str = COLOURS[0]) -> None:
+    """On a chart of level against return period, from a band of rates."""
+    periods = np.geomspace(1, 1e5, 120)
+
+    def levels(name: str) -> FloatArray:
+        return np.interp(np.log(periods), -np.log(np.maximum(band[name], 1e-30)), band[level] / size)
+
+    shade(axes, lambda low, high: (periods, levels(low), levels(high)), colour)
+
+
+def _draw_curves(
+    axes: Axes, curves: Mapping[str, pd.DataFrame], band: pd.DataFrame | None, left: float, bottom: float
+) -> None:
+    """Exceedance curves on log scales. The first is drawn boldest, and the band is its own."""
+    for order, (name, curve) in enumerate(curves.items()):
+        sizes, rate = curve.to_numpy().T
+        look: dict[str, Any] = {
+            "color": _CURVE_COLOURS[order % 7],
+            "linewidth": 1.4 if order else 2.6,
+            "label": f" {name}",
+        }
+        axes.step(
+            [min(sizes[0], left), *sizes, sizes[-1]],
+            [rate[0], *rate, bottom],
+            where="pre",
+            linestyle=_DASHES[order // 7 % 4],
+            **look,
+        )
+    if band is not None:
+        shade(
+            axes,
+            lambda low, high: (band.iloc[:, 0], band[low].clip(bottom / 10), band[high].clip(bottom / 10)),
+        )
+    axes.set(xscale="log", yscale="log")
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: power_of_ten(round(np.log10(value)))))
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_minor_formatter(NullFormatter())
+
+
+def draw_losses(curves: Mapping[str, pd.DataFrame], band: pd.DataFrame | None, units: Units) -> Figure:
+    figure, (axes,) = new_chart(height=4)
+    damage, rates = pd.concat(curves).to_numpy().T
+    bottom = 10 ** np.floor(
+        np.log10(np.clip(rates.min() / 3, 1e-6 * min(rates.max(), 0.1), rates.max() / 300))
+    )
+    span = 10 ** (np.ceil(np.log10(1.2 * damage[rates > bottom].max())) - np.array([3, 0]))
+    _draw_curves(axes, curves, band, span[0], bottom)
+    axes.set(
+        xlim=span,
+        ylim=(bottom, 10 ** np.ceil(np.log10(3 * rates.max()))),
+        ylabel="Chance a year of as much or more",
+    )
+    axes.set_xlabel(units.heading("damage_in_one_flood"))
+    axes.legend(loc="lower left")
+    return figure
+
+
+def draw_fn(curves: Mapping[str, pd.DataFrame], band: pd.DataFrame | None = None) -> Figure:
     figure, (axes,) = new_chart(height=4.4)
     deaths, rates = pd.concat(curves)[["fatalities", "annual_exceedance"]].to_numpy().T
     span = np.array([1, 10 ** np.ceil(np.log10(max(deaths.max() * 2, 100)))])
@@ -73,20 +139,9 @@ def draw_fn(curves: Mapping[str, pd.DataFrame]) -> Figure:
             color=colour,
             label=f"{limit.name[0].upper()}{limit.name[1:]} limit, {limit.formula}",
         )
-    for number, (name, curve) in enumerate(curves.items()):
-        n, rate = curve["fatalities"].to_numpy(), curve["annual_exceedance"].to_numpy()
-        look: dict[str, Any] = {
-            "color": _FN_COLOURS[number % 4],
-            "linewidth": 1.4 if number else 2.6,
-            "label": f" {name}",
-        }
-        axes.step([min(n[0], 1), *n, n[-1]], [rate[0], *rate, bottom], where="pre", **look)
-    axes.set(xscale="log", yscale="log", xlim=span, ylim=(bottom, max(1, rates.max())))
+    _draw_curves(axes, curves, band, 1, bottom)
+    axes.set(xlim=span, ylim=(bottom, max(1, rates.max())))
     axes.set(xlabel="Fatalities in one flood, N", ylabel="Chance a year of N or more")
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0f}"))
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: power_of_ten(round(np.log10(value)))))
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_minor_formatter(NullFormatter())
     axes.legend(loc="upper right")
     return figure
 

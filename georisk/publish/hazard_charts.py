@@ -11,7 +11,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 from georisk.hazard.hurricanes import Hurricanes
-from georisk.publish.charts import COLOURS, new_chart, period_axis
+from georisk.publish.charts import COLOURS, new_chart, period_axis, shade_levels
 from georisk.publish.wording import Units, chance
 
 ON_A_PAGE = 20  # reaches
@@ -43,7 +43,9 @@ def _draw_reach(axes: Axes, reach: pd.Series, curve: pd.DataFrame, size: float) 
     axes.set_ylim((min(within) - 0.1) / size, (max(within) + 0.4) / size)
 
 
-def draw_hazard_curves(reaches: pd.DataFrame, curves: pd.DataFrame, units: Units) -> Figure:
+def draw_hazard_curves(
+    reaches: pd.DataFrame, curves: pd.DataFrame, bands: pd.DataFrame | None, units: Units
+) -> Figure:
     columns = min(len(reaches), 4)
     rows = -(-len(reaches) // columns)
     height = 1.0 + rows * (1.75 if columns > 2 else 2.6)
@@ -53,6 +55,8 @@ def draw_hazard_curves(reaches: pd.DataFrame, curves: pd.DataFrame, units: Units
     for number, (_, reach) in enumerate(reaches.iterrows()):
         axes = figure.add_subplot(grid[divmod(number, columns)])
         _draw_reach(axes, reach, curves[curves["reach"] == reach["reach"]], units.of("m").size)
+        if bands is not None:
+            shade_levels(axes, bands[bands["reach"] == reach["reach"]], "level_m", units.of("m").size)
         period_axis(axes)
         axes.set(xlim=(5, 10_000), xlabel="", xticks=[10, 100, 1000, 10_000])
         axes.tick_params(labelsize=7)
@@ -61,7 +65,7 @@ def draw_hazard_curves(reaches: pd.DataFrame, curves: pd.DataFrame, units: Units
         axes.grid()
     figure.supxlabel("Return period (years)", size=9)
     figure.supylabel(units.heading("level_m"), size=9, x=0.01)
-    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="upper right", ncols=2, frameon=False)
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="upper right", ncols=4, frameon=False)
     return figure
 
 

@@ -4,7 +4,7 @@ Whatever is added here is written at once, and later shows in the QGIS project, 
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -23,7 +23,7 @@ from georisk.publish.writers import resample, write_csv, write_geotiff, write_la
 # Each feature's symbol, or None to hide it: on a scenario's maps, and under None on all others.
 Symbols = Mapping[str | None, Sequence[str | None]]
 GEOPACKAGE = "layers.gpkg"
-HAZARD = "Hazard"
+DAMAGE, HAZARD, UNCERTAINTY = "Damage", "Hazard", "Uncertainty"
 RANKING, RETURN_PERIODS, SOURCES = "Reaches to fix first", "Return periods", "Risk by source"
 CRESTS, RISK, SCENARIOS, SYSTEM, TERRAIN = "Crests", "Risk to life", "Scenarios", "Levee system", "Terrain"
 
@@ -92,9 +92,18 @@ class Publication:
         (self.folder / path).parent.mkdir(parents=True, exist_ok=True)
         return self.folder / path
 
-    def add_raster(self, path: str, values: FloatArray, group: Sequence[str], probe: str = "") -> RasterEntry:
-        """A map in SI. The name of its file chooses its theme."""
-        theme = theme_for(Path(path).stem.rstrip("_.0123456789"), values, self.units)
+    def add_raster(
+        self,
+        path: str,
+        values: FloatArray,
+        group: Sequence[str],
+        probe: str = "",
+        kind: str = "",
+        title: str = "",
+    ) -> RasterEntry:
+        """A map in SI. Its `kind`, by default the name of its file, chooses its theme."""
+        theme = theme_for(kind or Path(path).stem.rstrip("_.0123456789"), values, self.units)
+        theme = replace(theme, title=title or theme.title)
         shown = resample(values, self.source_grid, self.grid) / np.float32(theme.size)
         write_geotiff(self.file(path), shown, self.grid, theme)
         self.file(path).with_suffix(".qml").write_text(raster_qml(theme), encoding="utf-8")
@@ -155,4 +164,6 @@ class Publication:
     def opening_raster(self) -> RasterEntry:
         """What a map opens on: the total individual risk, or else the first depth."""
         depths = [entry for path, entry in self.rasters.items() if Path(path).name.startswith("depth")]
-        return self.rasters.get("individual_risk.tif") or depths[0]
+        return self.rasters.get("individual_risk.tif") or next(
+            iter(depths), self.rasters["terrain/ground.tif"]
+        )

@@ -54,10 +54,10 @@ def _theme(
 ) -> Theme:
     """`per` is a factor and a unit in which the breaks are given and labelled, if not the file's."""
     factor, shown = per or (1.0, unit)
-    ends = [f"{value:g}".replace("-", "−") for value in breaks]
+    ends = [f"{value:,.12g}".replace("-", "−") for value in breaks]
     spans = [f"up to {ends[0]}", *(f"{a} to {b}" for a, b in pairwise(ends)), f"over {ends[-1]}"]
     colours = tuple(ramp[round(n)] for n in np.linspace(0, len(ramp) - 1, len(spans)))
-    labels = tuple(f"{span} {shown}" for span in spans)
+    labels = tuple(f"{span} {shown}".strip() for span in spans)
     return Theme(title, unit, size, tuple(value / factor for value in breaks), colours, labels)
 
 
@@ -123,6 +123,12 @@ def theme_for(quantity: str, values: FloatArray, units: Units) -> Theme:
             return _fitted("Ground level", *length, values, _EARTH)
         case "hillshade":
             return Theme("Hillshade", "fraction", 1, (), (), (), clear_at_zero=False)
+        case "chance":
+            return _theme("Chance", "fraction", 1, (5, 15, 50, 85, 95), _PURPLES, (100, "%"))
+        case "expected_damage":
+            top = np.percentile(values[values > 0], 97) if (values > 0).any() else 1
+            steps = tuple(float(f"{top / 2**step:.1g}") for step in range(4, -1, -1))
+            return _theme("Damage a year on a hectare", units.currency, 1, steps, _ORANGES)
         case "individual_risk":
             return _risk_theme()
     raise KeyError(quantity)
@@ -184,6 +190,13 @@ _RANKS = {
     "over 20 %": ("#32005f", 1.8),
 }
 RANKING = Style({name: Symbol(f"Removes {name}", *look) for name, look in _RANKS.items()}, "symbol", "rank")
+BUILDING_BREAKS = (1e-4, 1e-3, 1e-2)
+_LOSSES = {"up to 0.01 %": 0, "0.01 to 0.1 %": 2, "0.1 to 1 %": 3, "over 1 %": 5}
+BUILDINGS = Style(
+    {name: Symbol(name, _ORANGES[shade], 1.2) for name, shade in _LOSSES.items()}
+    | {"unknown": Symbol("Not in the study area", "#8c8c8c", 1.2, marker="square")},
+    "symbol",
+)
 TRACKS = Style({"": Symbol("Track", "#555555", 0.2)})
 TRANSITIONS = Style({"": Symbol("Transition", "#e69f00", 1.8, marker="square")})
 BREACHES = Style({"": Symbol("Breach or open gate", "#ffe100", 3.4, marker="triangle")})

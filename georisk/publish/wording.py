@@ -33,7 +33,13 @@ _SI_AND_FEET = (
     (Unit("deg", "°"), Unit("deg", "°")),
 )
 _CHANCES = ("probability", "open_probability", "flood_probability", "failure_frequency", "overflow_frequency")
+_MONEY = re.compile(r"damage|cost|value$|premium|^benefit$|claims|^csx")
 _HEADINGS = {
+    **{f"p{share:02}": f"{share} %" for share in (5, 15, 50, 85, 95)},
+    "ratio_p95_p05": "95 % over 5 %",
+    "expected_damage": "Expected damage a year",
+    "share_overtopping": "By overtopping",
+    "share_stability": "By stability",
     "id": "Name",
     "probability": "Chance a year",
     "flood_probability": "Chance of flooding a year",
@@ -70,8 +76,9 @@ def number(value: float) -> str:
         digits, exponent = f"{value:.1e}".split("e")
         return f"{digits} × {power_of_ten(int(exponent))}".replace("-", "−")
     rounded = float(f"{value:.3g}")
-    if abs(rounded) >= 1e6:
-        return f"{rounded / 1e6:,g} million".replace("-", "−")
+    for size, name in ((1e9, "billion"), (1e6, "million")):
+        if abs(rounded) >= size:
+            return f"{rounded / size:,g} {name}".replace("-", "−")
     return f"{rounded:,g}".replace("-", "−")
 
 
@@ -84,6 +91,10 @@ class Units:
     """The units that results are shown in: SI, or feet."""
 
     feet: bool
+    currency: str = ""
+
+    def money(self, amount: float) -> str:
+        return f"{self.currency} {number(amount)}".strip()
 
     def of(self, suffix: str) -> Unit:
         """The unit in which to show a quantity, given the suffix of its SI unit."""
@@ -107,6 +118,7 @@ class Units:
         name = stem if label else column
         words = re.sub(r"^Level ([\d.]+)$", r"\1-year level", name.replace("_", " ").capitalize())
         words = _HEADINGS.get(name, words)
+        label = label or self.currency * bool(_MONEY.search(name))
         return f"{words} ({label})" if label else words
 
     def cell(self, column: str, value: object) -> str:

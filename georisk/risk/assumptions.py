@@ -2,6 +2,7 @@
 
 from georisk.core.notes import quoted
 from georisk.inputs.model import Imported, Inputs, Pool, Simulation
+from georisk.study.distributions import Uncertain
 from georisk.study.hazard import HazardSpec, HurricanesSpec
 
 _MORTALITY = {
@@ -118,7 +119,39 @@ def _of_the_storms(inputs: Inputs, hazard: HazardSpec) -> None:
         )
 
 
+def _of_damage_and_uncertainty(inputs: Inputs) -> None:
+    spec, notes = inputs.spec, inputs.files.notes
+    if inputs.exposure:
+        notes.assume(
+            "Damage is direct, follows the depth alone, and starts once the ground is wet. A building "
+            "stands on the "
+            "DEM's height at its middle."
+        )
+    if spec.damage.assets:
+        notes.assume(
+            "An asset's damage follows the peak overflow and the length flooded (Compton et al. 2009)."
+        )
+    scalars = [*dict(spec.life).values(), spec.damage.value_factor]
+    scalars += [value for scenario in spec.scenarios for value in (scenario.probability, scenario.evacuation)]
+    if spec.uncertainty:
+        notes.assume(
+            "The sources of uncertainty are independent. All reaches share one fractile of their "
+            "fragility, and a "
+            "reach with no fractiles is taken as known."
+        )
+    elif any(isinstance(value, Uncertain) for value in scalars):
+        notes.warn(
+            "Some values are distributions, but only their means are used. Add [uncertainty] to sample them."
+        )
+
+
 def state_assumptions(inputs: Inputs) -> None:
+    _of_damage_and_uncertainty(inputs)
+    if not inputs.spec.mapped:
+        inputs.files.notes.assume(
+            "The study has no terrain, so nothing is mapped and no risk to life is computed."
+        )
+        return
     spec, notes, waters = inputs.spec, inputs.files.notes, [scenario.water for scenario in inputs.scenarios]
     datum = inputs.files.datum
     notes.assume(
@@ -141,7 +174,8 @@ def state_assumptions(inputs: Inputs) -> None:
         )
     if spec.hazard and spec.hazard.loads_reaches:
         _of_the_storms(inputs, spec.hazard)
-    notes.assume(_MORTALITY[spec.life.mortality])
+    own = spec.life.given("mortality_mean", "mortality_deviation", "breach_zone_mortality")
+    notes.assume(_MORTALITY[spec.life.mortality] + f" The study sets its own {quoted(own)}." * bool(own))
     if spec.life.evacuation is None and (
         spec.hazard or any(scenario.evacuation is None for scenario in spec.scenarios)
     ):

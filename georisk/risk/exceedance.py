@@ -1,17 +1,38 @@
 """The package's one exceedance routine."""
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from georisk.core.arrays import FloatArray
 
 
+class Exceedance:
+    """The distinct values of a set of events, rising, for as many sets of rates as are asked.
+
+    NaN is no event.
+    """
+
+    def __init__(self, values: ArrayLike) -> None:
+        given = np.asarray(values)
+        self._known = np.flatnonzero(~np.isnan(given)).astype(np.int32)
+        distinct, index = np.unique(given[self._known], return_inverse=True)
+        self.values, self._index = distinct.astype(float), index.astype(np.int32)
+
+    def rates(self, rates: ArrayLike) -> FloatArray:
+        """The annual rate of reaching or passing each value."""
+        each = np.bincount(self._index, np.asarray(rates, float)[self._known], len(self.values))
+        return np.cumsum(each[::-1], dtype=float)[::-1]
+
+
 def exceedance(values: ArrayLike, rates: ArrayLike) -> tuple[FloatArray, FloatArray]:
-    """The distinct values of a set of events, rising, and the annual rate of reaching or passing each."""
-    distinct, index = np.unique(np.asarray(values, float), return_inverse=True)
-    return distinct, np.cumsum(
-        np.bincount(index, np.asarray(rates, float), len(distinct))[::-1], dtype=float
-    )[::-1]
+    curve = Exceedance(values)
+    return curve.values, curve.rates(rates)
+
+
+def rate_at(values: FloatArray, rates: FloatArray, wanted: ArrayLike) -> FloatArray:
+    """On a curve, how often each of these is reached."""
+    return np.append(rates, 0)[np.searchsorted(values, wanted)]
 
 
 def value_at(values: FloatArray, rates: FloatArray, rate: float) -> float:
@@ -29,3 +50,9 @@ def thinned(values: FloatArray, rates: FloatArray, most: int = 300) -> tuple[Flo
     by_value = np.searchsorted(values, np.linspace(values[0], values[-1], most // 2))
     kept = np.unique(np.minimum(np.concatenate([by_rate, by_value]), len(values) - 1))
     return values[kept], rates[kept]
+
+
+def curve_table(name: str, losses: FloatArray, rates: FloatArray) -> pd.DataFrame:
+    """The exceedance curve of the losses above 0."""
+    values, passing = thinned(*exceedance(losses[losses > 0], rates[losses > 0]))
+    return pd.DataFrame({name: values, "annual_exceedance": passing})

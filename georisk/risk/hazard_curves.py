@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csr_array
 from scipy.special import ndtr
 
 from georisk.core.arrays import FloatArray
@@ -11,26 +12,35 @@ from georisk.core.tables import stacked
 from georisk.flood.tree import surge_error
 from georisk.flood.tree.system import System
 from georisk.inputs.model import Inputs
+from georisk.inputs.storms import StormSet
 
 POINTS = 80  # on each curve
 RAREST = 1e-5  # a year, to which the curves reach
 _PEAK_STEP = 0.02  # m
 
 
-def passing_chances(
-    peaks: FloatArray, erring: np.ndarray, levels: FloatArray, factor: float = 1.0
+def passing_by_node(
+    storms: StormSet, reach: int, levels: FloatArray, rates: FloatArray, weights: FloatArray
 ) -> FloatArray:
-    """[storm, level]. `factor` multiplies the levels that carry the surge error."""
-    chances = (peaks[:, None] >= levels).astype(float)
-    if (own := erring & np.isfinite(peaks)).any():
-        normal = np.arange(-4.5, 4.6, 0.5)
-        weights, spread = np.exp(-(normal**2) / 2), np.hypot(surge_error.SHARED, surge_error.OWN)
+    """[world, level], from each world's rates of the storms and weights of the surge error's factor."""
+    peaks = storms.peaks[:, reach]
+    erring = storms.erring & np.isfinite(peaks)
+    found = rates[:, ~erring] @ (peaks[~erring, None] >= levels)
+    if erring.any():
         # Storms that peak alike share the work.
-        _, index = np.unique(np.round(peaks[own] / _PEAK_STEP), return_inverse=True)
-        means = factor * (np.bincount(index, peaks[own]) / np.bincount(index))[:, None, None]
-        tails = ndtr((means * np.exp(surge_error.LOG_FACTOR * normal) - levels[:, None]) / spread)
-        chances[own] = (tails @ (weights / weights.sum()))[index]
-    return chances
+        _, index = np.unique(np.round(peaks[erring] / _PEAK_STEP), return_inverse=True)
+        means, spread = (
+            np.bincount(index, peaks[erring]) / np.bincount(index),
+            np.hypot(surge_error.SHARED, surge_error.OWN),
+        )
+        raised = np.outer(means, np.exp(surge_error.LOG_FACTOR * surge_error.NODES))
+        tails = ndtr(((raised[..., None] - levels) / spread).astype(np.float32))
+        alike = (rates[:, erring] @ csr_array((np.ones(len(index)), (np.arange(len(index)), index)))).astype(
+            np.float32
+        )
+        by_node = (alike @ tails.reshape(len(means), -1)).reshape(len(rates), *tails.shape[1:])
+        found = found + np.einsum("wnl,wn->wl", by_node, weights)
+    return found
 
 
 @dataclass(frozen=True)
@@ -49,14 +59,16 @@ def _levels(peaks: FloatArray, rates: FloatArray, erring: np.ndarray, crest: flo
 
 def hazard_curves(system: System, inputs: Inputs, periods: list[float]) -> HazardCurves:
     storms, curves, rows = system.storms, {}, []
-    for reach in np.flatnonzero(np.isfinite(storms.peaks[storms.rates > 0]).any(axis=0)):
+    for reach in np.flatnonzero(np.isfinite(storms.peaks[storms.rates > 0]).any(axis=0)).tolist():
         name, peaks, crest = (
             inputs.reaches["id"].iloc[reach],
             storms.peaks[:, reach],
             system.structures.lowest[reach],
         )
         levels = _levels(peaks, storms.rates, storms.erring, crest)
-        *rates, over = storms.rates @ passing_chances(peaks, storms.erring, np.append(levels, crest))
+        *rates, over = passing_by_node(
+            storms, reach, np.append(levels, crest), storms.rates[None], surge_error.factor_weights()[None]
+        )[0]
         curves[name] = pd.DataFrame({"level_m": levels, "annual_exceedance": rates})
         found = np.interp(np.log(periods), -np.log(np.maximum(rates, 1e-30)), levels, np.nan, np.nan)
         by_period = {f"level_{period:.10g}_m": level for period, level in zip(periods, found, strict=True)}

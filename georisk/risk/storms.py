@@ -5,16 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from georisk.consequences.pools import PoolCurves
+from georisk.consequences.damage import Damages
+from georisk.consequences.pools import PoolCurves, StageWeights
 from georisk.core.arrays import FloatArray
 from georisk.core.tables import stacked
 from georisk.defenses.fragility import MODES
 from georisk.flood.tree.run import PoolEvents, Tree
 from georisk.flood.tree.states import BATCHES
 from georisk.inputs.model import Inputs
-from georisk.risk.exceedance import exceedance, thinned, value_at
+from georisk.risk.exceedance import curve_table, exceedance, thinned, value_at
 from georisk.risk.hazard_curves import HazardCurves, hazard_curves
-from georisk.risk.life import Toll
+from georisk.risk.tally import Toll
 
 RETURN_PERIODS = (50, 100, 500)
 _BRANCHES = (
@@ -32,12 +33,21 @@ class StormRisk:
     hazard: HazardCurves
 
 
-def storm_toll(tree: Tree, curves: PoolCurves, inputs: Inputs, with_breaches: bool = True) -> Toll:
-    events, rates = tree.events, tree.system.storms.rates
+def storm_toll(
+    tree: Tree, curves: PoolCurves, damages: Damages | None, inputs: Inputs, with_breaches: bool = True
+) -> Toll:
+    events = tree.events
     counted = events.rates * (with_breaches | ~events.breached)
-    individual = curves.individual_risk(counted, events.stages, inputs)
-    failures = rates @ tree.failures.basins * with_breaches
-    return Toll(counted, np.isfinite(events.stages), curves.deaths(events.stages), individual, failures)
+    by_stage = StageWeights(events.stages, curves.stages).rates(counted)
+    return Toll(
+        counted,
+        np.isfinite(events.stages),
+        curves.read(curves.fatalities, events.stages),
+        curves.read(curves.damage, events.stages),
+        curves.individual_risk(by_stage, inputs),
+        damages.expected(curves.stages, by_stage) if damages else None,
+        tree.system.storms.rates @ tree.failures.basins * with_breaches,
+    )
 
 
 def _batch_weights(events: PoolEvents) -> list[FloatArray]:
@@ -119,7 +129,7 @@ def _reaches(tree: Tree, inputs: Inputs, measure: str, expected: float) -> pd.Da
     return table
 
 
-def _by_storm(tree: Tree, inputs: Inputs, deaths: FloatArray | None) -> dict[str, pd.DataFrame]:
+def _by_storm(tree: Tree, inputs: Inputs, toll: Toll) -> dict[str, pd.DataFrame]:
     storms, events, basins = tree.system.storms, tree.events, list(dict.fromkeys(inputs.subbasins["basin"]))
     table = pd.DataFrame(
         {"storm": storms.names, "cause": storms.causes, "category": storms.categories, "rate": storms.rates}
@@ -127,13 +137,16 @@ def _by_storm(tree: Tree, inputs: Inputs, deaths: FloatArray | None) -> dict[str
     parts = pd.DataFrame({"basin": basins}).merge(table[["category"]], how="cross")
     parts["failure_frequency"] = (storms.rates[:, None] * tree.failures.basins).T.ravel()
     table["failure_probability"], curves = tree.failures.system, {}
-    if deaths is not None:
-        own = [deaths[:, tree.system.basin == number].sum(axis=1) for number in range(len(basins))]
-        expected = np.array([np.bincount(events.storm, events.rates * toll) for toll in own])
-        table["expected_fatalities"], parts["expected_fatalities"] = expected.sum(axis=0), expected.ravel()
-        for name, toll in zip(basins, own, strict=True):
-            curve = thinned(*exceedance(toll[toll > 0], events.rates[toll > 0]))
-            curves[name] = pd.DataFrame(dict(zip(("fatalities", "annual_exceedance"), curve, strict=True)))
+    for name, losses in (("fatalities", toll.deaths), ("damage", toll.damage)):
+        if losses is not None:
+            own = [losses[:, tree.system.basin == number].sum(axis=1) for number in range(len(basins))]
+            expected = np.array([np.bincount(events.storm, events.rates * loss) for loss in own])
+            table[f"expected_{name}"], parts[f"expected_{name}"] = expected.sum(axis=0), expected.ravel()
+            if name == "fatalities":
+                curves = {
+                    basin: curve_table(name, loss, events.rates)
+                    for basin, loss in zip(basins, own, strict=True)
+                }
     index = pd.MultiIndex.from_product(
         [storms.names, inputs.subbasins["id"], *_BRANCHES],
         names=["storm", "subbasin", "gates", "overtopped", "outcome"],
@@ -146,20 +159,27 @@ def _by_storm(tree: Tree, inputs: Inputs, deaths: FloatArray | None) -> dict[str
     }
 
 
-def summarise_storms(tree: Tree, curves: PoolCurves, deaths: FloatArray | None, inputs: Inputs) -> StormRisk:
-    """Reaches are ranked by fatalities or, with no population, by flooded area."""
-    events, batches = tree.events, _batch_weights(tree.events)
-    if deaths is None:
-        losses = sum(
-            np.nan_to_num(np.interp(own, curves.stages, area))
-            for own, area in zip(events.stages.T, curves.area, strict=True)
+def _stage_losses(curves: PoolCurves, floors: FloatArray, tops: pd.Series, inputs: Inputs) -> pd.DataFrame:
+    """Each subbasin's elevation-loss and elevation-fatality curves, every 10 cm up to its highest flood."""
+    columns = {"flooded_area_km2": curves.area, "fatalities": curves.fatalities, "damage": curves.damage}
+    tables = {}
+    for row, name in enumerate(inputs.subbasins["id"]):
+        stages = (
+            np.arange(np.floor(10 * floors[row]), 10 * max(tops.get(name, -np.inf), floors[row] + 3) + 1) / 10
         )
-    else:
-        losses = deaths.sum(axis=1, dtype=float)
+        read = {
+            key: np.interp(stages, curves.stages, own[row]) for key, own in columns.items() if own is not None
+        }
+        tables[name] = pd.DataFrame({"stage_m": stages, **read})
+    return stacked(tables, "subbasin")
+
+
+def summarise_storms(tree: Tree, curves: PoolCurves, toll: Toll, inputs: Inputs) -> StormRisk:
+    events, batches, deaths = tree.events, _batch_weights(tree.events), toll.deaths
+    measure, by_stage = curves.ranked_by
+    losses = StageWeights(events.stages, curves.stages).totals(by_stage)
     stages, frequency = _stage_frequency(tree, inputs, batches)
-    reaches = _reaches(
-        tree, inputs, "area_km2" if deaths is None else "fatalities", float(events.rates @ losses)
-    )
+    reaches = _reaches(tree, inputs, measure, float(events.rates @ losses))
     totals = {
         "failure_frequency": float(tree.system.storms.rates @ tree.failures.system),
         "sampled_states": int((events.batch >= 0).sum()),
@@ -167,8 +187,10 @@ def summarise_storms(tree: Tree, curves: PoolCurves, deaths: FloatArray | None, 
     if deaths is not None:
         totals["expected_fatalities_error"] = _error([float(weights @ losses) for weights in batches])
     tables = {"reach_ranking": reaches, "return_periods": stages, "stage_frequency": frequency}
+    tops = frequency.groupby("subbasin")["stage_m"].max()
+    tables["stage_losses"] = _stage_losses(curves, tree.system.pools.floors, tops, inputs)
     return StormRisk(
-        tables | _by_storm(tree, inputs, deaths),
+        tables | _by_storm(tree, inputs, toll),
         stages,
         totals,
         hazard_curves(tree.system, inputs, list(inputs.spec.output.return_periods or RETURN_PERIODS)),

@@ -41,11 +41,6 @@ def quantiles(value: float, shares: ArrayLike) -> FloatArray:
     return np.full(np.shape(shares), float(value))
 
 
-def nodes(value: float, count: int) -> FloatArray:
-    """Equally likely values that stand for a distribution, or the one that is a plain number."""
-    return quantiles(value, (np.arange(count) + 0.5) / count if isinstance(value, Uncertain) else [0.5])
-
-
 def lognormal(mean: float, deviation: float) -> Any:
     spread = np.sqrt(np.log1p((deviation / mean) ** 2))
     return stats.lognorm(spread, scale=mean * np.exp(-(spread**2) / 2))

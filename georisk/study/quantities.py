@@ -64,6 +64,10 @@ def is_number(value: object) -> bool:
 
 def parse_quantity(value: Any, kind: Kind) -> float:
     """A bare number is SI, except that a time must state its unit."""
+    if isinstance(value, dict):
+        raise ValueError(
+            f"takes one {kind.name}. docs/uncertainty.md lists the keys that take a distribution."
+        )
     match = _QUANTITY.fullmatch(value) if isinstance(value, str) else None
     if not is_number(value) and not (match and math.isfinite(float(match[1])) and match[2][:1] != ","):
         raise ValueError(

@@ -5,8 +5,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from georisk.core.notes import quoted
+from georisk.core.notes import quoted, suggest
 from georisk.study import values
+from georisk.study.consequences import DamageSpec, LifeSpec, Share, UncertaintySpec
 from georisk.study.hazard import HazardSpec
 from georisk.study.values import (
     Duration,
@@ -51,11 +52,9 @@ class LayersSpec(Table):
     obstacles: FileSpec | None = None
     gauges: FileSpec | None = None
     transitions: FileSpec | None = None
-
-
-class LifeSpec(Table):
-    mortality: Literal["katrina", "jonkman"] = "katrina"
-    evacuation: Fraction | None = None
+    buildings: FileSpec | None = None
+    land_use: FileSpec | None = None
+    assets: FileSpec | None = None
 
 
 class SolverSpec(Table):
@@ -88,6 +87,7 @@ class VariantSpec(Table):
     hazard: dict[str, Any] = {}
     generate: dict[str, Any] = {}
     life: dict[str, Any] = {}
+    damage: dict[str, Any] = {}
 
 
 class OutputSpec(Table):
@@ -160,8 +160,8 @@ class EdgeSpec(Table):
 class ScenarioSpec(Table):
     name: Name
     description: str = ""
-    probability: Fraction | None = None
-    evacuation: Fraction | None = None
+    probability: Share | None = None
+    evacuation: Share | None = None
 
     duration: Duration | None = None
     breaches: list[BreachSpec] = []
@@ -221,7 +221,7 @@ class StudySpec(Table):
     name: Name
     description: str = ""
     datum: Name | None = None
-    terrain: TerrainSpec
+    terrain: TerrainSpec = TerrainSpec.model_construct(dem=[])
     layers: LayersSpec = LayersSpec()
     life: LifeSpec = LifeSpec()
     solver: SolverSpec = SolverSpec()
@@ -230,7 +230,13 @@ class StudySpec(Table):
     hazard: HazardSpec | None = None
     generate: GenerateSpec | None = None
     variants: list[VariantSpec] = []
+    damage: DamageSpec = DamageSpec()
+    uncertainty: UncertaintySpec | None = None
     output: OutputSpec = OutputSpec()
+
+    @property
+    def mapped(self) -> bool:
+        return bool(self.terrain.dem)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -244,6 +250,16 @@ class StudySpec(Table):
             )
         if not (self.scenarios or self.hazard):
             raise ValueError("has nothing to flood it. Add [[scenarios]], or a [hazard] with storms.")
+        spilling = [river.name for river in self.hazard.rivers if not river.rating] if self.hazard else []
+        on_ground = self.scenarios or self.layers.model_fields_set or self.damage.elevation_loss
+        if not self.mapped and (on_ground or (self.hazard and self.hazard.loads_reaches)):
+            raise ValueError('"terrain" is missing. Add it. Only rivers with a critical_discharge need none.')
+        for asset in (asset for asset in self.damage.assets if asset.river not in spilling):
+            fault = (
+                f'the asset "{asset.name}" lies by "{asset.river}", which is no river with a '
+                "critical_discharge"
+            )
+            raise ValueError(f"{fault}. {suggest(asset.river, spilling)}")
         if self.hazard and self.hazard.loads_reaches and not self.layers.reaches:
             raise ValueError("has a [hazard], but no reaches for its storms to load. Add layers.reaches.")
         if not (self.hazard and self.hazard.loads_reaches) and (self.generate or self.output.return_periods):

@@ -25,6 +25,15 @@ class Failures:
     blame: FloatArray  # [storm, reach]: the system's chance, shared among the reaches by their own
     levels: FloatArray  # [storm, reach]: the mean peak level, given that the reach fails
     branches: FloatArray  # [storm, subbasin, gates open, overtopped, (pumps working, pumps failed, breach)]
+    by_factor: FloatArray  # [node of the surge error's factor, storm, basin and last the system]
+
+    def given_model(self, model: float) -> FloatArray:
+        """[storm, basin and last the system], when the surge model errs by this many of the factor's
+        deviations.
+        """
+        if not model:
+            return np.column_stack([self.basins, self.system])
+        return np.tensordot(surge_error.factor_weights(model), self.by_factor, 1)
 
 
 def _at_levels(system: System, reach: int, levels: FloatArray) -> FloatArray:
@@ -43,6 +52,8 @@ class _Tables:
             surge_error.shared_nodes() if with_error else (np.ones(1), np.zeros(1), np.ones(1))
         )
         self.factors, self.shifts, self.weights = nodes
+        alike = np.equal.outer(np.unique(self.factors), self.factors) * self.weights
+        self.by_factor = alike / alike.sum(axis=1, keepdims=True)
         self._unloaded = np.array([0, 0, 0, 1, 1, 0], float)
         self._exact = self._table = None
         if not with_error:
@@ -105,6 +116,7 @@ def compute_failures(system: System) -> Failures:
         np.zeros((storms, reaches)),
         np.zeros((storms, reaches)),
         np.zeros((storms, subbasins, 2, 2, 3)),
+        np.zeros((len(surge_error.NODES), storms, in_basin.shape[1] + 1)),
     )
     for storm in range(storms):
         tables = by_error[system.storms.erring[storm]]
@@ -112,7 +124,9 @@ def compute_failures(system: System) -> Failures:
         failing = np.minimum(values[..., 0] + values[..., 1] + values[..., 2], _ALMOST_ONE)
         logs, means = np.log1p(-failing), np.tensordot(weights, values, 1)
         anywhere = -np.expm1(logs.sum(axis=1))
-        found.system[storm], found.basins[storm] = weights @ anywhere, weights @ -np.expm1(logs @ in_basin)
+        in_basins = -np.expm1(logs @ in_basin)
+        found.system[storm], found.basins[storm] = weights @ anywhere, weights @ in_basins
+        found.by_factor[:, storm] = tables.by_factor @ np.column_stack([in_basins, anywhere])
         found.modes[storm] = means[:, :3]
         found.blame[storm] = (weights * anywhere / np.maximum(failing.sum(axis=1), 1e-300)) @ failing
         found.levels[storm] = means[:, _LEVEL_AT_FAILURE] / np.maximum(means[:, :3].sum(axis=1), 1e-300)

@@ -13,6 +13,7 @@ from georisk.flood.tree.inflow import storm_inflows
 from georisk.flood.tree.interflow import STEP
 from georisk.flood.tree.stages import PARTIAL, flood_states
 from georisk.flood.tree.states import BATCHES, count_states, every_state, sample_states
+from georisk.flood.tree.surge_error import LOG_FACTOR
 from georisk.flood.tree.system import System
 from georisk.study.hazard import HazardSpec
 
@@ -29,6 +30,17 @@ class PoolEvents:
     storm: IntArray
     batch: IntArray  # of the sample; -1 for an exact event, which is in every batch
     breached: BoolArray
+    chances: FloatArray  # given the storm
+    normal: FloatArray  # the surge error's factor, in its deviations
+
+    def chances_given_model(self, model: float) -> FloatArray:
+        """An error of the surge model moves the factor's mean, which makes the same states more or less
+        likely.
+        """
+        if not model:
+            return self.chances
+        weights = self.chances * np.exp(model * self.normal)
+        return weights / np.bincount(self.storm, weights)[self.storm]
 
 
 @dataclass(frozen=True)
@@ -90,6 +102,8 @@ def run_tree(
             np.full(len(stages), storm),
             batch,
             breached,
+            states.chance,
+            np.log(loads.factor[states.draw]) / LOG_FACTOR,
             rate * shares,
             rate * removed,
         )

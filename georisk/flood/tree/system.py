@@ -15,6 +15,7 @@ from georisk.defenses.system import Defenses
 from georisk.defenses.walls import LEVEE_WEIR, WALL_WEIR, Wall
 from georisk.flood.tree.interflow import Pools, build_pools
 from georisk.hazard.storm_sets import join_storms
+from georisk.inputs.fragility import at_fractile
 from georisk.inputs.model import Inputs
 from georisk.inputs.storms import StormSet
 
@@ -46,6 +47,7 @@ class System:
     structures: Structures
     pools: Pools
     fragilities: dict[int, Fragility]  # of the reaches that storms load
+    fractiles: list[dict[int, Fragility]]  # the same at each of the curves' fractiles, if any has them
     basin: IntArray  # by subbasin
     open_chance: FloatArray  # by group of gates
     pump_failure: FloatArray
@@ -138,7 +140,12 @@ def build_system(highest: FloatArray, inputs: Inputs, defenses: Defenses) -> Sys
     pools = build_pools(inputs, defenses.sills, np.fmax.reduce(highest, initial=-np.inf))
     heights, lengths = np.zeros((2, count, len(_CLASSES)))
     lowest, widths, inverts = np.zeros(count), np.zeros(count), np.zeros((count, 2))
-    fragilities, strange = {}, []
+    strange, graded = [], any(len(curve.fractiles) > 1 for curve in inputs.fragility.values())
+    versions = [
+        inputs,
+        *(replace(inputs, fragility=at_fractile(inputs.fragility, n)) for n in range(3 * graded)),
+    ]
+    fragilities, *fractiles = built = [dict[int, Fragility]() for _ in versions]
     for row, reach in zip(loaded.tolist(), reaches.iloc[loaded].to_dict("records"), strict=True):
         walls = [wall for wall in defenses.walls if wall.reach == reach["id"]]
         heights[row], lengths[row] = _crest_classes(walls)
@@ -158,9 +165,9 @@ def build_system(highest: FloatArray, inputs: Inputs, defenses: Defenses) -> Sys
         widths[row] = material.breach_width(lengths[row].sum())
         inverts[row] = [max(top - depth, toe) if depth else np.inf for depth in material.breach_depths]
         with notes.collecting():
-            fragilities[row] = build_fragility(
-                reach, Levels(top, lowest[row], design, toe), material, lengths[row].sum(), inputs
-            )
+            levels = Levels(top, lowest[row], design, toe)
+            for own, version in zip(built, versions, strict=True):
+                own[row] = build_fragility(reach, levels, material, lengths[row].sum(), version)
     warn_of_gaps({reaches["id"].iloc[row]: fragility for row, fragility in fragilities.items()}, inputs)
     if strange:
         notes.warn(
@@ -177,6 +184,7 @@ def build_system(highest: FloatArray, inputs: Inputs, defenses: Defenses) -> Sys
         structures,
         pools,
         fragilities,
+        fractiles,
         pd.factorize(inputs.subbasins["basin"])[0],
         open_chance,
         pump_failure,

@@ -4,10 +4,11 @@ import pandas as pd
 
 from georisk.inputs.model import Inputs
 from georisk.publish.contents.storms import storm_findings
+from georisk.publish.contents.uncertainty import uncertainty_findings
 from georisk.publish.publication import Publication
 from georisk.publish.wording import chance, number
 from georisk.risk.assessment import Assessment
-from georisk.risk.life import Risk
+from georisk.risk.tally import Risk
 
 
 def _listed(names: list[str]) -> str:
@@ -79,7 +80,15 @@ def tell_findings(publication: Publication, inputs: Inputs, assessment: Assessme
         found = [f"The chance of a flood of any size is {chance(risk.totals['flood_probability'])} a year."]
         found += storm_findings(assessment.storms) if assessment.storms else []
         found += _societal(risk, events) if "expected_fatalities" in risk.totals else []
-        found += [_individual(publication, risk)] if risk.totals["max_individual_risk"] else []
+        found += [_individual(publication, risk)] if risk.totals.get("max_individual_risk") else []
+        if "expected_damage" in risk.totals:
+            found.append(
+                "Averaged over the years, the damage is "
+                f"{publication.units.money(risk.totals['expected_damage'])} a year."
+            )
+        found += (
+            uncertainty_findings(assessment.uncertainty, publication.units) if assessment.uncertainty else []
+        )
     found += [_worst(publication, events)] if len(events) else []
     warnings = len(inputs.files.notes.warnings)
     caveat = (

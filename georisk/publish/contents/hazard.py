@@ -35,7 +35,7 @@ def describe_hazard(hazard: Hazard) -> dict[str, Any]:
         found[name] |= fit.facts
     for name, spills in plan.spills.items():
         found[name] |= {
-            "failure_frequency": spills.rates.sum(),
+            "failure_frequency": spills.classes.rates @ spills.chances,
             "total_probability": spills.total_probability,
         }
     if hazard.hurricanes:
@@ -89,7 +89,9 @@ def _tell_frequencies(publication: Publication, hazard: Hazard) -> None:
         publication.tell(river.table[river.table["return_period"].isin(_TOLD)])
 
 
-def tell_hazard(publication: Publication, hazard: Hazard, curves: HazardCurves | None) -> None:
+def tell_hazard(
+    publication: Publication, hazard: Hazard, curves: HazardCurves | None, bands: pd.DataFrame | None
+) -> None:
     publication.add_section("Hazard")
     if curves and len(curves.reaches):
         publication.tell(
@@ -99,7 +101,7 @@ def tell_hazard(publication: Publication, hazard: Hazard, curves: HazardCurves |
         )
         for page, first in enumerate(range(0, len(curves.reaches), ON_A_PAGE), 1):
             figure = draw_hazard_curves(
-                curves.reaches[first : first + ON_A_PAGE], curves.curves, publication.units
+                curves.reaches[first : first + ON_A_PAGE], curves.curves, bands, publication.units
             )
             publication.add_figure(
                 f"hazard_curves_{page}", figure, "Each reach's hazard curve, against its lowest crest."

@@ -54,7 +54,8 @@ def add_risk(publication: Publication, assessment: Assessment) -> None:
     if len(assessment.sources) > 1:
         publication.add_table("sources", source_table(assessment))
         for name, own in assessment.sources.items():
-            assert own.individual is not None
+            if own.individual is None:
+                continue
             publication.add_table(f"fn_curve_{name}", own.fn_curve)
             publication.add_raster(
                 f"sources/{name}/individual_risk.tif", own.individual, [SOURCES, _SOURCES[name]]
@@ -82,7 +83,11 @@ def tell_risk(publication: Publication, assessment: Assessment) -> None:
         curves = {"This study": risk.fn_curve} | {
             _SOURCES[name]: own.fn_curve for name, own in apart.items() if len(own.fn_curve)
         }
-        publication.add_figure("fn_curve", draw_fn(curves), "The FN curve, and the published limit lines.")
+        publication.add_figure(
+            "fn_curve",
+            draw_fn(curves, assessment.band("fn_curve_bands")),
+            "The FN curve, and the published limit lines.",
+        )
     publication.tell(
         risk.criteria.drop(columns="criterion")
         .rename(columns={"name": "criterion"})

@@ -20,7 +20,7 @@ from georisk.publish.publication import SCENARIOS, Publication, RasterEntry
 from georisk.publish.themes import Style, Symbol
 from georisk.publish.wording import chance, number
 from georisk.risk.assessment import Assessment
-from georisk.risk.life import individual_risk
+from georisk.risk.tally import individual_risk
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from georisk.flood.still import level_pool
 from georisk.inputs.model import Inputs
 from georisk.publish import themes
-from georisk.publish.charts import line_look, name_lines, new_chart, period_axis
+from georisk.publish.charts import line_look, name_lines, new_chart, period_axis, shade_levels
 from georisk.publish.map_figure import draw_map
 from georisk.publish.publication import RANKING, RETURN_PERIODS, Overlay, Publication
 from georisk.publish.wording import Units, chance, number
@@ -44,20 +44,33 @@ def add_storms(publication: Publication, storms: StormRisk, inputs: Inputs) -> N
     )
 
 
-def _draw_stage_frequency(table: pd.DataFrame, units: Units) -> Figure:
-    figure, (axes,) = new_chart(height=3.6)
-    curves = list(table.groupby("subbasin", sort=False))
-    for order, (_, rows) in enumerate(curves):
-        shown = rows[rows["annual_exceedance"] >= min(1e-4, rows["annual_exceedance"].max())]
+def _draw_stage_frequency(table: pd.DataFrame, bands: pd.DataFrame | None, units: Units) -> Figure:
+    """With bands, up to eight subbasins have a panel each."""
+    curves, size = list(table.groupby("subbasin", sort=False)), units.of("m").size
+    apart = bands is not None and len(curves) <= 8
+    figure, panels = new_chart(len(curves), 1.7) if apart else new_chart(height=3.6)
+    for order, (name, rows) in enumerate(curves):
+        shown, axes = (
+            rows[rows["annual_exceedance"] >= min(1e-4, rows["annual_exceedance"].max())],
+            panels[order * apart],
+        )
         axes.step(
             1 / shown["annual_exceedance"],
-            shown["stage_m"] / units.of("m").size,
+            shown["stage_m"] / size,
             where="post",
-            **line_look(order),
+            **line_look(order * (not apart)),
         )
-    period_axis(axes)
-    axes.set_ylabel(units.heading("stage_m"))
-    name_lines(figure, axes, [name for name, _ in curves])
+        period_axis(axes)
+        axes.set_ylabel(units.heading("stage_m"))
+        if apart and bands is not None:
+            shade_levels(axes, bands[bands["subbasin"] == name], "stage_m", size)
+            axes.set_xlim(1 / table["annual_exceedance"].max() / 1.5, 1e4)
+            axes.set_title(name, loc="left", size=9)
+            axes.label_outer()
+    if apart:
+        panels[0].legend(loc="upper left")
+    else:
+        name_lines(figure, panels[0], [name for name, _ in curves])
     return figure
 
 
@@ -75,7 +88,9 @@ def storm_findings(storms: StormRisk) -> list[str]:
     return found
 
 
-def tell_storms(publication: Publication, storms: StormRisk, inputs: Inputs) -> None:
+def tell_storms(
+    publication: Publication, storms: StormRisk, bands: pd.DataFrame | None, inputs: Inputs
+) -> None:
     tables, sampled = storms.tables, storms.totals["sampled_states"]
     how = (
         f"Stages and losses come from {sampled:,.0f} sampled states."
@@ -113,7 +128,7 @@ def tell_storms(publication: Publication, storms: StormRisk, inputs: Inputs) -> 
     )
     publication.add_section("Flood levels by return period", level=3)
     if len(tables["stage_frequency"]):
-        figure = _draw_stage_frequency(tables["stage_frequency"], publication.units)
+        figure = _draw_stage_frequency(tables["stage_frequency"], bands, publication.units)
         publication.add_figure(
             "stage_frequency", figure, "How high the water stands in each subbasin, and how seldom."
         )

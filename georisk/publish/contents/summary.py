@@ -13,10 +13,11 @@ from georisk.inputs.model import Inputs
 from georisk.publish.contents.comparison import comparison_table
 from georisk.publish.contents.hazard import describe_hazard
 from georisk.publish.contents.scenarios import Published
+from georisk.publish.contents.uncertainty import describe_uncertainty
 from georisk.publish.folder import list_files
 from georisk.publish.publication import Publication
 from georisk.risk.assessment import STORMS, Assessment
-from georisk.risk.life import Risk
+from georisk.risk.tally import Risk
 
 FORMAT = 1
 
@@ -32,6 +33,7 @@ def _by(table: pd.DataFrame, key: str) -> dict[str, dict[str, Any]]:
 
 def _risk(risk: Risk) -> dict[str, Any]:
     judged = {"fn_curve": risk.fn_curve.to_dict("records"), "criteria": _by(risk.criteria, "criterion")}
+    judged |= {"loss_curve": risk.loss_curve.to_dict("records")} if "expected_damage" in risk.totals else {}
     return risk.totals | judged if risk.totals else {}
 
 
@@ -62,8 +64,12 @@ def describe_run(published: list[Published], assessment: Assessment) -> dict[str
             for name, own in assessment.sources.items()
         },
     }
-    if assessment.hazard:
-        found["hazard"] = describe_hazard(assessment.hazard)
+    if hazard := assessment.ledger.hazard:
+        found["hazard"] = describe_hazard(hazard)
+    if assessment.uncertainty:
+        found["uncertainty"] = describe_uncertainty(assessment.uncertainty)
+    if (exposure := assessment.ledger.inputs.exposure) and len(exposure.buildings):
+        found["buildings"] = exposure.buildings["status"].value_counts().to_dict()
     if storms := assessment.storms:
         found["sources"][STORMS] |= storms.totals
         found["reaches"] = _by(storms.tables["reach_ranking"], "reach")
@@ -89,8 +95,9 @@ def write_summary(
         "version": __version__,
         "crs": grid.crs and grid.crs.to_string(),
         "datum": files.datum,
-        "cell_size_m": grid.cell_size,
+        "cell_size_m": grid.cell_size if inputs.spec.mapped else None,
         "file_unit": inputs.spec.output.unit,
+        "currency": inputs.spec.damage.currency,
         "inputs": [asdict(record) for record in files.records],
         **findings,
         "assumptions": files.notes.assumptions,

@@ -79,6 +79,8 @@ def add_system(
     plans: Mapping[str, Plan],
     assessment: Assessment,
 ) -> None:
+    if not inputs.spec.mapped:
+        return
     subbasins = GeoDataFrame(
         assessment.total.subbasins.rename(columns={"subbasin": "id"}), geometry=inputs.subbasins.geometry
     )

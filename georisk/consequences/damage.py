@@ -1,0 +1,89 @@
+"""Damage in a mapped flood, and against the stage of a level pool."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from georisk.core.arrays import FloatArray, IntArray
+from georisk.inputs.model import Exposure, Inputs, Terrain
+
+
+class Damages:
+    """A curve is 0 below its first point and level beyond its last. Nothing on dry ground is damaged."""
+
+    def __init__(self, exposure: Exposure, inputs: Inputs) -> None:
+        items, terrain = exposure.items, inputs.terrain
+        self._exposure, self._terrain, self._count = exposure, terrain, len(inputs.subbasins)
+        self._factor = float(inputs.spec.damage.value_factor)
+        self._cell, self._ground = items["cell"].to_numpy(), items["ground"].to_numpy()
+        self._floor, self._value = items["floor"].to_numpy(), self._factor * items["value"].to_numpy()
+        self._members = [np.flatnonzero(items["curve"] == number) for number in range(len(exposure.curves))]
+        self.subbasin = terrain.subbasin.ravel()[self._cell].astype(np.int64)
+        built = np.flatnonzero(items["layer"] == "building")
+        self._ringed = built[exposure.ring.max(axis=1)[items["feature"].to_numpy()[built]] >= 0]
+        self._ring = exposure.ring[items["feature"].to_numpy()[self._ringed]]
+
+    def _depths(self, depth: FloatArray) -> FloatArray:
+        """A building whose own cell is dry, with water round most of it, stands in a hole in the map."""
+        flat = depth.ravel()
+        found = flat[self._cell].astype(float)
+        dry = ~(found[self._ringed] > 0)
+        items, ring = self._ringed[dry], self._ring[dry]
+        wet = (ring >= 0) & (flat[ring] > 0)
+        most = 2 * wet.sum(axis=1) > (ring >= 0).sum(axis=1)
+        items, ring, wet = items[most], ring[most], wet[most]
+        levels = np.where(wet, self._terrain.dem.ravel()[ring] + flat[ring], 0).sum(axis=1) / wet.sum(axis=1)
+        found[items] = levels - self._ground[items]
+        return found
+
+    def in_flood(self, depth: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """By item, and by subbasin. An elevation-loss curve is read at the pool that would hold the water."""
+        depths, items = self._depths(depth), np.zeros(len(self._cell))
+        for members, curve in zip(self._members, self._exposure.curves, strict=True):
+            wet = members[depths[members] > 0]
+            items[wet] = self._value[wet] * np.interp(depths[wet] - self._floor[wet], *curve, left=0)
+        totals = np.bincount(self.subbasin, items, self._count).astype(float)
+        for row, curve in self._exposure.by_stage.items():
+            totals[row] += self._factor * np.interp(pool_stage(depth, self._terrain, row), *curve, left=0)
+        return items, totals
+
+    def _pieces(self) -> Iterator[tuple[IntArray, FloatArray, FloatArray, FloatArray]]:
+        """Each item's damage against the stage, as a sum of steps and ramps: items, stage, step and slope."""
+        for members, (depths, shares) in zip(self._members, self._exposure.curves, strict=True):
+            ground, value, floor = self._ground[members], self._value[members], self._floor[members]
+            bends = np.diff([0, *(np.diff(shares) / np.diff(depths)), 0])
+            for number, (depth, bend) in enumerate(zip(depths, bends, strict=True)):
+                buried = np.maximum(-floor - depth, 0)
+                step = bend * buried + (shares[0] if number == 0 else 0)
+                yield members, ground + floor + depth + buried, value * step, value * bend
+
+    def against_stage(self, stages: FloatArray) -> FloatArray:
+        """[subbasin, stage], exact at each of these stages."""
+        constant, slope = np.zeros((2, self._count, len(stages) + 1))
+        for members, start, step, ramp in self._pieces():
+            place = self.subbasin[members] * (len(stages) + 1) + np.searchsorted(stages, start, "right")
+            np.add.at(constant.ravel(), place, step - ramp * (start - stages[0]))
+            np.add.at(slope.ravel(), place, ramp)
+        curves = np.cumsum(constant, axis=1)[:, :-1] + np.cumsum(slope, axis=1)[:, :-1] * (stages - stages[0])
+        for row, curve in self._exposure.by_stage.items():
+            curves[row] += self._factor * np.interp(stages, *curve, left=0)
+        return np.maximum.accumulate(np.maximum(curves, 0), axis=1)
+
+    def expected(self, stages: FloatArray, rates: FloatArray) -> FloatArray:
+        """By item, from the rate of each stage in each subbasin."""
+        above = np.pad(np.cumsum(rates[:, ::-1], axis=1)[:, ::-1], ((0, 0), (0, 1)))
+        moment = np.pad(np.cumsum((rates * (stages - stages[0]))[:, ::-1], axis=1)[:, ::-1], ((0, 0), (0, 1)))
+        found = np.zeros(len(self._cell))
+        for members, start, step, ramp in self._pieces():
+            place = self.subbasin[members], np.searchsorted(stages, start, "right")
+            found[members] += (step - ramp * (start - stages[0])) * above[place] + ramp * moment[place]
+        return np.maximum(found, 0)
+
+
+def pool_stage(depth: FloatArray, terrain: Terrain, subbasin: int) -> float:
+    """Of the level pool that holds as much as these depths do in the subbasin; -inf if they hold nothing."""
+    own = terrain.subbasin == subbasin
+    if not (water := depth[own].sum(dtype=float)) > 0:
+        return -np.inf
+    ground = np.sort(terrain.dem[own]).astype(float)
+    return float(((water + np.cumsum(ground)) / np.arange(1, len(ground) + 1)).min())

@@ -1,0 +1,169 @@
+"""Depth-damage curves, from a plain table or as the USACE, Hazus and the JRC lay them out."""
+
+import json
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import shapely
+from numpy.typing import ArrayLike
+from scipy.constants import foot
+
+from georisk.core.errors import InputError
+from georisk.core.notes import quoted, suggest
+from georisk.inputs.columns import FRACTION, ID, NUMBER, Column, read_columns
+from georisk.inputs.curves import Points, rising_points
+from georisk.inputs.files import Files, InputFile
+from georisk.inputs.tables import TextTable, clean_id, read_table
+from georisk.study.consequences import DamageSpec
+from georisk.study.quantities import LENGTH
+
+STRUCTURE, CONTENTS = "structure", "contents"
+
+
+@dataclass
+class Curves:
+    """Shares of the value against depth over the floor, by part and by name in lower case."""
+
+    files: Files
+    spec: DamageSpec
+    known: dict[tuple[str, str], tuple[InputFile, Points]] = field(default_factory=dict)
+    groups: dict[tuple[str, str], list[str]] = field(default_factory=dict)  # Hazus's ids by occupancy
+
+    def add(self, file: InputFile, part: str, name: object, depths: ArrayLike, shares: ArrayLike) -> None:
+        key, order = (part, clean_id(name).lower()), np.argsort(depths)
+        depths, shares = np.asarray(depths, float)[order], np.asarray(shares, float)[order]
+        if key in self.known or not np.diff(depths).all():
+            raise file.error("is given twice, or has a depth twice. Give each once.", f'curve "{name}"')
+        if (wrong := shares[~((shares >= 0) & (shares <= 1 + 1e-6))]).size:
+            remedy = "Give a fraction from 0 to 1, or put % in the header."
+            raise file.error(f"has a damage of {wrong[0]:g}. {remedy}", f'curve "{name}"')
+        self.known[key] = file, (depths, shares)
+
+    def find(self, occupancy: str, part: str, label: str) -> Points:
+        """A curve that falls is levelled. Contents with no curve of their own take the structure's."""
+        mapped = {clean_id(name).lower(): names for name, names in self.spec.occupancies.items()}
+        name = clean_id(mapped.get(occupancy.lower(), (occupancy, occupancy))[part == CONTENTS]).lower()
+        if len(group := self.groups.get((part, name), [])) > 1:
+            raise InputError(
+                f'{label}: the occupancy "{occupancy}" has {len(group)} Hazus curves: '
+                f"{quoted(group, 5)}. Choose by "
+                f'id in damage.occupancies, as "{occupancy}" = [structure, contents].'
+            )
+        if (part, name := group[0] if group else name) not in self.known:
+            if part == CONTENTS and not any(own == CONTENTS for own, _ in self.known):
+                self.files.notes.assume(
+                    "Contents have no damage curves of their own, so they take the structure's."
+                )
+                return self.find(occupancy, STRUCTURE, label)
+            names = [own for kind, own in self.known if kind == part]
+            remedy = (
+                f"{suggest(name, names)} Or map it in damage.occupancies." if names else "Add damage.curves."
+            )
+            raise InputError(f'{label}: there is no {part} curve for the occupancy "{occupancy}". {remedy}')
+        file, (depths, shares) = self.known[part, name]
+        if (np.diff(shares) < 0).any():
+            file.warn("falls with rising water, and was levelled.", f'{part} curve "{name}"')
+        points = np.column_stack([depths, np.maximum.accumulate(shares)])
+        if len(points) > 2:
+            points = shapely.get_coordinates(shapely.LineString(points).simplify(1e-7))
+        return points[:, 0], points[:, 1]
+
+
+def _mean(law: dict[str, Any]) -> float:
+    given = law["parameters"]
+    if "mostlikely" in given:
+        return (given["min"] + given["mostlikely"] + given["max"]) / 3
+    return given["mean" if "mean" in given else "value"]
+
+
+def _read_usace(file: InputFile, text: str, curves: Curves) -> None:
+    """The function of depth alone, in feet and percent. Those for salt, waves and erosion are passed over."""
+    try:
+        for name, occupancy in json.loads(text)["occupancytypes"].items():
+            for part, family in occupancy["componentdamagefunctions"].items():
+                if own := family["damagefunctions"].get("depth") or family["damagefunctions"].get("default"):
+                    depths, laws = (own["damagefunction"][key] for key in ("xvalues", "ydistributions"))
+                    curves.add(
+                        file, part, name, np.multiply(depths, foot), [_mean(law) / 100 for law in laws]
+                    )
+    except (ValueError, LookupError, TypeError, AttributeError):
+        raise file.error(
+            "is JSON, but not the USACE's occupancy types. Give that file, or a table."
+        ) from None
+    file.understood("USACE occupancy types, in feet and percent")
+
+
+def _read_hazus(table: TextTable, columns: dict[int, re.Match[str]], curves: Curves) -> None:
+    part = CONTENTS if table.header[0].lower().startswith("cont") else STRUCTURE
+    depths = [foot * int(match[2]) * (-1 if match[1] == "m" else 1) for match in columns.values()]
+    occupancy = table.find("occupancy")
+    for row, shares in zip(table.rows.values(), np.transpose(list(map(table.numbers, columns))), strict=True):
+        curves.add(table.file, part, row[0], depths, shares / 100)
+        curves.groups.setdefault((part, row[occupancy].lower()), []).append(clean_id(row[0]))
+    table.file.understood(f"Hazus {part} curves, in feet and percent")
+
+
+def _read_jrc(table: TextTable, columns: dict[int, re.Match[str]], curves: Curves) -> None:
+    continent, kind, region = table.find("continent"), table.find("type"), (curves.spec.region or "").lower()
+    regions = dict.fromkeys(row[continent].lower() for row in table.rows.values())
+    if region not in regions:
+        raise table.file.error(f"has curves by continent. Set damage.region. {suggest(region, regions)}")
+    table.rows = {
+        n: row for n, row in table.rows.items() if row[continent].lower() == region and row[max(columns)]
+    }
+    depths = [float(match[1]) for match in columns.values()]
+    for row, shares in zip(table.rows.values(), np.transpose(list(map(table.numbers, columns))), strict=True):
+        curves.add(table.file, STRUCTURE, row[kind], depths, shares)
+    table.file.understood(f"JRC curves for {region}, in metres")
+
+
+def _read_plain(table: TextTable, curves: Curves) -> None:
+    parts = {STRUCTURE: Column(FRACTION, ["damage"]), CONTENTS: Column(FRACTION, ["content"], required=False)}
+    rows = read_columns(
+        table.file, {"occupancy": Column(ID, ["curve", "id"]), "depth": Column(LENGTH), **parts}
+    )
+    for name, own in rows.groupby("occupancy", observed=True):
+        for part in filter(rows.__contains__, parts):
+            curves.add(table.file, part, name, own["depth"], own[part])
+
+
+def read_damage_curves(spec: DamageSpec, files: Files) -> Curves:
+    curves = Curves(files, spec)
+    for file in (files.open(given, "damage.curves") for given in spec.curves):
+        if (text := file.read_text()).lstrip().startswith("{"):
+            _read_usace(file, text, curves)
+            continue
+        table = read_table(file, "occupancy", "depth", "continent")
+        for pattern, read in ((r"([mp])(\d+)", _read_hazus), (r"([\d.]+) ?m", _read_jrc)):
+            matches = {n: re.fullmatch(pattern, name.lower()) for n, name in enumerate(table.header)}
+            if len(columns := {n: match for n, match in matches.items() if match}) > 2:
+                read(table, columns, curves)
+                break
+        else:
+            _read_plain(table, curves)
+    return curves
+
+
+def read_elevation_loss(file: InputFile, subbasins: list[str]) -> dict[int, Points]:
+    """Damage against the stage, by the subbasin's row."""
+    stage = Column(LENGTH, ["elevation", "level"], heights=True)
+    table = read_columns(
+        file, {"subbasin": Column(ID, ["id"]), "stage": stage, "damage": Column(NUMBER, ["loss"])}
+    )
+    curves = {}
+    for name, rows in table.groupby("subbasin", observed=True):
+        if name not in subbasins:
+            raise file.error(
+                f'names the subbasin "{name}", which the study lacks. {suggest(name, subbasins)}'
+            )
+        if rows["damage"].min() < 0:
+            raise file.error(
+                f"has a damage of {rows['damage'].min():g}. Give 0 or more.", f'subbasin "{name}"'
+            )
+        names = "the stage", "damage"
+        curves[subbasins.index(name)] = rising_points(
+            file, rows["stage"], rows["damage"], names, f'subbasin "{name}"'
+        )
+    return curves

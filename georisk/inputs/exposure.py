@@ -1,0 +1,223 @@
+"""What a flood can damage: buildings, land use and lines, each placed on the DEM's cells."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+import shapely
+from geopandas import GeoDataFrame
+
+from georisk.core.arrays import FloatArray, IntArray
+from georisk.core.notes import quoted
+from georisk.inputs.curves import Points
+from georisk.inputs.damage_curves import CONTENTS, STRUCTURE, Curves, read_damage_curves, read_elevation_loss
+from georisk.inputs.files import Files, InputFile
+from georisk.inputs.layers import LINES, POINTS, POLYGONS, Layer
+from georisk.inputs.model import Exposure, Terrain
+from georisk.inputs.terrain import burn
+from georisk.study.consequences import DamageSpec
+
+PLACED = "in the study area"
+_INVENTORY = {
+    "id": "fd_id",
+    "occupancy": "occtype",
+    "value": "val_struct",
+    "contents_value": "val_cont",
+    "floor_height": "found_ht",
+}
+_AROUND = np.array([(-1, -1), (-1, 0), (-1, 1), (0, -1), (0, 1), (1, -1), (1, 0), (1, 1)])
+_WHOLLY = (np.zeros(1), np.ones(1))  # the curve of something that any water ruins
+
+
+@dataclass
+class _Collector:
+    terrain: Terrain
+    curves: Curves
+    used: list[Points] = field(default_factory=list)
+    items: list[pd.DataFrame] = field(default_factory=list)
+
+    def add(self, layer: Layer, part: str, items: pd.DataFrame, occupancies: list[str]) -> None:
+        """`items` have a feature, cell, ground, floor and value. With no occupancy, all is lost once wet."""
+        items = items[items["value"] > 0]
+        codes, names = pd.factorize(np.array(occupancies, object)[items["feature"]])
+        for code, name in enumerate(names):
+            label = f"{layer.file.spec.path}, {layer.label(items['feature'].iloc[np.argmax(codes == code)])}"
+            with layer.file.files.notes.collecting():
+                self.used.append(_WHOLLY)
+                self.used[-1] = (
+                    self.curves.find(name, part, label) if name or layer.noun != "line" else _WHOLLY
+                )
+        self.items.append(
+            items.assign(curve=codes + len(self.used) - len(names), layer=layer.noun, part=part)
+        )
+
+    def cells(self, x: FloatArray, y: FloatArray) -> IntArray:
+        """As flat indices, or -1 outside the study area."""
+        grid = self.terrain.grid
+        rows, columns = grid.locate(x, y)
+        return np.where(grid.sample(self.terrain.inside, x, y, False), rows * grid.shape[1] + columns, -1)
+
+
+def _floors(layer: Layer, ground: FloatArray, spec: DamageSpec) -> FloatArray:
+    """Above the ground. A height and an elevation are different fields, and each is refused as the other."""
+    height = layer.lengths(layer.numbers("floor_height"))
+    above = layer.heights(layer.numbers("floor_elevation")) - ground
+    for name, other, values in (
+        ("floor_height", "floor_elevation", height),
+        ("floor_elevation", "floor_height", above),
+    ):
+        if (known := values[np.isfinite(values + ground)]).size:
+            low, middle = np.quantile(known, [0.1, 0.5])
+            under = ground[np.isfinite(values + ground)]
+            # Floors that follow the ground up and down were measured from the other one's zero.
+            follows = (
+                len(known) >= 10
+                and under.std() > 0.3
+                and (known - under * (1 if name == "floor_height" else -1)).std() < 0.5 * known.std()
+            )
+            if middle > 5 or low < (-0.5 if name == "floor_height" else -2.5) or follows:
+                raise layer.file.error(
+                    f"its {name} puts the floors from {known.min():.1f} to {known.max():.1f} m above the "
+                    "ground, which is not "
+                    f"as floors lie. If the field is a {other.replace('_', ' ')}, map it as {other}. If it "
+                    "is in feet, set unit."
+                )
+    floors = np.where(np.isfinite(above), above, height)
+    if lacking := int(np.isnan(floors[np.isfinite(ground)]).sum()):
+        layer.file.files.notes.assume(
+            f"{lacking:,} buildings give no floor, so it is {spec.floor_height or 0:g} m above the ground."
+        )
+    return np.nan_to_num(floors, nan=spec.floor_height or 0.0)
+
+
+def _place_buildings(shapes: np.ndarray, found: _Collector) -> tuple[IntArray, FloatArray, IntArray]:
+    """Each one's cell and ground, and the cells round those that a flood's map may leave as a hole."""
+    terrain, size = found.terrain, found.terrain.grid.cell_size
+    x, y = shapely.get_coordinates(shapely.point_on_surface(shapes)).T
+    cells, footprint = found.cells(x, y), shapely.get_dimensions(shapes) == POLYGONS
+    west, south, east, north = shapely.bounds(shapes).T[..., None]
+    ring = found.cells(
+        (west + east) / 2 + _AROUND[:, 0] * ((east - west) / 2 + size),
+        (south + north) / 2 + _AROUND[:, 1] * ((north - south) / 2 + size),
+    )
+    heights = np.append(terrain.dem, np.nan)
+    # A footprint that the DEM leaves as a hole stands on the lowest ground round it.
+    sunk = footprint & np.isnan(terrain.grid.sample(terrain.dem, x, y)) & ((ring >= 0).sum(axis=1) >= 6)
+    cells[sunk] = ring[sunk, np.nanargmin(heights[ring[sunk]], axis=1)]
+    subbasin = np.append(terrain.subbasin, -1)
+    holes = (footprint | ~np.append(terrain.open, True)[cells]) & (cells >= 0)
+    return (
+        cells,
+        heights[cells],
+        np.where(holes[:, None] & (subbasin[ring] == subbasin[cells, None]), ring, -1),
+    )
+
+
+def _read_buildings(file: InputFile, found: _Collector, spec: DamageSpec) -> tuple[GeoDataFrame, IntArray]:
+    terrain = found.terrain
+    layer = Layer(file, terrain.grid, "building", [POINTS, POLYGONS], [*_INVENTORY, "floor_elevation"])
+    layer.adopt(_INVENTORY, "the National Structure Inventory's")
+    shapes = shapely.force_2d(layer.geometry)
+    cells, ground, ring = _place_buildings(shapes, found)
+    layer.column("occupancy", required=True)
+    table = {
+        "id": layer.ids(unique=False),
+        "occupancy": layer.texts("occupancy"),
+        "value": layer.numbers("value", required=True, least=0),
+        "contents_value": np.nan_to_num(layer.numbers("contents_value", least=0)),
+        "ground_m": ground,
+        "floor_height_m": _floors(layer, ground, spec),
+    }
+    x, y = shapely.get_coordinates(shapely.point_on_surface(shapes)).T
+    status = np.select(
+        [
+            cells >= 0,
+            ~terrain.grid.holds(*terrain.grid.locate(x, y)),
+            np.isnan(terrain.grid.sample(terrain.dem, x, y)),
+        ],
+        [PLACED, "off the grid", "on nodata"],
+        "outside the subbasins",
+    )
+    buildings = GeoDataFrame(table | {"status": status}, geometry=shapes)
+    if (cells < 0).all():
+        raise file.error(
+            f"none of its {len(cells):,} buildings is in the study area. Check its place and its CRS."
+        )
+    for name, lost in buildings[cells < 0].groupby("status"):
+        file.warn(
+            f"{len(lost):,} buildings worth {(lost['value'] + lost['contents_value']).sum():,.0f} are "
+            f"{name}, so their "
+            f"damage is unknown and left out: {quoted(lost['id'])}. The buildings table lists them all."
+        )
+    places = pd.DataFrame(
+        {"feature": buildings.index, "cell": cells, "ground": ground, "floor": table["floor_height_m"]}
+    )
+    for part, column in ((STRUCTURE, "value"), (CONTENTS, "contents_value")):
+        found.add(
+            layer, part, places.assign(value=buildings[column])[cells >= 0], list(buildings["occupancy"])
+        )
+    return buildings, ring
+
+
+def _add_spread(
+    layer: Layer, found: _Collector, features: IntArray, cells: IntArray, values: FloatArray
+) -> None:
+    ground = found.terrain.dem.ravel()[cells]
+    items = pd.DataFrame(
+        {"feature": features, "cell": cells, "ground": ground, "floor": 0.0, "value": values}
+    )
+    found.add(layer, STRUCTURE, items[cells >= 0], layer.texts("occupancy"))
+    if not (cells >= 0).any():
+        raise layer.file.error("covers no cell of the study area. Check its place and its CRS.")
+    layer.file.understood(f"worth {values[cells >= 0].sum():,.0f} in the study area")
+
+
+def _read_land_use(file: InputFile, found: _Collector) -> None:
+    grid = found.terrain.grid
+    layer = Layer(file, grid, "polygon", [POLYGONS], ["id", "occupancy", "value_per_m2"])
+    layer.column("occupancy", required=True)
+    values = layer.numbers("value_per_m2", required=True, least=0) * grid.cell_area
+    owners = burn(layer.geometry, range(len(values)), grid, -1, "int32").ravel()
+    cells = np.flatnonzero((owners >= 0) & found.terrain.inside.ravel())
+    _add_spread(layer, found, owners[cells], cells, values[owners[cells]])
+
+
+def _read_lines(file: InputFile, found: _Collector) -> None:
+    grid = found.terrain.grid
+    layer = Layer(file, grid, "line", [LINES], ["id", "occupancy", "damage_per_km"])
+    parts, owners = shapely.get_parts(
+        shapely.segmentize(layer.geometry, grid.cell_size / 4), return_index=True
+    )
+    xy, index = shapely.get_coordinates(parts, return_index=True)
+    joined = index[1:] == index[:-1]
+    features, lengths = owners[index[1:][joined]], np.hypot(*np.diff(xy, axis=0).T)[joined]
+    cells = found.cells(*((xy[1:] + xy[:-1]) / 2)[joined].T)
+    if (lost := lengths[cells < 0].sum()) > grid.cell_size:
+        names = np.array(layer.ids(unique=False))[np.unique(features[cells < 0])]
+        file.warn(
+            f"{lost:,.0f} m of {quoted(names)} lie outside the study area or on nodata, and are left out."
+        )
+    _add_spread(
+        layer, found, features, cells, layer.numbers("damage_per_km", True, 0)[features] * lengths / 1000
+    )
+
+
+def read_exposure(
+    spec: DamageSpec, layers: dict[str, InputFile], files: Files, terrain: Terrain, subbasins: list[str]
+) -> Exposure | None:
+    if not (spec.elevation_loss or layers.keys() & {"buildings", "land_use", "assets"}):
+        return None
+    found = _Collector(terrain, read_damage_curves(spec, files))
+    buildings, ring = GeoDataFrame(geometry=[]), np.zeros((0, len(_AROUND)), int)
+    if "buildings" in layers:
+        buildings, ring = _read_buildings(layers["buildings"], found, spec)
+    for name, read in (("land_use", _read_land_use), ("assets", _read_lines)):
+        if name in layers:
+            read(layers[name], found)
+    by_stage = {}
+    if spec.elevation_loss:
+        by_stage = read_elevation_loss(files.open(spec.elevation_loss, "damage.elevation_loss"), subbasins)
+    empty = pd.DataFrame(dict.fromkeys(["feature", "cell", "curve"], np.zeros(0, int)))
+    empty = empty.assign(ground=0.0, floor=0.0, value=0.0, layer="", part="")
+    items = pd.concat(found.items or [empty], ignore_index=True).astype({"ground": float})
+    return Exposure(items, found.used, buildings, ring, by_stage)
