@@ -88,7 +88,7 @@ def bowl(options: argparse.Namespace, folder: Path) -> None:
 
 def new_orleans_case() -> dict[str, Any]:
     """The bowl's hydrograph, let in over 80 m of Lakeview. There are no walls, since the peers get none."""
-    terrain = georisk.load_study(STUDY, STUDY_DATA)._inputs.terrain
+    terrain = georisk.load_study(STUDY, STUDY_DATA)._model.inputs.terrain
     window = terrain.grid.slices((776_400, 3_312_900, 787_250, 3_326_250))
     (row,), (column,) = terrain.grid.window(*window).locate([778_700], [3_324_200])
     flow = [(seconds, discharge / 4) for seconds, discharge in published.BOWL_HYDROGRAPH]

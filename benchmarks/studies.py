@@ -11,9 +11,11 @@ from geopandas import GeoDataFrame
 from shapely import affinity
 
 import georisk
+from georisk.computing import Computer
+from georisk.core.workers import Workers
 from georisk.flood import Flood
 from georisk.flood.events import scenario_events
-from georisk.pipeline import _assess, _own_inputs
+from georisk.pipeline import _own_model
 from georisk.risk.assessment import Assessment
 
 REPOSITORY = Path(__file__).resolve().parent.parent
@@ -70,12 +72,14 @@ def write_study(folder: Path, *scenarios: dict[str, Any], **tables: Any) -> Path
 
 def floods(path: Path, data: Path | None = None, threads: int = 1) -> list[Flood]:
     """A study's floods, without writing its results."""
-    study = georisk.load_study(path, data)
-    events = scenario_events(study._inputs.scenarios, study._plans, study._inputs, threads, lambda *_: None)
+    model = georisk.load_study(path, data)._model
+    events = scenario_events(
+        model.inputs.scenarios, model.plans, model.inputs, Workers(threads), lambda *_: None
+    )
     return [event.flood for event in events]
 
 
 def assessed(study: georisk.Study | Path, threads: int = 2) -> Assessment:
     """A study's risk, without writing its results."""
     study = study if isinstance(study, georisk.Study) else georisk.load_study(study)
-    return _assess(study, _own_inputs(study), None, threads, lambda *_: None)[0]
+    return Computer(Workers(threads)).assess(_own_model(study), each=lambda _: None)[0]

@@ -5,6 +5,7 @@ The storms' parameters are IPET's. The coast, 600 km square in cells of 2 km, an
 
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,8 @@ from affine import Affine
 
 import georisk
 from benchmarks.studies import DATA, SOUTH, WEST, write_layer, write_raster, write_study
-from georisk.flood.surge import run_surge
+from georisk.core.workers import Workers
+from georisk.flood.surge import run_surges
 from georisk.hazard.causes import Hazard, run_hazard
 from georisk.hazard.climate import Climate, build_climate
 from georisk.inputs.files import Files
@@ -58,7 +60,9 @@ def write_coast(folder: Path, cells: int, cell: float, hurricanes: dict[str, Any
 
 
 def hazard_of(study: georisk.Study, threads: int = 2) -> Hazard:
-    return run_hazard(study._hazard, study._inputs, run_surge, threads, lambda _: None)
+    return run_hazard(
+        study._model.hazard, study._model.inputs, partial(run_surges, Workers(threads)), lambda _: None
+    )
 
 
 def gulf_climate() -> Climate:

@@ -16,6 +16,7 @@ import georisk
 from benchmarks.storms import write_system
 from benchmarks.studies import CRS, DATA, SOUTH, WEST, assessed, centres, write_raster, write_study
 from georisk.consequences.damage import Damages
+from georisk.core.workers import Workers
 from georisk.risk.uncertainty import find_uncertainty
 
 
@@ -30,7 +31,7 @@ def _samples(folder: Path) -> None:
     assessed(plain)
     best = time.perf_counter() - start
     found = assessed(sampled)
-    sources = find_uncertainty(found.ledger, found.total, found.storms).sources
+    sources = find_uncertainty(found.ledger, found.total, found.storms, Workers(2)).sources
     whole = time.perf_counter() - start - best
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     print(
@@ -56,7 +57,7 @@ def _buildings(folder: Path, count: int = 200_000, floods: int = 100) -> None:
     curves = {"curves": str(DATA / "damage_curves" / "occtypes.json")}
     path = write_study(folder, {"stage": 0}, layers={"buildings": "buildings.gpkg"}, damage=curves)
     start = time.perf_counter()
-    inputs = georisk.load_study(path)._inputs
+    inputs = georisk.load_study(path)._model.inputs
     reading, damages = time.perf_counter() - start, Damages(inputs.exposure, inputs)
     for stage in np.linspace(-1, 3, floods, dtype=np.float32):
         damages.in_flood(np.maximum(stage - ground, 0))

@@ -7,13 +7,25 @@ from georisk.core.errors import GeoriskError, InputError, SolverError
 
 if TYPE_CHECKING:
     from georisk.pipeline import Study, compare, load_study, run
-    from georisk.results import Results
+    from georisk.results import Results, load_results
 
 __version__ = "0.1.0"
-__all__ = ["GeoriskError", "InputError", "Results", "SolverError", "Study", "compare", "load_study", "run"]
+__all__ = [
+    "GeoriskError",
+    "InputError",
+    "Results",
+    "SolverError",
+    "Study",
+    "compare",
+    "load_results",
+    "load_study",
+    "run",
+]
 
 # Imported on first use, which saves `georisk --help` the seconds that the GIS libraries take to load.
-_HOMES = {"Results": "results"} | dict.fromkeys(["Study", "compare", "load_study", "run"], "pipeline")
+_HOMES = dict.fromkeys(["Results", "load_results"], "results") | dict.fromkeys(
+    ["Study", "compare", "load_study", "run"], "pipeline"
+)
 
 
 def __getattr__(name: str) -> Any:

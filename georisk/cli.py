@@ -23,6 +23,7 @@ DataFolder = Annotated[
 ]
 
 Threads = Annotated[int | None, typer.Option(metavar="N", min=1, help="By default one for each core.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Work on this Dask cluster.")]
 DemFiles = Annotated[list[Path], typer.Option(metavar="F", help="A DEM, or LAS/LAZ. Repeat it for tiles.")]
 LidarFiles = Annotated[
     list[Path] | None, typer.Option(metavar="F", help="LAS/LAZ or a finer DEM, for the crests.")
@@ -78,11 +79,19 @@ def _print_warnings(warnings: list[str]) -> None:
         print(f"Warning: {warning}", file=sys.stderr)
 
 
-def _run(study: "georisk.Study", out: Path | None, scenarios: list[str] | None, threads: int | None) -> None:
+def _run(
+    study: "georisk.Study",
+    out: Path | None,
+    scenarios: list[str] | None,
+    threads: int | None,
+    scheduler: str | None = None,
+) -> None:
     from georisk.results import overview
 
     _print_warnings(study.warnings)
-    results = georisk.run(study, out, scenarios=scenarios, threads=threads, progress=True)
+    results = georisk.run(
+        study, out, scenarios=scenarios, threads=threads, progress=True, scheduler=scheduler
+    )
     _print_warnings(results.summary["warnings"][len(study.warnings) :])
     for table in overview(results.summary):
         _print_table(table)
@@ -125,12 +134,13 @@ def run(
         list[str] | None, typer.Option(metavar="NAME", help="Run only this one. Repeatable.")
     ] = None,
     threads: Threads = None,
+    scheduler: Scheduler = None,
     variant: Annotated[
         str | None, typer.Option(metavar="NAME", help="Run this variant of the study.")
     ] = None,
 ) -> None:
     """Run a study, and write its maps, tables and report."""
-    _run(georisk.load_study(study, data, variant=variant), out, scenario, threads)
+    _run(georisk.load_study(study, data, variant=variant), out, scenario, threads, scheduler)
 
 
 @app.command()
@@ -141,11 +151,14 @@ def compare(
     ] = None,
     data: DataFolder = None,
     threads: Threads = None,
+    scheduler: Scheduler = None,
 ) -> None:
-    """Set a study's variants side by side."""
+    """Set a study's measures and variants side by side."""
     from georisk.results import overview
 
-    results = georisk.compare(georisk.load_study(study, data), out, threads=threads, progress=True)
+    results = georisk.compare(
+        georisk.load_study(study, data), out, threads=threads, progress=True, scheduler=scheduler
+    )
     _print_warnings(results.summary["warnings"])
     for table in overview(results.summary):
         _print_table(table)

@@ -1,11 +1,10 @@
 """The order of the steps, from a study file to its results."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import replace
-from functools import partial
 from html import escape
 from pathlib import Path
 
@@ -13,53 +12,40 @@ import pandas as pd
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
+from georisk.computing import Computer, Report
 from georisk.consequences.outcome import Outcome
 from georisk.core.errors import InputError
 from georisk.core.notes import quoted, suggest
+from georisk.core.reuse import Store
+from georisk.core.workers import open_workers
+from georisk.decisions.options import Outlook, read_choices
 from georisk.defenses.system import build_defenses
-from georisk.flood.events import scenario_events
-from georisk.flood.plan import Plan, plan_simulation
-from georisk.flood.surge import run_surge
-from georisk.flood.tree.generate import generate_scenarios
-from georisk.flood.tree.run import run_tree
-from georisk.flood.tree.system import build_system
-from georisk.hazard.causes import plan_hazard, run_hazard
-from georisk.inputs.model import Inputs, Scenario, Simulation
-from georisk.inputs.stored import read_summary
+from georisk.flood.model import Model, build_model
+from georisk.hazard.causes import plan_hazard
+from georisk.inputs.model import Inputs, Scenario
 from georisk.inputs.study import read_inputs
 from georisk.publish.assemble import finish_publication, publish_comparison, start_publication
 from georisk.publish.contents.scenarios import add_scenario
-from georisk.publish.folder import earlier_files, staged
+from georisk.publish.folder import CACHE, earlier_files, staged
 from georisk.publish.wording import file_names
-from georisk.results import Results
-from georisk.risk.assessment import GENERATED, NAMED, Assessment, Assessor
+from georisk.results import Results, load_results
 from georisk.risk.assumptions import state_assumptions
-from georisk.risk.uncertainty import find_uncertainty
 from georisk.study.schema import BASE
 from georisk.terrain.subbasins import derive_subbasins
 
-_UNCERTAINTY = "(uncertainty)"
 PathLike = str | os.PathLike[str]
-Report = Callable[[str, float], None]
-_SURGE, _STORMS, _WRITING = "(surge)", "(storms)", "(maps and report)"
+_WRITING = "(maps and report)"
 
 
 class Study:
     """What `load_study` returns: a study that has been read and checked, ready to run."""
 
     def __init__(self, path: Path, data: Path | None, inputs: Inputs) -> None:
-        notes = inputs.files.notes
-        self._inputs = inputs
-        self._defenses = build_defenses(inputs)
-        self._plans = {
-            scenario.spec.name: plan_simulation(scenario.water, self._defenses.walls, inputs, scenario.label)
-            for scenario in inputs.scenarios
-            if isinstance(scenario.water, Simulation)
-        }
-        self._hazard = plan_hazard(inputs.spec.hazard, inputs) if inputs.spec.hazard else None
-        self._system = None
-        if inputs.spec.hazard and inputs.spec.hazard.loads_reaches and self._hazard and not notes.problems:
-            self._system = build_system(self._hazard.highest(len(inputs.reaches)), inputs, self._defenses)
+        notes, defenses = inputs.files.notes, build_defenses(inputs)
+        self._model = build_model(
+            inputs, defenses, plan_hazard(inputs.spec.hazard, inputs) if inputs.spec.hazard else None
+        )
+        self._choices = read_choices(inputs)
         notes.raise_problems()
         state_assumptions(inputs)
         self.path, self.name, self._data = path, inputs.spec.name, data
@@ -70,12 +56,13 @@ class Study:
     def describe(self) -> pd.DataFrame:
         """Each input, and how it was understood."""
         rows = [
-            (record.key, record.path, "; ".join(record.read_as)) for record in self._inputs.files.records[1:]
+            (record.key, record.path, "; ".join(record.read_as))
+            for record in self._model.inputs.files.records[1:]
         ]
-        for name, plan in self._plans.items():
+        for name, plan in self._model.plans.items():
             for opening in plan.openings:
                 line = f'on reach "{opening.wall.reach}"' if opening.wall else "on the study area's edge"
-                place = self._inputs.terrain.grid.describe(opening.point.x, opening.point.y)
+                place = self._model.inputs.terrain.grid.describe(opening.point.x, opening.point.y)
                 sizes = (
                     f"{opening.gap.width:.4g} m wide; crest {opening.crest:.2f} m; invert "
                     f"{opening.invert:.2f} m"
@@ -113,7 +100,7 @@ def _choose(study: Study, names: Sequence[str] | None) -> list[Scenario] | None:
         raise InputError(
             *(f'{study.path.name}: there is no scenario "{n}". {suggest(n, known)}' for n in unknown)
         )
-    return [scenario for scenario in study._inputs.scenarios if scenario.spec.name in wanted]
+    return [scenario for scenario in study._model.inputs.scenarios if scenario.spec.name in wanted]
 
 
 @contextmanager
@@ -135,56 +122,31 @@ def _progress_bars(shown: bool) -> Iterator[Report]:
         yield report
 
 
-def _threads(wanted: int | None) -> int:
-    if wanted is not None and wanted < 1:
-        raise InputError(f"threads is {wanted}. Give 1 or more.")
-    return wanted or (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
-
-
-def _own_inputs(study: Study) -> Inputs:
+def _own_model(study: Study) -> Model:
     """A run adds warnings of its own, which the next run of the same study must not inherit."""
-    return replace(study._inputs, files=deepcopy(study._inputs.files))
+    inputs = study._model.inputs
+    return replace(study._model, inputs=replace(inputs, files=deepcopy(inputs.files)))
 
 
-def _assess(
+@contextmanager
+def _working(
     study: Study,
-    inputs: Inputs,
-    only: list[Scenario] | None,
-    threads: int,
-    report: Report,
-    each: Callable[[Outcome], object] = lambda _: None,
-) -> tuple[Assessment, dict[str, Plan]]:
-    """Every source's events, or those of `only` some scenarios. `each` sees every mapped flood as it ends."""
-    spec, notes, assessor = inputs.spec, inputs.files.notes, Assessor(inputs)
-    scenarios = list(inputs.scenarios if only is None else only)
-    plans = {s.spec.name: study._plans[s.spec.name] for s in scenarios if s.spec.name in study._plans}
-    if study._hazard and only is None:
-        hazard = run_hazard(study._hazard, inputs, run_surge, threads, partial(report, _SURGE))
-        assessor.add_hazard(hazard)
-    if study._system and (storms := spec.hazard) and only is None:
-        system, scatter = study._system.under(hazard.storms), spec.defenses.weir_scatter
-        tree = assessor.add_storms(
-            system,
-            lambda own, losses: run_tree(own, storms, scatter, losses, threads, partial(report, _STORMS)),
-        )
-        for scenario in (
-            generate_scenarios(spec.generate, system, tree.failures, inputs, study._defenses)
-            if spec.generate
-            else []
-        ):
-            assert isinstance(scenario.water, Simulation)
-            scenarios.append(scenario)
-            plans[scenario.spec.name] = plan_simulation(
-                scenario.water, study._defenses.walls, inputs, scenario.label
-            )
-        notes.raise_problems()
-    for event in scenario_events(scenarios, plans, inputs, threads, report):
-        each(assessor.add_event(event, NAMED if event.name in study.scenario_names else GENERATED))
-        for warning in event.flood.warnings:
-            notes.warn(warning)
-    return assessor.finish(), plans
+    folder: Path,
+    inputs: Sequence[Path],
+    threads: int | None,
+    scheduler: str | None,
+    progress: bool,
+) -> Iterator[tuple[Path, Computer]]:
+    """A scratch folder for the results, and what computes them. Floods beside the study serve too."""
+    beside = (study.path.parent / name for name in ("results", "comparison"))
+    store = Store([own / CACHE for own in (folder, *beside)])
+    with (
+        open_workers(threads, scheduler, store) as workers,
+        staged(folder, inputs) as scratch,
+        _progress_bars(progress) as report,
+    ):
+        yield scratch, Computer(workers, report)
+        store.tidy()
 
 
 def run(
@@ -194,45 +156,42 @@ def run(
     scenarios: Sequence[str] | None = None,
     threads: int | None = None,
     progress: bool = False,
+    scheduler: str | None = None,
 ) -> Results:
     """Run a study and write its results to `out`, by default results/ beside the study file.
 
-    `scenarios` names the ones to run, and leaves out any storms. `threads` is by default one for each core.
-    `progress` shows bars on stderr. Earlier results are replaced only once the new ones are whole.
+    `scenarios` names the ones to run, and leaves out storms and measures. `threads` is by default one for
+    each core. `progress` shows bars on stderr. `scheduler` is the address of a Dask cluster to work on.
+    Floods that an earlier run finished are used again, and its results are replaced only once the new ones
+    are whole.
     """
     study = study if isinstance(study, Study) else load_study(study)
     folder = study.path.parent / "results" if out is None else Path(out).absolute()
-    inputs, only, folders = _own_inputs(study), _choose(study, scenarios), file_names(study.scenario_names)
-    skipped = [
-        s.spec.name
-        for s in inputs.scenarios
-        if only is not None and s.spec.name not in {o.spec.name for o in only}
-    ]
-    if left_out := [quoted(skipped)] * bool(skipped) + ["the storms"] * bool(only and study._hazard):
+    model, only, folders = _own_model(study), _choose(study, scenarios), file_names(study.scenario_names)
+    inputs = model.inputs
+    skipped = [name for name in study.scenario_names if only and name not in {own.spec.name for own in only}]
+    if left_out := [quoted(skipped)] * bool(skipped) + ["the storms"] * bool(only and model.hazard):
         inputs.files.notes.warn(
             f"Only some scenarios were run, so the risk leaves out {' and '.join(left_out)}."
         )
     spared = (*(f"scenarios/{folders[name]}/" for name in skipped), *["return_periods/"] * bool(only))
 
-    with staged(folder, inputs.files.paths) as scratch, _progress_bars(progress) as report:
-        publication, published = start_publication(scratch, inputs), []
+    with _working(study, folder, inputs.files.paths, threads, scheduler, progress) as (scratch, computer):
+        publication, published = start_publication(scratch, inputs, computer.workers.store), []
 
         def publish(outcome: Outcome) -> None:
             name = outcome.event.name
             own = folders.get(name) or file_names([*folders.values(), name])[name]
             published.append(add_scenario(publication, outcome, inputs.terrain, own))
 
-        assessment, plans = _assess(study, inputs, only, _threads(threads), report, publish)
-        if inputs.spec.uncertainty and assessment.total.totals:
-            report(_UNCERTAINTY, 0)
-            found = find_uncertainty(assessment.ledger, assessment.total, assessment.storms)
-            assessment = replace(assessment, uncertainty=found)
-            report(_UNCERTAINTY, 1)
-        report(_WRITING, 0)
+        assessment, plans = computer.assess(model, only, publish)
+        assessment = computer.with_uncertainty(assessment)
+        decisions = None if only else computer.decide(study._choices, model, assessment)
+        computer.report(_WRITING, 0)
         kept = [name for name in earlier_files(folder) if name.startswith(spared)]
-        finish_publication(publication, inputs, study._defenses, plans, published, assessment, kept)
-        report(_WRITING, 1)
-    return Results(folder, read_summary(folder) or {})
+        finish_publication(publication, model, plans, published, assessment, decisions, kept)
+        computer.report(_WRITING, 1)
+    return load_results(folder)
 
 
 def compare(
@@ -241,43 +200,52 @@ def compare(
     *,
     threads: int | None = None,
     progress: bool = False,
+    scheduler: str | None = None,
 ) -> Results:
-    """Compute a study and each of its variants, and set them side by side in `out`.
+    """Compute a study, each of its measures and each of its variants, and set them side by side in `out`.
 
     That is by default comparison/ beside the study file. All use the same random numbers.
     """
     study = study if isinstance(study, Study) else load_study(study)
-    if not study.variant_names:
-        raise InputError(f"{study.path.name}: has nothing to compare. Add [[variants]].")
+    spec = study._model.inputs.spec
+    if not (spec.variants or spec.measures or spec.budget):
+        raise InputError(f"{study.path.name}: has nothing to compare. Add [[measures]] or [[variants]].")
     studies = {
         name: load_study(study.path, study._data, variant=name) for name in (BASE, *study.variant_names)
     }
-    base, assessments = _own_inputs(studies[BASE]), {}
-    folder = study.path.parent / "comparison" if out is None else Path(out).absolute()
-    paths = [path for own in studies.values() for path in own._inputs.files.paths]
-    if moved := [name for name, own in studies.items() if own._inputs.terrain.grid != base.terrain.grid]:
+    model = _own_model(studies[BASE])
+    files, folder = (
+        model.inputs.files,
+        study.path.parent / "comparison" if out is None else Path(out).absolute(),
+    )
+    paths = [path for own in studies.values() for path in own._model.inputs.files.paths]
+    if moved := [
+        name for name, own in studies.items() if own._model.inputs.terrain.grid != model.inputs.terrain.grid
+    ]:
         raise InputError(
             f"{study.path.name}: the variant {quoted(moved)} covers another area. Keep the "
             "subbasins' outline."
         )
-    with staged(folder, paths) as scratch, _progress_bars(progress) as report:
-        for name, own in studies.items():
-            inputs = _own_inputs(own)
-            assessments[name], _ = _assess(
-                own, inputs, None, _threads(threads), partial(_report_as, report, name)
+
+    with _working(study, folder, paths, threads, scheduler, progress) as (scratch, computer):
+        base = computer.assess(model, label=BASE)[0]
+        decisions = computer.decide(studies[BASE]._choices, model, base)
+        variants = {BASE: Outlook.of(base, "")} if spec.variants else {}
+        for variant in spec.variants:
+            own = _own_model(studies[variant.name])
+            variants[variant.name] = Outlook.of(
+                computer.assess(own, label=variant.name)[0], variant.description
             )
-            base.files.records += [
-                record for record in inputs.files.records if record not in base.files.records
-            ]
-            for text in inputs.files.notes.assumptions:
-                base.files.notes.assume(text)
-            for text in inputs.files.notes.warnings:
-                base.files.notes.warn(
-                    text if name == BASE or text in base.files.notes.warnings else f"{name}: {text}"
-                )
-        publish_comparison(scratch, base, assessments)
-    return Results(folder, read_summary(folder) or {})
-
-
-def _report_as(report: Report, variant: str, name: str, share: float) -> None:
-    report(f"{variant}: {name}", share)
+            files.records += [record for record in own.inputs.files.records if record not in files.records]
+            for text in own.inputs.files.notes.assumptions:
+                files.notes.assume(text)
+            for text in own.inputs.files.notes.warnings:
+                files.notes.warn(text if text in files.notes.warnings else f"{variant.name}: {text}")
+        publish_comparison(
+            start_publication(scratch, model.inputs, computer.workers.store),
+            model.inputs,
+            base.total,
+            variants,
+            decisions,
+        )
+    return load_results(folder)

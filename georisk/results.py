@@ -1,5 +1,6 @@
 """A finished run, read from its folder."""
 
+import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 from html import escape
@@ -13,6 +14,8 @@ from georisk.core.arrays import FloatArray
 from georisk.core.errors import InputError
 from georisk.core.notes import suggest
 from georisk.inputs import stored
+from georisk.publish.contents.summary import FORMAT
+from georisk.publish.folder import finish_moving
 from georisk.publish.publication import GEOPACKAGE
 from georisk.publish.wording import Units
 
@@ -22,9 +25,26 @@ _OVERVIEW = {
         ["probability", "flooded_area_km2", "max_depth_m", "people_exposed", "fatalities", "damage"],
     ),
     "reaches": ("reach", ["rank", "failure_frequency", "share_of_risk", "share_removed"]),
+    "measures": (
+        "measure",
+        [
+            "expected_fatalities",
+            "expected_damage",
+            "present_cost",
+            "csx",
+            "benefit_cost_ratio",
+            "share_losing",
+        ],
+    ),
     "variants": (
         "variant",
-        ["failure_frequency", "max_individual_risk", "expected_fatalities", "fatalities_averted"],
+        [
+            "failure_frequency",
+            "max_individual_risk",
+            "expected_fatalities",
+            "fatalities_averted",
+            "expected_damage",
+        ],
     ),
 }
 
@@ -65,9 +85,10 @@ def overview(summary: dict[str, Any]) -> list[pd.DataFrame]:
 
 
 class Results:
-    """What `run` and `compare` return. `summary` is summary.json; the rest is read from `folder`.
+    """What `run`, `compare` and `load_results` return.
 
-    Tables, layers and rasters are as the files hold them: SI, unless the study set `[output] unit = "ft"`.
+    `summary` is summary.json; the rest is read from `folder`. Tables, layers and rasters are as the files
+    hold them: SI, unless the study set `[output] unit = "ft"`.
     """
 
     def __init__(self, folder: Path, summary: dict[str, Any]) -> None:
@@ -96,9 +117,13 @@ class Results:
         return stored.read_stored_layer(path, self._choose(name, stored.list_stored_layers(path), "layer"))
 
     def raster(self, name: str, *, scenario: str | None = None) -> FloatArray:
-        """A north-up array, NaN for nodata, of "individual_risk", "depth_100", or a scenario's map."""
+        """A north-up array, NaN for nodata, of "individual_risk", "depth_100", a scenario's map, or any by
+        its path.
+        """
         scenarios = self.summary.get("scenarios", {})
         if scenario is None:
+            if f"{name}.tif" in self.summary["files"]:
+                return stored.read_stored_raster(self.folder / f"{name}.tif")
             folders = {
                 Path(path).stem: Path(path).parent.name
                 for path in self.summary["files"]
@@ -123,3 +148,19 @@ class Results:
     def _repr_html_(self) -> str:
         tables = "".join(table.to_html(index=False) for table in overview(self.summary))
         return f"<h4>{escape(self.summary['name'])}</h4>{tables}"
+
+
+def load_results(folder: str | os.PathLike[str]) -> Results:
+    """Open the results that `run` or `compare` wrote to a folder, with this release or any before it."""
+    path = Path(folder).absolute()
+    finish_moving(path)
+    if (summary := stored.read_summary(path)) is None:
+        raise InputError(
+            f"{folder}: holds no summary.json of georisk's. Give the results folder of a finished run."
+        )
+    if summary["format"] != FORMAT:
+        raise InputError(
+            f"{folder}: holds results of format {summary['format']}, and this georisk reads {FORMAT}. "
+            "Upgrade georisk."
+        )
+    return Results(path, summary)

@@ -139,7 +139,7 @@ def test_a_cloud_adds_the_wall_that_the_dem_dropped_unless_the_reach_is_a_levee(
 def test_a_cloud_alone_starts_a_study(tmp_path, cli):
     cloud = walled_cloud(tmp_path / "cloud.laz", 8)
     assert cli("init", tmp_path / "new", "--dem", cloud, "--levees", rough_line(tmp_path))[0] == 0
-    reach = georisk.load_study(tmp_path / "new")._defenses.profiles[0]
+    reach = georisk.load_study(tmp_path / "new")._model.defenses.profiles[0]
     assert (reach.type, reach.table["crest"].median()) == ("wall", pytest.approx(6, abs=0.1))
 
 

@@ -164,7 +164,9 @@ def test_a_record_with_gaps_and_a_trend(tmp_path):
         "by 20.0 mm a year",
     ):
         assert words in told
-    fit = georisk.load_study(town(tmp_path, water_levels=[gauge | {"detrend": True}]))._hazard.fits["gauge"]
+    fit = georisk.load_study(town(tmp_path, water_levels=[gauge | {"detrend": True}]))._model.hazard.fits[
+        "gauge"
+    ]
     assert fit.facts["years"] == 28 and fit.points["level_m"].tolist() == pytest.approx([1.7] * 28, abs=0.003)
 
 
@@ -242,7 +244,7 @@ def test_every_real_gauge_file_loads():
 def test_grand_isle_agrees_with_maximum_likelihood(tmp_path):
     path = DATA / "hurricanes" / "grand_isle_annual_maxima.csv"
     gauge = {"name": "isle", "record": str(path), "duration": "1 d", "distribution": "gev", "detrend": True}
-    fit = georisk.load_study(town(tmp_path, water_levels=[gauge]))._hazard.fits["isle"]
+    fit = georisk.load_study(town(tmp_path, water_levels=[gauge]))._model.hazard.fits["isle"]
     likeliest = stats.genextreme(*stats.genextreme.fit(fit.points["level_m"])).isf([0.1, 0.02])
     assert fit.curve.table("level", "m", np.array([10.0, 50]))["level_m"].tolist() == pytest.approx(
         likeliest, rel=0.15

@@ -33,7 +33,7 @@ CROWDING = integrate.quad(
 
 
 def planned(folder, **hurricanes):
-    return georisk.load_study(write_coast(folder, 30, 10_000, hurricanes))._hazard.hurricanes
+    return georisk.load_study(write_coast(folder, 30, 10_000, hurricanes))._model.hazard.hurricanes
 
 
 @pytest.mark.parametrize(("table", "count"), [(6, 15_750), (7, 2835), (8, 1155), (9, 36)])
@@ -75,7 +75,7 @@ def test_ipets_76_storms_receive_rates(tmp_path):
     study = georisk.load_study(
         write_coast(tmp_path, 30, 10_000, {"storms": str(DATA / "ipet" / "storms.csv")})
     )
-    plan = study._hazard.hurricanes
+    plan = study._model.hazard.hurricanes
     assert len(plan.storms) == 76 and plan.storms["rate"].min() > 0
     assert plan.storms["rate"].sum() == pytest.approx(0.058 * 2.8 * CROWDING, rel=1e-4)
     assert plan.storms.loc[0, ["deficit", "radius", "speed"]].tolist() == pytest.approx(

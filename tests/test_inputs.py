@@ -19,7 +19,7 @@ POOL_VOLUME = 80_000 * 3.25
 
 
 def people(study):
-    return georisk.load_study(study)._inputs.population
+    return georisk.load_study(study)._model.inputs.population
 
 
 def test_a_dem_in_feet_must_state_its_unit_and_its_results_keep_its_crs(tmp_path):

@@ -5,7 +5,7 @@ from nbclient import NotebookClient
 from benchmarks.studies import DATA, REPOSITORY
 
 
-@pytest.mark.parametrize("name", ["tour", pytest.param("new_orleans", marks=pytest.mark.realdata)])
+@pytest.mark.parametrize("name", ["tour", "vienna", pytest.param("new_orleans", marks=pytest.mark.realdata)])
 def test_a_notebook_is_stored_clean_and_shows_tables_and_maps(tmp_path, monkeypatch, name):
     notebook = nbformat.read(REPOSITORY / "notebooks" / f"{name}.ipynb", as_version=4)
     assert not any(cell.get("outputs") for cell in notebook.cells)
@@ -16,5 +16,5 @@ def test_a_notebook_is_stored_clean_and_shows_tables_and_maps(tmp_path, monkeypa
     shown = [output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", [])]
     pages = "".join(data.get("text/html", "") for data in shown)
     assert "<table" in pages
-    assert "<iframe" in pages
+    assert ("<iframe" in pages) == (name != "vienna")
     assert any("image/png" in data for data in shown)

@@ -93,3 +93,6 @@ def test_the_new_orleans_study_is_near_table_1(tmp_path):
     assert results.summary["risk"]["flood_probability"] == pytest.approx(0.010867, abs=1e-6)
     assert results.summary["risk"]["expected_fatalities"] == pytest.approx(1.889, rel=0.15)
     assert (tmp_path / "map.html").stat().st_size < 10e6
+    deaths = results.table("measures")["expected_fatalities"]
+    assert list(deaths[1:4]) == pytest.approx([0.5, 0.75, 1], rel=0.1)  # Table 3
+    assert deaths[3] == pytest.approx(deaths[0] / 2, rel=1e-8)

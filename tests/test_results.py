@@ -168,7 +168,7 @@ def test_help_loads_no_heavy_library():
 
 
 def test_the_docs_list_the_public_api_and_every_study_key():
-    from georisk.study import consequences, hazard, schema, values
+    from georisk.study import consequences, decisions, hazard, schema, values
 
     documented = (REPOSITORY / "docs" / "api.md").read_text()
     packages = [module for name, module in sys.modules.items() if re.fullmatch(r"georisk(\.\w+)?", name)]
@@ -176,7 +176,7 @@ def test_the_docs_list_the_public_api_and_every_study_key():
     assert [name for name in public if f"`{name}" not in documented] == []
     tables = [
         table
-        for table in (vars(schema) | vars(hazard) | vars(consequences)).values()
+        for table in (vars(schema) | vars(hazard) | vars(consequences) | vars(decisions)).values()
         if isinstance(table, type) and issubclass(table, values.Table)
     ]
     documented = "".join(page.read_text() for page in (REPOSITORY / "docs").glob("*.md"))

@@ -9,6 +9,7 @@ from test_damage import LOW, MIDDLE, town
 import georisk
 from benchmarks.studies import assessed
 from benchmarks.surge import write_coast
+from georisk.core.workers import Workers
 from georisk.risk.sampling import Draws, log_variance
 from georisk.risk.uncertainty import find_uncertainty
 from georisk.risk.worlds import Worlds
@@ -54,7 +55,7 @@ def stormy(folder, uncertainty, *scenarios, error="ipet", factor=1.0, **tables):
 
 def sampled(path, threads=2):
     found = assessed(path, threads)
-    return found, find_uncertainty(found.ledger, found.total, found.storms)
+    return found, find_uncertainty(found.ledger, found.total, found.storms, Workers(threads))
 
 
 def test_the_storm_rate_alone_makes_the_failure_frequency_lognormal(tmp_path):

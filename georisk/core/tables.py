@@ -1,6 +1,7 @@
 """Helpers for tables of results."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 
@@ -13,3 +14,12 @@ def stacked(tables: Mapping[str, pd.DataFrame], column: str) -> pd.DataFrame:
         if filled
         else pd.DataFrame()
     )
+
+
+def by_key(table: pd.DataFrame, key: str) -> dict[str, dict[str, Any]]:
+    """Rows by their key, without the values that do not apply."""
+    rows = table.set_index(key).to_dict("index") if not table.empty else {}
+    return {
+        name: {column: value for column, value in row.items() if pd.notna(value)}
+        for name, row in rows.items()
+    }

@@ -30,6 +30,7 @@ class Levels:
     lowest: float
     design: float
     toe: float
+    raised: float  # by a measure, since its curves were drawn
 
 
 @dataclass(frozen=True)
@@ -41,13 +42,17 @@ class Fragility:
     features: list[Chance]
     erosion: Chance
     full_erosion: Chance  # that the overtopping is deep enough to cut through the whole levee
+    toe: float
+    factor: float = 1.0  # on every chance, for a reach that is strengthened
 
     def chances(self, peaks: FloatArray) -> FloatArray:
         """Rows of failure by stability, a feature, full erosion and partial erosion. They add."""
         stability, feature = self.stability(peaks), 1 - np.prod([1 - f(peaks) for f in self.features], axis=0)
         standing, erosion = (1 - stability) * (1 - feature), self.erosion(peaks)
         full = np.minimum(erosion, self.full_erosion(peaks))
-        return np.array([stability, (1 - stability) * feature, standing * full, standing * (erosion - full)])
+        return self.factor * np.array(
+            [stability, (1 - stability) * feature, standing * full, standing * (erosion - full)]
+        )
 
 
 def _never(peaks: FloatArray) -> FloatArray:
@@ -80,7 +85,7 @@ def _lengthened(chance: Chance, sections: float) -> Chance:
 def _placed(curve: Curve, levels: Levels, sea_level: float) -> Chance:
     """A curve is 0 below its first point and level beyond its last. IPET's start from 0 at sea level."""
     if curve.levels is not None:
-        return _through_points(curve.levels, curve.mean)
+        return _through_points(curve.levels + levels.raised, curve.mean)
     design = min(levels.design, levels.top - 0.01)
     points = [min(sea_level, design - 0.01), design, *(levels.top + FOOT * np.array([0, 0.5, 1, 2, 3]))]
     return _through_points(points, [0, *curve.mean])
@@ -140,7 +145,15 @@ def build_fragility(
         source, curves["stability"] = "safety factor", _lengthened(chance, length / SECTION)
     full = partial(_through_material, material, levels.lowest)
     features = _features(reach["id"], levels, inputs)
-    return Fragility(source, curves.get("stability", _never), features, curves.get("erosion", full), full)
+    return Fragility(
+        source,
+        curves.get("stability", _never),
+        features,
+        curves.get("erosion", full),
+        full,
+        levels.toe,
+        reach.get("failure_factor", 1.0),
+    )
 
 
 def warn_of_gaps(fragilities: dict[str, Fragility], inputs: Inputs) -> None:

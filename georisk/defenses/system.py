@@ -1,12 +1,13 @@
 """A study's levee system: its reaches as walls with crests, and what the land behind them holds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 import shapely
 
+from georisk.core.arrays import BoolArray
 from georisk.core.errors import InputError
 from georisk.core.notes import quoted, suggest
 from georisk.defenses.profiles import Profile, measure_reaches
@@ -130,3 +131,31 @@ def build_defenses(inputs: Inputs) -> Defenses:
     sills = find_sills(inputs.subbasins, partial(grid.sample, terrain.dem), grid.cell_size)
     _raise_to_walls(sills, walls, grid.cell_size)
     return Defenses(profiles, walls + _stitches(walls, inputs, file), storage, sills)
+
+
+def raise_reaches(
+    defenses: Defenses, inputs: Inputs, chosen: BoolArray, by: float, to: float | None
+) -> tuple[Defenses, Inputs]:
+    """A raised reach is built to the same standard, so its design level and its fragility rise with its
+    crest.
+    """
+    reaches, names = inputs.reaches, set(inputs.reaches["id"][chosen])
+    lines = shapely.union_all([wall.line for wall in defenses.walls if wall.reach in names])
+
+    def raised(wall: Wall) -> Wall:
+        own = wall.reach in names or (not wall.reach and wall.line.dwithin(lines, 1e-6))
+        return (
+            replace(wall, crests=np.maximum(wall.crests + by, -np.inf if to is None else to)) if own else wall
+        )
+
+    def middle(walls: list[Wall], name: str) -> float:
+        crests = [w.crest_at(np.linspace(0, w.line.length, 101)) for w in walls if w.reach == name]
+        return float(np.median(crests)) if crests else 0.0
+
+    walls, sills = list(map(raised, defenses.walls)), defenses.sills.copy()
+    _raise_to_walls(sills, [wall for wall in walls if wall.reach], inputs.terrain.grid.cell_size)
+    rise = np.array([middle(walls, name) - middle(defenses.walls, name) for name in reaches["id"]])
+    reaches = reaches.assign(
+        design_level=reaches["design_level"] + rise, raised=reaches.get("raised", 0.0) + rise
+    )
+    return replace(defenses, walls=walls, sills=sills), replace(inputs, reaches=reaches)

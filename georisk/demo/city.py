@@ -69,14 +69,6 @@ def reaches() -> GeoDataFrame:
     return layer.assign(crest=layer["crest"].mask(layer["id"] == SCANNED))
 
 
-def upgraded_reaches() -> GeoDataFrame:
-    """The harbour levee rebuilt higher in clay, and the outfall canal's walls strengthened."""
-    layer = reaches()
-    layer.loc[layer["id"] == SCANNED, ["crest", "material"]] = 4.4, "clay"
-    layer.loc[layer["id"].str.startswith("Outfall"), "safety_factor"] = 2.6
-    return layer
-
-
 def subbasins() -> GeoDataFrame:
     north, south = sorted(split(OUTLINE, RIDGE).geoms, key=lambda half: -half.centroid.y)
     parts = [
@@ -216,9 +208,13 @@ def gates() -> GeoDataFrame:
 
 
 def pumps() -> GeoDataFrame:
-    places = shapely.points([(2300, 5100), (5600, 5250), (6400, 3200)])
+    places = shapely.points([(2300, 5100), (5600, 5250), (6400, 3200), (2950, 2500)])
     return GeoDataFrame(
-        {"id": ["Station 1", "Station 2", "Station 3"], "capacity": [30.0, 25.0, 15.0], "reliability": 0.9},
+        {
+            "id": ["Station 1", "Station 2", "Station 3", "Station 4"],
+            "capacity": [30.0, 25.0, 15.0, 35.0],
+            "reliability": 0.95,
+        },
         geometry=places,
     )
 

@@ -31,7 +31,6 @@ def _write_layers(path: Path) -> None:
     for make in (
         city.subbasins,
         city.reaches,
-        city.upgraded_reaches,
         city.census,
         city.buildings,
         city.gates,

@@ -1,18 +1,19 @@
 """Events: each a flood with an annual rate. What follows never asks where one came from."""
 
-from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from threading import Event as Signal
 
 import numpy as np
 
 from georisk.core.errors import SolverError
+from georisk.core.workers import Workers
 from georisk.flood.flood import Flood
+from georisk.flood.jobs import FloodJob, ground_key, run_job, unpack_flood
 from georisk.flood.plan import Plan
 from georisk.flood.solver.problem import Settings
-from georisk.flood.solver.solve import Progress, solve
 from georisk.flood.still import imported_flood, level_pool
 from georisk.inputs.model import Imported, Inputs, Pool, Scenario
 
@@ -25,75 +26,68 @@ class Event:
     rate: float | None  # a year; None if it is mapped but not counted
     evacuation: float
     flood: Flood
+    key: str = ""  # of a flood from the solver: the same key is the same flood
 
 
 class _StoppedError(Exception):
     pass
 
 
-def _simulate(scenario: Scenario, plan: Plan, inputs: Inputs, threads: int, progress: Progress) -> Flood:
-    settings = Settings(inputs.spec.terrain.cell_size, **inputs.spec.solver.model_dump(), threads=threads)
-    try:
-        flood = solve(plan.problem(inputs.terrain), settings, progress)
-    except SolverError as error:
-        raise SolverError(f"{scenario.label}: {error}") from None
-    return replace(flood, warnings=[f"{scenario.label}: {text}" for text in flood.warnings])
-
-
-def _event(scenario: Scenario, plan: Plan | None, inputs: Inputs, threads: int, progress: Progress) -> Event:
-    spec, water = scenario.spec, scenario.water
-    if isinstance(water, Pool):
-        kind, flood = "level pool", level_pool(water.stages, inputs.terrain)
-    elif isinstance(water, Imported):
-        kind, flood = "imported", imported_flood(water, inputs.terrain)
-    else:
-        assert plan is not None
-        kind = "breach" if spec.breaches else "overtopping" if spec.overtopping else "inflow"
-        flood = _simulate(scenario, plan, inputs, threads, progress)
-    progress(1.0)
+def _event(scenario: Scenario, kind: str, flood: Flood, inputs: Inputs, key: str = "") -> Event:
+    spec, warnings = scenario.spec, flood.warnings
     if not np.nanmax(flood.depth) > 0:
-        flood.warnings.append(
-            f"{scenario.label}: floods nothing. Check its levels, their unit and their datum."
-        )
+        warnings = [*warnings, "floods nothing. Check its levels, their unit and their datum."]
+    flood = replace(flood, warnings=[f"{scenario.label}: {text}" for text in warnings])
     evacuation = next(
         (share for share in (spec.evacuation, inputs.spec.life.evacuation) if share is not None), 0.0
     )
-    return Event(spec.name, spec.description, kind, spec.probability, evacuation, flood)
+    return Event(spec.name, spec.description, kind, spec.probability, evacuation, flood, key)
 
 
 def scenario_events(
     scenarios: Sequence[Scenario],
     plans: Mapping[str, Plan],
     inputs: Inputs,
-    threads: int,
+    workers: Workers,
     progress: Callable[[str, float], None],
 ) -> Iterator[Event]:
-    """The named scenarios' events, in order, with only a few floods in memory at once.
+    """The scenarios' events, in order, with only a few floods in memory at once.
 
     Floods side by side use the threads better than threads within a flood, so they are chosen where there
     are enough to fill half of them. The result is the same either way.
     """
-    abreast = 2 * sum(scenario.spec.name in plans for scenario in scenarios) > threads
-    workers, each = (threads, 1) if abreast else (1, threads)
-    stopped = Signal()
+    solved = [scenario.spec.name for scenario in scenarios if scenario.spec.name in plans]
+    abreast, stopped, keys = workers.client or 2 * len(solved) > workers.threads, Signal(), dict[str, str]()
+    threads = 1 if abreast else workers.threads
+    settings = Settings(inputs.spec.terrain.cell_size, **inputs.spec.solver.model_dump(), threads=threads)
+    ground = cache(lambda: ground_key(inputs.terrain, plans[solved[0]].walls))
 
-    def work(scenario: Scenario) -> Event:
-        def report(share: float) -> None:
-            if stopped.is_set():
-                raise _StoppedError
-            progress(scenario.spec.name, share)
+    def report(name: str, share: float) -> None:
+        if stopped.is_set():
+            raise _StoppedError
+        progress(name, share)
 
-        report(0.0)
-        return _event(scenario, plans.get(scenario.spec.name), inputs, each, report)
+    def jobs() -> Iterator[tuple[str, FloodJob]]:
+        for name in solved:
+            job = FloodJob.of(plans[name], settings, None if workers.client else partial(report, name))
+            keys[name] = job.key(ground())
+            yield keys[name], job
 
-    with ThreadPoolExecutor(workers) as pool:
-        waiting: deque[Future[Event]] = deque()
+    with closing(workers.reusing(run_job, inputs.terrain, jobs(), None if abreast else 1)) as floods:
         try:
             for scenario in scenarios:
-                waiting.append(pool.submit(work, scenario))
-                if len(waiting) > workers + 1:
-                    yield waiting.popleft().result()
-            while waiting:
-                yield waiting.popleft().result()
+                spec, water = scenario.spec, scenario.water
+                if isinstance(water, Pool):
+                    event = _event(scenario, "level pool", level_pool(water.stages, inputs.terrain), inputs)
+                elif isinstance(water, Imported):
+                    event = _event(scenario, "imported", imported_flood(water, inputs.terrain), inputs)
+                else:
+                    kind = "breach" if spec.breaches else "overtopping" if spec.overtopping else "inflow"
+                    try:
+                        event = _event(scenario, kind, unpack_flood(next(floods)), inputs, keys[spec.name])
+                    except SolverError as error:
+                        raise SolverError(f"{scenario.label}: {error}") from None
+                progress(spec.name, 1.0)
+                yield event
         finally:
             stopped.set()

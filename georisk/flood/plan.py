@@ -47,7 +47,6 @@ class Plan:
             boundaries=self.boundaries,
             sources=self.sources,
             rain=water.rain,
-            initial_level=water.initial_level() if water.initial_level else None,
             gauges=self.gauges,
         )
 

@@ -1,11 +1,15 @@
 """Storm surge on a coarse grid of the sea bed and the coast. It is screening grade."""
 
+from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
 
 from georisk.core.arrays import FloatArray, IntArray
 from georisk.core.errors import SolverError
+from georisk.core.reuse import Arrays, code_version, fingerprint
+from georisk.core.workers import Workers
+from georisk.flood.jobs import SOLVER
 from georisk.flood.solver import layout
 from georisk.flood.solver.drivers import build_drivers
 from georisk.flood.solver.mesh import build_mesh
@@ -14,7 +18,7 @@ from georisk.flood.solver.solve import ATTEMPTS
 from georisk.flood.solver.start import fill_mesh
 from georisk.flood.solver.stepping import advance
 from georisk.hazard.sea import Sea, Surge
-from georisk.hazard.wind import Weather
+from georisk.hazard.wind import Hurricane, Weather
 
 DEEPEST = 200.0  # m; wind raises deeper water very little, and it would only shorten the step
 WET = 0.1  # m; a thinner sheet, blown over land, is not a water level
@@ -78,3 +82,20 @@ def run_surge(sea: Sea, weather: Weather, times: FloatArray, cells: IntArray) ->
         "the surge turned unstable, even with the time step cut to a quarter. Look for a spike in "
         "the bathymetry."
     )
+
+
+def _run_job(shared: tuple[Sea, IntArray], storm: Hurricane) -> Arrays:
+    sea, cells = shared
+    # The weather is renewed before the eye has moved a sixth of its radius, or a cell.
+    interval = min(max(storm.radius / 6, sea.grid.cell_size) / storm.speed, 1200)
+    return run_surge(
+        sea, storm.weather, np.arange(storm.span[0], storm.span[1] + interval, interval), cells
+    )._asdict()
+
+
+def run_surges(workers: Workers, sea: Sea, cells: IntArray, storms: list[Hurricane]) -> Iterator[Surge]:
+    ground = fingerprint(code_version(*SOLVER, "flood/surge.py", "hazard/wind.py"), sea, cells)
+    for arrays in workers.reusing(
+        _run_job, (sea, cells), ((fingerprint(ground, storm), storm) for storm in storms)
+    ):
+        yield Surge(**arrays)

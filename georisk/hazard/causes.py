@@ -161,10 +161,8 @@ def plan_hazard(spec: HazardSpec, inputs: Inputs) -> HazardPlan:
 
 
 def run_hazard(
-    plan: HazardPlan, inputs: Inputs, model: SurgeModel, threads: int, progress: Callable[[float], None]
+    plan: HazardPlan, inputs: Inputs, model: SurgeModel, progress: Callable[[float], None]
 ) -> Hazard:
-    hurricanes = (
-        run_hurricanes(plan.hurricanes, inputs, model, threads, progress) if plan.hurricanes else None
-    )
+    hurricanes = run_hurricanes(plan.hurricanes, inputs, model, progress) if plan.hurricanes else None
     parts = [*plan.parts, hurricanes.storms] if hurricanes else plan.parts
     return Hazard(plan, join_storms(parts, len(inputs.reaches), len(inputs.subbasins)), hurricanes)

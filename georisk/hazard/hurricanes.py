@@ -1,7 +1,6 @@
 """From a study's [hazard.hurricanes] to storms with rates, levels, waves and rain."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -194,7 +193,7 @@ def plan_hurricanes(spec: HurricanesSpec, rise: float, inputs: Inputs) -> Hurric
 
 
 def _simulate(
-    plan: HurricanePlan, model: SurgeModel, threads: int, progress: Callable[[float], None]
+    plan: HurricanePlan, model: SurgeModel, progress: Callable[[float], None]
 ) -> tuple[Runs, FloatArray]:
     sea, watched = plan.sea, np.unique(plan.cells[plan.cells >= 0])
     assert sea is not None
@@ -203,26 +202,14 @@ def _simulate(
         extra = runs.matches(plan.fine.storms, chosen, plan.site.inland) < 0
         chosen = pd.concat([chosen, plan.fine.storms[extra]])
 
-    def one(name: str, storm: Hurricane) -> tuple[FloatArray, FloatArray, FloatArray]:
-        # The weather is renewed before the eye has moved a sixth of its radius, or a cell.
-        interval = min(max(storm.radius / 6, sea.grid.cell_size) / storm.speed, 1200)
-        try:
-            surge = model(
-                sea, storm.weather, np.arange(storm.span[0], storm.span[1] + interval, interval), watched
-            )
-        except SolverError as error:
-            raise SolverError(f'hurricane "{name}": {error}') from None
-        return surge.times, nearest_wet(surge.levels, watched, plan.cells) - plan.level, surge.peak
-
     series, envelope = [], np.full(sea.grid.shape, np.nan)
-    pool = ThreadPoolExecutor(threads)
     try:
-        for times, surges, peak in pool.map(one, chosen["storm"], plan.hurricanes(chosen)):
-            series.append((times, surges))
-            envelope = np.fmax(envelope, peak)
+        for surge in model(sea, watched, plan.hurricanes(chosen)):
+            series.append((surge.times, nearest_wet(surge.levels, watched, plan.cells) - plan.level))
+            envelope = np.fmax(envelope, surge.peak)
             progress(len(series) / len(chosen))
-    finally:
-        pool.shutdown(cancel_futures=True)
+    except SolverError as error:
+        raise SolverError(f'hurricane "{chosen["storm"].iloc[len(series)]}": {error}') from None
     return Runs.of(chosen, series), envelope
 
 
@@ -238,10 +225,10 @@ def _warn_of_errors(errors: dict[str, FloatArray], found: Runs, plan: HurricaneP
 
 
 def run_hurricanes(
-    plan: HurricanePlan, inputs: Inputs, model: SurgeModel, threads: int, progress: Callable[[float], None]
+    plan: HurricanePlan, inputs: Inputs, model: SurgeModel, progress: Callable[[float], None]
 ) -> Hurricanes:
     spec, inland, storms = plan.spec, plan.site.inland, plan.hurricanes(plan.storms)
-    coarse, envelope = (plan.coarse, None) if plan.coarse else _simulate(plan, model, threads, progress)
+    coarse, envelope = (plan.coarse, None) if plan.coarse else _simulate(plan, model, progress)
     found, missed = runs.extend(coarse, plan.storms, inland)
     errors = {} if missed is None else {"response surface": missed}
     ran = runs.matches(plan.storms, coarse.storms, inland) >= 0

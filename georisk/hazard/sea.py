@@ -1,6 +1,6 @@
 """The water outside the levees: its grid, and which of a model's points stand for each reach."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from georisk.core.arrays import FloatArray, IntArray
 from georisk.core.grid import Grid
-from georisk.hazard.wind import Site, Weather, coriolis
+from georisk.hazard.wind import Hurricane, Site, coriolis
 from georisk.inputs.bathymetry import read_bathymetry
 from georisk.inputs.model import Inputs
 from georisk.study.hazard import HurricanesSpec
@@ -40,7 +40,7 @@ class Surge(NamedTuple):
     peak: FloatArray  # on the sea's grid
 
 
-SurgeModel = Callable[[Sea, Weather, FloatArray, IntArray], Surge]
+SurgeModel = Callable[[Sea, IntArray, list[Hurricane]], Iterator[Surge]]  # given the cells to watch
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from georisk.core.arrays import FloatArray, IntArray
+from georisk.core.arrays import BoolArray, FloatArray, IntArray
 from georisk.core.errors import InputError
 from georisk.core.notes import quoted, suggest
 from georisk.inputs.model import Inputs
@@ -82,3 +82,26 @@ def join_storms(parts: list[StormSet], reaches: int, subbasins: int) -> StormSet
 
 def raised(storms: StormSet, height: float) -> StormSet:
     return replace(storms, levels=storms.levels + height, peaks=storms.peaks + height) if height else storms
+
+
+def behind_barriers(storms: StormSet, barriers: list[tuple[BoolArray, float]]) -> StormSet:
+    """Each storm twice for each barrier: as it is, for when that fails, and with the reaches behind it
+    unloaded.
+    """
+    for behind, failing in (barrier for barrier in barriers if barrier[1] < 1):
+        lengths = np.diff(storms.starts).reshape(storms.peaks.shape)
+        kept = np.repeat(np.tile(~behind, len(lengths)), lengths.ravel())
+        held = replace(
+            storms,
+            names=[f"{name}, gate holds" for name in storms.names],
+            starts=np.append(0, np.cumsum(lengths * ~behind)),
+            times=storms.times[kept],
+            levels=storms.levels[kept],
+            waves=storms.waves[kept] if storms.waves.size else storms.waves,
+            peaks=np.where(behind, np.nan, storms.peaks),
+        )
+        both = [
+            replace(own, rates=own.rates * share) for own, share in ((storms, failing), (held, 1 - failing))
+        ]
+        storms = replace(join_storms(both, len(behind), storms.rain.shape[1]), copies=2 * storms.copies)
+    return storms

@@ -34,6 +34,10 @@ class Curves:
     def add(self, file: InputFile, part: str, name: object, depths: ArrayLike, shares: ArrayLike) -> None:
         key, order = (part, clean_id(name).lower()), np.argsort(depths)
         depths, shares = np.asarray(depths, float)[order], np.asarray(shares, float)[order]
+        if len(depths) < 2 or not key[1]:
+            raise file.error(
+                "has one point, or no name. Check the spelling in each of its rows.", f'curve "{name}"'
+            )
         if key in self.known or not np.diff(depths).all():
             raise file.error("is given twice, or has a depth twice. Give each once.", f'curve "{name}"')
         if (wrong := shares[~((shares >= 0) & (shares <= 1 + 1e-6))]).size:

@@ -150,6 +150,9 @@ class Inputs:
     storms: StormSet | None = None  # those given as tables
     exposure: Exposure | None = None
     lift: FloatArray | float = 0.0  # by how much homes are raised in each cell
+    barriers: list[tuple[BoolArray, float]] = field(
+        default_factory=list
+    )  # the reaches behind, and the chance of failing
 
     @property
     def living_level(self) -> FloatArray:

@@ -31,6 +31,7 @@ class StormSet:
     levels: FloatArray
     waves: FloatArray  # rows of significant height and period; empty if there are none
     peaks: FloatArray  # [storm, reach]; NaN where the storm does not load the reach
+    copies: int = 1  # of the hazard's storms, one after the other, which share their rates out
 
     @property
     def modelled(self) -> BoolArray:

@@ -124,3 +124,14 @@ def read_obstacles(file: InputFile, terrain: Terrain) -> BoolArray:
             "On a DEM this coarse, a higher Manning's n stands for buildings better."
         )
     return built
+
+
+def read_zone(file: InputFile, terrain: Terrain) -> BoolArray:
+    layer = Layer(file, terrain.grid, "polygon", [POLYGONS], [])
+    zone = (
+        burn(layer.geometry, np.ones(len(layer.geometry)), terrain.grid, 0, "uint8").astype(bool)
+        & terrain.inside
+    )
+    if not zone.any():
+        raise file.error("covers no cell of the study area. Check its place and its CRS.")
+    return zone

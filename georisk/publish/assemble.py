@@ -4,16 +4,19 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from georisk.core.grid import bounding_slices
-from georisk.defenses.system import Defenses
+from georisk.core.reuse import Store
+from georisk.decisions.options import Decisions, Outlook
+from georisk.flood.model import Model
 from georisk.flood.plan import Plan
 from georisk.inputs.model import Inputs
 from georisk.publish.charts import house_style
 from georisk.publish.contents.comparison import tell_comparison
 from georisk.publish.contents.crests import add_crests, tell_crests
 from georisk.publish.contents.damage import add_damage, tell_damage
+from georisk.publish.contents.decisions import tell_decisions
 from georisk.publish.contents.findings import tell_basis, tell_findings
 from georisk.publish.contents.hazard import add_hazard, tell_hazard
-from georisk.publish.contents.risk import add_risk, tell_risk
+from georisk.publish.contents.risk import add_risk, tell_criteria, tell_risk
 from georisk.publish.contents.scenarios import Published, add_scenario_tables, tell_scenarios
 from georisk.publish.contents.storage import tell_storage
 from georisk.publish.contents.storms import add_storms, tell_storms
@@ -28,29 +31,31 @@ from georisk.publish.themes import SUBBASINS
 from georisk.publish.web_map import write_web_map
 from georisk.publish.wording import Units
 from georisk.risk.assessment import Assessment
+from georisk.risk.tally import Risk
 
 
-def start_publication(folder: Path, inputs: Inputs) -> Publication:
+def start_publication(folder: Path, inputs: Inputs, store: Store) -> Publication:
     spec, grid = inputs.spec, inputs.terrain.grid
     units = Units(spec.output.unit == "ft", spec.damage.currency or "")
     if not spec.mapped:
-        return Publication(folder, spec.name, units, grid, grid, grid.bounds)
+        return Publication(folder, store, spec.name, units, grid, grid, grid.bounds)
     extent = grid.window(*bounding_slices(inputs.terrain.inside)).bounds
     shown = grid.resized(spec.output.cell_size) if spec.output.cell_size else grid
-    publication = Publication(folder, spec.name, units, grid, shown, extent)
+    publication = Publication(folder, store, spec.name, units, grid, shown, extent)
     add_terrain(publication, inputs.terrain)
     return publication
 
 
 def finish_publication(
     publication: Publication,
-    inputs: Inputs,
-    defenses: Defenses,
+    model: Model,
     plans: Mapping[str, Plan],
     published: list[Published],
     assessment: Assessment,
+    decisions: Decisions | None,
     kept: list[str],
 ) -> None:
+    inputs, defenses = model.inputs, model.defenses
     storms, hazard, uncertainty = assessment.storms, assessment.ledger.hazard, assessment.uncertainty
     add_system(publication, inputs, defenses.profiles, plans, assessment)
     add_crests(publication, defenses.profiles)
@@ -61,6 +66,8 @@ def finish_publication(
         tell_findings(publication, inputs, assessment)
         tell_risk(publication, assessment)
         tell_damage(publication, assessment, inputs)
+        if decisions:
+            tell_decisions(publication, decisions, inputs)
         if storms:
             add_storms(publication, storms, inputs)
             tell_storms(publication, storms, assessment.band("stage_frequency_bands"), inputs)
@@ -82,17 +89,26 @@ def finish_publication(
     if inputs.spec.mapped:
         write_project(publication)
         write_web_map(publication, inputs.spec.output.basemaps)
-    write_summary(publication, inputs, describe_run(published, assessment), kept)
+    write_summary(publication, inputs, describe_run(published, assessment, decisions), kept)
 
 
-def publish_comparison(folder: Path, inputs: Inputs, assessments: Mapping[str, Assessment]) -> None:
+def publish_comparison(
+    publication: Publication,
+    inputs: Inputs,
+    risk: Risk,
+    variants: Mapping[str, Outlook],
+    decisions: Decisions,
+) -> None:
     """`inputs` are the base study's, with the variants' files and notes added."""
-    publication = start_publication(folder, inputs)
     publication.overlays.append(Overlay("subbasins", "Subbasin", "Polygon", SUBBASINS, inputs.subbasins, {}))
     with house_style():
-        tell_comparison(
-            publication, assessments, {variant.name: variant.description for variant in inputs.spec.variants}
-        )
+        tell_decisions(publication, decisions, inputs)
+        if variants:
+            tell_comparison(publication, "variant", variants)
+        if len(risk.criteria):
+            publication.add_table("criteria", risk.criteria)
+            publication.add_section("Protection that the criteria call for")
+            tell_criteria(publication, risk)
         tell_basis(publication, inputs)
-    write_report(publication, "The study's variants, side by side.")
-    write_summary(publication, inputs, describe_comparison(assessments), [])
+    write_report(publication, "The study's measures and variants, side by side.")
+    write_summary(publication, inputs, describe_comparison(variants, decisions), [])

@@ -1,7 +1,7 @@
 """The report's charts."""
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -11,10 +11,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
+from numpy.typing import ArrayLike
 
 from georisk.core.arrays import FloatArray
 from georisk.publish.wording import Units, number, power_of_ten
 from georisk.risk.criteria import SOCIETAL_LIMITS
+from georisk.risk.sampling import FRACTILES
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")  # Okabe and Ito (2008)
 _CURVE_COLOURS = ("#0072b2", "#000000", "#e69f00", "#56b4e9", "#8c8c8c", "#6a51a3", "#8c510a")
@@ -52,6 +54,12 @@ def period_axis(axes: Axes) -> None:
     axes.xaxis.set_minor_formatter(NullFormatter())
 
 
+def chance_axis(axes: Axes) -> None:
+    axes.set_yscale("log")
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: power_of_ten(round(np.log10(value)))))
+    axes.yaxis.set_minor_formatter(NullFormatter())
+
+
 def name_lines(figure: Figure, axes: Axes, names: list[str]) -> None:
     """A legend, if it would fit. The space keeps matplotlib from hiding a name that starts with _."""
     if len(names) <= 16:
@@ -60,22 +68,16 @@ def name_lines(figure: Figure, axes: Axes, names: list[str]) -> None:
         )
 
 
-def shade(axes: Axes, limits: Callable[[str, str], tuple[Any, Any, Any]], colour: str = COLOURS[0]) -> None:
-    """`limits` gives x and the two sides of a band, from the names of its fractiles."""
+def shade(axes: Axes, x: ArrayLike, band: pd.DataFrame | Mapping[str, FloatArray]) -> None:
     for low, high, opacity in (("p05", "p95", 0.14), ("p15", "p85", 0.2)):
-        axes.fill_between(
-            *limits(low, high), color=colour, alpha=opacity, lw=0, label=f"{int(low[1:])} to {high[1:]} %"
-        )
+        label = f"{int(low[1:])} to {high[1:]} %"
+        axes.fill_between(x, band[low], band[high], color=COLOURS[0], alpha=opacity, lw=0, label=label)
 
 
-def shade_levels(axes: Axes, band: pd.DataFrame, level: str, size: float, colour: str = COLOURS[0]) -> None:
+def shade_levels(axes: Axes, band: pd.DataFrame, level: str, size: float) -> None:
     """On a chart of level against return period, from a band of rates."""
-    periods = np.geomspace(1, 1e5, 120)
-
-    def levels(name: str) -> FloatArray:
-        return np.interp(np.log(periods), -np.log(np.maximum(band[name], 1e-30)), band[level] / size)
-
-    shade(axes, lambda low, high: (periods, levels(low), levels(high)), colour)
+    periods, logs = np.geomspace(1, 1e5, 120), -np.log(band[list(FRACTILES)].clip(1e-30))
+    shade(axes, periods, {name: np.interp(np.log(periods), logs[name], band[level] / size) for name in logs})
 
 
 def _draw_curves(
@@ -97,15 +99,11 @@ def _draw_curves(
             **look,
         )
     if band is not None:
-        shade(
-            axes,
-            lambda low, high: (band.iloc[:, 0], band[low].clip(bottom / 10), band[high].clip(bottom / 10)),
-        )
-    axes.set(xscale="log", yscale="log")
+        shade(axes, band.iloc[:, 0], band.clip(bottom / 10))
+    axes.set_xscale("log")
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: power_of_ten(round(np.log10(value)))))
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_minor_formatter(NullFormatter())
+    axes.xaxis.set_minor_formatter(NullFormatter())
+    chance_axis(axes)
 
 
 def draw_losses(curves: Mapping[str, pd.DataFrame], band: pd.DataFrame | None, units: Units) -> Figure:

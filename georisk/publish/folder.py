@@ -1,26 +1,34 @@
 """Results are made beside the old ones, and take their place only once they are whole."""
 
 import contextlib
+import json
 import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from filelock import FileLock, Timeout
+
 from georisk.core.errors import InputError
 from georisk.core.notes import quoted
 from georisk.inputs.stored import read_summary, stored_names
 
+CACHE = ".cache"  # the folder of floods that later runs use again
+_STALE = "stale.json"
 _ALWAYS_WRITTEN = ("summary.json", "report.html", "map.html", "study.qgz", "layers.gpkg")
+
+
+def _within(folder: Path, names: list[object]) -> list[str]:
+    return [
+        name
+        for name in names
+        if isinstance(name, str) and folder.resolve() in (folder / name).resolve().parents
+    ]
 
 
 def earlier_files(folder: Path) -> list[str]:
     """What the last run wrote there, by its own summary. No entry can lead out of the folder."""
-    listed = (read_summary(folder) or {}).get("files", [])
-    return [
-        name
-        for name in listed
-        if isinstance(name, str) and folder.resolve() in (folder / name).resolve().parents
-    ]
+    return _within(folder, (read_summary(folder) or {}).get("files", []))
 
 
 def list_files(folder: Path) -> list[str]:
@@ -40,16 +48,22 @@ def _refuse_to_overwrite(folder: Path, names: Sequence[str], inputs: Sequence[Pa
 
 
 @contextlib.contextmanager
-def _scratch(folder: Path) -> Iterator[Path]:
-    """A folder to write in, on the same disk as the target. It leaves no trace."""
-    was_there = folder.exists()
+def _writing_to(folder: Path) -> Iterator[None]:
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        scratch = Path(tempfile.mkdtemp(prefix=".unfinished-", dir=folder))
+        yield
     except OSError as error:
         raise InputError(
             f"{folder}: cannot be written to. {error.strerror}. Choose another folder."
         ) from None
+
+
+@contextlib.contextmanager
+def _scratch(folder: Path) -> Iterator[Path]:
+    """A folder to write in, on the same disk as the target. It leaves no trace."""
+    was_there = folder.exists()
+    with _writing_to(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        scratch = Path(tempfile.mkdtemp(prefix=".unfinished-", dir=folder))
     try:
         yield scratch
     finally:
@@ -66,21 +80,62 @@ def _move(source: Path, target: Path) -> None:
     source.replace(target)
 
 
+def _move_in(folder: Path) -> None:
+    """It can be stopped anywhere and done again. While the files are mixed, the folder has no summary."""
+    finished = folder / CACHE / "finished"
+    if (finished / "summary.json").exists():
+        (folder / "summary.json").unlink(missing_ok=True)
+        for name in _within(folder, json.loads((finished / _STALE).read_text(encoding="utf-8"))):
+            (folder / name).unlink(missing_ok=True)
+            for parent in list(Path(name).parents)[:-1]:
+                with contextlib.suppress(OSError):
+                    (folder / parent).rmdir()
+        for name in sorted(set(list_files(finished)) - {_STALE}, key=lambda name: name == "summary.json"):
+            _move(finished / name, folder / name)
+    shutil.rmtree(finished, ignore_errors=True)
+
+
+@contextlib.contextmanager
+def _locked(folder: Path, patience: float) -> Iterator[None]:
+    """The system lets go of the lock when its process ends, however that happens."""
+    with _writing_to(folder):
+        (folder / CACHE).mkdir(parents=True, exist_ok=True)
+        try:
+            lock = FileLock(folder / CACHE / "lock").acquire(timeout=patience)
+        except Timeout:
+            raise InputError(
+                f"{folder}: another run is writing to it. Wait for that one, or choose another --out."
+            ) from None
+    with lock:
+        yield
+
+
+def finish_moving(folder: Path) -> None:
+    """Bring in the results of a run that was stopped between finishing them and moving them."""
+    if (folder / CACHE / "finished").exists():
+        with _locked(folder, 10):
+            _move_in(folder)
+
+
 @contextlib.contextmanager
 def staged(folder: Path, inputs: Sequence[Path]) -> Iterator[Path]:
     """A scratch folder. If the block ends well its files move in, and the last run's stale ones go."""
+    finish_moving(folder)
     _refuse_to_overwrite(folder, _ALWAYS_WRITTEN, inputs)
-    with _scratch(folder) as scratch:
-        yield scratch
-        written = list_files(scratch)
-        _refuse_to_overwrite(folder, written, inputs)
-        for name in set(earlier_files(folder)) - set(earlier_files(scratch)):
-            if (folder / name).resolve() not in inputs:
-                (folder / name).unlink(missing_ok=True)
-            with contextlib.suppress(OSError):
-                (folder / name).parent.rmdir()
-        for name in sorted(written, key=lambda name: name == "summary.json"):
-            _move(scratch / name, folder / name)
+    scratch = folder / CACHE / "unfinished"
+    with _locked(folder, 0):
+        shutil.rmtree(scratch, ignore_errors=True)
+        try:
+            scratch.mkdir()
+            yield scratch
+            _refuse_to_overwrite(folder, list_files(scratch), inputs)
+            stale = set(earlier_files(folder)) - set(earlier_files(scratch))
+            listed = [name for name in sorted(stale) if (folder / name).resolve() not in inputs]
+            (scratch / _STALE).write_text(json.dumps(listed), encoding="utf-8")
+            scratch.rename(scratch.with_name("finished"))
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
+        _move_in(folder)
 
 
 @contextlib.contextmanager

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 
 from georisk.core.arrays import FloatArray
 from georisk.core.grid import Grid
+from georisk.core.reuse import Store
 from georisk.inputs.stored import read_stored_raster
 from georisk.publish.qgis_styles import layer_qml, raster_qml
 from georisk.publish.themes import Style, Theme, theme_for
@@ -23,7 +24,7 @@ from georisk.publish.writers import resample, write_csv, write_geotiff, write_la
 # Each feature's symbol, or None to hide it: on a scenario's maps, and under None on all others.
 Symbols = Mapping[str | None, Sequence[str | None]]
 GEOPACKAGE = "layers.gpkg"
-DAMAGE, HAZARD, UNCERTAINTY = "Damage", "Hazard", "Uncertainty"
+DAMAGE, HAZARD, RESILIENCE, UNCERTAINTY = "Damage", "Hazard", "Resilience", "Uncertainty"
 RANKING, RETURN_PERIODS, SOURCES = "Reaches to fix first", "Return periods", "Risk by source"
 CRESTS, RISK, SCENARIOS, SYSTEM, TERRAIN = "Crests", "Risk to life", "Scenarios", "Levee system", "Terrain"
 
@@ -78,6 +79,7 @@ class Section:
 @dataclass
 class Publication:
     folder: Path
+    store: Store
     title: str
     units: Units
     source_grid: Grid  # of the arrays that are added

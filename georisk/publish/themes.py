@@ -90,6 +90,22 @@ def _risk_theme() -> Theme:
     )
 
 
+def _change_theme() -> Theme:
+    """Its colours part ways at no change, so unlike the others it needs colour to be read."""
+    low, middle, high = map(power_of_ten, (-6, -5, -4))
+    spans = [f"over {high}", f"{middle} to {high}", f"{low} to {middle}"]
+    labels = (
+        *(f"{span} lower" for span in spans),
+        f"within {low}",
+        *(f"{span} higher" for span in spans[::-1]),
+    )
+    colours = ("#2166ac", "#67a9cf", "#d1e5f0", "#f7f7f7", "#fddbc7", "#ef8a62", "#b2182b")
+    breaks = (-1e-4, -1e-5, -1e-6, 1e-6, 1e-5, 1e-4)
+    return Theme(
+        "Change in individual risk a year", "1/year", 1, breaks, colours, labels, clear_at_zero=False
+    )
+
+
 def theme_for(quantity: str, values: FloatArray, units: Units) -> Theme:
     """The theme of a raster of SI values, by the name of its file."""
     length, speed, flow = (units.of(suffix)[1:] for suffix in ("m", "ms", "m2s"))
@@ -129,6 +145,10 @@ def theme_for(quantity: str, values: FloatArray, units: Units) -> Theme:
             top = np.percentile(values[values > 0], 97) if (values > 0).any() else 1
             steps = tuple(float(f"{top / 2**step:.1g}") for step in range(4, -1, -1))
             return _theme("Damage a year on a hectare", units.currency, 1, steps, _ORANGES)
+        case "days_lost":
+            return _fitted("Days of performance lost", "days", 1, values, _PURPLES)
+        case "individual_risk_change":
+            return _change_theme()
         case "individual_risk":
             return _risk_theme()
     raise KeyError(quantity)

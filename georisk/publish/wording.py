@@ -32,8 +32,16 @@ _SI_AND_FEET = (
     (Unit("mb", "mb"), Unit("mb", "mb")),
     (Unit("deg", "°"), Unit("deg", "°")),
 )
-_CHANCES = ("probability", "open_probability", "flood_probability", "failure_frequency", "overflow_frequency")
-_MONEY = re.compile(r"damage|cost|value$|premium|^benefit$|claims|^csx")
+_CHANCES = (
+    "probability",
+    "open_probability",
+    "flood_probability",
+    "failure_frequency",
+    "overflow_frequency",
+    "disruption_frequency",
+    "protection_needed",
+)
+_MONEY = re.compile(r"damage(?!d)|cost(?!_ratio|_index)|value$|premium|benefit$|claims|^csx")
 _HEADINGS = {
     **{f"p{share:02}": f"{share} %" for share in (5, 15, 50, 85, 95)},
     "ratio_p95_p05": "95 % over 5 %",
@@ -54,6 +62,25 @@ _HEADINGS = {
     "landfall_rate": "Landfalls a year on 100 km",
     "regional_rate": "Hurricanes a year in the region",
     "rain_error": "Standard error",
+    "protection_needed": "Failures a year that would meet it",
+    "damage_averted": "Damage saved a year",
+    "csx": "CSX",
+    "benefit_cost_ratio": "Benefit over cost",
+    "benefit_cost_index": "Index",
+    "lognormal_index": "Index, if lognormal",
+    "share_losing_by_index": "Chance of a loss, by the index",
+    "share_losing": "Chance of a loss, in the samples",
+    "share_damaged": "Chance of any damage",
+    "share_damaged_p10": "Its 10 %",
+    "share_damaged_p90": "Its 90 %",
+    "period_damage": "Expected damage",
+    "premium": "Premium a year",
+    "largest_claims": "Largest claim",
+    "mean_total_cost": "Its mean over the samples",
+    "share_lasting": "Chance of no breach",
+    "disruption_frequency": "Disruptions a year",
+    "rapidity": "Rapidity a day",
+    **{f"index_3_{name}": f"Eq. 3.{name.replace('_', ', ')}" for name in ("1", "4", "17_linear", "17_step")},
     "removed_fatalities": "Lives saved a year",
     "fatalities_averted": "Lives saved a year",
     "stage_error": "Standard error",
@@ -126,6 +153,8 @@ class Units:
             return "–" if pd.isna(value) or value == "" else str(value)
         if column == "evacuation" or column.startswith("share_"):
             return f"{round(100 * value, 1):g} %"
+        if column == "performance_kept" or column.startswith("index_"):
+            return f"{value:.5f}"
         if column in _CHANCES:
             return chance(value)
         shown = value / self.of(column.rpartition("_")[2]).size

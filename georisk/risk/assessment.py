@@ -18,6 +18,7 @@ from georisk.flood.tree.system import System
 from georisk.hazard.causes import Hazard
 from georisk.inputs.model import Inputs
 from georisk.risk.ledger import Ledger
+from georisk.risk.protection import protection_levels
 from georisk.risk.storms import StormRisk, storm_toll, summarise_storms
 from georisk.risk.tally import Risk, RiskTally, mapped_toll
 from georisk.risk.uncertainty import Uncertainty
@@ -125,4 +126,7 @@ class Assessor:
                 scenarios["expected_fatalities"] = scenarios["probability"] * scenarios["fatalities"]
         sources = {name: tally.finish() for name, tally in self._sources.items()}
         losses = pd.concat(self._losses or [pd.DataFrame()], ignore_index=True)
-        return Assessment(self._total.finish(), sources, scenarios, parts, losses, self._storms, self._ledger)
+        total = self._total.finish()
+        if levels := protection_levels(self._ledger, total):
+            total.criteria["protection_needed"] = total.criteria["criterion"].map(levels)
+        return Assessment(total, sources, scenarios, parts, losses, self._storms, self._ledger)

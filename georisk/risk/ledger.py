@@ -8,7 +8,7 @@ import numpy as np
 
 from georisk.consequences.assets import SpillEvents
 from georisk.consequences.mortality import Mortality
-from georisk.consequences.outcome import Outcome
+from georisk.consequences.outcome import Outcome, sum_by_subbasin
 from georisk.consequences.pools import PoolCurves, StageWeights
 from georisk.core.arrays import BoolArray, FloatArray
 from georisk.core.spool import Spool
@@ -62,7 +62,8 @@ class Mapped:
     generated: bool
     basins: BoolArray
     deaths: FloatArray  # by code
-    damage: float
+    damage: FloatArray  # by subbasin
+    water: FloatArray  # m³ that stand in each
     cells: Callable[[slice], np.ndarray]  # the code and mortality of the study area's cells
 
 
@@ -80,6 +81,14 @@ class Ledger:
     @property
     def best(self) -> Branch | None:
         return self.branches.get((None, None))
+
+    def portable(self) -> "Ledger":
+        """Without the floods' maps, which stay on this machine's disk."""
+        return replace(
+            self,
+            mapped=[replace(flood, cells=np.zeros(0).__getitem__) for flood in self.mapped],
+            _spool=Spool(),
+        )
 
     def add_storms(self, tree: Tree, curves: PoolCurves, run: Callable[[System], Tree]) -> None:
         """`run` takes the storms through the tree again, for what cannot be had by weighing the first run."""
@@ -108,9 +117,14 @@ class Ledger:
         people = 0.0 if inputs.population is None else inputs.population[inside]
         deaths = np.bincount(cells["code"], people * cells["mortality"], CODES).astype(float)
         kept = self._spool.keep(cells if inputs.spec.uncertainty else cells[:0])
-        damage, basins = outcome.totals.get("damage", 0.0), failed_basins(outcome, inputs)
+        water, basins = (
+            sum_by_subbasin(event.flood.depth, inputs.terrain, len(inputs.subbasins)),
+            failed_basins(outcome, inputs),
+        )
+        damage = np.array(outcome.subbasins.get("damage", 0 * water))
+        water *= event.flood.volume / max(water.sum(), 1e-300)
         self.mapped.append(
-            Mapped(event.name, event.rate, event.evacuation, generated, basins, deaths, damage, kept)
+            Mapped(event.name, event.rate, event.evacuation, generated, basins, deaths, damage, water, kept)
         )
 
 

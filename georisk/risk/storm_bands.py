@@ -3,24 +3,28 @@
 import numpy as np
 import pandas as pd
 
+from georisk.core.arrays import FloatArray
 from georisk.core.tables import stacked
 from georisk.flood.tree import surge_error
 from georisk.risk.exceedance import rate_at, value_at
 from georisk.risk.hazard_curves import passing_by_node
+from georisk.risk.ledger import Ledger
 from georisk.risk.sampling import band
 from georisk.risk.storms import StormRisk
 from georisk.risk.worlds import World, Worlds
 from georisk.study.consequences import SLICE
 
+POINTS = 80  # on each curve
+
 
 class StageBands:
     """Each world's stage-frequency curves, and its stages by return period."""
 
-    def __init__(self, worlds: Worlds, storms: StormRisk) -> None:
-        assert worlds.ledger.best
-        self._names, self._best = list(worlds.ledger.inputs.subbasins["id"]), storms.stages
+    def __init__(self, ledger: Ledger, storms: StormRisk) -> None:
+        assert ledger.best
+        self._names, self._best = list(ledger.inputs.subbasins["id"]), storms.stages
         self._floors, self._periods = (
-            worlds.ledger.best.tree.system.pools.floors,
+            ledger.best.tree.system.pools.floors,
             storms.stages["return_period"].unique(),
         )
         tops = (
@@ -29,25 +33,28 @@ class StageBands:
             .groupby("subbasin")["stage_m"]
             .max()
         )
-        self._levels = np.linspace(self._floors, np.fmax(tops.reindex(self._names), self._floors) + 0.5, 80).T
-        self._curves = np.zeros((worlds.count, *self._levels.shape), np.float32)
-        self._stages = np.zeros((worlds.count, len(self._names), len(self._periods)))
+        self._levels = np.linspace(
+            self._floors, np.fmax(tops.reindex(self._names), self._floors) + 0.5, POINTS
+        ).T
 
-    def add(self, number: int, world: World) -> None:
-        for row, own in enumerate(world.branch.stage_curves if world.branch else []):
+    def read(self, world: World) -> FloatArray:
+        """By subbasin: the curve, and then the stages."""
+        rows = []
+        for levels, own in zip(self._levels, world.branch.stage_curves if world.branch else [], strict=True):
             rates = own.rates(world.storm_event_rates)
-            self._curves[number, row] = rate_at(own.values, rates, self._levels[row])
-            self._stages[number, row] = [value_at(own.values, rates, 1 / period) for period in self._periods]
+            stages = [value_at(own.values, rates, 1 / period) for period in self._periods]
+            rows.append(np.append(rate_at(own.values, rates, levels), stages))
+        return np.array(rows)
 
-    def tables(self) -> dict[str, pd.DataFrame]:
+    def tables(self, read: FloatArray) -> dict[str, pd.DataFrame]:
         """A dry subbasin counts as water at its lowest ground."""
         places = pd.DataFrame(
             {"subbasin": np.repeat(self._names, self._levels.shape[1]), "stage_m": self._levels.ravel()}
         )
-        stages = np.fmax(self._stages, self._floors[:, None]).reshape(len(self._stages), -1)
+        stages = np.fmax(read[..., POINTS:], self._floors[:, None]).reshape(len(read), -1)
         spread = self._best[["subbasin", "return_period", "stage_m"]].assign(deviation_m=stages.std(axis=0))
         return {
-            "stage_frequency_bands": places.join(band(self._curves)),
+            "stage_frequency_bands": places.join(band(read[..., :POINTS])),
             "stage_bands": spread.join(band(stages, "_m")),
         }
 

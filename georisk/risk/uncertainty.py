@@ -1,22 +1,24 @@
 """How sure each result is: its spread over the worlds, and where that comes from (IPET 2006, appendix 11)."""
 
-from collections.abc import Callable, Sequence
+from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from georisk.core.arrays import FloatArray
 from georisk.core.tables import stacked
-from georisk.risk.exceedance import exceedance, rate_at
+from georisk.core.workers import Workers
+from georisk.risk.exceedance import exceedance
 from georisk.risk.ledger import Ledger
 from georisk.risk.risk_maps import RiskMaps
 from georisk.risk.sampling import Draws, band, log_variance
 from georisk.risk.storm_bands import StageBands, failure_modes, hazard_bands, system_fragility
 from georisk.risk.storms import StormRisk
 from georisk.risk.tally import Risk
-from georisk.risk.worlds import World, Worlds
+from georisk.risk.worlds import World, Worlds, best_world
 from georisk.study.consequences import SLICE
 
 WHOLE = "whole system"
@@ -51,43 +53,76 @@ def _sizes(curve: pd.DataFrame) -> FloatArray:
     return np.geomspace(curve.iloc[-1, 0] / 1e4, 4 * curve.iloc[-1, 0], CURVE_POINTS)
 
 
-def find_spread(worlds: Worlds, risk: Risk, each: Sequence[Callable[[int, World], None]] = ()) -> Spread:
+class _Job(NamedTuple):
+    """A slice of the worlds, and what to read in each."""
+
+    first: int
+    only: str | None = None
+    sizes: dict[str, FloatArray] = {}
+    readers: dict[str, Callable[[World], FloatArray]] = {}
+
+
+def _draws(ledger: Ledger, only: str | None = None) -> Draws:
+    spec = ledger.inputs.spec.uncertainty
+    assert spec is not None
+    return Draws(spec.samples, spec.seed, only)
+
+
+def _weigh(ledger: Ledger, job: _Job) -> dict[str, FloatArray]:
+    worlds, found = Worlds(ledger, _draws(ledger, job.only)), defaultdict[str, list[Any]](list)
+    for number in range(job.first, job.first + SLICE):
+        found["figures"].append(_figures(world := worlds[number]))
+        for name, sizes in job.sizes.items():
+            losses = world.deaths if name == "fatalities" else world.damage
+            classes = np.searchsorted(sizes, losses[own := losses >= sizes[0]], "right") - 1
+            curve = exceedance(np.arange(len(sizes)), np.bincount(classes, world.rates[own], len(sizes)))
+            found[name].append(curve[1])
+        for name, read in job.readers.items():
+            found[name].append(read(world))
+    return {name: np.array(rows) for name, rows in found.items()}
+
+
+def _weigh_all(ledger: Ledger, jobs: list[_Job], workers: Workers) -> dict[str, FloatArray]:
+    parts = list(workers.map(_weigh, ledger, jobs))
+    return {name: np.concatenate([part[name] for part in parts if name in part]) for name in parts[0]}
+
+
+def _slices(ledger: Ledger, risk: Risk) -> list[_Job]:
     sizes = {own.columns[0]: _sizes(own) for own in (risk.fn_curve, risk.loss_curve) if len(own)}
-    curves: dict[str, FloatArray] = {name: np.zeros((worlds.count, CURVE_POINTS)) for name in sizes}
-    rows = []
-    for number in range(worlds.count):
-        rows.append(_figures(world := worlds[number]))
-        for name, losses in (("fatalities", world.deaths), ("damage", world.damage)):
-            if name in sizes:
-                own = losses >= sizes[name][0]
-                classes = np.searchsorted(sizes[name], losses[own], "right") - 1
-                curves[name][number] = rate_at(
-                    *exceedance(classes, world.rates[own]), np.arange(CURVE_POINTS)
-                )
-        for watch in each:
-            watch(number, world)
-    figures = np.array(rows)
+    return [_Job(first, None, sizes) for first in range(0, _draws(ledger).count, SLICE)]
+
+
+def _spread(found: dict[str, FloatArray], sizes: dict[str, FloatArray], risk: Risk) -> Spread:
+    figures = found["figures"]
     totals = pd.DataFrame(figures[:, :3], columns=_TOTALS)[[name for name in _TOTALS if name in risk.totals]]
     failures = pd.DataFrame(figures[:, 3:], columns=[*risk.basins["basin"], WHOLE])
-    return Spread(totals.assign(failure_frequency=figures[:, -1]), failures, sizes, curves)
+    return Spread(
+        totals.assign(failure_frequency=figures[:, -1]),
+        failures,
+        sizes,
+        {name: found[name] for name in sizes},
+    )
 
 
-def _shares(ledger: Ledger, draws: Draws, spread: Spread) -> pd.DataFrame:
+def find_spread(ledger: Ledger, risk: Risk, workers: Workers) -> Spread:
+    jobs = _slices(ledger, risk)
+    return _spread(_weigh_all(ledger.portable(), jobs, workers), jobs[0].sizes, risk)
+
+
+def _shares(ledger: Ledger, draws: Draws, spread: Spread, workers: Workers) -> pd.DataFrame:
     """Each source alone, over all together. They do not add up to 1 exactly, since the sources interact."""
     whole, columns = np.column_stack([spread.totals.reindex(columns=_TOTALS), spread.failures]), {}
     varied = log_variance(whole.mean(axis=0), whole.std(axis=0))
+    labels = {
+        "quantity": [*_TOTALS, *["failure_frequency"] * spread.failures.shape[1]],
+        "basin": [*[WHOLE] * 3, *spread.failures],
+    }
     for source in draws.sources:
-        worlds = Worlds(ledger, Draws(draws.count, draws.seed, source))
-        alone = (
-            whole if len(draws.sources) == 1 else np.array([_figures(worlds[n]) for n in range(draws.count)])
-        )
+        jobs = [_Job(first, source) for first in range(0, draws.count, SLICE)]
+        alone = whole if len(draws.sources) == 1 else _weigh_all(ledger, jobs, workers)["figures"]
         shares = log_variance(alone.mean(axis=0), alone.std(axis=0)) / np.where(
             varied > 1e-20, varied, np.nan
         )
-        labels = {
-            "quantity": [*_TOTALS, *["failure_frequency"] * spread.failures.shape[1]],
-            "basin": [*[WHOLE] * 3, *spread.failures],
-        }
         columns[source] = pd.DataFrame(labels).assign(share_of_uncertainty=shares.round(9)).dropna()
     return stacked(columns, "source")
 
@@ -104,25 +139,26 @@ def _described(samples: FloatArray) -> pd.DataFrame:
     return table
 
 
-def find_uncertainty(ledger: Ledger, risk: Risk, storms: StormRisk | None) -> Uncertainty:
-    spec = ledger.inputs.spec.uncertainty
-    assert spec is not None
-    draws = Draws(spec.samples, spec.seed)
-    worlds = Worlds(ledger, draws)
+def find_uncertainty(ledger: Ledger, risk: Risk, storms: StormRisk | None, workers: Workers) -> Uncertainty:
+    worlds, portable = Worlds(ledger, draws := _draws(ledger)), ledger.portable()
     stages, risks = (
-        StageBands(worlds, storms) if storms else None,
+        StageBands(ledger, storms) if storms else None,
         None if risk.individual is None else RiskMaps(ledger),
     )
-    spread = find_spread(worlds, risk, [watcher.add for watcher in (stages, risks) if watcher])
+    jobs = [job._replace(readers={"stages": stages.read} if stages else {}) for job in _slices(ledger, risk)]
+    if risks:
+        jobs[0].readers["risks"] = risks.reader
+    found = _weigh_all(portable, jobs, workers)
+    spread = _spread(found, jobs[0].sizes, risk)
     totals, maps, basins = (
         _described(spread.totals.to_numpy()).set_axis(spread.totals.columns),
         dict[str, FloatArray](),
         list(spread.failures),
     )
     if risks:
-        maps, highest = risks.maps()
+        maps, highest = risks.maps(found["risks"])
         totals.loc["max_individual_risk"] = _described(highest[:, None]).iloc[0]
-    best = Worlds(ledger, Draws(SLICE, 0, only=""))[0].failures[-1]
+    best = best_world(ledger).failures[-1]
     totals.insert(0, "best_estimate", pd.Series(risk.totals | {"failure_frequency": best}))
     failing = _described(spread.failures.to_numpy()).drop(columns=["mean_error", "p95_error"])
     failing.insert(2, "ratio_p95_p05", failing["p95"] / failing["p05"].where(failing["p05"] > 0))
@@ -131,13 +167,13 @@ def find_uncertainty(ledger: Ledger, risk: Risk, storms: StormRisk | None) -> Un
     tables = {
         "uncertainty": totals.reset_index(names="quantity"),
         "failure_frequency_bands": failing,
-        "uncertainty_shares": _shares(ledger, draws, spread),
+        "uncertainty_shares": _shares(portable, draws, spread, workers),
     }
     for name, table in (("fatalities", "fn_curve_bands"), ("damage", "loss_curve_bands")):
         if name in spread.sizes:
             tables[table] = pd.DataFrame({name: spread.sizes[name]}).join(band(spread.curves[name]))
     if stages and storms:
-        tables |= stages.tables() | {
+        tables |= stages.tables(found["stages"]) | {
             "hazard_curve_bands": hazard_bands(worlds, storms),
             "system_fragility": system_fragility(worlds, basins),
             "failure_modes": failure_modes(worlds, basins),

@@ -15,7 +15,7 @@ from georisk.hazard.hurricanes import HurricanePlan
 from georisk.inputs.fragility import WEIGHTS
 from georisk.risk.ledger import MODEL_NODES, Branch, Ledger, mortality_by_code
 from georisk.risk.sampling import Draws
-from georisk.study.consequences import UncertaintySpec
+from georisk.study.consequences import SLICE, UncertaintySpec
 from georisk.study.hazard import HURRICANES
 
 CERTAIN = UncertaintySpec(
@@ -106,8 +106,9 @@ class Worlds:
         self._totals: dict[tuple[object, ...], FloatArray] = {}
 
     def _draw_storms(self, best: Branch, draws: Draws) -> None:
-        spec, storms, hazard = self._spec, best.tree.system.storms, self.ledger.hazard
+        spec, hazard = self._spec, self.ledger.hazard
         assert hazard is not None
+        storms, met = hazard.storms, best.tree.system.storms
         rates, causes = np.tile(storms.rates, (draws.count, 1)), np.array(storms.causes)
         if spec.storm_rate and storms.modelled.any():
             spread = spec.storm_rate * draws.normal("storm rate")
@@ -127,6 +128,11 @@ class Worlds:
             else None
         )
         own = [[None] * draws.count if chosen is None else chosen.tolist() for chosen in (fractiles, nodes)]
+        if met.copies > 1:
+            shares: FloatArray = np.ones(1)
+            for _, failing in (barrier for barrier in self.ledger.inputs.barriers if barrier[1] < 1):
+                shares = np.kron([failing, 1 - failing], shares)
+            rates = np.kron(shares, rates)
         self.storm_rates, self.keys = rates, list(zip(*own, strict=True))
 
     def fragility(self, world: int) -> FloatArray:
@@ -172,7 +178,7 @@ class Worlds:
         scale = mortality_by_code(mortality) / np.maximum(mortality_by_code(self._best_mortality), 1e-300)
         rates = self._mapped_rates[world] * [more if flood.generated else 1 for flood in ledger.mapped]
         for flood, rate, staying in zip(ledger.mapped, rates, self._staying[world], strict=True):
-            parts.append(np.array([[rate], [staying * (flood.deaths @ scale)], [flood.damage]]))
+            parts.append(np.array([[rate], [staying * (flood.deaths @ scale)], [flood.damage.sum()]]))
             failures += rate * np.append(flood.basins, flood.basins.any())
             flooding += rate * flood.basins.any()
         for spills, by_class in zip(ledger.spills.values(), self._spill_rates, strict=True):
@@ -192,3 +198,8 @@ class Worlds:
             curves,
             risk,
         )
+
+
+def best_world(ledger: Ledger) -> World:
+    """With every source at its best estimate."""
+    return Worlds(ledger, Draws(SLICE, 0, only=""))[0]

@@ -26,6 +26,7 @@ class Uncertain(float):
 
     law: Any  # a frozen distribution of scipy.stats
     highest: float
+    factor = 1.0  # on the law's values
 
     @classmethod
     def of(cls, law: Any, highest: float = np.inf) -> "Uncertain":
@@ -37,8 +38,17 @@ class Uncertain(float):
 def quantiles(value: float, shares: ArrayLike) -> FloatArray:
     """The values that these shares of a distribution lie below. A plain number is all of its quantiles."""
     if isinstance(value, Uncertain):
-        return np.minimum(value.law.ppf(shares), value.highest)
+        return value.factor * np.minimum(value.law.ppf(shares), value.highest)
     return np.full(np.shape(shares), float(value))
+
+
+def scaled(value: float, factor: float) -> float:
+    """A number times a factor. A distribution keeps its shape."""
+    if not isinstance(value, Uncertain):
+        return value * factor
+    found = Uncertain(float(value) * factor)
+    found.law, found.highest, found.factor = value.law, value.highest, value.factor * factor
+    return found
 
 
 def lognormal(mean: float, deviation: float) -> Any:

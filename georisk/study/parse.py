@@ -32,10 +32,10 @@ def _keys_at(location: Location) -> list[str]:
 def _place(location: Location, contents: Mapping[str, Any]) -> str:
     """As a user would point to it: scenario "west-end", breaches[1].width."""
     parts = []
-    if location[:1] == ("scenarios",) and len(location) > 1 and isinstance(location[1], int):
-        scenario = contents["scenarios"][location[1]]
-        name = scenario.get("name") if isinstance(scenario, dict) else None
-        parts.append(f'scenario "{name}"' if name else f"scenario {location[1] + 1}")
+    if location[:1] in (("scenarios",), ("measures",)) and len(location) > 1 and isinstance(location[1], int):
+        table, noun = contents[str(location[0])][location[1]], str(location[0])[:-1]
+        name = table.get("name") if isinstance(table, dict) else None
+        parts.append(f'{noun} "{name}"' if name else f"{noun} {location[1] + 1}")
         location = location[2:]
     parts.append(
         "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in location).lstrip(".")

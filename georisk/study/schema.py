@@ -8,6 +8,7 @@ from pydantic import AfterValidator, Field, model_validator
 from georisk.core.notes import quoted, suggest
 from georisk.study import values
 from georisk.study.consequences import DamageSpec, LifeSpec, Share, UncertaintySpec
+from georisk.study.decisions import BudgetSpec, EconomicsSpec, MeasureSpec, ResilienceSpec
 from georisk.study.hazard import HazardSpec
 from georisk.study.values import (
     Duration,
@@ -232,6 +233,10 @@ class StudySpec(Table):
     variants: list[VariantSpec] = []
     damage: DamageSpec = DamageSpec()
     uncertainty: UncertaintySpec | None = None
+    measures: list[MeasureSpec] = []
+    economics: EconomicsSpec | None = None
+    budget: BudgetSpec | None = None
+    resilience: ResilienceSpec | None = None
     output: OutputSpec = OutputSpec()
 
     @property
@@ -242,11 +247,18 @@ class StudySpec(Table):
     def _check(self) -> Self:
         if twice := [name for name, count in Counter(s.name for s in self.scenarios).items() if count > 1]:
             raise ValueError(f"more than one scenario is named {quoted(twice)}. Give each its own name.")
-        if twice := [
-            name for name, count in Counter([BASE, *(v.name for v in self.variants)]).items() if count > 1
-        ]:
+        for noun, names in (
+            ("variant", [v.name for v in self.variants]),
+            ("measure", [m.name for m in self.measures]),
+        ):
+            if twice := [name for name, count in Counter([BASE, *names]).items() if count > 1]:
+                raise ValueError(
+                    f'the {noun} name {quoted(twice)} is taken. Give each its own, other than "{BASE}".'
+                )
+        deciding = self.given("measures", "economics", "budget", "resilience")
+        if deciding and not (self.hazard or any(scenario.probability for scenario in self.scenarios)):
             raise ValueError(
-                f'the variant name {quoted(twice)} is taken. Give each its own, other than "{BASE}".'
+                f"has {deciding[0]}, but no risk. Give a scenario a probability, or add a [hazard]."
             )
         if not (self.scenarios or self.hazard):
             raise ValueError("has nothing to flood it. Add [[scenarios]], or a [hazard] with storms.")

@@ -29,7 +29,9 @@ class Table(BaseModel):
         """Those of the keys that hold something."""
         values = {key: getattr(self, key) for key in keys}
         return [
-            key for key, value in values.items() if value is not None and value is not False and value != []
+            key
+            for key, value in values.items()
+            if value is not None and value is not False and value not in ([], {})
         ]
 
     def need_one(self, *keys: str) -> None:

@@ -3,15 +3,16 @@
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from georisk.core.arrays import BoolArray, FloatArray, IntArray
 from georisk.flood.tree.failure import Failures, compute_failures
-from georisk.flood.tree.inflow import storm_inflows
+from georisk.flood.tree.inflow import Inflows, Loads, storm_inflows
 from georisk.flood.tree.interflow import STEP
-from georisk.flood.tree.stages import PARTIAL, flood_states
+from georisk.flood.tree.stages import PARTIAL, States, flood_states
 from georisk.flood.tree.states import BATCHES, count_states, every_state, sample_states
 from georisk.flood.tree.surge_error import LOG_FACTOR
 from georisk.flood.tree.system import System
@@ -54,14 +55,41 @@ class Tree:
 
 def _sample_sizes(system: System, spec: HazardSpec, scatter: float) -> IntArray:
     """For each storm; 0 to list all its states. Likelier storms get more, by the root of their rate."""
-    roots = np.sqrt(system.storms.rates)
+    roots = np.sqrt(system.storms.rates.reshape(system.storms.copies, -1).sum(axis=0))
     sizes = np.maximum(
         np.ceil(spec.samples * roots / roots.sum() / BATCHES).astype(int) * BATCHES, LEAST_SAMPLES
     )
+    sizes = np.tile(sizes, system.storms.copies)
     plain = np.flatnonzero(~system.storms.erring & (system.storms.rain_scatter == 0) & (scatter == 0))
     counts = np.array([count_states(system, storm) for storm in plain.tolist()])
     sizes[plain[(counts <= sizes[plain]) | (counts.sum() <= MOST_STATES)]] = 0
     return sizes
+
+
+def storm_cases(
+    system: System, spec: HazardSpec, scatter: float
+) -> list[Callable[[], tuple[Loads, Inflows, States, FloatArray]]]:
+    """For each storm, what gives its states and the water that they let in.
+
+    The last is the rain's volumes.
+    """
+    storms, count = system.storms, len(system.structures.subbasin)
+    sizes, areas = _sample_sizes(system, spec, scatter), np.diff(system.pools.volumes[:, -2:])[:, 0] / STEP
+
+    def case(storm: int) -> tuple[Loads, Inflows, States, FloatArray]:
+        if sizes[storm]:
+            loads, states = sample_states(system, storm, sizes[storm], scatter, spec.seed)
+        else:
+            loads, states = every_state(system, storm)
+        eroded = states.reaches == PARTIAL
+        wanted = eroded if len(loads.factor) > 1 else eroded.any(axis=0, keepdims=True)
+        starts = storms.starts[storm * count : (storm + 1) * count + 1]
+        inflows = storm_inflows(
+            system.structures, starts, storms.times, storms.levels, storms.waves, loads, wanted
+        )
+        return loads, inflows, states, storms.rain[storm] * areas
+
+    return [partial(case, storm) for storm in range(len(sizes))]
 
 
 def run_tree(
@@ -73,24 +101,10 @@ def run_tree(
     progress: Callable[[float], None],
 ) -> Tree:
     """`losses` are curves against stage for each subbasin, by which the reaches are ranked."""
-    storms, count = system.storms, len(system.structures.subbasin)
-    sizes, areas = (
-        _sample_sizes(system, spec, scatter),
-        np.diff(system.pools.volumes[:, -2:])[:, 0] / STEP,
-    )
+    cases, sizes = storm_cases(system, spec, scatter), _sample_sizes(system, spec, scatter)
 
     def one(storm: int) -> tuple[Any, ...]:
-        if sizes[storm]:
-            loads, states = sample_states(system, storm, sizes[storm], scatter, spec.seed)
-        else:
-            loads, states = every_state(system, storm)
-        eroded = states.reaches == PARTIAL
-        wanted = eroded if len(loads.factor) > 1 else eroded.any(axis=0, keepdims=True)
-        starts = storms.starts[storm * count : (storm + 1) * count + 1]
-        inflows = storm_inflows(
-            system.structures, starts, storms.times, storms.levels, storms.waves, loads, wanted
-        )
-        rain, rate = storms.rain[storm] * areas, storms.rates[storm]
+        (loads, inflows, states, rain), rate = cases[storm](), system.storms.rates[storm]
         stages, shares, removed = flood_states(
             system.structures, system.pools, loads, inflows, states, rain, losses
         )

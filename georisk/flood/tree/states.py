@@ -93,7 +93,7 @@ def sample_states(system: System, storm: int, count: int, scatter: float, seed: 
     Some states have one reach made to fail, chosen by the square root of its chance. A state's weight is its
     true chance over its chance under that mixture.
     """
-    random = np.random.default_rng([seed, storm])
+    random = np.random.default_rng([seed, storm % (len(system.storms.names) // system.storms.copies)])
     loads, weights = _drawn_loads(system, storm, count, scatter, random)
     partial, full = (np.broadcast_to(p, (count, p.shape[1])) for p in _outcome_chances(system, loads.peaks))
     failing, luck = partial + full, random.random(partial.shape)
@@ -107,6 +107,9 @@ def sample_states(system: System, storm: int, count: int, scatter: float, seed: 
     favour = (failed / np.maximum(roots, 1e-300)).sum(axis=1) / np.maximum(total, 1e-300)
     weights = weights / np.where(total > 0, 1 - FORCED + FORCED * favour, 1)
     reaches = np.where(luck < full, np.int8(FULL), failed * np.int8(PARTIAL))
-    groups, pumps = (random.random((count, len(p))) < p for p in (system.open_chance, system.pump_failure))
+    # A pump that is added leaves the others' luck as it was.
+    groups, pumps = (
+        (p > random.random((len(p), count)).T).copy() for p in (system.open_chance, system.pump_failure)
+    )
     draw = np.arange(count) % len(loads.factor)
     return loads, States(weights / weights.sum(), draw, np.ascontiguousarray(reaches), groups, pumps)

@@ -165,7 +165,7 @@ def build_system(highest: FloatArray, inputs: Inputs, defenses: Defenses) -> Sys
         widths[row] = material.breach_width(lengths[row].sum())
         inverts[row] = [max(top - depth, toe) if depth else np.inf for depth in material.breach_depths]
         with notes.collecting():
-            levels = Levels(top, lowest[row], design, toe)
+            levels = Levels(top, lowest[row], design, toe, reach.get("raised", 0.0))
             for own, version in zip(built, versions, strict=True):
                 own[row] = build_fragility(reach, levels, material, lengths[row].sum(), version)
     warn_of_gaps({reaches["id"].iloc[row]: fragility for row, fragility in fragilities.items()}, inputs)

@@ -15,6 +15,7 @@ from georisk.publish.themes import Style, Symbol
 from georisk.publish.wording import power_of_ten
 from georisk.risk.assessment import GENERATED, NAMED, STORMS, Assessment
 from georisk.risk.criteria import INDIVIDUAL_LIMITS
+from georisk.risk.tally import Risk
 
 _SOURCES = {NAMED: "Named scenarios alone", STORMS: "Storms alone", GENERATED: "Generated scenarios alone"}
 _CONTOUR_WIDTHS = {1e-6: 0.1, 1e-5: 0.25, 1e-4: 0.45}
@@ -62,6 +63,19 @@ def add_risk(publication: Publication, assessment: Assessment) -> None:
             )
 
 
+def tell_criteria(publication: Publication, risk: Risk) -> None:
+    publication.tell(
+        risk.criteria.drop(columns="criterion")
+        .rename(columns={"name": "criterion"})
+        .dropna(axis=1, how="all"),
+        "The limits are those that Miller et al. (2015) collect. They are proposals and guidance, and "
+        "bind only where "
+        "an authority has adopted them. ALARP: as low as reasonably practicable. A limit that is exceeded "
+        "and shows no "
+        "rate of failures cannot be met by stronger levees alone.",
+    )
+
+
 def tell_risk(publication: Publication, assessment: Assessment) -> None:
     risk, apart = assessment.total, assessment.sources if len(assessment.sources) > 1 else {}
     if risk.individual is None:
@@ -88,15 +102,8 @@ def tell_risk(publication: Publication, assessment: Assessment) -> None:
             draw_fn(curves, assessment.band("fn_curve_bands")),
             "The FN curve, and the published limit lines.",
         )
-    publication.tell(
-        risk.criteria.drop(columns="criterion")
-        .rename(columns={"name": "criterion"})
-        .dropna(axis=1, how="all"),
-        "The limits are those that Miller et al. (2015) collect. They are proposals and guidance, and "
-        "bind only where "
-        "an authority has adopted them. ALARP: as low as reasonably practicable.",
-        risk.subbasins,
-    )
+    tell_criteria(publication, risk)
+    publication.tell(risk.subbasins)
     if apart:
         stand_in = " In the total, the generated scenarios take the place of the storms' breaches." * (
             GENERATED in apart

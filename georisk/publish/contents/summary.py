@@ -9,8 +9,11 @@ from typing import Any
 import pandas as pd
 
 from georisk import __version__
+from georisk.core.tables import by_key
+from georisk.decisions.options import Decisions, Outlook
 from georisk.inputs.model import Inputs
 from georisk.publish.contents.comparison import comparison_table
+from georisk.publish.contents.decisions import describe_decisions
 from georisk.publish.contents.hazard import describe_hazard
 from georisk.publish.contents.scenarios import Published
 from georisk.publish.contents.uncertainty import describe_uncertainty
@@ -22,23 +25,16 @@ from georisk.risk.tally import Risk
 FORMAT = 1
 
 
-def _by(table: pd.DataFrame, key: str) -> dict[str, dict[str, Any]]:
-    """Rows by their key, without the values that do not apply."""
-    rows = table.set_index(key).to_dict("index") if not table.empty else {}
-    return {
-        name: {column: value for column, value in row.items() if pd.notna(value)}
-        for name, row in rows.items()
-    }
-
-
 def _risk(risk: Risk) -> dict[str, Any]:
-    judged = {"fn_curve": risk.fn_curve.to_dict("records"), "criteria": _by(risk.criteria, "criterion")}
+    judged = {"fn_curve": risk.fn_curve.to_dict("records"), "criteria": by_key(risk.criteria, "criterion")}
     judged |= {"loss_curve": risk.loss_curve.to_dict("records")} if "expected_damage" in risk.totals else {}
     return risk.totals | judged if risk.totals else {}
 
 
-def describe_run(published: list[Published], assessment: Assessment) -> dict[str, Any]:
-    scenarios, risk = _by(assessment.scenarios, "scenario"), assessment.total
+def describe_run(
+    published: list[Published], assessment: Assessment, decisions: Decisions | None
+) -> dict[str, Any]:
+    scenarios, risk = by_key(assessment.scenarios, "scenario"), assessment.total
     for scenario in published:
         scenarios[scenario.name] = {
             "probability": None,
@@ -56,11 +52,11 @@ def describe_run(published: list[Published], assessment: Assessment) -> dict[str
             }
     found = {
         "scenarios": scenarios,
-        "basins": _by(risk.basins, "basin"),
-        "subbasins": _by(risk.subbasins, "subbasin"),
+        "basins": by_key(risk.basins, "basin"),
+        "subbasins": by_key(risk.subbasins, "subbasin"),
         "risk": _risk(risk),
         "sources": {
-            name: own.totals | {"basins": _by(own.basins, "basin")}
+            name: own.totals | {"basins": by_key(own.basins, "basin")}
             for name, own in assessment.sources.items()
         },
     }
@@ -72,16 +68,18 @@ def describe_run(published: list[Published], assessment: Assessment) -> dict[str
         found["buildings"] = exposure.buildings["status"].value_counts().to_dict()
     if storms := assessment.storms:
         found["sources"][STORMS] |= storms.totals
-        found["reaches"] = _by(storms.tables["reach_ranking"], "reach")
+        found["reaches"] = by_key(storms.tables["reach_ranking"], "reach")
         for row, key in itertools.product(storms.stages.to_dict("records"), ("stage_m", "stage_error_m")):
             by_period = found["subbasins"][row["subbasin"]].setdefault(key, {})
             by_period[f"{row['return_period']:.10g}"] = row[key] if pd.notna(row[key]) else None
-    return found
+    return found | (describe_decisions(decisions) if decisions else {})
 
 
-def describe_comparison(assessments: Mapping[str, Assessment]) -> dict[str, Any]:
-    totals = _by(comparison_table(assessments), "variant")
-    return {"variants": {name: totals[name] | _risk(found.total) for name, found in assessments.items()}}
+def describe_comparison(variants: Mapping[str, Outlook], decisions: Decisions) -> dict[str, Any]:
+    totals = by_key(comparison_table("variant", variants), "variant")
+    return {
+        "variants": {name: totals[name] | _risk(own.risk) for name, own in variants.items()}
+    } | describe_decisions(decisions)
 
 
 def write_summary(

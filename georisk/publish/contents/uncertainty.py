@@ -79,7 +79,7 @@ def _draw_fragility(table: pd.DataFrame) -> Figure:
     figure, (axes,) = new_chart(height=3)
     table = table.sort_values(["p50", "mean"])
     ranks = np.arange(1, len(table) + 1)
-    shade(axes, lambda low, high: (ranks, table[low], table[high]))
+    shade(axes, ranks, table)
     axes.plot(ranks, table["p50"], color=COLOURS[0], label="Median")
     axes.set(xlabel="Storms, in order of the median", ylabel="Chance that the system fails")
     axes.margins(x=0)
