@@ -240,6 +240,7 @@ def main() -> None:
     try:
         app(prog_name="georisk")
     except georisk.InputError as error:
+        _print_warnings(error.warnings)
         sys.stderr.write("".join(f"Error: {problem}\n" for problem in error.problems))
         sys.exit(2)
     except (georisk.GeoriskError, OSError, MemoryError) as error:

@@ -42,10 +42,13 @@ class Study:
 
     def __init__(self, path: Path, data: Path | None, inputs: Inputs) -> None:
         notes, defenses = inputs.files.notes, build_defenses(inputs)
-        self._model = build_model(
-            inputs, defenses, plan_hazard(inputs.spec.hazard, inputs) if inputs.spec.hazard else None
-        )
-        self._choices = read_choices(inputs)
+        hazard = None
+        with notes.collecting():
+            hazard = plan_hazard(inputs.spec.hazard, inputs) if inputs.spec.hazard else None
+        with notes.collecting():
+            self._model = build_model(inputs, defenses, hazard)
+        with notes.collecting():
+            self._choices = read_choices(inputs)
         notes.raise_problems()
         state_assumptions(inputs)
         self.path, self.name, self._data = path, inputs.spec.name, data

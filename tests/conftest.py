@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from filelock import FileLock
 
 # numba's cache notices a change to a kernel's own file, but not to the kernels that it calls.
 PACKAGE = Path(__file__).parent.parent / "georisk"
@@ -40,11 +41,29 @@ def cli(monkeypatch, capsys):
 
 
 @pytest.fixture(scope="session")
-def demo(tmp_path_factory):
-    import georisk
+def shared(tmp_path_factory, worker_id):
+    """A folder that all of a run's processes see."""
+    base = tmp_path_factory.getbasetemp()
+    return base if worker_id == "master" else base.parent
+
+
+@pytest.fixture(scope="session")
+def demo_study(shared):
     from georisk.demo import write_demo
 
-    return georisk.run(write_demo(tmp_path_factory.mktemp("demo")))
+    with FileLock(shared / "writing.lock"):
+        return write_demo(shared / "demo")
+
+
+@pytest.fixture(scope="session")
+def demo(demo_study, shared):
+    import georisk
+
+    with FileLock(shared / "running.lock"):
+        results = demo_study.parent / "results"
+        return (
+            georisk.load_results(results) if (results / "summary.json").exists() else georisk.run(demo_study)
+        )
 
 
 @pytest.fixture(scope="session")

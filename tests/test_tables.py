@@ -1,9 +1,13 @@
 """Hydrographs as people save them, and quantities as they write them."""
 
+from datetime import datetime
+
 import numpy as np
+import openpyxl
 import pytest
 
 import georisk
+from georisk.inputs.columns import FRACTION, Column, read_columns
 from georisk.inputs.files import Files
 from georisk.inputs.tables import read_series
 from georisk.study.quantities import DISCHARGE, LENGTH, SPEED, TIME, parse_fraction, parse_quantity
@@ -30,6 +34,14 @@ def read(folder, data):
         "Gauge 7,Lakefront\ndate,level (ft)\n28/08/2005 23:00,1\n29/08/2005 00:30,10",
         "date,level (ft)\n8/31/2005 23:00,1\n9/1/2005 00:30,10",
         "date,level (ft)\n28 Aug 2005 23:00,1\n29 Aug 2005 00:30,10",
+        "Date,Time,level (ft)\n28AUG2005,2400,1\n29AUG2005,0130,10",
+        "date,level (ft)\n2005-10-30 01:00 CDT,1\n2005-10-30 01:30 CST,10",
+        "date,level (ft)\n28.08.2005 23:00,1\n29.08.2005 00:30,10",
+        'date,level (ft)\n"Aug 28, 2005 11:00 PM",1\n"Aug 29, 2005 12:30 AM",10',
+        "date,level (ft)\n20050828 2300,1\n20050829 0030,10",
+        "time,level (ft)\n0:00,1\n01:30:00,10",
+        "time_s;level (mm)\n0;304,8\n5 400;3.048,0",
+        "time_h,level,note\n0,0.3048,calm; dry\n1.5,3.048,high\n",
         "# a comment, with a comma\nlevel,time_h\n0.3048,0\n3048e-3,1.5",
     ],
 )
@@ -52,12 +64,54 @@ def test_forms_of_one_hydrograph(tmp_path, data):
         ("time_h;level\n0;1,250\n1;2", "thousands or decimals"),
         ("date,level\n01/02/2024,1\n02/02/2024,2", "year first"),
         ("time_h,a,b\n0,1,2\n1,2,3", "no column for level"),
+        ("date,level\n2005-08-28 10:00Z,1\n2005-08-28 11:00,2", "line 3: .*no time zone"),
         ("", "holds no table"),
     ],
 )
 def test_unclear_tables_are_refused(tmp_path, data, message):
     with pytest.raises(georisk.InputError, match=f"lake.csv.*{message}"):
         read(tmp_path, data)
+
+
+def test_workbooks(tmp_path):
+    def opened():
+        return Files([tmp_path]).open(FileSpec(path="book.xlsx"), "book")
+
+    book = openpyxl.Workbook()
+    for row in (
+        ["Lake"],
+        ["Time", "Level (m)", "Chance (%)"],
+        [datetime(2005, 8, 1, 23), 0.305, 1],
+        [datetime(2005, 8, 2), 3.048, 2],
+    ):
+        book.active.append(row)
+    book.create_sheet("Empty")
+    book.save(tmp_path / "book.xlsx")
+    series = read_series(opened(), LENGTH, "level")
+    assert (list(series.times), list(series.values)) == ([0, 3600], [0.305, 3.048])
+    assert list(read_columns(opened(), {"chance": Column(FRACTION)})["chance"]) == [0.01, 0.02]
+    book.active["C3"].number_format = "0%"
+    book.save(tmp_path / "book.xlsx")
+    with pytest.raises(georisk.InputError, match=r"50 % or 0.5 %"):
+        opened().read_text()
+    book["Empty"].append(["more"])
+    book.save(tmp_path / "book.xlsx")
+    with pytest.raises(georisk.InputError, match=r'sheets "Sheet", "Empty". Choose one with layer'):
+        opened().read_text()
+
+
+def test_fractions_in_a_table(tmp_path):
+    (tmp_path / "t.csv").write_text("id;rate\na;0,01\nb;1,0 %\nc;1/100\nd;1E-02\ne;10/1.000\n")
+    table = read_columns(Files([tmp_path]).open(FileSpec(path="t.csv"), "t"), {"rate": Column(FRACTION)})
+    assert list(table["rate"]) == pytest.approx([0.01] * 5)
+
+
+def test_a_large_table_need_not_be_plain(tmp_path):
+    (tmp_path / "t.csv").write_text(
+        "storm,level (mm)\n" + "a long name for a storm,1.5\n" * 40_000 + 'b,"1,250.5"\n'
+    )
+    table = read_columns(Files([tmp_path]).open(FileSpec(path="t.csv"), "t"), {"level": Column(LENGTH)})
+    assert list(table["level"][-2:]) == pytest.approx([0.0015, 1.2505])
 
 
 def test_scrambled_tables_never_reach_a_traceback(tmp_path):

@@ -1,9 +1,10 @@
 """What a study's user must be told: its problems, its warnings, and what was assumed."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from difflib import get_close_matches
+from typing import Any
 
 from georisk.core.errors import InputError
 
@@ -30,9 +31,24 @@ class Notes:
         except InputError as error:
             self.problems += [text for text in error.problems if text not in self.problems]
 
+    def error(self) -> InputError:
+        error = InputError(*self.problems)
+        error.warnings = self.warnings
+        return error
+
     def raise_problems(self) -> None:
         if self.problems:
-            raise InputError(*self.problems)
+            raise self.error()
+
+
+def together(**readers: Callable[[], Any]) -> dict[str, Any]:
+    """What each reader returns, or one error with the faults of them all."""
+    notes, found = Notes(), {}
+    for name, read in readers.items():
+        with notes.collecting():
+            found[name] = read()
+    notes.raise_problems()
+    return found
 
 
 def quoted(names: Iterable[object], most: int = 8) -> str:

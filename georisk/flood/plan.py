@@ -7,6 +7,7 @@ import shapely
 
 from georisk.core.arrays import FloatArray, IntArray
 from georisk.core.errors import InputError
+from georisk.core.notes import Notes
 from georisk.core.series import Series
 from georisk.defenses.openings import Opening, place_opening
 from georisk.defenses.ports import REACH_INLAND, Ports, edge_ports, line_ports
@@ -16,6 +17,7 @@ from georisk.flood.solver.problem import Boundary, Problem, Source
 from georisk.inputs.model import Edge, Inflow, Inputs, Overtopping, Simulation, Terrain
 from georisk.terrain.lines import frame
 
+FAR_OVER = 3.0  # m of water over a crest, which is more likely a slip than a flood
 INTAKE = 50.0  # m round a pump, within which it draws from the lowest cell
 
 
@@ -154,6 +156,16 @@ def _check_unwalled(edge: Boundary, walls: list[Wall], inputs: Inputs, label: st
             )
 
 
+def _check_level(boundary: Boundary, label: str, notes: Notes) -> None:
+    wall = boundary.wall or (boundary.opening and boundary.opening.wall)
+    if wall and boundary.level and (over := boundary.level.values.max() - wall.crests.max()) > FAR_OVER:
+        notes.warn(
+            f"{label}, {boundary.name}: the outside level stands {over:.1f} m above the crest of "
+            f'"{wall.reach}". '
+            "Check that it is not in feet, or on another datum."
+        )
+
+
 def _check_apart(openings: list[Opening], label: str) -> None:
     for number, one in enumerate(openings):
         for other in openings[:number]:
@@ -200,6 +212,8 @@ def plan_simulation(water: Simulation, walls: list[Wall], inputs: Inputs, label:
             plan.sources.append(_pump(name, inputs, label))
     with notes.collecting():
         _check_apart(plan.openings, label)
+    for boundary in plan.boundaries:
+        _check_level(boundary, label, notes)
     overtopped = {over.reach for over in water.overtopping}
     for opening in plan.openings:
         wall, level = opening.wall, opening.gap.outside_level

@@ -14,6 +14,7 @@ from georisk.hazard.sea import Shore, nearest_wet
 from georisk.inputs import adcirc
 from georisk.inputs.files import InputFile
 from georisk.inputs.model import Inputs
+from georisk.inputs.netcdf import is_netcdf
 from georisk.study.hazard import HurricanesSpec
 from georisk.study.values import FileSpec
 
@@ -58,7 +59,7 @@ def _candidates(
     named = np.array([spec.stations.get(name, 0) - 1 for name in shore.names])[:, None]
     if (named >= 0).all():
         return named, 0
-    if not (points or adcirc.is_netcdf(file)):
+    if not (points or is_netcdf(file)):
         raise file.error(
             f"holds no coordinates. Give its fort.14 or its stations' file as {key}, or give each reach's "
             "number in stations."

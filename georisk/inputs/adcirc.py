@@ -1,7 +1,6 @@
 """ADCIRC's water levels: fort.61, fort.63 and maxele.63, as text or NetCDF."""
 
 import re
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import islice
@@ -13,36 +12,19 @@ from pyproj import Transformer
 from georisk.core.arrays import FloatArray, IntArray
 from georisk.core.grid import Grid
 from georisk.inputs.files import InputFile
-from georisk.study.quantities import LENGTH, TIME, unit_factor
-
-DRY = -9000.0  # ADCIRC writes -99999
-
-
-def is_netcdf(file: InputFile) -> bool:
-    if file.path.is_dir():
-        raise file.error("is a folder. Name the fort.61 or fort.63 in it.")
-    with file.path.open("rb") as stream:
-        return stream.read(4).startswith((b"CDF", b"\x89HDF"))
+from georisk.inputs.meshes import Mesh, refuse_if_vast, without_fill
+from georisk.inputs.netcdf import is_netcdf, open_netcdf
+from georisk.study.quantities import LENGTH, TIME, Kind, unit_factor
 
 
 @contextmanager
 def _dataset(file: InputFile) -> Iterator[Any]:
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            import netCDF4
-    except ImportError:
-        raise file.error('is NetCDF, which needs an extra. Run: pip install "georisk[models]"') from None
-    try:
-        with netCDF4.Dataset(file.path) as dataset:
-            dataset.set_auto_mask(False)
-            if not (
-                {"zeta", "zeta_max"} & set(dataset.variables) and {"x", "y", "time"} <= set(dataset.variables)
-            ):
-                raise file.error("lacks zeta, x, y or time. Give ADCIRC's fort.61.nc or fort.63.nc.")
-            yield dataset
-    except (OSError, RuntimeError) as error:
-        cause = getattr(error, "strerror", error)
-        raise file.error(f"cannot be read as NetCDF ({cause}). Copy it again.") from None
+    with open_netcdf(file) as dataset:
+        if not (
+            {"zeta", "zeta_max"} & set(dataset.variables) and {"x", "y", "time"} <= set(dataset.variables)
+        ):
+            raise file.error("lacks zeta, x, y or time. Give ADCIRC's fort.61.nc or fort.63.nc.")
+        yield dataset
 
 
 def _text_points(file: InputFile) -> FloatArray:
@@ -61,6 +43,25 @@ def _text_points(file: InputFile) -> FloatArray:
     return points
 
 
+def _in_degrees(file: InputFile, points: FloatArray) -> bool:
+    if degrees := bool((np.abs(points) <= (360, 90)).all()) and not file.spec.crs:
+        file.files.notes.assume(f"The points of {file.spec.path} are longitudes and latitudes.")
+    return degrees
+
+
+def _text_elements(file: InputFile) -> IntArray:
+    with file.path.open(encoding="utf-8-sig", errors="replace") as stream:
+        try:
+            count, nodes = map(int, next(islice(stream, 1, None)).split()[:2])
+            refuse_if_vast(file, count)
+            elements = np.loadtxt(islice(stream, nodes, nodes + count), int, usecols=(2, 3, 4), ndmin=2)
+        except (ValueError, StopIteration):
+            count, elements = -1, np.zeros((0, 3), int)
+    if len(elements) != count:
+        raise file.error("is not a whole fort.14. Give the mesh that the run used.")
+    return elements - 1
+
+
 def read_points(file: InputFile, grid: Grid) -> FloatArray:
     """Stations or nodes, in the grid's metres."""
     if is_netcdf(file):
@@ -69,8 +70,7 @@ def read_points(file: InputFile, grid: Grid) -> FloatArray:
             degrees = "degree" in getattr(dataset["x"], "units", "")
     else:
         points = _text_points(file)
-        if degrees := bool((np.abs(points) <= (360, 90)).all()) and not file.spec.crs:
-            file.files.notes.assume(f"The points of {file.spec.path} are longitudes and latitudes.")
+        degrees = _in_degrees(file, points)
     project = Transformer.from_crs(file.crs("EPSG:4326" if degrees else None), grid.crs, always_xy=True)
     return np.column_stack(project.transform(*points.T)) * grid.crs_unit
 
@@ -81,6 +81,7 @@ def _text_levels(file: InputFile, wanted: IntArray) -> tuple[FloatArray, FloatAr
     with file.path.open(encoding="utf-8-sig", errors="replace") as stream:
         try:
             promised, count = map(int, next(islice(stream, 1, None)).split()[:2])
+            refuse_if_vast(file, count)
             for line in filter(str.strip, stream):
                 time, _, *sparse = line.split()
                 listed = int(sparse[0]) if sparse else count
@@ -100,6 +101,23 @@ def _text_levels(file: InputFile, wanted: IntArray) -> tuple[FloatArray, FloatAr
     if len(rows) < promised:
         file.warn(f"ends after {len(rows)} of its {promised} records. Check that the run finished.")
     return np.array(times), np.reshape(rows, (len(rows), len(wanted))), count
+
+
+def read_text_peaks(file: InputFile, mesh: InputFile | None, kind: Kind) -> Mesh:
+    """maxele.63 or maxvel.63. The first record holds the peaks, and a second their times."""
+    if mesh is None:
+        raise file.error('holds no coordinates. Add mesh = "fort.14" to the scenario.')
+    mesh.need_local()
+    faces, nodes = _text_elements(mesh), _text_points(mesh)
+    _, records, count = _text_levels(file, np.arange(len(nodes)))
+    if not 1 <= len(records) <= 2:
+        raise file.error(f"has {len(records)} records, so it does not hold the peaks. Give maxele.63.")
+    if count != len(nodes):
+        raise file.error(
+            f"has {count:,} nodes, but {mesh.spec.path} has {len(nodes):,}. Give the run's own mesh."
+        )
+    crs = None if file.spec.crs else mesh.spec.crs or ("EPSG:4326" if _in_degrees(mesh, nodes) else None)
+    return Mesh("ADCIRC", crs, kind.si, nodes, faces, without_fill(records[0]), on_nodes=True)
 
 
 def _netcdf_levels(file: InputFile, wanted: IntArray) -> tuple[FloatArray, FloatArray, int, str | None]:
@@ -127,6 +145,6 @@ def read_levels(file: InputFile, wanted: IntArray) -> tuple[FloatArray, FloatArr
         )
     # A run that was started again from a hot start repeats some of its times.
     times, order = np.unique(times[::-1], return_index=True)
-    levels = np.where((levels > DRY) & (levels < 1e30), levels, np.nan)[::-1][order]
+    levels = without_fill(levels)[::-1][order]
     file.understood(f"{len(times):,} times at {count:,} points")
     return times, levels * file.factor(LENGTH, unit) + file.offset(), count

@@ -1,6 +1,5 @@
 """Tables of named columns, which may run to tens of millions of rows."""
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
@@ -8,12 +7,15 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import union_categoricals
 
+from georisk.core.errors import InputError
 from georisk.core.notes import suggest
-from georisk.inputs.files import InputFile
-from georisk.inputs.tables import TextTable, clean_id, read_table
-from georisk.study.quantities import TIME, Kind, parse_fraction
+from georisk.inputs.cells import MISSING, clean_id
+from georisk.inputs.files import MOST_BYTES, InputFile
+from georisk.inputs.tables import TextTable, read_table
+from georisk.study.quantities import TIME, Kind
 
-LARGE = 1_000_000  # bytes, beyond which a table must be plain: one header, then ids and numbers
+LARGE = 1_000_000  # bytes, beyond which the fast reader is tried first
+MOST_ROWS = 500_000_000
 ID, NUMBER, FRACTION = "id", "number", "fraction"
 
 
@@ -31,20 +33,10 @@ def _as_ids(values: pd.Series | Sequence[str]) -> pd.Categorical:
 
 
 def _small(table: TextTable, index: int, column: Column) -> object:
-    cells = [row[index] for row in table.rows.values()]
     if column.kind == ID:
-        return _as_ids(cells)
-    if column.kind == FRACTION and any("/" in cell or "%" in cell for cell in cells):
-        fractions = []
-        for line, cell in zip(table.rows, cells, strict=True):
-            try:
-                fractions.append(parse_fraction(cell))
-            except ValueError as error:
-                raise table.file.error(f'in "{table.header[index]}", {error}', f"line {line}") from None
-        return np.array(fractions)
+        return _as_ids([row[index] for row in table.rows.values()])
     if isinstance(column.kind, str):
-        percent = column.kind == FRACTION and re.search(r"(?i)%|percent|pct", table.header[index])
-        return table.numbers(index) / (100 if percent else 1)
+        return table.fractions(index) if column.kind == FRACTION else table.numbers(index)
     return (
         table.seconds(index) if column.kind == TIME else table.quantities(index, column.kind, column.heights)
     )
@@ -55,7 +47,7 @@ def _chunks(
 ) -> Iterator[dict[str, object]]:
     file, first = table.file, next(iter(table.rows))
     numeric = {role: index for role, index in found.items() if columns[role].kind != ID}
-    comma = any("," in row[index] for row in table.rows.values() for index in numeric.values())
+    comma = any(table.mark(index) == "," for index in numeric.values())
     scales = {
         role: table.scale(index, kind, columns[role].heights)
         for role, index in numeric.items()
@@ -84,7 +76,7 @@ def _chunks(
             }
             for role, index in numeric.items():
                 values = pd.to_numeric(chunk[index], errors="coerce").to_numpy(float)
-                if (wrong := ~np.isfinite(values) | np.isin(values, (-999, -9999, -99999))).any():
+                if (wrong := ~np.isfinite(values) | np.isin(values, MISSING)).any():
                     fault = f'"{table.header[index]}" is "{chunk[index][wrong].iloc[0]}", not a number'
                     raise file.error(
                         f"{fault}. Mend or delete the row.", f"line {first + chunk.index[wrong][0]}"
@@ -96,21 +88,45 @@ def _chunks(
         raise file.error(f"cannot be read as a table ({error}). Save it as plain CSV in UTF-8.") from None
 
 
-def read_columns(file: InputFile, columns: Mapping[str, Column]) -> pd.DataFrame:
-    """The columns that the file has, by role and in SI. Ids are categories."""
-    for role in file.spec.fields.keys() - columns.keys():
-        raise file.error(f'fields on {file.key} maps "{role}", which is not used. {suggest(role, columns)}')
-    large = file.path.stat().st_size > LARGE
-    table = read_table(file, *columns, head=large)
-    found = {
+def _find(table: TextTable, columns: Mapping[str, Column]) -> dict[str, int]:
+    return {
         role: table.find(role, *c.aliases)
         for role, c in columns.items()
         if c.required or table.has(role, *c.aliases)
     }
-    if not large:
-        return pd.DataFrame({role: _small(table, index, columns[role]) for role, index in found.items()})
+
+
+def _read_plain(file: InputFile, columns: Mapping[str, Column]) -> pd.DataFrame:
+    """Fast, for one header and then only ids and numbers."""
+    with file.path.open("rb") as stream:
+        rows = sum(block.count(b"\n") for block in iter(lambda: stream.read(1 << 20), b""))
+    if rows > MOST_ROWS:
+        raise file.error(
+            f"has {rows:,} rows, which would take about {rows * 60 / 1e9:.0f} GB. The limit is "
+            f"{MOST_ROWS:,}. "
+            "Keep fewer time steps."
+        )
+    table = read_table(file, *columns, head=True)
+    found = _find(table, columns)
     parts, whole = list(_chunks(table, found, columns)), {}
     for role in found:
         pieces = [part.pop(role) for part in parts]
         whole[role] = union_categoricals(pieces) if columns[role].kind == ID else np.concatenate(pieces)  # type: ignore[arg-type]
     return pd.DataFrame(whole, copy=False)
+
+
+def read_columns(file: InputFile, columns: Mapping[str, Column]) -> pd.DataFrame:
+    """The columns that the file has, by role and in SI. Ids are categories."""
+    for role in file.spec.fields.keys() - columns.keys():
+        raise file.error(f'fields on {file.key} maps "{role}", which is not used. {suggest(role, columns)}')
+    large = not file.is_workbook and file.path.is_file() and file.path.stat().st_size > LARGE
+    if large and all(column.kind != FRACTION for column in columns.values()):
+        try:
+            return _read_plain(file, columns)
+        except InputError:
+            if file.path.stat().st_size > MOST_BYTES:
+                raise
+    table = read_table(file, *columns)
+    return pd.DataFrame(
+        {role: _small(table, index, columns[role]) for role, index in _find(table, columns).items()}
+    )

@@ -6,8 +6,9 @@ from georisk.core.arrays import FloatArray
 from georisk.core.notes import quoted, suggest
 from georisk.inputs.columns import ID, NUMBER, Column, read_columns
 from georisk.inputs.files import InputFile
+from georisk.inputs.headers import bare_name
 from georisk.inputs.storms import HEAVIEST_RAIN
-from georisk.inputs.tables import bare_name, read_table
+from georisk.inputs.tables import read_table
 from georisk.study.quantities import DISCHARGE, LENGTH
 
 Points = tuple[FloatArray, FloatArray]

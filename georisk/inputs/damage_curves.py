@@ -12,10 +12,11 @@ from scipy.constants import foot
 
 from georisk.core.errors import InputError
 from georisk.core.notes import quoted, suggest
+from georisk.inputs.cells import clean_id
 from georisk.inputs.columns import FRACTION, ID, NUMBER, Column, read_columns
 from georisk.inputs.curves import Points, rising_points
 from georisk.inputs.files import Files, InputFile
-from georisk.inputs.tables import TextTable, clean_id, read_table
+from georisk.inputs.tables import TextTable, read_table
 from georisk.study.consequences import DamageSpec
 from georisk.study.quantities import LENGTH
 

@@ -83,6 +83,9 @@ class Dem:
     def windows(self, bounds: Bounds) -> Iterator[tuple[Grid, FloatArray]]:
         """The heights over a box, in windows that start on the file's blocks. One is read ahead."""
         rows, columns = self.grid.slices(bounds)
+        refuse_if_huge(
+            self.tiles[0].file, (rows.stop - rows.start, columns.stop - columns.start), streamed=True
+        )
         tall, wide = WINDOW
         grids = [
             self.grid.window(

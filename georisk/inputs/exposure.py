@@ -8,14 +8,16 @@ import shapely
 from geopandas import GeoDataFrame
 
 from georisk.core.arrays import FloatArray, IntArray
-from georisk.core.notes import quoted
+from georisk.core.notes import quoted, together
 from georisk.inputs.curves import Points
 from georisk.inputs.damage_curves import CONTENTS, STRUCTURE, Curves, read_damage_curves, read_elevation_loss
 from georisk.inputs.files import Files, InputFile
-from georisk.inputs.layers import LINES, POINTS, POLYGONS, Layer
+from georisk.inputs.frames import LINES, POINTS, POLYGONS
+from georisk.inputs.layers import Layer
 from georisk.inputs.model import Exposure, Terrain
 from georisk.inputs.terrain import burn
 from georisk.study.consequences import DamageSpec
+from georisk.study.quantities import LENGTH
 
 PLACED = "in the study area"
 _INVENTORY = {
@@ -60,8 +62,8 @@ class _Collector:
 
 def _floors(layer: Layer, ground: FloatArray, spec: DamageSpec) -> FloatArray:
     """Above the ground. A height and an elevation are different fields, and each is refused as the other."""
-    height = layer.lengths(layer.numbers("floor_height"))
-    above = layer.heights(layer.numbers("floor_elevation")) - ground
+    height = layer.quantities("floor_height", LENGTH)
+    above = layer.quantities("floor_elevation", LENGTH, heights=True) - ground
     for name, other, values in (
         ("floor_height", "floor_elevation", height),
         ("floor_elevation", "floor_height", above),
@@ -119,15 +121,14 @@ def _read_buildings(file: InputFile, found: _Collector, spec: DamageSpec) -> tup
     layer.adopt(_INVENTORY, "the National Structure Inventory's")
     shapes = shapely.force_2d(layer.geometry)
     cells, ground, ring = _place_buildings(shapes, found)
-    layer.column("occupancy", required=True)
-    table = {
-        "id": layer.ids(unique=False),
-        "occupancy": layer.texts("occupancy"),
-        "value": layer.numbers("value", required=True, least=0),
-        "contents_value": np.nan_to_num(layer.numbers("contents_value", least=0)),
-        "ground_m": ground,
-        "floor_height_m": _floors(layer, ground, spec),
-    }
+    table = together(
+        id=lambda: layer.ids(unique=False),
+        occupancy=lambda: layer.texts("occupancy", required=True),
+        value=lambda: layer.numbers("value", required=True, least=0),
+        contents_value=lambda: np.nan_to_num(layer.numbers("contents_value", least=0)),
+        ground_m=lambda: ground,
+        floor_height_m=lambda: _floors(layer, ground, spec),
+    )
     x, y = shapely.get_coordinates(shapely.point_on_surface(shapes)).T
     status = np.select(
         [

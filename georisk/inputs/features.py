@@ -1,15 +1,19 @@
 """The layers of the levee system, each checked and given its standard fields."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
 
+from georisk.core.errors import InputError
 from georisk.core.grid import Grid
-from georisk.core.notes import quoted
+from georisk.core.notes import quoted, together
 from georisk.inputs.files import InputFile
-from georisk.inputs.layers import LINES, POINTS, POLYGONS, Layer
-from georisk.study.quantities import DISCHARGE
+from georisk.inputs.frames import LINES, POINTS, POLYGONS
+from georisk.inputs.layers import Layer
+from georisk.study.quantities import DISCHARGE, LENGTH
 
 _WEAKNESS = ("fragility", "failure_probability")
 _TYPES = {
@@ -45,8 +49,20 @@ def _surveyed(layer: Layer, crest: np.ndarray) -> np.ndarray:
     lines = shapely.force_3d(layer.geometry)
     xyz, index = shapely.get_coordinates(lines, include_z=True, return_index=True)
     xyz[(xyz[:, 2] == 0) | (xyz[:, 2] <= -999) | np.isfinite(crest[index]), 2] = np.nan
-    xyz[:, 2] = layer.heights(xyz[:, 2])
+    xyz[:, 2] = layer.to_si(xyz[:, 2], LENGTH, heights=True)
     return shapely.set_coordinates(lines, xyz)
+
+
+def _types(layer: Layer) -> list[str]:
+    types = layer.texts("type")
+    if wrong := [index for index, kind in enumerate(types) if kind and kind.lower() not in _TYPES]:
+        raise InputError(
+            *(
+                layer.file.message(f'type is "{types[n]}". Use "levee" or "wall".', layer.label(n))
+                for n in wrong[:5]
+            )
+        )
+    return [_TYPES.get(kind.lower(), "") for kind in types]
 
 
 def read_reaches(file: InputFile, grid: Grid) -> GeoDataFrame:
@@ -62,30 +78,25 @@ def read_reaches(file: InputFile, grid: Grid) -> GeoDataFrame:
         "safety_factor_cv",
     ]
     layer = Layer(file, grid, "reach", [LINES], roles)
-    types = layer.texts("type")
-    for index, kind in enumerate(types):
-        if kind and kind.lower() not in _TYPES:
-            raise file.error(f'type is "{kind}". Use "levee" or "wall".', layer.label(index))
-        if layer.geometry[index].length == 0:
-            raise file.error("has no length. Redraw or remove it.", layer.label(index))
-    crest = layer.heights(layer.numbers("crest"))
-    fields = {
-        "id": layer.ids(unique=False),
-        "subbasin": layer.texts("subbasin"),
-        "type": [_TYPES.get(kind.lower(), "") for kind in types],
-        "material": layer.texts("material"),
-        "crest": crest,
-        "design_level": layer.heights(layer.numbers("design_level")),
-        "fragility": layer.texts("fragility"),
-        "safety_factor": (factors := layer.numbers("safety_factor", least=0.1)),
-        "safety_factor_cv": (variations := layer.numbers("safety_factor_cv", least=0.001, most=1)),
-    }
-    if (bare := np.isfinite(factors) & np.isnan(variations)).any():
+    fields = together(
+        id=lambda: layer.ids(unique=False),
+        subbasin=lambda: layer.texts("subbasin"),
+        type=lambda: _types(layer),
+        material=lambda: layer.texts("material"),
+        crest=lambda: layer.quantities("crest", LENGTH, heights=True),
+        design_level=lambda: layer.quantities("design_level", LENGTH, heights=True),
+        fragility=lambda: layer.texts("fragility"),
+        safety_factor=lambda: layer.numbers("safety_factor", least=0.1),
+        safety_factor_cv=lambda: layer.numbers("safety_factor_cv", least=0.001, most=1),
+    )
+    if (flat := shapely.length(layer.geometry) == 0).any():
+        raise file.error("has no length. Redraw or remove it.", layer.label(int(flat.argmax())))
+    if (bare := np.isfinite(fields["safety_factor"]) & np.isnan(fields["safety_factor_cv"])).any():
         raise file.error(
             "has a safety_factor, but no safety_factor_cv. Give its coefficient of variation.",
             layer.label(int(bare.argmax())),
         )
-    reaches = GeoDataFrame(fields, geometry=_surveyed(layer, crest))
+    reaches = GeoDataFrame(fields, geometry=_surveyed(layer, fields["crest"]))
     merged = reaches.drop(columns="geometry").drop_duplicates(ignore_index=True)
     if (twice := merged["id"][merged["id"].duplicated()]).size:
         raise file.error(
@@ -98,19 +109,21 @@ def read_reaches(file: InputFile, grid: Grid) -> GeoDataFrame:
     return GeoDataFrame(merged, geometry=shapely.multilinestrings(parts[order], indices=owners[order]))
 
 
-def _points(layer: Layer, **fields: object) -> GeoDataFrame:
-    return GeoDataFrame({"id": layer.ids(), **fields}, geometry=shapely.centroid(layer.geometry))
+def _points(layer: Layer, **fields: Callable[[], object]) -> GeoDataFrame:
+    return GeoDataFrame(together(id=layer.ids, **fields), geometry=shapely.centroid(layer.geometry))
 
 
-def _weakness(layer: Layer) -> dict[str, object]:
-    chance = layer.numbers("failure_probability", least=0, most=1)
-    return {"fragility": layer.texts("fragility"), "failure_probability": chance}
+def _weakness(layer: Layer) -> dict[str, Callable[[], object]]:
+    return {
+        "fragility": lambda: layer.texts("fragility"),
+        "failure_probability": lambda: layer.numbers("failure_probability", least=0, most=1),
+    }
 
 
 def read_transitions(file: InputFile, grid: Grid) -> GeoDataFrame:
     """Places where one kind of defence meets another, which can give way on their own."""
     layer = Layer(file, grid, "transition", [POINTS], ["id", "reach", *_WEAKNESS])
-    found = _points(layer, reach=layer.texts("reach"), **_weakness(layer))
+    found = _points(layer, reach=lambda: layer.texts("reach"), **_weakness(layer))
     if (bare := (found["fragility"] == "") & found["failure_probability"].isna()).any():
         raise file.error(
             "can never fail. Give it a failure_probability or a fragility.", layer.label(int(bare.argmax()))
@@ -129,11 +142,11 @@ def read_gates(file: InputFile, grid: Grid) -> GeoDataFrame:
     )
     return _points(
         layer,
-        reach=layer.texts("reach"),
-        group=layer.texts("group"),
-        width=layer.lengths(layer.numbers("width", required=True, least=0.01)),
-        sill=layer.heights(layer.numbers("sill", required=True)),
-        open_probability=layer.numbers("open_probability", least=0, most=1),
+        reach=lambda: layer.texts("reach"),
+        group=lambda: layer.texts("group"),
+        width=lambda: layer.quantities("width", LENGTH, required=True, least=0.01),
+        sill=lambda: layer.quantities("sill", LENGTH, required=True, heights=True),
+        open_probability=lambda: layer.numbers("open_probability", least=0, most=1),
         **_weakness(layer),
     )
 
@@ -142,13 +155,12 @@ def read_pumps(file: InputFile, grid: Grid) -> GeoDataFrame:
     layer = Layer(
         file, grid, "pump", [POINTS, POLYGONS], ["id", "subbasin", "capacity", "reliability", "backflow"]
     )
-    factor = file.factor(DISCHARGE)
     return _points(
         layer,
-        subbasin=layer.texts("subbasin"),
-        capacity=layer.numbers("capacity", required=True, least=0) * factor,
-        reliability=layer.numbers("reliability", least=0, most=1),
-        backflow=layer.numbers("backflow", least=0) * factor,
+        subbasin=lambda: layer.texts("subbasin"),
+        capacity=lambda: layer.quantities("capacity", DISCHARGE, required=True, least=0),
+        reliability=lambda: layer.numbers("reliability", least=0, most=1),
+        backflow=lambda: layer.quantities("backflow", DISCHARGE, least=0),
     )
 
 

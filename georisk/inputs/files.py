@@ -3,9 +3,11 @@
 import codecs
 import gzip
 import hashlib
+import html
 import os
 import re
 import zlib
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -14,8 +16,12 @@ from pyproj.exceptions import CRSError
 
 from georisk.core.errors import InputError
 from georisk.core.notes import Notes, suggest
+from georisk.inputs import workbooks
+from georisk.inputs.remote import describe_remote, is_url, without_secrets
 from georisk.study.quantities import LENGTH, Kind, unit_factor
 from georisk.study.values import FileSpec
+
+MOST_BYTES = 200_000_000  # of text that is read cell by cell
 
 
 @dataclass
@@ -26,17 +32,38 @@ class FileRecord:
     read_as: list[str] = field(default_factory=list)
 
 
-def _digest(path: Path) -> str:
-    """Of the file; for a shapefile or a folder, of its files end to end in the order of their names."""
-    parts = sorted(path.rglob("*")) if path.is_dir() else [path]
+def _parts(path: Path, seen: frozenset[Path] = frozenset()) -> list[Path]:
+    """The files that make up an input: a folder's, a shapefile's, or a VRT and its tiles."""
     if path.suffix.lower() == ".shp":
-        parts = [path.with_suffix(suffix) for suffix in (".dbf", ".prj", path.suffix)]
+        return [path.with_suffix(suffix) for suffix in (".dbf", ".prj", path.suffix)]
+    if path.suffix.lower() == ".vrt" and path.is_file() and path.resolve() not in seen:
+        names = re.findall(r"<SourceFilename[^>]*>([^<]+)", path.read_text("utf-8", "replace"))
+        tiles = [path.parent / html.unescape(name) for name in dict.fromkeys(names)]
+        return [path, *(part for tile in tiles for part in _parts(tile, seen | {path.resolve()}))]
+    return sorted(path.rglob("*")) if path.is_dir() else [path]
+
+
+def _digest(parts: list[Path]) -> str:
+    """Of the files end to end."""
     digest = hashlib.sha256()
     for part in filter(Path.is_file, parts):
         with part.open("rb") as stream:
             while block := stream.read(1 << 20):
                 digest.update(block)
     return digest.hexdigest()
+
+
+def _code_page(data: bytes) -> tuple[str, str]:
+    """The likeliest, and the text in it. A few accents are too little to tell, so they are Western."""
+    with suppress(UnicodeDecodeError):
+        if not re.search(rb"[\xc0-\xff]{4}", data):
+            return "cp1252", data.decode("cp1252")
+    from charset_normalizer import from_bytes
+
+    guess = (
+        from_bytes(data, cp_isolation=[f"cp{n}" for n in range(1250, 1259)]).best() or from_bytes(data).best()
+    )
+    return (guess.encoding, str(guess)) if guess else ("", "\0")
 
 
 def _plain(datum: str) -> str:
@@ -53,24 +80,44 @@ class Files:
     records: list[FileRecord] = field(default_factory=list)
     paths: list[Path] = field(default_factory=list)
     hashed: bool = True  # a command that writes no summary saves reading each file twice
+    _missing: dict[str, str] = field(
+        default_factory=dict
+    )  # so that a file that is named twice is one problem
 
     def find(self, spec: FileSpec, key: str) -> Path:
         """`key` says where the study names the file, as in "layers.reaches"."""
-        relative = Path(spec.path.replace("\\", "/"))
-        for folder in self.folders:
-            if os.path.exists(folder / relative):  # noqa: PTH110  Path.exists raises on a name that is too long.
-                return folder / relative
-        raise InputError(f"{spec.path}: no such file, for {key}. {self._remedy(relative)}")
+        relative = Path(without_secrets(spec.path).replace("\\", "/"))
+        if is_url(spec.path):
+            return relative
+        # A study that was made on Windows is often moved with its files.
+        foreign = re.match(r"[A-Za-z]:[\\/]|\\\\", spec.path)
+        for cut in range(len(relative.parts) if foreign else 1):
+            for folder in self.folders:
+                path = folder.joinpath(*relative.parts[cut:])
+                if os.path.exists(path):  # noqa: PTH110  Path.exists raises on a name that is too long.
+                    if cut:
+                        self.notes.warn(
+                            f"{spec.path}: is not there, so {'/'.join(relative.parts[cut:])} was read."
+                        )
+                    return path
+        fault = f"{spec.path}: no such file, for {key}. {self._remedy(relative)}"
+        raise InputError(self._missing.setdefault(spec.path, fault))
 
     def open(self, spec: FileSpec, key: str) -> "InputFile":
-        path = self.find(spec, key)
+        path, url = self.find(spec, key), spec.path if is_url(spec.path) else ""
+        record = FileRecord(key, without_secrets(spec.path), "")
         try:
-            record = FileRecord(key, spec.path, _digest(path) if self.hashed else "")
+            if url:
+                record.read_as.append(describe_remote(url))
+            else:
+                record.sha256 = _digest(_parts(path)) if self.hashed else ""
+                self.paths += [part.resolve() for part in {path, *_parts(path)}]
         except OSError as error:
             raise InputError(f"{spec.path}: cannot be read, for {key}. {error.strerror}.") from None
+        except ValueError as error:
+            raise InputError(f"{record.path}, for {key}: {error}") from None
         self.records.append(record)
-        self.paths.append(path.resolve())
-        return InputFile(spec, key, path, self, record)
+        return InputFile(spec.model_copy(update={"path": record.path}), key, path, self, record, url)
 
     def _remedy(self, relative: Path) -> str:
         near = [path.name for folder in self.folders for path in (folder / relative).parent.glob("*")]
@@ -87,6 +134,7 @@ class InputFile:
     path: Path
     files: Files
     record: FileRecord
+    url: str = ""  # with its secrets, which `spec.path` is without
     encoding: str = "utf-8"  # as `read_text` found it
 
     def error(self, text: str, feature: str = "") -> InputError:
@@ -102,41 +150,64 @@ class InputFile:
         if text not in self.record.read_as:
             self.record.read_as.append(text)
 
-    def read_text(self, most: int = -1) -> str:
-        """Unicode by its mark, else UTF-8, else the likeliest code page. `most` cuts it at a line."""
-        if self.path.is_dir():
-            raise self.error(f"is a folder. Name a file in {self.key}.")
-        try:
-            with (gzip.open if self.path.suffix.lower() == ".gz" else open)(self.path, "rb") as stream:
-                data = stream.read(most)
-        except (gzip.BadGzipFile, EOFError, zlib.error):
-            raise self.error("is not a whole gzip file. Download it again.") from None
-        cut = len(data) == most
+    @property
+    def is_workbook(self) -> bool:
+        return self.path.suffix.lower() in workbooks.SUFFIXES
+
+    def need_local(self) -> None:
+        if self.url:
+            raise self.error(
+                f"only a raster can be read from the web. Download it, and give its path in {self.key}."
+            )
+
+    def decode(self, data: bytes, whole: bool = True) -> str:
+        """Unicode by its mark, else UTF-8, else the likeliest code page."""
         marks = (
             (codecs.BOM_UTF32_LE, "utf-32"),
             (codecs.BOM_UTF16_LE, "utf-16"),
             (codecs.BOM_UTF16_BE, "utf-16"),
         )
-        encoding = next((name for mark, name in marks if data.startswith(mark)), "utf-8-sig")
-        if encoding == "utf-8-sig" and b"\0" in data[:2]:
-            encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-        try:
-            text = codecs.getincrementaldecoder(encoding)().decode(data, final=not cut)
-        except UnicodeDecodeError:
-            from charset_normalizer import from_bytes
+        self.encoding = next((name for mark, name in marks if data.startswith(mark)), "utf-8-sig")
+        if self.encoding == "utf-8-sig" and b"\0" in data[:2]:
+            self.encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+        with suppress(UnicodeDecodeError):
+            return codecs.getincrementaldecoder(self.encoding)().decode(data, final=whole)
+        self.encoding, text = _code_page(data)
+        if "\0" not in text:
+            self.warn(
+                f"is not UTF-8, and was read as {self.encoding}. If names look wrong, save it as UTF-8."
+            )
+        return text
 
-            # A few accents are too little to tell code pages apart, so the commonest is tried first.
-            guess = from_bytes(data, cp_isolation=["cp1252"]).best() or from_bytes(data).best()
-            text = str(guess) if guess else "\0"
-            if guess:
-                encoding = guess.encoding
-                self.warn(
-                    f"is not UTF-8, and was read as {guess.encoding}. If names look wrong, save it as UTF-8."
-                )
+    def read_text(self, most: int = -1) -> str:
+        """`most` bytes, cut at a line, or all of them. A workbook's sheet comes with tabs between cells."""
+        self.need_local()
+        if self.path.is_dir():
+            raise self.error(f"is a folder. Name a file in {self.key}.")
+        if self.is_workbook:
+            try:
+                sheet, text = workbooks.read_sheet(self.path, self.spec.layer, self.key)
+            except ValueError as error:
+                raise self.error(str(error)) from None
+            self.understood(f'sheet "{sheet}"')
+            return text
+        data, size = b"", self.path.stat().st_size
+        try:
+            with (gzip.open if self.path.suffix.lower() == ".gz" else open)(self.path, "rb") as stream:
+                if most > 0 or size <= MOST_BYTES:
+                    data = stream.read(most if most > 0 else MOST_BYTES + 1)
+        except (gzip.BadGzipFile, EOFError, zlib.error):
+            raise self.error("is not a whole gzip file. Download it again.") from None
+        if most < 0 and (size := max(size, len(data))) > MOST_BYTES:
+            raise self.error(
+                f"holds {size / 1e6:,.0f} MB of text, which would take about {20 * size / 1e9:.0f} "
+                "GB. The limit "
+                f"is {MOST_BYTES / 1e6:.0f} MB. Keep fewer rows, or save a layer as a GeoPackage."
+            )
+        text = self.decode(data, len(data) != most).replace("\r\n", "\n").replace("\r", "\n")
         if "\0" in text:
             raise self.error("is not a text file. Save it as plain text in UTF-8.")
-        self.encoding, text = encoding, text.replace("\r\n", "\n").replace("\r", "\n")
-        return text.rpartition("\n")[0] if cut else text
+        return text.rpartition("\n")[0] if len(data) == most else text
 
     def crs(self, stated: object) -> CRS:
         """The study's `crs` for this file, or else the file's own."""

@@ -9,6 +9,7 @@ import pandas as pd
 
 from georisk.core.notes import quoted, suggest
 from georisk.core.series import Series
+from georisk.inputs.cells import ZONES
 from georisk.inputs.files import InputFile
 from georisk.inputs.tables import TIME_NAMES, TextTable, read_series, read_table
 from georisk.study.quantities import LENGTH
@@ -25,7 +26,6 @@ _LEVELS = (
     "annual[_ ]max",
 )
 _MISSING = re.compile(r"(?i)|-+|na|n/a|nan|null|-999+(\.0*)?")
-_ZONES = {"E": 5, "C": 6, "M": 7, "P": 8, "AK": 9, "H": 10, "A": 4}  # hours behind UTC in winter
 _GAUGE_HEIGHT, _ELEVATIONS = "00065", ("62620", "63160", "62615")  # USGS parameter codes
 
 
@@ -122,8 +122,7 @@ def _read_rdb(file: InputFile, lines: list[str]) -> Record:
     if times.isna().any():
         raise file.error(f'datetime is "{rows["datetime"][times.isna()].iloc[0]}". Give year-month-day.')
     if "tz_cd" in rows:
-        behind = rows["tz_cd"].str[:-2].map(_ZONES).fillna(0) - rows["tz_cd"].str.endswith("DT")
-        times += pd.to_timedelta(behind, "h")
+        times -= pd.to_timedelta(rows["tz_cd"].map(ZONES).fillna(0), "h")
     return Record(_usgs_levels(file, rows[found[0].string].set_axis(times), found[0][1]), False)
 
 

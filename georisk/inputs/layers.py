@@ -1,57 +1,52 @@
 """Vector layers in any CRS, read into the grid's metres."""
 
-import warnings
+import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
-import geopandas
 import numpy as np
 import pandas as pd
-import pyogrio
 import shapely
-from pyogrio.errors import DataLayerError, DataSourceError
+from geopandas import GeoSeries
 from pyproj import CRS
 
-from georisk.core.arrays import FloatArray
+from georisk.core.arrays import BoolArray, FloatArray
 from georisk.core.errors import InputError
 from georisk.core.grid import Grid
 from georisk.core.notes import quoted, suggest
+from georisk.inputs.cells import MISSING, clean_id, decimal_mark, parse_number, plain
 from georisk.inputs.files import InputFile
-from georisk.inputs.tables import clean_id
-from georisk.study.quantities import LENGTH
+from georisk.inputs.frames import POLYGONS, is_table, read_frame
+from georisk.inputs.headers import bare_name, header_datum, header_unit, is_percent
+from georisk.study.quantities import DISCHARGE, LENGTH, Kind, parse_fraction, unit_factor
 
-POINTS, LINES, POLYGONS = 0, 1, 2
-_KINDS = ("Point", "Line", "Polygon")
 _LEVEE_DATABASE_FIELDS = {"leveeLengthInMiles", "stewardOrgIds"}  # of the USACE National Levee Database
 _SHAPES = ("points", "lines", "polygons")
+_CUT = 10  # letters in a shapefile's field name
+_COLLECT = (shapely.multipoints, shapely.multilinestrings, shapely.multipolygons)
 
 
-def read_frame(file: InputFile, shapes: Sequence[int]) -> geopandas.GeoDataFrame:
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            kinds = {name: kind for name, kind in pyogrio.list_layers(file.path) if kind}
-            names = list(kinds)
-            by_kind = (
-                [name for name in names if _KINDS[n] in kinds[name] or "Unknown" in kinds[name]]
-                for n in shapes
-            )
-            fitting = next(filter(None, by_kind), names)
-            wanted = file.spec.layer or (fitting[0] if len(fitting) == 1 else None)
-            if not names:
-                raise file.error("holds no geometry. Save the layer from your GIS as a GeoPackage.")
-            if wanted is None:
-                raise file.error(f"holds the layers {quoted(fitting)}. Choose one with layer on {file.key}.")
-            if wanted not in names:
-                raise file.error(f'has no layer "{wanted}". {suggest(wanted, names)}')
-            if len(names) > 1:
-                file.understood(f'layer "{wanted}"')
-            return geopandas.read_file(file.path, layer=wanted, where=file.spec.where, on_invalid="fix")
-    except (DataSourceError, DataLayerError, ValueError) as error:
-        cause = str(error).replace(str(file.path), file.spec.path).split(";")[0].rstrip(".")
-        remedy = (
-            f'Check where = "{file.spec.where}".' if file.spec.where else "Save it again as a GeoPackage."
+def _unit_in(name: str, kind: Kind) -> str | None:
+    with suppress(ValueError):
+        if (unit := header_unit(name)) and unit_factor(unit, kind):
+            return unit
+    return None
+
+
+def _repaired(file: InputFile, shapes: np.ndarray) -> np.ndarray:
+    """Valid polygons, and of a mixed collection only its parts of the highest dimension."""
+    shapes = shapes.copy()
+    for index in np.flatnonzero((shapely.get_type_id(shapes) == 7) & ~shapely.is_empty(shapes)):
+        parts, dimension = (
+            shapely.get_parts(shapely.get_parts(shapes[index])),
+            shapely.get_dimensions(shapes[index]),
         )
-        raise file.error(f"cannot be read as a layer ({cause}). {remedy}") from None
+        shapes[index] = _COLLECT[dimension](parts[shapely.get_dimensions(parts) == dimension])
+    if (broken := (shapely.get_dimensions(shapes) == POLYGONS) & ~shapely.is_valid(shapes)).any():
+        shapes[broken] = shapely.make_valid(shapes[broken], method="structure", keep_collapsed=False)
+        file.warn(f"{broken.sum()} polygons cross themselves, and were repaired.")
+    return shapes
 
 
 class Layer:
@@ -60,96 +55,118 @@ class Layer:
     def __init__(
         self, file: InputFile, grid: Grid, noun: str, shapes: Sequence[int], roles: Sequence[str]
     ) -> None:
-        self.file, self.noun = file, noun
-        for role in file.spec.fields:
-            if role not in roles:
-                raise file.error(
-                    f'fields on {file.key} maps "{role}", which is not used. {suggest(role, roles)}'
-                )
-        frame = read_frame(file, shapes)
-        blank = (frame.geometry.isna() | frame.geometry.is_empty).to_numpy()
-        if blank.all():
-            filtered = f' where "{file.spec.where}"' if file.spec.where else ""
-            raise file.error(f"has no features{filtered}. Add some, or remove {file.key} from the study.")
-        if blank.any():
-            numbers = quoted(np.flatnonzero(blank) + 1).replace('"', "")
-            file.warn(f"features {numbers} have no geometry, and were left out.")
-        self._frame = frame[~blank]
+        self.file, self.noun, self._roles = file, noun, roles
+        for role in file.spec.fields.keys() - {*roles, *"xy" * is_table(file)}:
+            raise file.error(f'fields on {file.key} maps "{role}", which is not used. {suggest(role, roles)}')
+        self._frame = frame = read_frame(file, shapes)
+        self._names = [name for name in frame.columns if name != frame.geometry.name]
         self.crs: CRS = file.crs(frame.crs)
         self._unit = "ft" if _LEVEE_DATABASE_FIELDS & set(frame.columns) else None
         if self._unit and not file.spec.unit:
             file.files.notes.assume(
                 f"{file.spec.path} has the National Levee Database's fields, so its heights are feet."
             )
-        self.geometry = self._project(grid, shapes)
-        kinds = " and ".join(_SHAPES[n] for n in np.unique(shapely.get_dimensions(self.geometry)))
-        file.understood(f"{len(self.geometry):,} {kinds}")
-
-    def _project(self, grid: Grid, shapes: Sequence[int]) -> np.ndarray:
-        flat = self._frame.geometry.set_crs(self.crs.to_2d(), allow_override=True).to_crs(grid.crs).to_numpy()
-        xyz = shapely.get_coordinates(flat, include_z=True) * [grid.crs_unit, grid.crs_unit, 1]
-        geometry = shapely.set_coordinates(flat.copy(), xyz)
-        west, south, east, north = grid.bounds
-        margin = 2 * grid.cell_size
-        extent = shapely.box(west - margin, south - margin, east + margin, north + margin)
-        if (
-            not np.isfinite(xyz[:, :2]).all()
-            or not shapely.intersects(shapely.envelope(geometry), extent).any()
-        ):
-            box = ", ".join(f"{value:.7g}" for value in self._frame.total_bounds)
-            raise self.file.error(
-                f'misses the DEM. It spans {box} in "{self.crs.name}", and the DEM '
-                f"{grid.describe(west, south)} to "
-                f'{grid.describe(east, north)} in "{grid.crs and grid.crs.name}". '
-                f"Check that it covers the same place, and set crs on {self.file.key} if its CRS is wrong."
-            )
-        dimensions = shapely.get_dimensions(geometry)
+        geometry = _repaired(file, self._project(grid))
+        if (blank := shapely.is_missing(geometry) | shapely.is_empty(geometry)).all():
+            raise file.error("has no polygon with an area. Redraw them.")
+        if blank.any():
+            numbers = quoted(frame.index[blank] + 1).replace('"', "")
+            file.warn(f"features {numbers} have no geometry, and were left out.")
+        self._frame, self.geometry = frame[~blank], geometry[~blank]
+        dimensions = shapely.get_dimensions(self.geometry)
         if (wrong := np.flatnonzero(~np.isin(dimensions, shapes))).size:
             wanted = " or ".join(_SHAPES[n] for n in shapes)
-            fault = f"is a {geometry[wrong[0]].geom_type}, but this layer takes {wanted}"
-            raise self.file.error(f"{fault}. Convert or remove it.", self.label(wrong[0]))
-        if (broken := (dimensions == POLYGONS) & ~shapely.is_valid(geometry)).any():
-            geometry[broken] = shapely.make_valid(geometry[broken], method="structure", keep_collapsed=False)
-            self.file.warn(f"{broken.sum()} polygons cross themselves, and were repaired.")
-        return geometry
+            fault = f"is a {self.geometry[wrong[0]].geom_type}, but this layer takes {wanted}"
+            raise file.error(f"{fault}. Convert or remove it.", self.label(wrong[0]))
+        file.understood(f"{len(self.geometry):,} {' and '.join(_SHAPES[n] for n in np.unique(dimensions))}")
+
+    def _on_grid(self, shapes: np.ndarray, grid: Grid) -> tuple[np.ndarray, BoolArray, bool]:
+        """The shapes in the grid's metres, those that are nowhere on earth, and whether any meets it."""
+        flat = GeoSeries(shapes, crs=self.crs.to_2d()).to_crs(grid.crs).to_numpy()
+        xyz, index = shapely.get_coordinates(flat, include_z=True, return_index=True)
+        lost = np.bincount(index, ~np.isfinite(xyz[:, :2]).all(axis=1), len(shapes)) > 0
+        xyz[:, :2] = np.nan_to_num(xyz[:, :2] * grid.crs_unit, posinf=0, neginf=0)
+        geometry = shapely.set_coordinates(flat.copy(), xyz)
+        extent = shapely.box(*grid.bounds).buffer(2 * grid.cell_size, join_style="mitre")
+        return geometry, lost, bool(shapely.intersects(shapely.envelope(geometry[~lost]), extent).any())
+
+    def _project(self, grid: Grid) -> np.ndarray:
+        own = self._frame.geometry.to_numpy()
+        geometry, lost, meets = self._on_grid(own, grid)
+        if meets and lost.any():
+            place = ", ".join(f"{value:.7g}" for value in shapely.get_coordinates(own[lost][0])[0])
+            fault = f'({place}) is nowhere near the rest in "{self.crs.name}"'
+            raise self.file.error(f"{fault}. Mend or remove it.", self.label(int(lost.argmax())))
+        if meets:
+            return geometry
+        west, south, east, north = grid.bounds
+        box = ", ".join(f"{value:.7g}" for value in self._frame.total_bounds)
+        remedy = f"Check that it covers the same place, and set crs on {self.file.key} if its CRS is wrong."
+        if self._on_grid(shapely.transform(own, lambda xy: xy[:, ::-1]), grid)[2]:
+            remedy = "Its x and y seem to be swapped. Put the longitude or easting first."
+        elif self.crs.is_projected and np.abs(self._frame.total_bounds).max() <= 180:
+            remedy = f'These look like degrees. If so, set crs = "EPSG:4326" on {self.file.key}.'
+        raise self.file.error(
+            f'misses the DEM. It spans {box} in "{self.crs.name}", and the DEM {grid.describe(west, south)} '
+            f'to {grid.describe(east, north)} in "{grid.crs and grid.crs.name}". {remedy}'
+        )
 
     def adopt(self, fields: dict[str, str], whose: str) -> None:
-        """Read the layer by a known database's fields, in feet, if it has them.
-
-        The study's own mapping wins.
-        """
+        """Read the layer by a known database's fields, in feet, if it has them. The study's mapping wins."""
         present = {role: name for role, name in fields.items() if self.column(name) is not None}
         if len(present) > len(fields) / 2:
-            self.file = replace(
-                self.file, spec=self.file.spec.model_copy(update={"fields": present | self.file.spec.fields})
-            )
-            self._unit = "ft"
+            spec = self.file.spec.model_copy(update={"fields": present | self.file.spec.fields})
+            self.file, self._unit = replace(self.file, spec=spec), "ft"
             self.file.understood(f"{whose} fields")
+
+    def _cut_name(self, role: str, wanted: str) -> str:
+        """As a shapefile holds it. Of two names that are cut alike, the second ends in _1."""
+        alike = [other for other in self._roles if other[:_CUT] == wanted[:_CUT]]
+        if role not in alike[1:] or role in self.file.spec.fields:
+            return wanted[:_CUT]
+        second = f"{wanted[: _CUT - 2]}_1"
+        if second in map(str.lower, self._names):
+            self.file.files.notes.assume(f'In {self.file.spec.path}, "{second}" is {role}, cut short.')
+        return second
 
     def column(self, role: str, required: bool = False) -> pd.Series | None:
         """The field that `fields` maps to the role, or the one of its name, in any letter case."""
-        wanted = self.file.spec.fields.get(role, role)
-        names = [name for name in self._frame.columns if name != self._frame.geometry.name]
-        for name in names:
-            # A shapefile cuts names to ten letters.
-            if name.strip().lower() in (wanted.lower(), wanted.lower()[:10]):
-                return self._frame[name]
-        if required or role in self.file.spec.fields:
+        wanted = self.file.spec.fields.get(role, role).strip().lower()
+        names = {re.sub(r"\s+", "_", name.strip().lower()): name for name in self._names[::-1]}
+        name = names.get(wanted.replace(" ", "_")) or names.get(self._cut_name(role, wanted))
+        with_unit = [
+            name
+            for name in self._names
+            if bare_name(name) == wanted.replace("_", " ")
+            and ("(" in name or _unit_in(name, LENGTH) or _unit_in(name, DISCHARGE))
+        ]
+        if name is None and with_unit:
+            if is_table(self.file):
+                name = with_unit[0]
+            elif not required:
+                self.file.warn(
+                    f'its field "{with_unit[0]}" is not used. If it should be, add fields = {{ {role} = '
+                    f'"{with_unit[0]}" }} on {self.file.key}.'
+                )
+        if name is None and (required or role in self.file.spec.fields):
             remedy = f'Name the right one on {self.file.key}, as fields = {{ {role} = "..." }}.'
-            raise self.file.error(f'has no field "{wanted}". It has {quoted(names, 20) or "none"}. {remedy}')
-        return None
+            asked = self.file.spec.fields.get(role, role)
+            raise self.file.error(
+                f'has no field "{asked}". It has {quoted(self._names, 20) or "none"}. {remedy}'
+            )
+        return None if name is None else self._frame[name]
 
     @property
     def numeric_fields(self) -> list[str]:
-        return list(self._frame.select_dtypes("number").columns)
+        return self._names if is_table(self.file) else list(self._frame.select_dtypes("number").columns)
 
     def label(self, index: int) -> str:
         ids = self.column("id")
         name = clean_id(ids.iloc[index]) if ids is not None else ""
         return f'{self.noun} "{name}"' if name else f"feature {self._frame.index[index] + 1}"
 
-    def texts(self, role: str) -> list[str]:
-        column = self.column(role)
+    def texts(self, role: str, required: bool = False) -> list[str]:
+        column = self.column(role, required)
         if column is None:
             return [""] * len(self.geometry)
         codes, values = pd.factorize(column)
@@ -168,6 +185,26 @@ class Layer:
             raise self.file.error(f"more than one {self.noun} has the id {twice}. Give each its own.")
         return list(ids)
 
+    def _parsed(self, column: pd.Series, fraction: bool) -> FloatArray:
+        """Text is read as a table's cells are."""
+        scale = 100 if fraction and is_percent(str(column.name)) else 1
+        if pd.api.types.is_numeric_dtype(column):
+            return column.to_numpy(float, na_value=np.nan) / scale
+        codes, found = pd.factorize(column.astype(str))
+        texts = [plain(text) for text in found]
+        mark = decimal_mark(texts) or self._frame.attrs.get("decimal_mark")
+        values = np.array([parse_number(text, mark or ".") / scale for text in texts] + [np.nan])
+        for code, text in enumerate(texts):
+            if fraction and ("%" in text or "/" in text):
+                with suppress(ValueError):
+                    values[code] = parse_fraction(text, mark or ".")
+            elif not mark and "," in text and np.isfinite(values[code]):
+                fault = f'{column.name} is "{text}", which could be thousands or decimals'
+                raise self.file.error(
+                    f"{fault}. Store it as a number.", self.label(int((codes == code).argmax()))
+                )
+        return values[codes]
+
     def numbers(
         self, role: str, required: bool = False, least: float = -np.inf, most: float = np.inf
     ) -> FloatArray:
@@ -175,28 +212,44 @@ class Layer:
         column = self.column(role, required)
         if column is None:
             return np.full(len(self.geometry), np.nan)
-        values = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
-        empty = (column.isna() | (column.astype(str).str.strip() == "")).to_numpy()
-        sound = np.isfinite(values) & (values >= least) & (values <= most) & ~np.isin(values, (-999, -9999))
+        values, empty = self._parsed(column, most == 1), column.isna().to_numpy()
+        if not pd.api.types.is_numeric_dtype(column):
+            empty = empty | (column.astype(str).str.strip() == "").to_numpy()
+        sound = np.isfinite(values) & (values >= least) & (values <= most) & ~np.isin(values, MISSING)
         wanted = (
             "a number"
             + (f" from {least:g}" if np.isfinite(least) else "")
             + (f" to {most:g}" if most < np.inf else "")
             + ("" if required else ", or leave it empty")
         )
-        faults = []
-        for index in np.flatnonzero(~sound & (required | ~empty))[:5]:
+        faults, wrong = [], np.flatnonzero(~sound & (required | ~empty))
+        for index in wrong[:5]:
             value = "empty" if empty[index] else f'"{column.iloc[index]}"'
-            faults.append(self.file.message(f"{column.name} is {value}. Give {wanted}.", self.label(index)))
+            hint = f" If it is a percentage, give {values[index] / 100:g}." * bool(
+                most == 1 < values[index] <= 100
+            )
+            faults.append(
+                self.file.message(f"{column.name} is {value}. Give {wanted}.{hint}", self.label(index))
+            )
+        if len(wrong) > 5:
+            faults.append(
+                self.file.message(f"{column.name} is as wrong in {len(wrong) - 5:,} more features.")
+            )
         if faults:
             raise InputError(*faults)
         return values
 
-    def lengths(self, values: FloatArray) -> FloatArray:
-        return (
-            values * self.file.factor(LENGTH, self._unit, self.crs) if np.isfinite(values).any() else values
-        )
+    def to_si(self, values: FloatArray, kind: Kind, name: str = "", heights: bool = False) -> FloatArray:
+        """A field's `name` may give their unit and datum. A layer with no such values needs neither."""
+        if not np.isfinite(values).any():
+            return values
+        unit = _unit_in(name, kind) or (self._unit if kind == LENGTH else None)
+        scaled = values * self.file.factor(kind, unit, self.crs)
+        return scaled + self.file.offset(header_datum(name), self.crs) if heights else scaled
 
-    def heights(self, values: FloatArray) -> FloatArray:
-        """In metres on the study's datum. A layer with no heights needs no unit."""
-        return self.lengths(values) + (self.file.offset(crs=self.crs) if np.isfinite(values).any() else 0.0)
+    def quantities(
+        self, role: str, kind: Kind, required: bool = False, least: float = -np.inf, heights: bool = False
+    ) -> FloatArray:
+        """In SI, and with `heights` on the study's datum."""
+        values, column = self.numbers(role, required, least), self.column(role)
+        return self.to_si(values, kind, "" if column is None else str(column.name), heights)

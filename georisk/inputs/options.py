@@ -1,6 +1,7 @@
 """Files named on the command line, with `--set` for what a study file would say of them."""
 
 import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ from pydantic import ValidationError
 from georisk.core.errors import InputError
 from georisk.core.notes import suggest
 from georisk.inputs.files import Files, InputFile
+from georisk.inputs.remote import is_url
 from georisk.study.values import FileSpec
 
 
@@ -32,10 +34,11 @@ def open_options(
     files, opened = Files([Path()], hashed=False), {name: list[InputFile]() for name in paths}
     for name, path in ((name, path) for name, listed in paths.items() for path in listed):
         with files.notes.collecting():
-            if not os.path.exists(path):  # noqa: PTH110  Path.exists raises on a name that is too long.
+            given = re.sub(r"(?i)^(https?:/)", r"\1/", path.as_posix())  # A Path has lost one of the slashes.
+            if not (is_url(given) or os.path.exists(path)):  # noqa: PTH110  As in `Files.find`.
                 raise InputError(f"{path}: no such file, for --{name}. Mend the path.")
             try:
-                spec = FileSpec(path=path.as_posix(), **keys[name])
+                spec = FileSpec(path=given, **keys[name])
             except ValidationError as error:
                 raise InputError(
                     f"--set {name}: {error.errors()[0]['msg'].removeprefix('Value error, ')}"
@@ -51,4 +54,4 @@ def as_study_input(file: InputFile, folder: Path) -> dict[str, Any]:
     # Folders that share only the root are unlikely to be moved together.
     if path.parts[:2] == home.parts[:2]:
         path = Path(os.path.relpath(path, home))
-    return file.spec.model_dump(exclude_defaults=True) | {"path": path.as_posix()}
+    return file.spec.model_dump(exclude_defaults=True) | {"path": file.url or path.as_posix()}

@@ -18,7 +18,8 @@ from georisk.core.arrays import BoolArray, FloatArray
 from georisk.core.grid import Grid
 from georisk.inputs.dem import Dem
 from georisk.inputs.files import InputFile
-from georisk.inputs.layers import POINTS, POLYGONS, Layer
+from georisk.inputs.frames import POINTS, POLYGONS
+from georisk.inputs.layers import Layer
 from georisk.inputs.model import Terrain
 from georisk.inputs.rasters import Raster, is_raster
 
@@ -86,7 +87,11 @@ class _Spread:
 def _spread_over(dem: Dem, terrain: Terrain, bounds: np.ndarray, margin: float = 0) -> _Spread:
     own = np.array(terrain.grid.bounds) + np.array([1, 1, -1, -1]) * terrain.grid.cell_size / 2
     grid = dem.around((*np.minimum(own[:2], bounds[:2]), *np.maximum(own[2:], bounds[2:])), margin)
-    return _Spread(grid, np.isfinite(terrain.dem if grid.shape == terrain.grid.shape else dem.read(grid)))
+    land = np.isfinite(terrain.dem if grid.shape == terrain.grid.shape else dem.read(grid))
+    land[grid.slices(terrain.grid.bounds, -grid.cell_size / 2)] = np.isfinite(
+        terrain.dem
+    )  # with its holes filled
+    return _Spread(grid, land)
 
 
 def _from_raster(file: InputFile, dem: Dem, terrain: Terrain) -> tuple[_Spread, float]:

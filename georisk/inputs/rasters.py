@@ -1,8 +1,9 @@
 """Rasters in any CRS and orientation, read onto the study's grid."""
 
+import re
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -17,29 +18,39 @@ from rasterio.windows import Window
 from georisk.core.arrays import BoolArray, FloatArray
 from georisk.core.grid import Grid
 from georisk.inputs.files import InputFile
+from georisk.inputs.frames import LAYER_SUFFIXES
+from georisk.inputs.remote import GDAL_OPTIONS
 from georisk.study.quantities import Kind
 
-MOST_CELLS = 250_000_000  # held at once; about 35 GB in the solver
+MOST_CELLS = 250_000_000  # held at once
+MOST_STREAMED = 100_000_000_000  # read a window at a time
 CACHE = 128 << 20  # bytes
-NO_HEIGHTS = (9999, 32767, 65535, 99999)  # nodata too, in a raster of heights
 UNDECLARED_NODATA = (-999, -9999, -32767, -32768, -99999, -999999)
-_VECTOR_SUFFIXES = (".gpkg", ".shp", ".geojson", ".json", ".fgb", ".gdb", ".zip", ".gml", ".kml", ".sqlite")
+NO_HEIGHTS = (-99, 9999, 32767, 65535, 99999)  # nodata too, in a raster of heights
 
 Bounds = tuple[float, float, float, float]
 
 
 def is_raster(file: InputFile) -> bool:
-    if file.path.suffix.lower() in (".csv", ".xlsx"):
-        raise file.error("is a table, which has no places. Join it to a GIS layer, and give that.")
-    return file.path.suffix.lower() not in _VECTOR_SUFFIXES
+    return file.path.suffix.lower() not in LAYER_SUFFIXES
 
 
-def refuse_if_huge(file: InputFile, shape: tuple[int, int]) -> None:
-    if shape[0] * shape[1] > MOST_CELLS:
+def refuse_if_huge(file: InputFile, shape: tuple[int, int], streamed: bool = False) -> None:
+    if (cells := shape[0] * shape[1]) > (most := MOST_STREAMED if streamed else MOST_CELLS):
         raise file.error(
-            f"{shape[1]:,} × {shape[0]:,} cells would be read, over the limit of {MOST_CELLS:,}. "
-            "Give subbasins to narrow the study area, or resample the raster."
+            f"{shape[1]:,} × {shape[0]:,} cells would be read, which is {4 * cells / 1e9:,.0f} GB as heights "
+            f"alone. The limit is {most:,} cells. Give subbasins to narrow the study area, or "
+            "resample the raster."
         )
+
+
+def _undeclared(values: FloatArray, marks: tuple[int, ...]) -> BoolArray:
+    """A usual mark of nodata is one, unless other values come near it, as on the sea bed."""
+    hidden = np.abs(values) > 1e30
+    for mark in marks:
+        if (same := values == mark).any() and not (~same & (np.abs(values - mark) < 0.1 * abs(mark))).any():
+            hidden |= same
+    return hidden
 
 
 class Raster:
@@ -48,7 +59,7 @@ class Raster:
     def __init__(self, file: InputFile, kind: Kind | None = None, heights: bool = False) -> None:
         self.file = file
         with self.dataset() as source:
-            if source.count == 0 or source.transform.is_identity:
+            if source.count == 0 or source.transform.is_identity or source.transform.is_degenerate:
                 raise file.error("is not a georeferenced raster. Export it from your GIS as a GeoTIFF.")
             if source.count > 1:
                 file.warn(f"has {source.count} bands, and only the first was read.")
@@ -65,16 +76,18 @@ class Raster:
 
     @contextmanager
     def dataset(self) -> Iterator[Any]:
+        name = f"/vsicurl/{self.file.url}" if self.file.url else str(self.file.path)
         try:
-            with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
-                source = rasterio.open(self.file.path)
             # GDAL's own cache is a twentieth of the machine's memory, and holds blocks that are done with.
-            with source, rasterio.Env(GDAL_CACHEMAX=CACHE):
-                yield source
+            with rasterio.Env(GDAL_CACHEMAX=CACHE, **(GDAL_OPTIONS if self.file.url else {})):
+                with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
+                    source = rasterio.open(name, driver="GTiff" if self.file.url else None)
+                with source:
+                    yield source
         except RasterioError as error:
-            cause = (
-                str(error.__cause__ or error).replace(str(self.file.path), self.file.spec.path).rstrip(".")
-            )
+            cause = str(error.__cause__ or error).replace(name, self.file.spec.path).rstrip(".")
+            if self.file.url:
+                cause = re.sub(r"\?\S+", "", cause)
             raise self.file.error(
                 f"cannot be read as a raster ({cause}). Export it again as a GeoTIFF."
             ) from None
@@ -129,9 +142,8 @@ class Raster:
                 values[values == np.float32(source.nodata)] = np.nan
         elif flags != ["all_valid"]:
             values[source.read_masks(1, window=window) == 0] = np.nan
-        if np.fmin.reduce(values, axis=None) <= -999 or np.fmax.reduce(values, axis=None) >= 9999:
-            marks = UNDECLARED_NODATA + (NO_HEIGHTS if self._heights else ())
-            hidden = np.isin(values, marks) | (np.abs(values) > 1e30)
+        if np.fmin.reduce(values, axis=None) <= -99 or np.fmax.reduce(values, axis=None) >= 9999:
+            hidden = _undeclared(values, UNDECLARED_NODATA + NO_HEIGHTS * self._heights)
             if hidden.any():
                 self.file.warn(
                     f"holds {values[hidden][0]:g} without calling it nodata. It was read as nodata."
@@ -141,7 +153,7 @@ class Raster:
             values = (values * np.float64(self._scale) + self._offset).astype(np.float32)
         return values
 
-    def sample(self, grid: Grid, x: FloatArray, y: FloatArray) -> FloatArray:
+    def sample(self, grid: Grid, x: FloatArray, y: FloatArray, source: Any = None) -> FloatArray:
         """The cells under rows of points, reading a small window for each few rows."""
         if not self.crs.equals(grid.crs, True):
             x, y = Transformer.from_crs(grid.crs, self.crs, always_xy=True).transform(
@@ -151,7 +163,7 @@ class Raster:
             x, y = x / grid.crs_unit, y / grid.crs_unit
         t, found = ~self.transform, np.full(x.shape, np.nan, np.float32)
         batch = max(4096 // x.shape[1], 1) if x.shape[1] > 16 else 256
-        with self.dataset() as source:
+        with nullcontext(source) if source else self.dataset() as source:
             for first in range(0, len(x), batch):
                 part = slice(first, first + batch)
                 rows, columns = t.d * x[part] + t.e * y[part] + t.f, t.a * x[part] + t.b * y[part] + t.c

@@ -9,6 +9,8 @@ from georisk.core.arrays import FloatArray
 from georisk.core.errors import InputError
 from georisk.core.notes import suggest
 from georisk.core.series import Series
+from georisk.inputs.cells import clean_id
+from georisk.inputs.maps import read_map
 from georisk.inputs.model import (
     Edge,
     Gap,
@@ -21,8 +23,8 @@ from georisk.inputs.model import (
     Scenario,
     Simulation,
 )
-from georisk.inputs.rasters import Raster
-from georisk.inputs.tables import clean_id, read_series, read_stages
+from georisk.inputs.plausibility import too_deep
+from georisk.inputs.tables import read_series, read_stages
 from georisk.study.quantities import DISCHARGE, LENGTH, SPEED, Kind
 from georisk.study.schema import BreachSpec, InflowSpec, OpenGateSpec, ScenarioSpec
 from georisk.study.values import FileSpec
@@ -55,9 +57,17 @@ class ScenarioReader:
 
     def _project(self, points: list[tuple[float, float]], crs: CRS | int, key: str) -> FloatArray:
         grid = self.terrain.grid
-        xy = np.column_stack(
-            Transformer.from_crs(crs, grid.crs, always_xy=True).transform(*np.array(points).T)
+        project = Transformer.from_crs(crs, grid.crs, always_xy=True).transform
+        xy, swapped = (
+            np.column_stack(project(*own)) for own in (np.array(points).T, np.array(points).T[::-1])
         )
+        around = shapely.box(*grid.bounds).buffer(max(grid.shape) * grid.cell_size)
+        near, nearer = (shapely.contains_xy(around, *(own * grid.crs_unit).T).any() for own in (xy, swapped))
+        if nearer and not near:
+            raise InputError(
+                f"{self.label}, {key}: {list(points[0])} seems to be swapped. Put the longitude or "
+                "easting first."
+            )
         if not np.isfinite(xy).all():
             remedy = f'Give it in the DEM\'s CRS, "{self.dem_crs.name}", or as lonlat.'
             raise InputError(f"{self.label}, {key}: {list(points[0])} is outside the study area. {remedy}")
@@ -107,6 +117,8 @@ class ScenarioReader:
 
     def _find(self, layer: GeoDataFrame, name: str, noun: str, key: str) -> int:
         ids = list(layer["id"])
+        if not ids and key != "subbasins" and getattr(self.inputs.spec.layers, key):
+            raise InputError  # The layer's own fault has been told.
         if clean_id(name) not in ids:
             remedy = suggest(name, ids) if ids else f"Add layers.{key} to the study."
             raise InputError(f'{self.label}: there is no {noun} "{name}". {remedy}')
@@ -187,50 +199,32 @@ class ScenarioReader:
                         self._level(edge.outside_level, key),
                     )
                 )
-        if spec.pumps is True and inputs.pumps.empty:
+        if spec.pumps is True and not inputs.spec.layers.pumps:
             raise InputError(f"{self.label}: pumps = true, but the study has none. Add layers.pumps.")
         for name in dict.fromkeys(inputs.pumps["id"] if spec.pumps is True else spec.pumps or []):
             water.pumps.append(inputs.pumps["id"].iloc[self._find(inputs.pumps, name, "pump", "pumps")])
         return water
 
-    def _raster(self, spec: FileSpec, key: str, kind: Kind, is_level: bool = False) -> LazyRaster:
-        """Read once now, so that `check` finds its faults, and again when the flood is made."""
-        raster = Raster(self.inputs.files.open(spec, f"{self.key}, {key}"), kind, heights=is_level)
-        grid, inside = self.terrain.grid, self.terrain.inside
-        values = raster.read_over(grid, inside, smooth=False)[inside]
-        if not is_level and np.nanmin(values) < -0.01:
-            remedy = (
-                "If it holds water levels, give it as water_level. If that marks dry cells, set it as nodata."
-            )
-            raise raster.file.error(
-                f"holds {np.nanmin(values):.4g}, and a {key} cannot be negative. {remedy}"
-            )
-        if key == "rise_rate" and np.nanmedian(np.where(values > 0, values, np.nan)) > 0.02:
-            raise raster.file.error(f'its rates are too high for m/s. Set unit = "m/h" on {raster.file.key}.')
-        # Many models write 0 for dry, which over land below zero would read as deep water.
-        zeros = raster.zeros(values)
-        dry_zeros = bool(is_level and zeros.mean() > 0.001 and np.isfinite(values[~zeros]).any())
-        if dry_zeros and (values > self.terrain.dem[inside])[zeros].any():
-            raster.file.warn(
-                f"{zeros.sum():,} cells hold exactly 0 among other levels. They were read as dry."
-            )
-        return lambda: raster.read_over(grid, inside, smooth=is_level, zero_is_missing=dry_zeros)
+    def _map(self, spec: FileSpec, key: str, kind: Kind) -> LazyRaster:
+        files, mesh = self.inputs.files, self.spec.mesh
+        mesh_file = files.open(mesh, f"{self.key}, mesh") if mesh else None
+        return read_map(files.open(spec, f"{self.key}, {key}"), key, kind, self.terrain, mesh_file)
 
     def _initial_level(self) -> LazyRaster | None:
         level = self.spec.initial_level
         if isinstance(level, FileSpec):
-            return self._raster(level, "initial_level", LENGTH, is_level=True)
+            return self._map(level, "initial_level", LENGTH)
         return None if level is None else lambda: np.broadcast_to(level, self.terrain.grid.shape)
 
     def _pool(self) -> Pool:
         given, subbasins = self.spec.stage, self.inputs.subbasins
         if isinstance(given, FileSpec):
             given = read_stages(self.inputs.files.open(given, f"{self.key}, stage"))
-        if not isinstance(given, dict):
-            return Pool(np.full(len(subbasins), given, float))
-        stages = np.full(len(subbasins), np.nan)
-        for name, stage in given.items():
+        stages = np.full(len(subbasins), np.nan if isinstance(given, dict) else given, float)
+        for name, stage in given.items() if isinstance(given, dict) else ():
             stages[self._find(subbasins, name, "subbasin", "subbasins")] = stage
+        if doubt := too_deep((stages[self.terrain.subbasin] - self.terrain.dem)[self.terrain.inside]):
+            self.notes.warn(f"{self.label}: {doubt}")
         if np.isnan(stages).any():
             self.notes.assume(f"In {self.key}, the subbasins that have no stage stay dry.")
         return Pool(stages)
@@ -238,12 +232,12 @@ class ScenarioReader:
     def _imported(self) -> Imported:
         spec = self.spec
         if spec.water_level:
-            level = self._raster(spec.water_level, "water_level", LENGTH, is_level=True)
+            level = self._map(spec.water_level, "water_level", LENGTH)
             depth: LazyRaster = lambda: level() - self.terrain.dem  # noqa: E731
         else:
             assert spec.depth is not None
-            depth = self._raster(spec.depth, "depth", LENGTH)
+            depth = self._map(spec.depth, "depth", LENGTH)
         self.notes.assume(f"In {self.key}, land where the imported raster has no value is dry.")
-        velocity = self._raster(spec.velocity, "velocity", SPEED) if spec.velocity else None
-        rise_rate = self._raster(spec.rise_rate, "rise_rate", SPEED) if spec.rise_rate else None
+        velocity = self._map(spec.velocity, "velocity", SPEED) if spec.velocity else None
+        rise_rate = self._map(spec.rise_rate, "rise_rate", SPEED) if spec.rise_rate else None
         return Imported(depth, velocity, rise_rate)

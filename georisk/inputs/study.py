@@ -16,9 +16,12 @@ from georisk.inputs.dem import Dem
 from georisk.inputs.exposure import read_exposure
 from georisk.inputs.files import Files, InputFile
 from georisk.inputs.fragility import read_fragility
+from georisk.inputs.frames import LINES, POINTS, POLYGONS, read_frame
 from georisk.inputs.lidar import Lidar, read_lidar
 from georisk.inputs.model import Inputs, Terrain
+from georisk.inputs.plausibility import check_lidar, check_seams
 from georisk.inputs.population import read_population
+from georisk.inputs.rasters import MOST_CELLS, is_raster
 from georisk.inputs.scenarios import ScenarioReader
 from georisk.inputs.storms import read_storm_set
 from georisk.inputs.terrain import read_area, read_manning, read_obstacles
@@ -54,13 +57,31 @@ def _read_spec(path: Path, data: Path | None, variant: str | None) -> tuple[Stud
     if data is not None and not data.is_dir():
         raise InputError(f"{data}: no such folder, for --data. Give the folder that holds the study's files.")
     files = Files([path.parent, *([data] if data else [])])
-    spec = parse_study(files.open(FileSpec(path=path.name), "study").read_text(), path.name, variant)
+    spec = parse_study(
+        files.open(FileSpec(path=path.name), "study").read_text(), path.name, variant, files.notes
+    )
     files.datum = spec.datum
     for file, key in _named_files(spec):
         with files.notes.collecting():
             files.find(file, key)
-    files.notes.raise_problems()
     return spec, files
+
+
+def _check_alone(layers: dict[str, InputFile], notes: Notes) -> None:
+    """What can be said of the layers when there is no study area to lay them on."""
+    for name, file in layers.items():
+        shapes = [LINES] if name in ("reaches", "assets") else [POINTS] if name in _READERS else [POLYGONS]
+        with notes.collecting():
+            if not is_raster(file):
+                file.crs(read_frame(file, [*shapes, POINTS]).crs)
+
+
+def _check_output(study_file: str, grid: Grid) -> None:
+    if (cells := grid.shape[0] * grid.shape[1]) > MOST_CELLS:
+        raise InputError(
+            f"{study_file}, output.cell_size: {grid.cell_size:g} m gives maps of {cells:,} cells, or "
+            f"{4 * cells / 1e9:,.0f} GB each. The limit is {MOST_CELLS:,}. Give larger cells."
+        )
 
 
 def read_inputs(path: Path, data: Path | None, variant: str | None, derive: Deriver) -> Inputs:
@@ -80,19 +101,30 @@ def read_inputs(path: Path, data: Path | None, variant: str | None, derive: Deri
             population=None,
             **layers,
         )
-    opened = {name: files.open(given, f"layers.{name}") for name, given in spec.layers if given}
-    dem = Dem([files.open(tile, "terrain.dem") for tile in spec.terrain.dem])
+    opened, dem, area = dict[str, InputFile](), None, None
+    for name, given in spec.layers:
+        with notes.collecting():
+            opened |= {name: files.open(given, f"layers.{name}")} if given else {}
+    with notes.collecting():
+        dem = Dem([files.open(tile, "terrain.dem") for tile in spec.terrain.dem])
     for name in filter(opened.__contains__, _READERS):
         with notes.collecting():
-            layers[name] = _READERS[name](opened[name], dem.grid)
-    unread = bool(notes.problems)
-    try:
-        named = spec.layers.reaches.path if spec.layers.reaches else ""
-        derived = derive(dem, layers["reaches"], notes, named) if spec.terrain.derive_subbasins else None
-        terrain, subbasins = read_area(dem, opened.get("subbasins"), derived)
-    except InputError as error:
-        raise InputError(*error.problems, *notes.problems) from None
-
+            if dem:
+                layers[name] = _READERS[name](opened[name], dem.grid)
+    unread = any(given and layers[name].empty for name, given in spec.layers if name in layers)
+    with notes.collecting():
+        if dem and ("subbasins" in opened or not spec.layers.subbasins):
+            named = spec.layers.reaches.path if spec.layers.reaches else ""
+            derived = derive(dem, layers["reaches"], notes, named) if spec.terrain.derive_subbasins else None
+            area = read_area(dem, opened.get("subbasins"), derived, spec.terrain.fill_holes)
+    if dem is None or area is None:
+        _check_alone(opened, notes)
+        raise notes.error()
+    terrain, subbasins = area
+    check_seams(dem, terrain)
+    with notes.collecting():
+        if spec.output.cell_size:
+            _check_output(path.name, terrain.grid.resized(spec.output.cell_size))
     with notes.collecting():
         terrain = replace(terrain, manning=read_manning(spec.terrain, files, terrain))
     with notes.collecting():
@@ -101,6 +133,8 @@ def read_inputs(path: Path, data: Path | None, variant: str | None, derive: Deri
     lidar = Lidar([dem])
     with notes.collecting():
         lidar = read_lidar([files.open(file, "terrain.lidar") for file in spec.terrain.lidar or []], dem)
+        if len(lidar.dems) > 1:
+            check_lidar(lidar.dems[0], terrain)
     near = layers["reaches"].intersects(shapely.box(*terrain.grid.bounds).buffer(2 * terrain.grid.cell_size))
     left_out = frozenset(layers["reaches"]["id"][~near])
     if left_out:
@@ -117,9 +151,6 @@ def read_inputs(path: Path, data: Path | None, variant: str | None, derive: Deri
             if subbasin and subbasin not in set(subbasins["id"]):
                 fault = f'its subbasin, "{subbasin}", is not in {opened["subbasins"].spec.path}'
                 opened["reaches"].warn(f"{fault}. {suggest(subbasin, subbasins['id'])}", f'reach "{name}"')
-    if unread:
-        # Scenarios would blame their own keys for the features of a layer that failed.
-        notes.raise_problems()
 
     inputs = Inputs(spec, files, terrain, lidar, subbasins, population=population, **layers)
     for scenario in spec.scenarios:
@@ -129,10 +160,13 @@ def read_inputs(path: Path, data: Path | None, variant: str | None, derive: Deri
         if spec.defenses.fragility:
             inputs.fragility = read_fragility(files.open(spec.defenses.fragility, "defenses.fragility"))
     with notes.collecting():
-        if spec.hazard and spec.hazard.storms:
+        if spec.hazard and spec.hazard.storms and not unread:
             inputs.storms = read_storm_set(
                 spec.hazard, files, list(inputs.reaches["id"]), left_out, list(subbasins["id"])
             )
     with notes.collecting():
         inputs.exposure = read_exposure(spec.damage, opened, files, terrain, list(subbasins["id"]))
+    if unread:
+        # Placing the breaches would blame them for the features of a layer that failed.
+        raise notes.error()
     return inputs

@@ -1,10 +1,8 @@
-"""Text tables, as spreadsheets and people save them."""
+"""Tables, as spreadsheets and people save them."""
 
 import csv
 import io
-import math
 import re
-import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,50 +11,23 @@ import pandas as pd
 from georisk.core.arrays import FloatArray
 from georisk.core.notes import quoted, suggest
 from georisk.core.series import Series
-from georisk.inputs.files import InputFile
-from georisk.study.quantities import LENGTH, TIME, Kind, unit_factor
+from georisk.inputs.cells import (
+    CLOCK,
+    MISSING,
+    NUMBER,
+    clean_id,
+    decimal_mark,
+    has_zone,
+    parse_dates,
+    parse_number,
+    plain,
+)
+from georisk.inputs.files import MOST_BYTES, InputFile
+from georisk.inputs.headers import UNITS, bare_name, header_datum, header_unit, is_percent, words
+from georisk.study.quantities import LENGTH, TIME, Kind, parse_fraction, unit_factor
 
 TIME_NAMES = ("time", "t", "date", "datetime", "timestamp", "hours?", "minutes?", "seconds?", "days?")
-_NUMBER = re.compile(r"[-+]?[\d.,][\d., ']*([eE][-+]?\d+)?")
-_PLAIN = {0x2212: "-"} | {code: code - 0xFEE0 for code in range(0xFF0B, 0xFF1A)}  # minus, and wide digits
-_GROUPED = r"[-+]?[1-9]\d{{0,2}}(\{0}\d{{3}})+"
-_SUFFIX_UNITS = (
-    r"m|cm|mm|km|nmi|ft|feet|in|s|sec|seconds?|min|minutes?|h|hrs?|hours?|d|days?"
-    r"|m3s|cms|cumecs?|cfs|kt|kmh|ms|mb|hpa"
-)
-
-
-def clean_id(value: object) -> str:
-    """An id as text, so that 7, "7" and 7.0 are the same one. Missing is ""."""
-    text = "" if pd.isna(value) else " ".join(re.sub(r"[\x00-\x1f]", " ", str(value)).split())
-    return re.sub(r"^(-?\d+)\.0+$", r"\1", unicodedata.normalize("NFC", text))
-
-
-def _words(header: str) -> str:
-    """In lower case, with "LevelFt" parted into two words."""
-    return re.sub(r"(?<=[a-z])(?=[A-Z])", "_", header).lower()
-
-
-def _header_unit(header: str) -> str | None:
-    """The unit in "Level (ft)", "level [ft]" or "stage_ft_navd88"."""
-    if bracketed := re.search(r"[(\[]\s*([^)\]]+?)\s*[)\]]", header):
-        return re.sub(r"(?i)[ ,]+(above|\+?[a-z]{3,4} ?\d\d\b|\+?nap|msl).*", "", bracketed[1])
-    ending = re.search(
-        rf"(?i)[_ -](m3[_ /-]s|(?:mm|in)[_ /-]?hr?|us[_ -]?ft|{_SUFFIX_UNITS})(?=$|[_ -])",
-        _words(header).replace(" in ", " "),
-    )
-    return ending[1].replace(" ", "_") if ending else None
-
-
-def bare_name(header: str) -> str:
-    """In lower case, without its unit, and with spaces between its words."""
-    name = re.sub(rf"(?i)\s*[(\[].*|[_ ](m3[_/]s|{_SUFFIX_UNITS})$", "", header)
-    return " ".join(name.lower().replace("_", " ").split())
-
-
-def _header_datum(header: str) -> str | None:
-    found = re.search(r"(?i)(?<![a-z])(navd|ngvd)[ _-]?(?:19)?(88|29)", header)
-    return (found[1] + found[2]).upper() if found else None
+csv.field_size_limit(MOST_BYTES)  # A polygon as text is one cell.
 
 
 @dataclass
@@ -74,7 +45,7 @@ class TextTable:
         found = [
             n
             for n, name in enumerate(self.header)
-            if re.match(pattern, name.lower()) or re.match(pattern, _words(name))
+            if re.match(pattern, name.lower()) or re.match(pattern, words(name))
         ]
         whole = [n for n in found if re.fullmatch(pattern, self.header[n].lower())]
         return [n for n in found if self.header[n].lower() == role] or whole or found
@@ -98,49 +69,56 @@ class TextTable:
         self.file.understood(f'{role} from "{self.header[found[0]]}"')
         return found[0]
 
-    def numbers(self, column: int) -> FloatArray:
-        """A column's values. The decimal mark must be clear from the table itself."""
-        cells = {line: re.sub(r"[ ']", "", row[column]) for line, row in self.rows.items()}
-        mark = self._decimal_mark(cells, column)
-        values = []
+    def mark(self, column: int) -> str:
+        """The decimal mark, which must be clear from the table itself."""
+        cells = {line: row[column] for line, row in self.rows.items()}
+        everywhere = (cell for row in self.rows.values() for cell in row)
+        if mark := decimal_mark(cell.rstrip("% ") for cell in cells.values()) or decimal_mark(everywhere):
+            return mark
         for line, text in cells.items():
-            whole, point, rest = text.partition(mark)
-            other = "," if mark == "." else "."
-            if re.fullmatch(_GROUPED.format(other), whole):
-                whole = whole.replace(other, "")
-            try:
-                values.append(float(whole + "." * len(point) + rest) if _NUMBER.fullmatch(text) else math.nan)
-            except ValueError:
-                values.append(math.nan)
-            if not math.isfinite(values[-1]) or values[-1] in (-999, -9999, -99999):
-                fault = f'"{self.rows[line][column]}", which is not a usable number' if text else "empty"
-                raise self.file.error(
-                    f'"{self.header[column]}" is {fault}. Mend or delete the row.', f"line {line}"
-                )
-        return np.array(values)
-
-    def _decimal_mark(self, cells: dict[int, str], column: int) -> str:
-        numbers = [cell for row in self.rows.values() for cell in row if _NUMBER.fullmatch(cell)]
-        for texts in (cells.values(), numbers):
-            for text in texts:
-                mark = max(",.", key=text.rfind)
-                if text.count(mark) == 1 and not re.fullmatch(_GROUPED.format(mark), text):
-                    return mark
-        for line, text in cells.items():
-            if "," in text or ("." in text and self.delimiter == ";"):
+            if NUMBER.fullmatch(text) and ("," in text or ("." in text and self.delimiter == ";")):
                 fault = f'"{text}" in "{self.header[column]}" could be thousands or decimals'
                 raise self.file.error(f"{fault}. Save it with no thousands separator.", f"line {line}")
         return "."
+
+    def numbers(self, column: int, gaps: bool = False) -> FloatArray:
+        """A column's values. With `gaps`, an empty cell is NaN."""
+        mark, texts = self.mark(column), [row[column] for row in self.rows.values()]
+        values = np.array([parse_number(text, mark) for text in texts], float)
+        for index in np.flatnonzero(~np.isfinite(values) | np.isin(values, MISSING)):
+            if texts[index] or not gaps:
+                fault = f'"{texts[index]}", which is not a usable number' if texts[index] else "empty"
+                raise self.file.error(
+                    f'"{self.header[column]}" is {fault}. Mend or delete the row.',
+                    f"line {list(self.rows)[index]}",
+                )
+        return values
+
+    def fractions(self, column: int) -> FloatArray:
+        """Written as 0.01, 1% or 1/100, or as 1 under a header that says percent."""
+        scale, mark = 100 if is_percent(self.header[column]) else 1, self.mark(column)
+        if not any("/" in row[column] or "%" in row[column] for row in self.rows.values()):
+            return self.numbers(column) / scale
+        found = []
+        for line, row in self.rows.items():
+            try:
+                bare = NUMBER.fullmatch(row[column])
+                found.append(
+                    parse_fraction(parse_number(row[column], mark) / scale if bare else row[column], mark)
+                )
+            except ValueError as error:
+                raise self.file.error(f'in "{self.header[column]}", {error}', f"line {line}") from None
+        return np.array(found)
 
     def scale(self, column: int, kind: Kind, heights: bool = False) -> tuple[float, float]:
         """The factor and the offset that bring a column's numbers to SI and the study's datum."""
         name = self.header[column]
         if kind != TIME:
-            return self.file.factor(kind, _header_unit(name)), self.file.offset(
-                _header_datum(name)
+            return self.file.factor(kind, header_unit(name)), self.file.offset(
+                header_datum(name)
             ) if heights else 0.0
         try:
-            return unit_factor(_header_unit(name) or name, TIME), 0.0
+            return unit_factor(header_unit(name) or name, TIME), 0.0
         except ValueError:
             raise self.file.error(
                 f'"{name}" has no unit of time. Call it time_h, time_min or time_s.'
@@ -152,8 +130,15 @@ class TextTable:
 
     def seconds(self, column: int) -> FloatArray:
         """Times with their unit in the header, or dates, which count from the first."""
-        if _NUMBER.fullmatch(next(iter(self.rows.values()))[column]):
+        first = next(iter(self.rows.values()))[column]
+        dated = re.fullmatch(r"(19|20)\d{6}( \d{4})?|\d+\.\d+\.\d+", first) and not header_unit(
+            self.header[column]
+        )
+        if NUMBER.fullmatch(first) and not dated:
             return self.quantities(column, TIME)
+        if all(clocks := [CLOCK.fullmatch(row[column]) for row in self.rows.values()]):
+            self.file.understood("times as hours:minutes")
+            return np.array([clock.groups("0") for clock in clocks if clock], float) @ [3600, 60, 1]
         dates = self.dates(column)
         self.file.understood(f"0 h is {dates.iloc[0]:%Y-%m-%d %H:%M}")
         return (dates - dates.iloc[0]).dt.total_seconds().to_numpy()
@@ -162,7 +147,7 @@ class TextTable:
         name, cells = self.header[column], {line: row[column] for line, row in self.rows.items()}
         texts = pd.Series(cells)
         # Of day-first and month-first, only one may fit: a day past the 12th tells which.
-        readings = [_dates(texts, order) for order in (r"\3-\2-\1", r"\3-\1-\2")]
+        readings = [parse_dates(texts, day_first) for day_first in (True, False)]
         dates = min(readings, key=lambda found: found.isna().sum())
         if dates.isna().any():
             line = dates.index[dates.isna()][0]
@@ -171,42 +156,42 @@ class TextTable:
         if readings[1].notna().all() and readings[0].notna().all() and not readings[0].equals(readings[1]):
             fault = f'"{texts.iloc[0]}" could be day-first or month-first. Write dates with the year first.'
             raise self.file.error(fault, f"line {texts.index[0]}")
+        if (zoned := has_zone(texts)).any() and not zoned.all():
+            fault = f'"{texts[~zoned].iloc[0]}" has no time zone, but other rows have. Give all one, or none.'
+            raise self.file.error(fault, f"line {texts.index[~zoned][0]}")
         return dates
 
 
-def _dates(texts: pd.Series, order: str) -> pd.Series:
-    """NaT for what is no date. `order` rewrites one that ends in its year."""
-    if texts.str.match(r"\d{4}-\d\d-\d\d").all():  # A gauge's million rows are read 30 times faster so.
-        plain = pd.to_datetime(texts, format="ISO8601", utc=True, errors="coerce")
-        if plain.notna().all():
-            return plain
-    texts = texts.str.replace(r"^(\d\d?)[-/.](\d\d?)[-/.](\d{4})", order, regex=True)
-    month = pd.to_numeric(texts.str.extract(r"^\d{4}[-/](\d\d?)[-/]\d")[0])
-    named = texts.str.contains(r"(?i)[a-z]{3}.*\d{4}|\d{4}.*[a-z]{3}") & month.isna()
-    return pd.to_datetime(texts.where((month <= 12) | named), format="mixed", utc=True, errors="coerce")
+def _join_clock(header: list[str], body: dict[int, list[str]]) -> None:
+    """A column of dates and one of clock times become one, named "time"."""
+    names = [bare_name(name) for name in header]
+    if "date" in names and "time" in names:
+        date, time = names.index("date"), names.index("time")
+        if all(CLOCK.match(row[time]) or re.fullmatch(r"\d{4}", row[time]) for row in body.values()):
+            for row in body.values():
+                row[date], row[time] = "", f"{row[date]} {row[time]}"
+            header[date], header[time] = "", "time"
 
 
 def _lift_units(header: list[str], body: dict[int, list[str]]) -> None:
     """Move into the header the units that stand in a row below it, or after every number of a column."""
     first = next(iter(body))
     if len(body) > 1 and all(
-        re.fullmatch(rf"(?i)[(\[]?({_SUFFIX_UNITS}|\w+/\w+|-)?[)\]]?", cell) for cell in body[first]
+        re.fullmatch(rf"(?i)[(\[]?({UNITS}|\w+/\w+|-)?[)\]]?", cell) for cell in body[first]
     ):
         for column, unit in enumerate(body.pop(first)):
-            if unit.strip("()[]-") and not _header_unit(header[column]):
+            if unit.strip("()[]-") and not header_unit(header[column]):
                 header[column] += f" ({unit.strip('()[]')})"
     for column, name in enumerate(header):
-        found = [
-            re.fullmatch(rf"([-+]?[\d.,]+) ?({_SUFFIX_UNITS}|\w+/\w+)", row[column]) for row in body.values()
-        ]
+        found = [re.fullmatch(rf"([-+]?[\d.,]+) ?({UNITS}|\w+/\w+)", row[column]) for row in body.values()]
         units = {match[2] if match else "" for match in found}
         if (
             len(units) == 1
             and (unit := units.pop())
-            and _header_unit(name) in (None, unit)
+            and header_unit(name) in (None, unit)
             and unit[0].isalpha()
         ):
-            header[column] = name if _header_unit(name) else f"{name} ({unit})"
+            header[column] = name if header_unit(name) else f"{name} ({unit})"
             for row in body.values():
                 row[column] = row[column].removesuffix(unit).strip()
 
@@ -215,8 +200,12 @@ def _split(text: str, delimiter: str) -> dict[int, list[str]]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     rows = {}
     for row in reader:
-        rows[reader.line_num] = [" ".join(cell.translate(_PLAIN).split()) for cell in row]
+        rows[reader.line_num] = [plain(cell) for cell in row]
     return {line: row for line, row in rows.items() if any(row) and not re.match(r"#( |#|$)|sep=", row[0])}
+
+
+def _wide(rows: dict[int, list[str]]) -> list[int]:
+    return [line for line, row in rows.items() if sum(map(bool, row)) > 1]
 
 
 def read_table(file: InputFile, *names: str, head: bool = False) -> TextTable:
@@ -225,22 +214,21 @@ def read_table(file: InputFile, *names: str, head: bool = False) -> TextTable:
     `names` are patterns for the columns that are expected, which help to find the header. With `head`,
     only the first rows are read.
     """
-    if file.path.suffix.lower() in (".xlsx", ".xls", ".ods"):
-        raise file.error("is a workbook. Save the sheet as CSV.")
     text = file.read_text(65536 if head else -1).replace("\u200b", "").replace("\ufeff", "").rstrip("\x1a")
-    for delimiter in "\t;|,":
-        try:
-            rows = _split(text, delimiter)
-        except csv.Error as error:
-            raise file.error(f"cannot be read as a table ({error}). Save it as CSV.") from None
-        wide = [line for line, row in rows.items() if sum(map(bool, row)) > 1]
-        if len(wide) > 1:
-            break
-    else:
+    try:
+        # A few notes with semicolons do not make a table of them, nor do decimal commas one of commas.
+        counts = {mark: len(_wide(_split(text[:65536], mark))) for mark in "\t;|,"}
+        delimiter = next(
+            (mark for mark, count in counts.items() if count > 1 and count >= max(counts.values()) / 2), ","
+        )
+        rows = _split(text, delimiter)
+    except csv.Error as error:
+        raise file.error(f"cannot be read as a table ({error}). Save it as CSV.") from None
+    if len(wide := _wide(rows)) < 2:
         raise file.error(
             "holds no table. It needs a header and rows, with commas, semicolons or tabs between columns."
         )
-    data = next((line for line in wide if any(map(_NUMBER.fullmatch, rows[line]))), wide[-1] + 1)
+    data = next((line for line in wide if any(map(NUMBER.fullmatch, rows[line]))), wide[-1] + 1)
     if data == wide[0]:
         raise file.error(
             "has no header. Put the columns' names, with their units, above the values.", f"line {data}"
@@ -262,6 +250,7 @@ def read_table(file: InputFile, *names: str, head: bool = False) -> TextTable:
             remedy = "If commas are its decimal marks, save it with semicolons between columns."
             raise file.error(f"has more values than the header has names. {remedy}", f"line {line}")
     _lift_units(header, body)
+    _join_clock(header, body)
     return TextTable(file, header, body, delimiter)
 
 

@@ -15,7 +15,9 @@ from georisk.core.notes import quoted
 from georisk.inputs.dem import Dem
 from georisk.inputs.features import read_subbasins
 from georisk.inputs.files import Files, InputFile
-from georisk.inputs.layers import POLYGONS, Layer
+from georisk.inputs.frames import POLYGONS
+from georisk.inputs.holes import fill_holes
+from georisk.inputs.layers import Layer
 from georisk.inputs.model import Terrain
 from georisk.inputs.rasters import Raster, is_raster
 from georisk.study.schema import TerrainSpec
@@ -62,12 +64,13 @@ def _check_cover(file: InputFile, subbasins: GeoDataFrame, terrain: Terrain) -> 
 
 
 def read_area(
-    dem: Dem, file: InputFile | None, derived: GeoDataFrame | None = None
+    dem: Dem, file: InputFile | None, derived: GeoDataFrame | None = None, widest_hole: float | None = None
 ) -> tuple[Terrain, GeoDataFrame]:
     """The DEM's valid cells within the subbasins, read or derived, or all of them if there are none."""
     subbasins = read_subbasins(file, dem.grid) if file else derived
     if subbasins is None:
         heights = dem.read(dem.grid)
+        fill_holes(heights, dem.grid.cell_size, widest_hole, dem.tiles[0].file)
         inside = np.isfinite(heights)
         if not inside.any():
             raise dem.tiles[0].file.error(
@@ -81,6 +84,7 @@ def read_area(
     margin = max(MARGIN * max(east - west, north - south), 4 * dem.grid.cell_size)
     grid = dem.around((west, south, east, north), margin)
     heights = dem.read(grid)
+    fill_holes(heights, grid.cell_size, widest_hole, dem.tiles[0].file)
     labels = burn(subbasins.geometry, range(len(subbasins)), grid, -1, "int32")
     labels[np.isnan(heights)] = -1
     terrain = Terrain(grid, heights, labels >= 0, labels)

@@ -7,10 +7,11 @@ import shapely
 
 from georisk.core.arrays import FloatArray
 from georisk.core.notes import quoted
+from georisk.inputs.cells import clean_id
 from georisk.inputs.columns import FRACTION, ID, NUMBER, Column, read_columns
 from georisk.inputs.files import InputFile
-from georisk.inputs.layers import LINES, read_frame
-from georisk.inputs.tables import clean_id, read_table
+from georisk.inputs.frames import LINES, read_frame
+from georisk.inputs.tables import read_table
 from georisk.study.quantities import LENGTH, PRESSURE, SPEED, unit_factor
 
 AMBIENT = 101_300.0  # Pa, from which a deficit is counted

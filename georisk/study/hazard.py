@@ -1,5 +1,6 @@
 """The study file's [hazard]: its storms, and the statistics that make them. See docs/hazard.md."""
 
+import math
 from collections import Counter
 from collections.abc import Callable
 from functools import partial
@@ -151,6 +152,9 @@ class ClimateSpec(Table):
         return self
 
 
+MOST_STORMS = 200_000
+
+
 class PlanSpec(Table):
     """A full factorial. Headings count from `inland`, and the radius and B are quantiles."""
 
@@ -161,6 +165,19 @@ class PlanSpec(Table):
     radius: Annotated[list[Quantile], Field(min_length=1)] = [0.5]
     holland_b: Annotated[list[Quantile], Field(min_length=1)] = [0.5]
     region: Annotated[list[Offset], Field(min_length=2, max_length=2)] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        count = math.prod(
+            map(len, (self.deficit, self.speed, self.offset, self.heading, self.radius, self.holland_b))
+        )
+        if count > MOST_STORMS:
+            raise ValueError(
+                f"makes {count:,} storms, which would take about {count / 1e4:.0f} GB for 100 reaches. "
+                "The limit is "
+                f"{MOST_STORMS:,}. Give fewer values."
+            )
+        return self
 
 
 class HurricanesSpec(Table):

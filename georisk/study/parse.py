@@ -1,18 +1,34 @@
 """From a study file's text to its checked contents, or to messages that a user can act on."""
 
+import re
 import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any, get_args
 
 from pydantic import ValidationError
 
 from georisk.core.errors import InputError
-from georisk.core.notes import suggest
+from georisk.core.notes import Notes, suggest
 from georisk.study.quantities import show
 from georisk.study.schema import BASE, FORMAT, StudySpec
 from georisk.study.values import FileSpec, Table
 
 Location = tuple[int | str, ...]
+_NO_INPUTS = (
+    "life",
+    "solver",
+    "output",
+    "uncertainty",
+    "measures",
+    "economics",
+    "budget",
+    "resilience",
+    "variants",
+)
+_BASIC = r'"(?:[^"\\\n]|\\.)*"'
+_NO_PATH = r"(?s:\"{3}.*?\"{3}|'{3}.*?'{3})|'[^'\n]*'|#.*"
+_STRINGS = re.compile(rf'{_NO_PATH}|\b(?:name|description|where) *= *(?!"{{3}}){_BASIC}|(?P<quoted>{_BASIC})')
 
 
 def _table_in(annotation: Any) -> type[Table] | None:
@@ -77,15 +93,56 @@ def _overlaid(base: dict[str, Any], changes: dict[str, Any], table: type[Table])
     return found
 
 
-def parse_study(text: str, file: str, variant: str | None = None) -> StudySpec:
-    """The study, or one of its variants. All of them are checked either way."""
+def _without_faults(contents: dict[str, Any]) -> StudySpec | None:
+    """A study that serves only to find the faults of its files, or None if they cannot be read."""
+    rest = {key: value for key, value in contents.items() if key not in _NO_INPUTS}
+    try:
+        return StudySpec.model_validate(rest)
+    except ValidationError as failure:
+        places = {error["loc"][:2] for error in failure.errors()}
+    for place in places:
+        if len(place) < 2 or place[0] != "scenarios":
+            return None
+        rest["scenarios"] = [*rest["scenarios"]]
+        rest["scenarios"][place[1]] = {"name": f"faulty {place[1]}", "stage": -1e4}
+    with suppress(ValidationError):
+        return StudySpec.model_validate(rest)
+    return None
+
+
+def _windows_paths(text: str) -> str:
+    """Doubles the lone backslashes in a quoted path, which TOML would take for escapes."""
+
+    def mend(match: re.Match[str]) -> str:
+        if not (match["quoted"] and re.search(r'\.[A-Za-z0-9]{2,10}"$', match["quoted"])):
+            return match[0]
+        if match[0].startswith('"\\\\') and re.search(r"[^\\]\\[^\\]", match[0]):  # \\server\share
+            return match[0].replace("\\", "\\\\")
+        return re.sub(
+            r'\\(\\|"|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8})?', lambda m: m[0] if m[1] else "\\\\", match[0]
+        )
+
+    return _STRINGS.sub(mend, text)
+
+
+def parse_study(text: str, file: str, variant: str | None, notes: Notes) -> StudySpec:
+    """The study, or one of its variants. All of them are checked either way.
+
+    Where the faults leave the inputs readable they go to the notes, and the faulty parts are set aside.
+    """
     try:
         # No-break spaces come with text pasted from a page.
-        contents = tomllib.loads(text.replace("\xa0", " "))
+        contents = tomllib.loads(_windows_paths(text.replace("\xa0", " ")))
     except tomllib.TOMLDecodeError as error:
         hint = " In a Windows path, use / or single quotes." if "\\" in text else ""
         raise InputError(f"{file}: not valid TOML. {error}.{hint}") from None
-    specs = {BASE: _validate(contents, file)}
+    try:
+        specs = {BASE: _validate(contents, file)}
+    except InputError as error:
+        if (rest := _without_faults(contents)) is None:
+            raise
+        notes.problems += error.problems
+        return rest
     for own in specs[BASE].variants:
         tables = own.model_dump(exclude={"name", "description"}, exclude_defaults=True)
 

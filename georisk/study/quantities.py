@@ -81,11 +81,12 @@ def parse_quantity(value: Any, kind: Kind) -> float:
     return number * (unit_factor(unit, kind) if unit else 1.0)
 
 
-def parse_fraction(value: Any) -> float:
-    """A number from 0 to 1, written as 0.01, "1%" or "1/100"."""
+def parse_fraction(value: Any, mark: str = ".") -> float:
+    """A number from 0 to 1, written as 0.01, "1%" or "1/100". `mark` is the decimal one."""
     try:
         if isinstance(value, str):
-            above, _, below = value.strip().removesuffix("%").partition("/")
+            text = value.translate(str.maketrans(",.", ".,")) if mark == "," else value
+            above, _, below = text.strip().removesuffix("%").partition("/")
             if re.fullmatch(r"\s*[1-9]\d{0,2}(,\d{3})+\s*", below):
                 below = below.replace(",", "")
             number = float(above) / float(below or 1) / (100 if value.strip().endswith("%") else 1)

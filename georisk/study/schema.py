@@ -1,5 +1,6 @@
 """Every table and key of the study file. docs/study-file.md explains them."""
 
+import math
 from collections import Counter
 from typing import Annotated, Any, Literal, Self
 
@@ -25,6 +26,7 @@ from georisk.study.values import (
 
 FORMAT = 1
 BASE = "base"  # the name of the study as it stands, beside its variants
+MOST_RECORDS = 1_000_000
 SOLVER_KEYS = ("breaches", "inflows", "overtopping", "gates", "edges", "rain", "initial_level", "pumps")
 
 
@@ -42,6 +44,7 @@ class TerrainSpec(Table):
     lidar: values.Tiles | None = None
     crest_search: Annotated[Length, AfterValidator(_searchable)] = 15.0
     derive_subbasins: bool = False
+    fill_holes: values.Distance | None = None
 
 
 class LayersSpec(Table):
@@ -180,6 +183,7 @@ class ScenarioSpec(Table):
     depth: FileSpec | None = None
     velocity: FileSpec | None = None
     rise_rate: FileSpec | None = None
+    mesh: FileSpec | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -196,7 +200,7 @@ class ScenarioSpec(Table):
             raise ValueError('needs a duration, such as duration = "48 h".')
         if others and self.duration is not None:
             raise ValueError(f"has a duration, which a flood given by {others[0]} does not use. Remove it.")
-        if (extra := self.given("velocity", "rise_rate")) and not self.given("water_level", "depth"):
+        if (extra := self.given("velocity", "rise_rate", "mesh")) and not self.given("water_level", "depth"):
             raise ValueError(
                 f"has {extra[0]}, which only goes with a depth or water_level raster. Remove it."
             )
@@ -255,6 +259,12 @@ class StudySpec(Table):
                 raise ValueError(
                     f'the {noun} name {quoted(twice)} is taken. Give each its own, other than "{BASE}".'
                 )
+        longest = max((scenario.duration or 0 for scenario in self.scenarios), default=0)
+        if (records := longest / (self.solver.record_interval or math.inf)) > MOST_RECORDS:
+            raise ValueError(
+                f"solver.record_interval gives {records:,.0f} records of a scenario. The limit is "
+                f"{MOST_RECORDS:,}. Lengthen it."
+            )
         deciding = self.given("measures", "economics", "budget", "resilience")
         if deciding and not (self.hazard or any(scenario.probability for scenario in self.scenarios)):
             raise ValueError(

@@ -75,6 +75,7 @@ def parse_name(value: Any) -> str:
 
 Height = Annotated[float, PlainValidator(lambda value: parse_quantity(value, LENGTH))]
 Length = Annotated[float, _bounded(LENGTH, False)]
+Distance = Annotated[float, _bounded(LENGTH, True)]
 Duration = Annotated[float, _bounded(TIME, False)]
 Time = Annotated[float, _bounded(TIME, True)]
 Fraction = Annotated[float, PlainValidator(parse_fraction)]

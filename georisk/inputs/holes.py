@@ -1,0 +1,42 @@
+"""Nodata within a DEM: small holes are flaws in the survey, and the rest is water."""
+
+import numpy as np
+from rasterio.fill import fillnodata
+from scipy import ndimage
+
+from georisk.core.arrays import FloatArray
+from georisk.inputs.files import InputFile
+
+SMALL = 5  # cells
+
+
+def fill_holes(heights: FloatArray, cell_size: float, widest: float | None, file: InputFile) -> None:
+    """Fills, in place, each hole that has heights all round and is no more than `widest` m across."""
+    most = SMALL if widest is None else int(widest / cell_size + 1e-6)
+    if not (missing := np.isnan(heights)).any():
+        return
+    labels, _ = ndimage.label(missing, np.ones((3, 3)))
+    filled, kept = [], []
+    for number, box in enumerate(ndimage.find_objects(labels), 1):
+        if any(span.start == 0 or span.stop == size for span, size in zip(box, heights.shape, strict=True)):
+            continue
+        around = tuple(slice(span.start - 1, span.stop + 1) for span in box)
+        hole = labels[around] == number
+        if max(hole.shape) - 2 > most:
+            kept.append(hole.sum())
+            continue
+        heights[around][hole] = fillnodata(heights[around].copy(), ~missing[around], 2 * most + 2)[hole]
+        filled.append(hole.sum())
+    rule = f"{most * cell_size:.4g} m across"
+    if filled:
+        file.files.notes.assume(
+            f"{len(filled):,} holes in {file.spec.path} ({sum(filled):,} cells) are up to {rule}, and were "
+            "filled from their rims."
+        )
+    if kept:
+        file.files.notes.assume(
+            f"{len(kept):,} holes in {file.spec.path} ({sum(kept) * cell_size**2 / 1e6:.3g} km²) are "
+            f"over {rule}, "
+            "so they are taken as open water, which no flood crosses. If they are land, raise "
+            "terrain.fill_holes."
+        )

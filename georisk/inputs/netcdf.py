@@ -1,0 +1,52 @@
+"""Opens the NetCDF and HDF5 files that other models write."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from typing import Any
+
+from georisk.inputs.files import InputFile
+
+
+def is_netcdf(file: InputFile) -> bool:
+    """HDF5 too, in which newer NetCDF files are kept."""
+    file.need_local()
+    if file.path.is_dir():
+        raise file.error("is a folder. Name the model's result in it.")
+    with file.path.open("rb") as stream:
+        return stream.read(4).startswith((b"CDF", b"\x89HDF"))
+
+
+def _library(file: InputFile, name: str) -> Any:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return import_module(name)
+    except ImportError:
+        raise file.error(
+            'is NetCDF or HDF, which need an extra. Run: pip install "georisk[models]"'
+        ) from None
+
+
+@contextmanager
+def _guarded(file: InputFile, form: str) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, RuntimeError, LookupError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise file.error(
+            f"cannot be read as {form} ({cause}). Give the file as the model wrote it."
+        ) from None
+
+
+@contextmanager
+def open_netcdf(file: InputFile) -> Iterator[Any]:
+    with _guarded(file, "NetCDF"), _library(file, "netCDF4").Dataset(file.path) as dataset:
+        dataset.set_auto_mask(False)
+        yield dataset
+
+
+@contextmanager
+def open_hdf(file: InputFile) -> Iterator[Any]:
+    with _guarded(file, "HDF"), _library(file, "h5py").File(file.path, locking=False) as dataset:
+        yield dataset

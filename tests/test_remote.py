@@ -1,0 +1,89 @@
+"""A GeoTIFF by URL, from a server on loopback that each test starts."""
+
+import re
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import numpy as np
+import pytest
+import shapely
+
+import georisk
+from benchmarks.studies import floods, write_layer, write_raster, write_study
+
+
+@pytest.fixture
+def served(tmp_path, monkeypatch):
+    """The server's address, and the sizes that it has sent. Under /whole/ it ignores ranges."""
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    sent = []
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            path = tmp_path / self.path.split("?")[0].rpartition("/")[2]
+            if not path.is_file():
+                return self.send_error(404)
+            data, span = path.read_bytes(), re.match(r"bytes=(\d+)-(\d+)", self.headers["Range"] or "")
+            if span and "/whole/" not in self.path:
+                first, size = int(span[1]), len(data)
+                data = data[first : int(span[2]) + 1]
+                self.send_response(206)
+                self.send_header("Content-Range", f"bytes {first}-{first + len(data) - 1}/{size}")
+            else:
+                self.send_response(200)
+            self.send_header("Content-Length", len(data))
+            self.end_headers()
+            sent.append(self.wfile.write(data))
+
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}", sent
+        server.shutdown()
+
+
+def test_only_the_study_area_is_fetched_and_a_key_is_not_recorded(tmp_path, served, cli):
+    address, sent = served
+    heights = np.random.default_rng(1).uniform(-2, 1, (2048, 2048))
+    write_raster(tmp_path / "big.tif", heights, tiled=True, blockxsize=128, blockysize=128)
+    layers = {"subbasins": write_layer(tmp_path / "area.gpkg", [shapely.box(3000, 3000, 3500, 3500)])}
+    (local,) = floods(write_study(tmp_path, {"stage": 0}, terrain={"dem": "big.tif"}, layers=layers))
+    study = write_study(
+        tmp_path, {"stage": 0}, terrain={"dem": f"{address}/big.tif?key=SECRET"}, layers=layers
+    )
+    np.testing.assert_array_equal(floods(study)[0].depth, local.depth)
+    assert 0 < sum(sent) < 0.05 * heights.size * 4
+    code, told, _ = cli("check", study)
+    assert (code, "SECRET" in told, f"{address}/big.tif" in told) == (0, False, True)
+    out = tmp_path / "storage.csv"
+    assert (
+        cli("storage", "--dem", f"{address}/big.tif", "--basins", tmp_path / "area.gpkg", "--out", out)[0]
+        == 0
+    )
+
+
+@pytest.mark.parametrize(
+    ("path", "message"),
+    [
+        ("none.tif", "404"),
+        ("whole/dem.tif", "will not send part"),
+        ("page.tif", "cannot be read as a raster"),
+    ],
+)
+def test_what_cannot_be_fetched(tmp_path, served, path, message):
+    write_raster(tmp_path / "dem.tif", np.zeros((9, 9)))
+    (tmp_path / "page.tif").write_text("<html>Sign in</html>")
+    with pytest.raises(georisk.InputError, match=message) as caught:
+        georisk.load_study(
+            write_study(tmp_path, {"stage": 0}, terrain={"dem": f"{served[0]}/{path}?key=SECRET"})
+        )
+    assert "SECRET" not in str(caught.value)
+
+
+def test_only_rasters_come_from_the_web(tmp_path, served):
+    write_raster(tmp_path / "dem.tif", np.zeros((9, 9)))
+    layers = {"subbasins": f"{served[0]}/{write_layer(tmp_path / 'area.gpkg', [shapely.box(0, 0, 90, 90)])}"}
+    with pytest.raises(georisk.InputError, match="only a raster"):
+        georisk.load_study(write_study(tmp_path, {"stage": 0}, layers=layers))
