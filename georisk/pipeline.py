@@ -180,7 +180,7 @@ def run(
     spared = (*(f"scenarios/{folders[name]}/" for name in skipped), *["return_periods/"] * bool(only))
 
     with _working(study, folder, inputs.files.paths, threads, scheduler, progress) as (scratch, computer):
-        publication, published = start_publication(scratch, inputs, computer.workers.store), []
+        publication, published = start_publication(scratch, folder, inputs, computer.workers.store), []
 
         def publish(outcome: Outcome) -> None:
             name = outcome.event.name
@@ -245,7 +245,7 @@ def compare(
             for text in own.inputs.files.notes.warnings:
                 files.notes.warn(text if text in files.notes.warnings else f"{variant.name}: {text}")
         publish_comparison(
-            start_publication(scratch, model.inputs, computer.workers.store),
+            start_publication(scratch, folder, model.inputs, computer.workers.store),
             model.inputs,
             base.total,
             variants,

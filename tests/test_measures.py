@@ -132,13 +132,13 @@ def test_pumps_take_out_their_capacity(tmp_path):
         {"samples": 200},
         error="none",
         factor=0,
-        measures=named(pump={"pumps": {"West": 24_000 / 86_400}}),
+        measures=named(pump={"pumps": {"West": 12_000 / 86_400}}),
     )
     (tmp_path / "storms.csv").write_text("storm,rate,rain_mm\nA,0.02,200\nB,0,0\nC,0,0\n")
     found = decided(path).measures
     # 16,000 m³ fall on the west, and the east's 32,000 m³ run into it.
     stages = [own.stages["stage_m"][0] for own in found.values()]
-    assert stages == pytest.approx([-2.5 + 48_000 / 80_000, -2.5 + 24_000 / 80_000], abs=0.011)
+    assert stages == pytest.approx([-2.5 + 48_000 / 80_000, -2.5 + 36_000 / 80_000], abs=0.011)
 
 
 def test_floods_are_run_again_only_if_a_measure_alters_them(tmp_path, monkeypatch):

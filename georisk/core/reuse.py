@@ -43,7 +43,9 @@ def _feed(update: Callable[[Any], None], value: Any) -> None:
             if isinstance(value, CRS)
             else value.wkb,
         )
-    elif value is None or isinstance(value, str | bytes | int | float | complex):
+    elif isinstance(value, bytes):
+        _feed(update, np.frombuffer(value, np.uint8))
+    elif value is None or isinstance(value, str | int | float | complex):
         update(f"{value!r},".encode())
     else:
         raise TypeError(f"{type(value).__name__} has no fingerprint")
@@ -99,10 +101,10 @@ class Store:
                 Path(unfinished).unlink(missing_ok=True)
 
     def tidy(self) -> None:
-        """Remove what a killed run left, and the oldest unused entries beyond SPARE."""
+        """Remove what a killed run left, and the oldest unused entries beyond SPARE or 20,000."""
         for folder in self._folders[:1]:
             unused = [path for path in folder.glob("?" * 32 + ".npz") if path.name not in self._used]
             unused.sort(key=lambda path: -path.stat().st_mtime)
-            held = np.cumsum([path.stat().st_size for path in unused])
+            held = np.cumsum([max(path.stat().st_size, SPARE // 20_000) for path in unused])
             for path in (*folder.glob("*.unfinished"), *unused[np.searchsorted(held, SPARE) :]):
                 path.unlink(missing_ok=True)

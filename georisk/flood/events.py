@@ -26,14 +26,13 @@ class Event:
     rate: float | None  # a year; None if it is mapped but not counted
     evacuation: float
     flood: Flood
-    key: str = ""  # of a flood from the solver: the same key is the same flood
 
 
 class _StoppedError(Exception):
     pass
 
 
-def _event(scenario: Scenario, kind: str, flood: Flood, inputs: Inputs, key: str = "") -> Event:
+def _event(scenario: Scenario, kind: str, flood: Flood, inputs: Inputs) -> Event:
     spec, warnings = scenario.spec, flood.warnings
     if not np.nanmax(flood.depth) > 0:
         warnings = [*warnings, "floods nothing. Check its levels, their unit and their datum."]
@@ -41,7 +40,7 @@ def _event(scenario: Scenario, kind: str, flood: Flood, inputs: Inputs, key: str
     evacuation = next(
         (share for share in (spec.evacuation, inputs.spec.life.evacuation) if share is not None), 0.0
     )
-    return Event(spec.name, spec.description, kind, spec.probability, evacuation, flood, key)
+    return Event(spec.name, spec.description, kind, spec.probability, evacuation, flood)
 
 
 def scenario_events(
@@ -57,7 +56,7 @@ def scenario_events(
     are enough to fill half of them. The result is the same either way.
     """
     solved = [scenario.spec.name for scenario in scenarios if scenario.spec.name in plans]
-    abreast, stopped, keys = workers.client or 2 * len(solved) > workers.threads, Signal(), dict[str, str]()
+    abreast, stopped = workers.client or 2 * len(solved) > workers.threads, Signal()
     threads = 1 if abreast else workers.threads
     settings = Settings(inputs.spec.terrain.cell_size, **inputs.spec.solver.model_dump(), threads=threads)
     ground = cache(lambda: ground_key(inputs.terrain, plans[solved[0]].walls))
@@ -70,8 +69,7 @@ def scenario_events(
     def jobs() -> Iterator[tuple[str, FloodJob]]:
         for name in solved:
             job = FloodJob.of(plans[name], settings, None if workers.client else partial(report, name))
-            keys[name] = job.key(ground())
-            yield keys[name], job
+            yield job.key(ground()), job
 
     with closing(workers.reusing(run_job, inputs.terrain, jobs(), None if abreast else 1)) as floods:
         try:
@@ -84,7 +82,7 @@ def scenario_events(
                 else:
                     kind = "breach" if spec.breaches else "overtopping" if spec.overtopping else "inflow"
                     try:
-                        event = _event(scenario, kind, unpack_flood(next(floods)), inputs, keys[spec.name])
+                        event = _event(scenario, kind, unpack_flood(next(floods)), inputs)
                     except SolverError as error:
                         raise SolverError(f"{scenario.label}: {error}") from None
                 progress(spec.name, 1.0)

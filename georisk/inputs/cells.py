@@ -11,7 +11,10 @@ import pandas as pd
 NUMBER = re.compile(r"[-+]?[\d.,][\d., ']*([eE][-+]?\d+)?")
 CLOCK = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d))?")
 MISSING = (-999, -9999, -99999)
-_PLAIN = {0x2212: "-", 0x2019: "'"} | {code: code - 0xFEE0 for code in range(0xFF0B, 0xFF1A)}  # wide digits
+_PLAIN = {
+    code: code - 0xFEE0 for code in (*range(0xFF05, 0xFF1A), 0xFF3B, 0xFF3D)
+}  # wide digits and brackets
+_PLAIN |= {0x2212: "-", 0x2019: "'"}
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ",."}
 _STANDARD = {"E": -5, "C": -6, "M": -7, "P": -8, "AK": -9, "H": -10, "A": -4}
 ZONES = (  # hours ahead of UTC

@@ -56,13 +56,12 @@ def _digest(parts: list[Path]) -> str:
 def _code_page(data: bytes) -> tuple[str, str]:
     """The likeliest, and the text in it. A few accents are too little to tell, so they are Western."""
     with suppress(UnicodeDecodeError):
-        if not re.search(rb"[\xc0-\xff]{4}", data):
+        if not re.search(rb"([\x81-\xff][\x40-\xff]){3}", re.sub(rb"[A-Za-z]{2}", b" ", data)):
             return "cp1252", data.decode("cp1252")
     from charset_normalizer import from_bytes
 
-    guess = (
-        from_bytes(data, cp_isolation=[f"cp{n}" for n in range(1250, 1259)]).best() or from_bytes(data).best()
-    )
+    pages = [f"cp{number}" for number in (*range(1250, 1259), 932, 949, 950)]
+    guess = from_bytes(data, cp_isolation=[*pages, "gbk"]).best() or from_bytes(data).best()
     return (guess.encoding, str(guess)) if guess else ("", "\0")
 
 

@@ -17,7 +17,7 @@ from georisk.publish.contents.decisions import tell_decisions
 from georisk.publish.contents.findings import tell_basis, tell_findings
 from georisk.publish.contents.hazard import add_hazard, tell_hazard
 from georisk.publish.contents.risk import add_risk, tell_criteria, tell_risk
-from georisk.publish.contents.scenarios import Published, add_scenario_tables, tell_scenarios
+from georisk.publish.contents.scenarios import Published, add_scenario_tables, show_scenarios, tell_scenarios
 from georisk.publish.contents.storage import tell_storage
 from georisk.publish.contents.storms import add_storms, tell_storms
 from georisk.publish.contents.summary import describe_comparison, describe_run, write_summary
@@ -34,14 +34,14 @@ from georisk.risk.assessment import Assessment
 from georisk.risk.tally import Risk
 
 
-def start_publication(folder: Path, inputs: Inputs, store: Store) -> Publication:
+def start_publication(folder: Path, earlier: Path, inputs: Inputs, store: Store) -> Publication:
     spec, grid = inputs.spec, inputs.terrain.grid
     units = Units(spec.output.unit == "ft", spec.damage.currency or "")
     if not spec.mapped:
-        return Publication(folder, store, spec.name, units, grid, grid, grid.bounds)
+        return Publication(folder, earlier, store, spec.name, units, grid, grid, grid.bounds)
     extent = grid.window(*bounding_slices(inputs.terrain.inside)).bounds
     shown = grid.resized(spec.output.cell_size) if spec.output.cell_size else grid
-    publication = Publication(folder, store, spec.name, units, grid, shown, extent)
+    publication = Publication(folder, earlier, store, spec.name, units, grid, shown, extent)
     add_terrain(publication, inputs.terrain)
     return publication
 
@@ -57,6 +57,7 @@ def finish_publication(
 ) -> None:
     inputs, defenses = model.inputs, model.defenses
     storms, hazard, uncertainty = assessment.storms, assessment.ledger.hazard, assessment.uncertainty
+    shown = show_scenarios(publication, published, assessment)
     add_system(publication, inputs, defenses.profiles, plans, assessment)
     add_crests(publication, defenses.profiles)
     add_scenario_tables(publication, published, assessment)
@@ -79,7 +80,7 @@ def finish_publication(
             add_uncertainty(publication, uncertainty, inputs)
             tell_uncertainty(publication, uncertainty)
         if published:
-            tell_scenarios(publication, published, plans, assessment)
+            tell_scenarios(publication, shown, plans, assessment)
         if inputs.spec.mapped:
             tell_system(publication)
             tell_crests(publication, defenses.profiles)

@@ -4,6 +4,7 @@ Whatever is added here is written at once, and later shows in the QGIS project, 
 """
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -14,7 +15,7 @@ from matplotlib.figure import Figure
 
 from georisk.core.arrays import FloatArray
 from georisk.core.grid import Grid
-from georisk.core.reuse import Store
+from georisk.core.reuse import Store, code_version, fingerprint
 from georisk.inputs.stored import read_stored_raster
 from georisk.publish.qgis_styles import layer_qml, raster_qml
 from georisk.publish.themes import Style, Theme, theme_for
@@ -79,6 +80,7 @@ class Section:
 @dataclass
 class Publication:
     folder: Path
+    earlier: Path  # where the last run's results are
     store: Store
     title: str
     units: Units
@@ -94,6 +96,18 @@ class Publication:
         (self.folder / path).parent.mkdir(parents=True, exist_ok=True)
         return self.folder / path
 
+    def _write_raster(self, path: str, values: FloatArray, theme: Theme) -> None:
+        """The last run's file serves if it was made from the same values, and is still as it was written."""
+        key = fingerprint(code_version("publish/writers.py"), values, self.grid, theme.unit, theme.title)
+        with suppress(OSError):
+            if known := self.store.get(key):
+                data = (self.earlier / path).read_bytes()
+                if known["digest"] == fingerprint(data):
+                    self.file(path).write_bytes(data)
+                    return
+        write_geotiff(self.file(path), values, self.grid, theme)
+        self.store.put(key, {"digest": np.array(fingerprint(self.file(path).read_bytes()))})
+
     def add_raster(
         self,
         path: str,
@@ -107,7 +121,7 @@ class Publication:
         theme = theme_for(kind or Path(path).stem.rstrip("_.0123456789"), values, self.units)
         theme = replace(theme, title=title or theme.title)
         shown = resample(values, self.source_grid, self.grid) / np.float32(theme.size)
-        write_geotiff(self.file(path), shown, self.grid, theme)
+        self._write_raster(path, shown, theme)
         self.file(path).with_suffix(".qml").write_text(raster_qml(theme), encoding="utf-8")
         self.rasters[path] = RasterEntry(path, theme, tuple(group), probe)
         return self.rasters[path]
@@ -154,6 +168,12 @@ class Publication:
         """Save a figure, and add it to the report's last section."""
         figure.savefig(self.file(f"figures/{name}.png"), dpi=150, metadata={"Software": None})
         self.sections[-1].blocks.append((f"figures/{name}.png", caption))
+
+    def leave_unshown(self, scenarios: set[str]) -> None:
+        """Their rasters stay on disk, but out of the QGIS project and the web map."""
+        self.rasters = {
+            path: entry for path, entry in self.rasters.items() if entry.scenario not in scenarios
+        }
 
     def first_of(self, group: tuple[str, ...]) -> RasterEntry:
         return next(entry for entry in self.rasters.values() if entry.group == group)

@@ -19,8 +19,10 @@ from georisk.publish.map_figure import draw_map
 from georisk.publish.publication import SCENARIOS, Publication, RasterEntry
 from georisk.publish.themes import Style, Symbol
 from georisk.publish.wording import chance, number
-from georisk.risk.assessment import Assessment
+from georisk.risk.assessment import GENERATED, Assessment
 from georisk.risk.tally import individual_risk
+
+MANY, SHOWN = 20, 8  # generated scenarios
 
 
 @dataclass(frozen=True)
@@ -78,8 +80,23 @@ def add_scenario(publication: Publication, outcome: Outcome, terrain: Terrain, f
     for name, values in maps.items():
         if values is not None:
             publication.add_raster(f"scenarios/{folder}/{name}.tif", values, group)
-    _add_depth_bands(publication, depth, folder)
     return Published(event.name, folder, event.description, depth, flood.hydrographs, flood.gauges, flood.run)
+
+
+def show_scenarios(
+    publication: Publication, published: list[Published], assessment: Assessment
+) -> list[Published]:
+    """Those that get a map of their own: all, or of many generated ones those that add most to the risk."""
+    table, unshown = assessment.scenarios, set()
+    if published and len(generated := table[table["source"] == GENERATED]) > MANY:
+        toll = next(name for name in ("fatalities", "damage", "flooded_area_km2") if name in table)
+        least = (generated["probability"] * generated[toll]).nsmallest(len(generated) - SHOWN)
+        unshown = set(generated["scenario"][least.index])
+    publication.leave_unshown(unshown)
+    shown = [scenario for scenario in published if scenario.name not in unshown]
+    for scenario in shown:
+        _add_depth_bands(publication, scenario.depth, scenario.folder)
+    return shown
 
 
 def add_scenario_tables(publication: Publication, published: list[Published], assessment: Assessment) -> None:
@@ -119,9 +136,17 @@ def tell_scenarios(
     units, breaches = publication.units, breach_table(plans)
     publication.add_section("Scenarios")
     publication.tell(assessment.scenarios.drop(columns=["mass_error", "evacuation", "kind", "source"]))
-    for scenario, (_, row) in zip(published, assessment.scenarios.iterrows(), strict=True):
+    if unshown := len(assessment.scenarios) - len(published):
+        publication.tell(
+            f"Of the generated scenarios, the {SHOWN} that add most to the risk are shown here, in "
+            "the web map "
+            f"and in QGIS. The other {unshown:,} count all the same, and their rasters are in the "
+            "scenarios folder."
+        )
+    for scenario in published:
+        row = assessment.scenarios.set_index("scenario").loc[scenario.name]
         publication.add_section(scenario.name, level=3)
-        publication.tell(scenario.description, _in_words(publication, row, scenario.run))
+        publication.tell(scenario.description, _in_words(publication, pd.Series(row), scenario.run))
         figure = draw_map(publication, scenario.depth, scenario.name)
         publication.add_figure(f"depth_{scenario.folder}", figure, f"The greatest depth in {scenario.name}.")
         if not breaches.empty:
