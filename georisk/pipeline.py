@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import replace
@@ -25,7 +26,7 @@ from georisk.hazard.causes import plan_hazard
 from georisk.inputs.model import Inputs, Scenario
 from georisk.inputs.study import read_inputs
 from georisk.publish.assemble import finish_publication, publish_comparison, start_publication
-from georisk.publish.contents.scenarios import add_scenario
+from georisk.publish.contents.scenarios import Published, add_scenario
 from georisk.publish.folder import CACHE, earlier_files, staged
 from georisk.publish.wording import file_names
 from georisk.results import Results, load_results
@@ -180,14 +181,20 @@ def run(
     spared = (*(f"scenarios/{folders[name]}/" for name in skipped), *["return_periods/"] * bool(only))
 
     with _working(study, folder, inputs.files.paths, threads, scheduler, progress) as (scratch, computer):
-        publication, published = start_publication(scratch, folder, inputs, computer.workers.store), []
+        publication = start_publication(scratch, folder, inputs, computer.workers.store)
+        writing: list[Future[Published]] = []
 
         def publish(outcome: Outcome) -> None:
+            """One flood is written while the next is assessed."""
             name = outcome.event.name
             own = folders.get(name) or file_names([*folders.values(), name])[name]
-            published.append(add_scenario(publication, outcome, inputs.terrain, own))
+            for last in writing[-1:]:
+                last.result()
+            writing.append(writer.submit(add_scenario, publication, outcome, inputs.terrain, own))
 
-        assessment, plans = computer.assess(model, only, publish)
+        with ThreadPoolExecutor(1) as writer:
+            assessment, plans = computer.assess(model, only, publish)
+        published = [own.result() for own in writing]
         assessment = computer.with_uncertainty(assessment)
         decisions = None if only else computer.decide(study._choices, model, assessment)
         computer.report(_WRITING, 0)

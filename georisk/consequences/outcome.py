@@ -26,7 +26,8 @@ class Outcome:
 
 
 def sum_by_subbasin(values: FloatArray | BoolArray, terrain: Terrain, count: int) -> FloatArray:
-    return np.bincount(terrain.subbasin[terrain.inside], values[terrain.inside], count).astype(float)
+    cells = terrain.inside & (values != 0)
+    return np.bincount(terrain.subbasin[cells], values[cells], count).astype(float)
 
 
 def max_by_subbasin(values: FloatArray, terrain: Terrain, count: int) -> FloatArray:
@@ -46,13 +47,14 @@ def assess(event: Event, inputs: Inputs, damages: Damages | None) -> Outcome:
         0.0 if m is None else m for m in (flood.depth_velocity, flood.velocity, flood.rise_rate)
     )
     zones = model.zones(felt, flow, velocity, rise).astype(np.uint8)
-    mortality, items = model.at(felt, zones).astype(np.float32), None
+    mortality, wet, items = np.where(np.isnan(depth), depth, 0).astype(np.float32), depth > 0, None
+    mortality[wet] = model.at(felt[wet], zones[wet])
     columns = {
-        "flooded_area_km2": sum_by_subbasin(depth > 0, terrain, count) * terrain.grid.cell_area / 1e6,
+        "flooded_area_km2": sum_by_subbasin(wet, terrain, count) * terrain.grid.cell_area / 1e6,
         "max_depth_m": max_by_subbasin(depth, terrain, count),
     }
     if inputs.population is not None:
-        exposed = inputs.population * (1 - event.evacuation) * (depth > 0)
+        exposed = inputs.population * (1 - event.evacuation) * wet
         columns["people_exposed"] = sum_by_subbasin(exposed, terrain, count)
         columns["fatalities"] = sum_by_subbasin(exposed * mortality, terrain, count)
     if damages:

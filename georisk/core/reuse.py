@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import shapely
 from pyproj import CRS
 
@@ -23,7 +24,11 @@ _PACKAGE = Path(__file__).parent.parent
 
 
 def _feed(update: Callable[[Any], None], value: Any) -> None:
-    if isinstance(value, np.ndarray):
+    if isinstance(value, pd.DataFrame):
+        _feed(update, [value.index.to_numpy(), [(name, column.to_numpy()) for name, column in value.items()]])
+    elif isinstance(value, np.ndarray) and value.dtype == object:
+        _feed(update, value.tolist())
+    elif isinstance(value, np.ndarray):
         update(f"{value.dtype.str}{value.shape}".encode())
         update(np.ascontiguousarray(value).reshape(-1).view(np.uint8))
     elif dataclasses.is_dataclass(value):

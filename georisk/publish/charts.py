@@ -14,6 +14,7 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 from numpy.typing import ArrayLike
 
 from georisk.core.arrays import FloatArray
+from georisk.publish.drawing import drawing
 from georisk.publish.wording import Units, number, power_of_ten
 from georisk.risk.criteria import SOCIETAL_LIMITS
 from georisk.risk.sampling import FRACTILES
@@ -106,6 +107,7 @@ def _draw_curves(
     chance_axis(axes)
 
 
+@drawing
 def draw_losses(curves: Mapping[str, pd.DataFrame], band: pd.DataFrame | None, units: Units) -> Figure:
     figure, (axes,) = new_chart(height=4)
     damage, rates = pd.concat(curves).to_numpy().T
@@ -124,6 +126,7 @@ def draw_losses(curves: Mapping[str, pd.DataFrame], band: pd.DataFrame | None, u
     return figure
 
 
+@drawing
 def draw_fn(curves: Mapping[str, pd.DataFrame], band: pd.DataFrame | None = None) -> Figure:
     figure, (axes,) = new_chart(height=4.4)
     deaths, rates = pd.concat(curves)[["fatalities", "annual_exceedance"]].to_numpy().T
@@ -144,6 +147,7 @@ def draw_fn(curves: Mapping[str, pd.DataFrame], band: pd.DataFrame | None = None
     return figure
 
 
+@drawing
 def draw_records(table: pd.DataFrame, by: str, columns: list[str], units: Units) -> Figure:
     """A panel against time for each column that holds values, with a line for each name in `by`."""
     columns = [column for column in columns if table[column].notna().any()]

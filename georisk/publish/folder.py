@@ -5,6 +5,7 @@ import json
 import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
+from functools import cache
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -19,10 +20,12 @@ _ALWAYS_WRITTEN = ("summary.json", "report.html", "map.html", "study.qgz", "laye
 
 
 def _within(folder: Path, names: list[object]) -> list[str]:
+    home, real = folder.resolve(), cache(Path.resolve)
+    paths = {name: folder / name for name in names if isinstance(name, str)}
     return [
         name
-        for name in names
-        if isinstance(name, str) and folder.resolve() in (folder / name).resolve().parents
+        for name, path in paths.items()
+        if path.name != ".." and real(path.parent).is_relative_to(home) and path != folder
     ]
 
 
@@ -35,10 +38,14 @@ def list_files(folder: Path) -> list[str]:
     return sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file())
 
 
+def _is_input(path: Path, inputs: Sequence[Path]) -> bool:
+    return any(own.name == path.name for own in inputs) and path.resolve() in inputs
+
+
 def _refuse_to_overwrite(folder: Path, names: Sequence[str], inputs: Sequence[Path]) -> None:
     ours = set(earlier_files(folder))
     if theirs := [
-        n for n in names if (folder / n).exists() and (n not in ours or (folder / n).resolve() in inputs)
+        n for n in names if (folder / n).exists() and (n not in ours or _is_input(folder / n, inputs))
     ]:
         fault = (
             f"holds {quoted(theirs)}, which the results would overwrite, and which georisk did not write "
@@ -130,7 +137,7 @@ def staged(folder: Path, inputs: Sequence[Path]) -> Iterator[Path]:
             yield scratch
             _refuse_to_overwrite(folder, list_files(scratch), inputs)
             stale = set(earlier_files(folder)) - set(earlier_files(scratch))
-            listed = [name for name in sorted(stale) if (folder / name).resolve() not in inputs]
+            listed = [name for name in sorted(stale) if not _is_input(folder / name, inputs)]
             (scratch / _STALE).write_text(json.dumps(listed), encoding="utf-8")
             scratch.rename(scratch.with_name("finished"))
         finally:

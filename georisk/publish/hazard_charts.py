@@ -10,13 +10,16 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
-from georisk.hazard.hurricanes import Hurricanes
+from georisk.core.arrays import FloatArray
+from georisk.hazard.sea import Sea
 from georisk.publish.charts import COLOURS, new_chart, period_axis, shade_levels
+from georisk.publish.drawing import drawing
 from georisk.publish.wording import Units, chance
 
 ON_A_PAGE = 20  # reaches
 
 
+@drawing
 def draw_frequency(table: pd.DataFrame, column: str, points: pd.DataFrame | None, units: Units) -> Figure:
     figure, (axes,) = new_chart(height=3.2)
     size, periods = units.of(column.rpartition("_")[2]).size, table["return_period"]
@@ -43,6 +46,7 @@ def _draw_reach(axes: Axes, reach: pd.Series, curve: pd.DataFrame, size: float) 
     axes.set_ylim((min(within) - 0.1) / size, (max(within) + 0.4) / size)
 
 
+@drawing
 def draw_hazard_curves(
     reaches: pd.DataFrame, curves: pd.DataFrame, bands: pd.DataFrame | None, units: Units
 ) -> Figure:
@@ -69,18 +73,25 @@ def draw_hazard_curves(
     return figure
 
 
-def draw_tracks(hurricanes: Hurricanes, tracks: list[shapely.LineString], units: Units) -> Figure:
+@drawing
+def draw_tracks(
+    sea: Sea | None,
+    envelope: FloatArray | None,
+    centre: complex,
+    place: shapely.Point,
+    tracks: list[shapely.LineString],
+    units: Units,
+) -> Figure:
     """In distances from the centre, on the sea if there is one, coloured by the highest level of any run."""
-    plan, far = hurricanes.plan, 1000 * units.of("km").size
-    origin = np.array([plan.site.origin.real, plan.site.origin.imag])
+    origin, far = np.array([centre.real, centre.imag]), 1000 * units.of("km").size
     figure = Figure(figsize=(8.6, 6.0), layout="constrained")
     axes, extent = figure.add_subplot(aspect="equal"), np.array([-300e3, 300e3] * 2) / far
-    if sea := plan.sea:
+    if sea:
         extent = (np.array(sea.grid.bounds)[[0, 2, 1, 3]] - origin[[0, 0, 1, 1]]) / far
         shown: dict[str, Any] = {"extent": tuple(extent), "interpolation": "nearest"}
         axes.imshow(sea.bed < sea.level, ListedColormap(["#e3dcc5", "#dbe9f6"]), vmin=0, vmax=1, **shown)
-        if hurricanes.envelope is not None:
-            image = axes.imshow(hurricanes.envelope / units.of("m").size, "YlGnBu", **shown)
+        if envelope is not None:
+            image = axes.imshow(envelope / units.of("m").size, "YlGnBu", **shown)
             label = units.heading("highest_level_of_any_run_m") + ", screening grade"
             figure.colorbar(image, shrink=0.7, label=label)
         x, y = sea.grid.centres(*np.indices(sea.grid.shape))
@@ -90,7 +101,7 @@ def draw_tracks(hurricanes: Hurricanes, tracks: list[shapely.LineString], units:
     lines = [(shapely.get_coordinates(track) - origin) / far for track in tracks]
     axes.add_collection(LineCollection(lines, colors="#444444", linewidths=0.5, alpha=0.7, label="Tracks"))
     axes.plot(
-        *(shapely.get_coordinates(plan.shore.area.centroid)[0] - origin) / far,
+        *(shapely.get_coordinates(place)[0] - origin) / far,
         "*",
         ms=12,
         mfc=COLOURS[1],

@@ -1,5 +1,7 @@
 """A raster on the hillshade as a printed map, with legend, scale and north."""
 
+from functools import partial
+
 import numpy as np
 import shapely
 from matplotlib.artist import Artist
@@ -12,6 +14,7 @@ from matplotlib.patches import Patch, Rectangle
 from matplotlib.patheffects import withStroke
 from pyproj import Proj
 
+from georisk.publish.drawing import Drawing
 from georisk.publish.publication import Overlay, Publication, RasterEntry
 from georisk.publish.qgis_styles import OPACITY
 from georisk.publish.themes import NO_GROUND
@@ -117,7 +120,26 @@ def _draw_north(axes: Axes, publication: Publication) -> None:
 
 def draw_map(
     publication: Publication, entry: RasterEntry, title: str, overlays: list[Overlay] | None = None
-) -> Figure:
+) -> Drawing:
+    layers = overlays or list(publication.overlays)
+    drawn = [
+        (
+            own.style,
+            own.symbols(entry.scenario),
+            own.features[["geometry", *filter(None, [own.style.labelled])]],
+        )
+        for own in layers
+    ]
+    sheet = (
+        publication.title,
+        publication.units,
+        publication.extent,
+        publication.rasters["terrain/hillshade.tif"],
+    )
+    return Drawing((entry, title, drawn, sheet), partial(_draw_sheet, publication, entry, title, layers))
+
+
+def _draw_sheet(publication: Publication, entry: RasterEntry, title: str, overlays: list[Overlay]) -> Figure:
     grid, theme = publication.grid, entry.theme
     west, south, east, north = publication.extent
     pad = 0.06 * max(east - west, north - south)
@@ -139,9 +161,7 @@ def draw_map(
         (255 * image).astype(np.uint8), extent=(grid.west, grid.west + columns, grid.north - rows, grid.north)
     )
 
-    keys = [
-        key for layer in overlays or publication.overlays for key in _draw_layer(axes, layer, entry.scenario)
-    ]
+    keys = [key for layer in overlays for key in _draw_layer(axes, layer, entry.scenario)]
     axes.set(xlim=(west, east), ylim=(south, north), xticks=[], yticks=[])
     axes.set_title(title, loc="left", weight="bold", size=11)
     _draw_scale(axes, publication)

@@ -3,7 +3,7 @@
 Whatever is added here is written at once, and later shows in the QGIS project, the web map and the report.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -11,12 +11,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from geopandas import GeoDataFrame
-from matplotlib.figure import Figure
 
 from georisk.core.arrays import FloatArray
 from georisk.core.grid import Grid
 from georisk.core.reuse import Store, code_version, fingerprint
 from georisk.inputs.stored import read_stored_raster
+from georisk.publish.drawing import Drawing
 from georisk.publish.qgis_styles import layer_qml, raster_qml
 from georisk.publish.themes import Style, Theme, theme_for
 from georisk.publish.wording import Units
@@ -36,6 +36,7 @@ class RasterEntry:
     theme: Theme
     group: tuple[str, ...]  # its place in the layer tree
     probe: str  # its name where a click on the web map shows its value, or ""
+    key: str  # of its contents
 
     @property
     def scenario(self) -> str | None:
@@ -96,17 +97,21 @@ class Publication:
         (self.folder / path).parent.mkdir(parents=True, exist_ok=True)
         return self.folder / path
 
-    def _write_raster(self, path: str, values: FloatArray, theme: Theme) -> None:
-        """The last run's file serves if it was made from the same values, and is still as it was written."""
-        key = fingerprint(code_version("publish/writers.py"), values, self.grid, theme.unit, theme.title)
+    def _write(self, path: str, inputs: object, write: Callable[[Path], None]) -> str:
+        """The last run's file serves if it had the same inputs and is as it was written.
+
+        Returns their key.
+        """
+        key = fingerprint(code_version("**/*.py"), inputs)
         with suppress(OSError):
             if known := self.store.get(key):
                 data = (self.earlier / path).read_bytes()
                 if known["digest"] == fingerprint(data):
                     self.file(path).write_bytes(data)
-                    return
-        write_geotiff(self.file(path), values, self.grid, theme)
+                    return key
+        write(self.file(path))
         self.store.put(key, {"digest": np.array(fingerprint(self.file(path).read_bytes()))})
+        return key
 
     def add_raster(
         self,
@@ -121,9 +126,11 @@ class Publication:
         theme = theme_for(kind or Path(path).stem.rstrip("_.0123456789"), values, self.units)
         theme = replace(theme, title=title or theme.title)
         shown = resample(values, self.source_grid, self.grid) / np.float32(theme.size)
-        self._write_raster(path, shown, theme)
+        key = self._write(
+            path, (shown, self.grid, theme), lambda file: write_geotiff(file, shown, self.grid, theme)
+        )
         self.file(path).with_suffix(".qml").write_text(raster_qml(theme), encoding="utf-8")
-        self.rasters[path] = RasterEntry(path, theme, tuple(group), probe)
+        self.rasters[path] = RasterEntry(path, theme, tuple(group), probe, key)
         return self.rasters[path]
 
     def read(self, entry: RasterEntry, stride: int = 1) -> FloatArray:
@@ -164,10 +171,15 @@ class Publication:
         """Add paragraphs, lists, and tables with SI columns to the report's last section."""
         self.sections[-1].blocks += [block for block in blocks if len(block)]
 
-    def add_figure(self, name: str, figure: Figure, caption: str) -> None:
+    def add_figure(self, name: str, figure: Drawing, caption: str) -> None:
         """Save a figure, and add it to the report's last section."""
-        figure.savefig(self.file(f"figures/{name}.png"), dpi=150, metadata={"Software": None})
-        self.sections[-1].blocks.append((f"figures/{name}.png", caption))
+        path = f"figures/{name}.png"
+        self._write(
+            path,
+            figure.inputs,
+            lambda file: figure.draw().savefig(file, dpi=150, metadata={"Software": None}),
+        )
+        self.sections[-1].blocks.append((path, caption))
 
     def leave_unshown(self, scenarios: set[str]) -> None:
         """Their rasters stay on disk, but out of the QGIS project and the web map."""

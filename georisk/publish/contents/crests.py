@@ -13,6 +13,7 @@ from georisk.defenses.low_spots import find_low_spots
 from georisk.defenses.profiles import Profile
 from georisk.publish import themes
 from georisk.publish.charts import COLOURS, new_chart
+from georisk.publish.drawing import drawing
 from georisk.publish.publication import CRESTS, Publication
 from georisk.publish.qgis_styles import layer_qml
 from georisk.publish.wording import Units
@@ -81,6 +82,7 @@ def add_crests(publication: Publication, profiles: list[Profile]) -> None:
         publication.add_table("low_spots", pd.DataFrame(spots).drop(columns="geometry"))
 
 
+@drawing
 def _draw_profiles(profiles: list[Profile], units: Units) -> Figure:
     figure, panels = new_chart(len(profiles), 1.35, shared=False)
     size, label = units.of("m").size, units.of("m").label

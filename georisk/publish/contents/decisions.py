@@ -14,6 +14,7 @@ from georisk.decisions.resilience import Resilience
 from georisk.inputs.model import Inputs
 from georisk.publish.charts import COLOURS, chance_axis, line_look, name_lines, new_chart, shade
 from georisk.publish.contents.comparison import comparison_table, tell_comparison
+from georisk.publish.drawing import drawing
 from georisk.publish.map_figure import draw_map
 from georisk.publish.publication import RESILIENCE, Publication
 from georisk.publish.wording import Units, number
@@ -37,6 +38,7 @@ def describe_decisions(decisions: Decisions) -> dict[str, Any]:
     return found
 
 
+@drawing
 def _draw_costs(finances: Mapping[str, Finance], units: Units) -> Figure:
     columns, base = min(len(finances), 3), next(iter(finances.values())).curve
     rows, everything = -(-len(finances) // columns), pd.concat([own.curve for own in finances.values()])
@@ -92,6 +94,7 @@ def _tell_finance(publication: Publication, finances: Mapping[str, Finance], spe
     )
 
 
+@drawing
 def _draw_resilience(found: Resilience) -> Figure:
     figure, (recovery, lasting) = new_chart(2, 2.3, shared=False)
     lives = list(found.time_to_failure.groupby("subbasin", sort=False))

@@ -119,6 +119,8 @@ def tell_hurricanes(publication: Publication, hurricanes: Hurricanes) -> None:
     tracks = list(
         storms.sort_values("speed_ms").drop_duplicates(["heading_deg", "offset_km"], keep="last").geometry
     )
-    publication.add_figure(
-        "tracks", draw_tracks(hurricanes, tracks, publication.units), "The hurricanes' tracks."
+    plan = hurricanes.plan
+    figure = draw_tracks(
+        plan.sea, hurricanes.envelope, plan.site.origin, plan.shore.area.centroid, tracks, publication.units
     )
+    publication.add_figure("tracks", figure, "The hurricanes' tracks.")

@@ -44,7 +44,8 @@ def _add_depth_bands(publication: Publication, depth: RasterEntry, folder: str) 
     classes = theme.classify(publication.read(depth))
     parts: dict[int, list[shapely.Polygon]] = {}
     for polygon, value in shapes(classes, classes > 0, transform=publication.grid.transform):
-        parts.setdefault(int(value) - 1, []).append(shapely.geometry.shape(polygon))
+        rings = [shapely.linearrings(ring) for ring in polygon["coordinates"]]
+        parts.setdefault(int(value) - 1, []).append(shapely.polygons(rings[0], rings[1:] or None))
     limits = np.array([0, *theme.breaks, np.nan]) * theme.size
     bands = GeoDataFrame(
         {

@@ -5,6 +5,7 @@ from matplotlib.figure import Figure
 
 from georisk.core.grid import Grid
 from georisk.publish.charts import line_look, name_lines, new_chart
+from georisk.publish.drawing import drawing
 from georisk.publish.publication import Publication
 from georisk.publish.wording import Units
 
@@ -13,6 +14,7 @@ def sills_in_crs(sills: pd.DataFrame, grid: Grid) -> pd.DataFrame:
     return sills.assign(x=sills["x"] / grid.crs_unit, y=sills["y"] / grid.crs_unit)
 
 
+@drawing
 def _draw_storage(storage: pd.DataFrame, units: Units) -> Figure:
     figure, (axes,) = new_chart(height=3.2)
     curves = list(storage.groupby("subbasin", sort=False))

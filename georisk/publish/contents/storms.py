@@ -9,6 +9,7 @@ from georisk.flood.still import level_pool
 from georisk.inputs.model import Inputs
 from georisk.publish import themes
 from georisk.publish.charts import line_look, name_lines, new_chart, period_axis, shade_levels
+from georisk.publish.drawing import drawing
 from georisk.publish.map_figure import draw_map
 from georisk.publish.publication import RANKING, RETURN_PERIODS, Overlay, Publication
 from georisk.publish.wording import Units, chance, number
@@ -44,6 +45,7 @@ def add_storms(publication: Publication, storms: StormRisk, inputs: Inputs) -> N
     )
 
 
+@drawing
 def _draw_stage_frequency(table: pd.DataFrame, bands: pd.DataFrame | None, units: Units) -> Figure:
     """With bands, up to eight subbasins have a panel each."""
     curves, size = list(table.groupby("subbasin", sort=False)), units.of("m").size

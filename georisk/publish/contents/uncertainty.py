@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from georisk.flood.still import level_pool
 from georisk.inputs.model import Inputs
 from georisk.publish.charts import COLOURS, new_chart, shade
+from georisk.publish.drawing import drawing
 from georisk.publish.map_figure import draw_map
 from georisk.publish.publication import UNCERTAINTY, Publication
 from georisk.publish.wording import Units, number
@@ -61,6 +62,7 @@ def add_uncertainty(publication: Publication, found: Uncertainty, inputs: Inputs
         )
 
 
+@drawing
 def _draw_shares(shares: pd.DataFrame, units: Units) -> Figure:
     table = shares.pivot(index="source", columns="quantity", values="share_of_uncertainty")
     table = table[[name for name in _QUANTITIES if name in table]]
@@ -75,6 +77,7 @@ def _draw_shares(shares: pd.DataFrame, units: Units) -> Figure:
     return figure
 
 
+@drawing
 def _draw_fragility(table: pd.DataFrame) -> Figure:
     figure, (axes,) = new_chart(height=3)
     table = table.sort_values(["p50", "mean"])
