@@ -13,6 +13,24 @@ DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in KERNELS)).hexdige
 os.environ["NUMBA_CACHE_DIR"] = str(PACKAGE.parent / ".numba_cache" / DIGEST)
 
 
+# Each of two processes starts by compiling other kernels, which both then find on disk.
+FIRST = [
+    "solver",
+    "event_tree",
+    "crests",
+    "uncertainty",
+    "published_cases",
+    "browser",
+    "storage_and_init",
+    "notebooks",
+]
+
+
+def pytest_collection_modifyitems(items):
+    order = {f"test_{name}": place for place, name in enumerate(FIRST)}
+    items.sort(key=lambda item: order.get(item.path.stem, len(order)))
+
+
 def pytest_runtest_setup(item):
     from benchmarks.studies import DATA
 
@@ -47,6 +65,15 @@ def shared(tmp_path_factory, worker_id):
     return base if worker_id == "master" else base.parent
 
 
+def run_once(study, data, out):
+    import georisk
+
+    with FileLock(f"{out}.lock"):
+        if (out / "summary.json").exists():
+            return georisk.load_results(out)
+        return georisk.run(georisk.load_study(study, data), out)
+
+
 @pytest.fixture(scope="session")
 def demo_study(shared):
     from georisk.demo import write_demo
@@ -57,13 +84,14 @@ def demo_study(shared):
 
 @pytest.fixture(scope="session")
 def demo(demo_study, shared):
-    import georisk
+    return run_once(demo_study, None, shared / "demo" / "results")
 
-    with FileLock(shared / "running.lock"):
-        results = demo_study.parent / "results"
-        return (
-            georisk.load_results(results) if (results / "summary.json").exists() else georisk.run(demo_study)
-        )
+
+@pytest.fixture(scope="session")
+def new_orleans(shared):
+    from benchmarks.studies import DATA, REPOSITORY
+
+    return run_once(REPOSITORY / "gis_data" / "new_orleans", DATA / "new_orleans", shared / "new_orleans")
 
 
 @pytest.fixture(scope="session")

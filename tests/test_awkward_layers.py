@@ -117,6 +117,26 @@ def test_longitudes_on_projected_results_and_points_just_outside(tmp_path):
     assert "3 buildings worth 3,000 are off the grid" in results.summary["warnings"][0]
 
 
+def test_a_table_as_a_layer_is_filtered_by_its_numbers(tmp_path):
+    def people(*cells, **more):
+        rows = [f"{WEST + 5};{SOUTH + 5};{count};{risk}" for count, risk in cells]
+        (tmp_path / "p.csv").write_text("\n".join(["x;y;population;risk", *rows]))
+        return load(
+            tmp_path, layers={"population": {"path": "p.csv", "crs": CRS} | more}
+        )._model.inputs.population.sum()
+
+    assert people((1, "2,5"), (20, "10,5"), (300, ""), where="risk > 5") == 20
+    with pytest.raises(georisk.InputError, match="thousands or decimals"):
+        people(("1.250", 1), (800, 1))
+
+
+def test_a_few_dry_zeros_and_a_tidal_datum(tmp_path):
+    level = write_raster(tmp_path / "wse.tif", np.where((X < 10) & (Y < 10), 0, 1.0))
+    assert floods(write_town(tmp_path, {"water_level": level}))[0].depth[-1, :2].tolist() == [0, 3.5]
+    (tmp_path / "s.csv").write_text("subbasin,Stage (ft MLLW)\nWest,1\n")
+    assert "seems to be above MLLW" in load(tmp_path, {"stage": "s.csv"}, datum="NAVD88").warnings[0]
+
+
 def test_swapped_coordinates(tmp_path):
     with pytest.raises(georisk.InputError, match=r"homes.csv: misses the DEM.*swapped"):
         load(tmp_path, **homes(tmp_path, "lat,lon", (100, 100)))

@@ -80,7 +80,7 @@ def test_the_national_structure_inventory_as_it_comes(tmp_path):
 
 def test_buildings_off_the_grid_or_on_nodata_are_named_and_not_dry(tmp_path):
     places = [PLACES[0], shapely.Point(600.01, 100), shapely.Point(305, 205)]
-    path = town(tmp_path, places=places)
+    path = town(tmp_path, places=places, terrain={"fill_holes": 0})
     heights = ground()
     heights[19, 30] = np.nan
     write_raster(tmp_path / "dem.tif", heights)

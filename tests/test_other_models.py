@@ -146,7 +146,7 @@ def test_the_public_plan_needs_its_crs(tmp_path):
 @pytest.mark.realdata
 def test_the_public_maxele(tmp_path):
     with netCDF4.Dataset(FORMATS / "adcirc/maxele.63.nc") as run:
-        level, nodes = run["zeta_max"][:], (run["x"][:], run["y"][:])
+        level, nodes = run["zeta_max"][:], (run["x"][:].data, run["y"][:].data)
     zone = f"EPSG:{32601 + int((nodes[0].mean() + 180) // 6)}"
     x, y = Transformer.from_crs(4326, zone, always_xy=True).transform(*nodes)
     middle = np.argmin(np.hypot(x - np.median(x), y - np.median(y)))

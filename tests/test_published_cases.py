@@ -6,7 +6,7 @@ import pytest
 
 import georisk
 from benchmarks import published
-from benchmarks.studies import DATA, REPOSITORY, write_study
+from benchmarks.studies import DATA, write_study
 from georisk.flood import simulate_flood
 
 pytestmark = pytest.mark.realdata
@@ -85,14 +85,14 @@ def test_level_pools_on_new_orleans(tmp_path):
         assert values == pytest.approx(expected, rel=0.01)
 
 
-def test_the_new_orleans_study_is_near_table_1(tmp_path):
-    results = georisk.run(georisk.load_study(REPOSITORY / "gis_data" / "new_orleans", NEW_ORLEANS), tmp_path)
+def test_the_new_orleans_study_is_near_table_1(new_orleans):
+    results = new_orleans
     table = results.table("scenarios")
     assert list(table["fatalities"]) == pytest.approx([450, 150, 170, 167, 55, 280], rel=0.3)
     assert table["mass_error"].max() < 1e-4
     assert results.summary["risk"]["flood_probability"] == pytest.approx(0.010867, abs=1e-6)
     assert results.summary["risk"]["expected_fatalities"] == pytest.approx(1.889, rel=0.15)
-    assert (tmp_path / "map.html").stat().st_size < 10e6
+    assert (results.folder / "map.html").stat().st_size < 10e6
     deaths = results.table("measures")["expected_fatalities"]
     assert list(deaths[1:4]) == pytest.approx([0.5, 0.75, 1], rel=0.1)  # Table 3
     assert deaths[3] == pytest.approx(deaths[0] / 2, rel=1e-8)

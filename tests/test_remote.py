@@ -82,6 +82,13 @@ def test_what_cannot_be_fetched(tmp_path, served, path, message):
     assert "SECRET" not in str(caught.value)
 
 
+def test_a_file_that_has_changed_is_fetched_again(tmp_path, served):
+    study = write_study(tmp_path, {"stage": 0}, terrain={"dem": f"{served[0]}/dem.tif"})
+    for depth in (1, 7):
+        write_raster(tmp_path / "dem.tif", np.full((9, 9), -depth))
+        assert floods(study)[0].depth.max() == depth
+
+
 def test_only_rasters_come_from_the_web(tmp_path, served):
     write_raster(tmp_path / "dem.tif", np.zeros((9, 9)))
     layers = {"subbasins": f"{served[0]}/{write_layer(tmp_path / 'area.gpkg', [shapely.box(0, 0, 90, 90)])}"}

@@ -42,6 +42,9 @@ def read(folder, data):
         "time,level (ft)\n0:00,1\n01:30:00,10",
         "time_s;level (mm)\n0;304,8\n5 400;3.048,0",
         "time_h,level,note\n0,0.3048,calm; dry\n1.5,3.048,high\n",
+        "time_in_min,LevelInFeet\n0,1\n90,10",
+        "time.s,level_in\n0,12\n5'400,120",
+        "time_h,level_foot\nhours,ft\n0,1\n1.5,10",
         "# a comment, with a comma\nlevel,time_h\n0.3048,0\n3048e-3,1.5",
     ],
 )
@@ -65,6 +68,9 @@ def test_forms_of_one_hydrograph(tmp_path, data):
         ("date,level\n01/02/2024,1\n02/02/2024,2", "year first"),
         ("time_h,a,b\n0,1,2\n1,2,3", "no column for level"),
         ("date,level\n2005-08-28 10:00Z,1\n2005-08-28 11:00,2", "line 3: .*no time zone"),
+        ("time_h,level_m\nh,ft\n0,1\n1,2", '"ft" under it'),
+        ("time_h,level\n0,1\n1,12' 6", "not a usable number"),
+        ("time (min),level\n0:00,1\n1:30,2", "hours or minutes"),
         ("", "holds no table"),
     ],
 )
@@ -114,6 +120,18 @@ def test_a_large_table_need_not_be_plain(tmp_path):
     assert list(table["level"][-2:]) == pytest.approx([0.0015, 1.2505])
 
 
+def test_a_large_table_is_held_to_the_same_rules(tmp_path):
+    def last(text):
+        (tmp_path / "t.csv").write_text(text)
+        return read_columns(Files([tmp_path]).open(FileSpec(path="t.csv"), "t"), {"level": Column(LENGTH)})[
+            "level"
+        ].iloc[-1]
+
+    assert last("storm;level;time_h\n" + "a long name for a storm;1.250;2,5\n" * 40_000) == 1250
+    with pytest.raises(georisk.InputError, match="line 40002: has more values"):
+        last("storm,level\n" + "a long name for a storm,1.5\n" * 40_000 + "z,3,75\n")
+
+
 def test_scrambled_tables_never_reach_a_traceback(tmp_path):
     random, refused = np.random.default_rng(5), 0
     for _ in range(400):
@@ -136,6 +154,7 @@ def test_scrambled_tables_never_reach_a_traceback(tmp_path):
         ("2 days", TIME, 172800),
         ("1.5 H", TIME, 5400),
         ("1000 cfs", DISCHARGE, 28.316847),
+        ("2 kcfs", DISCHARGE, 56.633694),
         ("5 m³/s", DISCHARGE, 5),
         ("36 mm/h", SPEED, 1e-5),
     ],

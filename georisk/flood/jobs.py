@@ -22,6 +22,9 @@ SOLVER = (
     "flood/plan.py",
     "terrain/*.py",
     "defenses/walls.py",
+    "flood/flood.py",
+    "core/arrays.py",
+    "core/grid.py",
     "core/series.py",
 )
 

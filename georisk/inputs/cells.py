@@ -46,9 +46,14 @@ def decimal_mark(texts: Iterable[str]) -> str | None:
     return None
 
 
+def is_unclear(text: str, delimiter: str | None) -> bool:
+    """Of a number where nothing shows the decimal mark. A point is one, except among semicolons."""
+    return bool(NUMBER.fullmatch(text)) and ("," in text or ("." in text and delimiter == ";"))
+
+
 def parse_number(text: str, mark: str) -> float:
     """NaN for what is no number."""
-    if not NUMBER.fullmatch(text):
+    if not NUMBER.fullmatch(text) or re.search(r"[ '](?!\d{3}(?!\d))", text):  # 12' 6 is not 126.
         return math.nan
     whole, point, rest = text.replace(" ", "").replace("'", "").partition(mark)
     other = "," if mark == "." else "."

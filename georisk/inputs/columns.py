@@ -47,6 +47,7 @@ def _chunks(
 ) -> Iterator[dict[str, object]]:
     file, first = table.file, next(iter(table.rows))
     numeric = {role: index for role, index in found.items() if columns[role].kind != ID}
+    width = max(map(len, table.rows.values())) + 1
     comma = any(table.mark(index) == "," for index in numeric.values())
     scales = {
         role: table.scale(index, kind, columns[role].heights)
@@ -61,8 +62,8 @@ def _chunks(
             encoding=file.encoding,
             header=None,
             skiprows=first - 1,
-            usecols=list(found.values()),
-            dtype={index: "category" for role, index in found.items() if role not in numeric},
+            names=range(width),
+            dtype={index: "category" for index in range(width) if index not in numeric.values()},
             skip_blank_lines=False,
             skipinitialspace=True,
             keep_default_na=False,
@@ -71,11 +72,18 @@ def _chunks(
             low_memory=False,
         ):
             chunk = chunk.dropna(how="all")
+            if (extra := chunk.iloc[:, len(table.header) :].notna().any(axis=1)).any():
+                raise file.error(
+                    "has more values than the header has names. Mend the row.",
+                    f"line {first + extra.idxmax()}",
+                )
             part: dict[str, object] = {
                 role: _as_ids(chunk[index]) for role, index in found.items() if role not in numeric
             }
             for role, index in numeric.items():
                 values = pd.to_numeric(chunk[index], errors="coerce").to_numpy(float)
+                if not pd.api.types.is_numeric_dtype(chunk[index]) and np.isfinite(values).all():
+                    raise ValueError(f'"{table.header[index]}" has both decimal commas and points')
                 if (wrong := ~np.isfinite(values) | np.isin(values, MISSING)).any():
                     fault = f'"{table.header[index]}" is "{chunk[index][wrong].iloc[0]}", not a number'
                     raise file.error(

@@ -17,6 +17,7 @@ from pyproj.exceptions import CRSError
 from georisk.core.errors import InputError
 from georisk.core.notes import Notes, suggest
 from georisk.inputs import workbooks
+from georisk.inputs.headers import header_datum, tidal_datum
 from georisk.inputs.remote import describe_remote, is_url, without_secrets
 from georisk.study.quantities import LENGTH, Kind, unit_factor
 from georisk.study.values import FileSpec
@@ -258,6 +259,15 @@ class InputFile:
             return abs(unit_factor(unit, kind) / factor - 1) > 1e-4
         except ValueError:
             return False
+
+    def named_offset(self, header: str, crs: CRS | None = None) -> float:
+        """As `offset`, for a column or a field. Tidal datums go by too many names to be refused."""
+        own, study = tidal_datum(header), self.files.datum
+        if own and study and _plain(own) != _plain(study) and not self.spec.given("datum", "datum_offset"):
+            self.warn(
+                f'"{header}" seems to be above {own}, not "{study}". If so, set datum_offset on {self.key}.'
+            )
+        return self.offset(header_datum(header), crs)
 
     def offset(self, stated: str | None = None, crs: CRS | None = None) -> float:
         """Metres to add to the file's heights to bring them to the study's datum."""

@@ -17,7 +17,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from georisk.core.notes import quoted, suggest
 from georisk.inputs import workbooks
-from georisk.inputs.cells import decimal_mark
+from georisk.inputs.cells import decimal_mark, parse_number
 from georisk.inputs.files import InputFile
 from georisk.inputs.tables import TextTable, read_table
 
@@ -161,6 +161,7 @@ def _read_places(file: InputFile) -> GeoDataFrame:
         if name and name.lower() not in _SHAPE
     }
     frame = GeoDataFrame(fields, geometry=shapes, crs=crs)
+    frame.attrs["delimiter"] = table.delimiter
     frame.attrs["decimal_mark"] = decimal_mark(cell for row in table.rows.values() for cell in row)
     return frame
 
@@ -169,10 +170,19 @@ def _filtered(file: InputFile, frame: GeoDataFrame) -> GeoDataFrame:
     """`where`, for the formats that GDAL does not read for us."""
     if not file.spec.where:
         return frame
-    fields = pd.DataFrame(frame.drop(columns=frame.geometry.name)).astype(str)
+    fields, mark = (
+        pd.DataFrame(frame.drop(columns=frame.geometry.name)),
+        frame.attrs.get("decimal_mark") or ".",
+    )
+
+    def typed(value: object) -> object:
+        if is_table(file) and np.isfinite(number := parse_number(str(value), mark)):
+            return number
+        return value if isinstance(value, int | float | None) else str(value) or None
+
     try:
         with closing(sqlite3.connect(":memory:")) as database:
-            fields.to_sql("features", database, index=False, dtype="NUMERIC")
+            fields.map(typed).to_sql("features", database, index=False, dtype="NUMERIC")
             kept = database.execute(f"SELECT rowid - 1 FROM features WHERE ({file.spec.where})").fetchall()
     except (sqlite3.Error, pd.errors.DatabaseError) as error:
         raise file.error(f'cannot be filtered ({error}). Check where = "{file.spec.where}".') from None

@@ -15,10 +15,10 @@ from georisk.core.arrays import BoolArray, FloatArray
 from georisk.core.errors import InputError
 from georisk.core.grid import Grid
 from georisk.core.notes import quoted, suggest
-from georisk.inputs.cells import MISSING, clean_id, decimal_mark, parse_number, plain
+from georisk.inputs.cells import MISSING, clean_id, decimal_mark, is_unclear, parse_number, plain
 from georisk.inputs.files import InputFile
 from georisk.inputs.frames import POLYGONS, is_table, read_frame
-from georisk.inputs.headers import bare_name, header_datum, header_unit, is_percent
+from georisk.inputs.headers import bare_name, header_unit, is_percent
 from georisk.study.quantities import DISCHARGE, LENGTH, Kind, parse_fraction, unit_factor
 
 _LEVEE_DATABASE_FIELDS = {"leveeLengthInMiles", "stewardOrgIds"}  # of the USACE National Levee Database
@@ -198,7 +198,7 @@ class Layer:
             if fraction and ("%" in text or "/" in text):
                 with suppress(ValueError):
                     values[code] = parse_fraction(text, mark or ".")
-            elif not mark and "," in text and np.isfinite(values[code]):
+            elif not mark and is_unclear(text, self._frame.attrs.get("delimiter")):
                 fault = f'{column.name} is "{text}", which could be thousands or decimals'
                 raise self.file.error(
                     f"{fault}. Store it as a number.", self.label(int((codes == code).argmax()))
@@ -245,7 +245,7 @@ class Layer:
             return values
         unit = _unit_in(name, kind) or (self._unit if kind == LENGTH else None)
         scaled = values * self.file.factor(kind, unit, self.crs)
-        return scaled + self.file.offset(header_datum(name), self.crs) if heights else scaled
+        return scaled + self.file.named_offset(name, self.crs) if heights else scaled
 
     def quantities(
         self, role: str, kind: Kind, required: bool = False, least: float = -np.inf, heights: bool = False

@@ -25,7 +25,9 @@ def _from_raster(file: InputFile, key: str, kind: Kind, terrain: Terrain) -> Laz
         raise file.error(f'its rates are too high for m/s. Set unit = "m/h" on {file.key}.')
     # Many models write 0 for dry, which over land below zero would read as deep water.
     zeros = raster.zeros(values)
-    dry_zeros = bool(is_level and zeros.mean() > 0.001 and np.isfinite(values[~zeros]).any())
+    others = values[~zeros & np.isfinite(values)]
+    crossing = zeros.any() and zeros.mean() < 0.001 and (np.abs(others - values[zeros][0]) < 0.02).any()
+    dry_zeros = bool(is_level and others.size and not crossing)
     if dry_zeros and (values > terrain.dem[inside])[zeros].any():
         file.warn(f"{zeros.sum():,} cells hold exactly 0 among other levels. They were read as dry.")
     if key == "water_level" and (doubt := too_deep((values - terrain.dem[inside])[~zeros])):

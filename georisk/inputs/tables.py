@@ -18,13 +18,14 @@ from georisk.inputs.cells import (
     clean_id,
     decimal_mark,
     has_zone,
+    is_unclear,
     parse_dates,
     parse_number,
     plain,
 )
 from georisk.inputs.files import MOST_BYTES, InputFile
-from georisk.inputs.headers import UNITS, bare_name, header_datum, header_unit, is_percent, words
-from georisk.study.quantities import LENGTH, TIME, Kind, parse_fraction, unit_factor
+from georisk.inputs.headers import UNITS, bare_name, header_unit, is_percent, words
+from georisk.study.quantities import LENGTH, TIME, Kind, parse_fraction, same_unit, unit_factor
 
 TIME_NAMES = ("time", "t", "date", "datetime", "timestamp", "hours?", "minutes?", "seconds?", "days?")
 csv.field_size_limit(MOST_BYTES)  # A polygon as text is one cell.
@@ -76,7 +77,7 @@ class TextTable:
         if mark := decimal_mark(cell.rstrip("% ") for cell in cells.values()) or decimal_mark(everywhere):
             return mark
         for line, text in cells.items():
-            if NUMBER.fullmatch(text) and ("," in text or ("." in text and self.delimiter == ";")):
+            if is_unclear(text, self.delimiter):
                 fault = f'"{text}" in "{self.header[column]}" could be thousands or decimals'
                 raise self.file.error(f"{fault}. Save it with no thousands separator.", f"line {line}")
         return "."
@@ -114,9 +115,7 @@ class TextTable:
         """The factor and the offset that bring a column's numbers to SI and the study's datum."""
         name = self.header[column]
         if kind != TIME:
-            return self.file.factor(kind, header_unit(name)), self.file.offset(
-                header_datum(name)
-            ) if heights else 0.0
+            return self.file.factor(kind, header_unit(name)), self.file.named_offset(name) if heights else 0.0
         try:
             return unit_factor(header_unit(name) or name, TIME), 0.0
         except ValueError:
@@ -137,6 +136,10 @@ class TextTable:
         if NUMBER.fullmatch(first) and not dated:
             return self.quantities(column, TIME)
         if all(clocks := [CLOCK.fullmatch(row[column]) for row in self.rows.values()]):
+            if (header_unit(self.header[column]) or "h").lower()[0] in "ms":
+                raise self.file.error(
+                    f'"{first}" in "{self.header[column]}" could be hours or minutes. Write 1.5, not 1:30.'
+                )
             self.file.understood("times as hours:minutes")
             return np.array([clock.groups("0") for clock in clocks if clock], float) @ [3600, 60, 1]
         dates = self.dates(column)
@@ -173,15 +176,20 @@ def _join_clock(header: list[str], body: dict[int, list[str]]) -> None:
             header[date], header[time] = "", "time"
 
 
-def _lift_units(header: list[str], body: dict[int, list[str]]) -> None:
+def _lift_units(file: InputFile, header: list[str], body: dict[int, list[str]]) -> None:
     """Move into the header the units that stand in a row below it, or after every number of a column."""
     first = next(iter(body))
     if len(body) > 1 and all(
         re.fullmatch(rf"(?i)[(\[]?({UNITS}|\w+/\w+|-)?[)\]]?", cell) for cell in body[first]
     ):
         for column, unit in enumerate(body.pop(first)):
-            if unit.strip("()[]-") and not header_unit(header[column]):
-                header[column] += f" ({unit.strip('()[]')})"
+            unit, own = unit.strip("()[]-"), header_unit(header[column])
+            if unit and not own:
+                header[column] += f" ({unit})"
+            elif unit and own and not same_unit(unit, own):
+                raise file.error(
+                    f'"{header[column]}" has "{unit}" under it. Give it one unit.', f"line {first}"
+                )
     for column, name in enumerate(header):
         found = [re.fullmatch(rf"([-+]?[\d.,]+) ?({UNITS}|\w+/\w+)", row[column]) for row in body.values()]
         units = {match[2] if match else "" for match in found}
@@ -249,7 +257,7 @@ def read_table(file: InputFile, *names: str, head: bool = False) -> TextTable:
         if any(row[len(header) :]):
             remedy = "If commas are its decimal marks, save it with semicolons between columns."
             raise file.error(f"has more values than the header has names. {remedy}", f"line {line}")
-    _lift_units(header, body)
+    _lift_units(file, header, body)
     _join_clock(header, body)
     return TextTable(file, header, body, delimiter)
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+from contextlib import suppress
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -23,6 +24,7 @@ _SPELLINGS = {
     "survey_foot": r"(us[-_ ]?(survey)?[-_ ]?(ft|foot|feet)|(ft|foot|feet)[-_ ]?\(?us\)?)",
     "m**3/s": r"cumecs?|cms|m3[-_]?s",
     "ft**3/s": r"cfs|cusecs?|ft3[-_]?s",
+    "kilocubic_foot/s": r"kcfs",
     "gallon/minute": r"gpm",
     "mm/h": r"mm[-_]?hr?",
     "in/h": r"in[-_]hr?",
@@ -56,6 +58,13 @@ def unit_factor(unit: str, kind: Kind) -> float:
         except (AttributeError, TypeError, ValueError, AssertionError):
             pass
     raise ValueError(f'"{unit}" is not a unit of {kind.name}. Use one such as "{kind.example.split()[1]}".')
+
+
+def same_unit(one: str, other: str) -> bool:
+    for kind in (LENGTH, TIME, DISCHARGE, SPEED, PRESSURE):
+        with suppress(ValueError):
+            return math.isclose(unit_factor(one, kind), unit_factor(other, kind), rel_tol=1e-4)
+    return one.lower() == other.lower()
 
 
 def is_number(value: object) -> bool:
