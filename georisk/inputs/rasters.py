@@ -10,7 +10,6 @@ import numpy as np
 import rasterio
 from affine import Affine
 from pyproj import CRS, Transformer
-from rasterio.cache import invalidate
 from rasterio.enums import Resampling
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.warp import reproject
@@ -59,8 +58,6 @@ class Raster:
 
     def __init__(self, file: InputFile, kind: Kind | None = None, heights: bool = False) -> None:
         self.file = file
-        if file.url:  # GDAL would keep what it fetched for as long as a notebook lasts.
-            invalidate(f"/vsicurl/{file.url}")
         with self.dataset() as source:
             if source.count == 0 or source.transform.is_identity or source.transform.is_degenerate:
                 raise file.error("is not a georeferenced raster. Export it from your GIS as a GeoTIFF.")

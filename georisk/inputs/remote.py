@@ -8,6 +8,7 @@ PATIENCE = 20  # s
 GDAL_OPTIONS = {
     "GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR",
     "CPL_VSIL_CURL_USE_HEAD": "NO",  # A signed address allows GET alone.
+    "CPL_VSIL_CURL_NON_CACHED": "/vsicurl/",  # A notebook would otherwise never see the file change.
     "GDAL_HTTP_TIMEOUT": 10 * PATIENCE,
     "GDAL_HTTP_CONNECTTIMEOUT": PATIENCE,
     "GDAL_HTTP_MAX_RETRY": 3,
