@@ -70,28 +70,32 @@ def timed(*arguments: object) -> tuple[float, float]:
     return time.perf_counter() - start, usage.ru_maxrss / 1024
 
 
+def subgrid_error(scratch: Path) -> None:
+    """Of four breaches, against the DEM's own cells."""
+    both = []
+    for cell in (80, 20):
+        study = write(scratch / f"{cell} m", 4)
+        study.write_text(study.read_text().replace("cell_size = 80", f"cell_size = {cell}"))
+        both.append(georisk.run(georisk.load_study(study, DATA / "new_orleans")))
+    for name in both[0].summary["scenarios"]:
+        error = rmse(*(np.nan_to_num(own.raster("depth", scenario=name)) for own in both))
+        deaths = [round(own.summary["scenarios"][name]["fatalities"], 1) for own in both]
+        print(f"{name}: RMSE {100 * error:.1f} cm; fatalities {deaths}")
+
+
 def main() -> None:
-    print(f"--help: {statistics.median(timed('--help')[0] for _ in range(9)):.2f} s")
     data = "--data", DATA / "new_orleans"
     with tempfile.TemporaryDirectory() as scratch:
+        if "--reference" in sys.argv:
+            return subgrid_error(Path(scratch))
+        print(f"--help: {statistics.median(timed('--help')[0] for _ in range(9)):.2f} s")
         for breaches in (10, 100):
             study = write(Path(scratch) / str(breaches), breaches)
             print(
                 "{} breaches: {:.0f} s, {:.0f} MB".format(breaches, *timed("run", study, *data)), flush=True
             )
         study.write_text(study.read_text().replace("evacuation = 0.9", "evacuation = 0.8"))
-        print("with other evacuation: {:.0f} s, {:.0f} MB".format(*timed("run", study, *data)), flush=True)
-        if "--reference" in sys.argv:
-            fine = write(Path(scratch) / "fine", 10)
-            fine.write_text(fine.read_text().replace("cell_size = 80", ""))
-            timed("run", fine, *data)
-            both = [georisk.load_results(Path(scratch) / name / "results") for name in ("10", "fine")]
-            errors = [
-                rmse(*(np.nan_to_num(own.raster("depth", scenario=name)) for own in both))
-                for name in both[0].summary["scenarios"]
-            ]
-            deaths = [own.summary["sources"]["generated"]["expected_fatalities"] for own in both]
-            print(f"against 20 m: RMSE {np.round(sorted(errors), 3)} m; fatalities a year {deaths}")
+        print("with other evacuation: {:.0f} s, {:.0f} MB".format(*timed("run", study, *data)))
 
 
 if __name__ == "__main__":
