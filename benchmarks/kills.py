@@ -15,10 +15,11 @@ from georisk.demo import write_demo
 
 
 def main() -> None:
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job's children would ignore it.
     with tempfile.TemporaryDirectory() as scratch:
         start, clean = time.perf_counter(), georisk.run(write_demo(Path(scratch) / "clean"))
         study, whole = write_demo(Path(scratch) / "killed"), time.perf_counter() - start
-        for number, moment in enumerate(np.sort(np.random.default_rng(11).uniform(0.1, 0.7, 6)) * whole):
+        for number, moment in enumerate(np.sort(np.random.default_rng(11).uniform(0.1, 0.6, 6)) * whole):
             with subprocess.Popen(
                 [sys.executable, "-m", "georisk", "run", study], stdout=subprocess.DEVNULL
             ) as run:

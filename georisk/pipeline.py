@@ -35,6 +35,7 @@ from georisk.study.schema import BASE
 from georisk.terrain.subbasins import derive_subbasins
 
 PathLike = str | os.PathLike[str]
+_MOST_BARS = 12  # Finished ones give way, so that hundreds of scenarios fit on a screen.
 _WRITING = "(maps and report)"
 
 
@@ -122,6 +123,8 @@ def _progress_bars(shown: bool) -> Iterator[Report]:
             if name not in tasks:
                 tasks[name] = bars.add_task(name, total=1)
             bars.update(tasks[name], completed=share)
+            for task in bars.tasks[:-_MOST_BARS] if share == 1 else ():
+                task.visible = not task.finished
 
         yield report
 
