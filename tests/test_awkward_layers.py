@@ -145,6 +145,12 @@ def test_swapped_coordinates(tmp_path):
             load(tmp_path, BREACH | {"breaches": [place | {"width": 20, "outside_level": 0}]})
 
 
+def test_a_pump_that_has_lost_its_sign_is_named(tmp_path):
+    (tmp_path / "p.csv").write_text("id,lon,lat,capacity\nA,3.001,45.155,1\nB,-3.001,45.155,1\n")
+    (warning,) = load(tmp_path, layers={"pumps": "p.csv"}).warnings
+    assert warning.startswith('p.csv, pump "B": (-3.001, 45.155) lies 472 km from the DEM')
+
+
 def test_holes_are_filled_up_to_a_width(tmp_path):
     slope = X / 1000 - 1
     holed = np.where(

@@ -38,6 +38,7 @@ def trial_breaches(
                 "basin": subbasins["basin"].reindex(behind).to_numpy(),
                 "head": crest - sample(x, y).max(axis=1),
                 "sound": sound,
+                "outer": subbasin_at(stations.points - side * INLAND * stations.normals, subbasins) < 0,
                 "level": crest - FREEBOARD,
                 "at": list(stations.points),
                 "toward": list(np.column_stack([x[:, -1], y[:, -1]])),
@@ -49,7 +50,7 @@ def trial_breaches(
         sites = (
             pd.concat(found)
             .query("basin == @basin and head > 0.3")
-            .sort_values(["sound", "head"], ascending=False)
+            .sort_values(["outer", "sound", "head"], ascending=False)
         )
         site = next((s for s in sites.itertuples() if shapely.dwithin(long, shapely.Point(s.at), 1)), None)
         if site is not None:

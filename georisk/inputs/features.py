@@ -110,6 +110,7 @@ def read_reaches(file: InputFile, grid: Grid) -> GeoDataFrame:
 
 
 def _points(layer: Layer, **fields: Callable[[], object]) -> GeoDataFrame:
+    layer.warn_of_strays()
     return GeoDataFrame(together(id=layer.ids, **fields), geometry=shapely.centroid(layer.geometry))
 
 

@@ -23,6 +23,7 @@ from georisk.study.quantities import DISCHARGE, LENGTH, Kind, parse_fraction, un
 
 _LEVEE_DATABASE_FIELDS = {"leveeLengthInMiles", "stewardOrgIds"}  # of the USACE National Levee Database
 _SHAPES = ("points", "lines", "polygons")
+FAR = 100e3  # m
 _CUT = 10  # letters in a shapefile's field name
 _COLLECT = (shapely.multipoints, shapely.multilinestrings, shapely.multipolygons)
 
@@ -55,7 +56,7 @@ class Layer:
     def __init__(
         self, file: InputFile, grid: Grid, noun: str, shapes: Sequence[int], roles: Sequence[str]
     ) -> None:
-        self.file, self.noun, self._roles = file, noun, roles
+        self.file, self.noun, self._roles, self._grid = file, noun, roles, grid
         for role in file.spec.fields.keys() - {*roles, *"xy" * is_table(file)}:
             raise file.error(f'fields on {file.key} maps "{role}", which is not used. {suggest(role, roles)}')
         self._frame = frame = read_frame(file, shapes)
@@ -110,6 +111,15 @@ class Layer:
             f'misses the DEM. It spans {box} in "{self.crs.name}", and the DEM {grid.describe(west, south)} '
             f'to {grid.describe(east, north)} in "{grid.crs and grid.crs.name}". {remedy}'
         )
+
+    def warn_of_strays(self) -> None:
+        distances = shapely.distance(self.geometry, shapely.box(*self._grid.bounds))
+        for index in np.flatnonzero(distances > FAR)[:5].tolist():
+            place = ", ".join(
+                f"{n:.7g}" for n in shapely.get_coordinates(self._frame.geometry.iloc[index])[0]
+            )
+            fault = f"({place}) lies {distances[index] / 1000:,.0f} km from the DEM"
+            self.file.warn(f"{fault}. Check the signs and the order of its coordinates.", self.label(index))
 
     def adopt(self, fields: dict[str, str], whose: str) -> None:
         """Read the layer by a known database's fields, in feet, if it has them. The study's mapping wins."""
@@ -175,7 +185,7 @@ class Layer:
     def ids(self, unique: bool = True) -> list[str]:
         """The id field, or the features' numbers where there is none."""
         if self.column("id") is None:
-            self.file.understood("no id field, so numbered from 1")
+            self.file.understood('no id field, so numbered from 1; fields = { id = "..." } names one')
             return [str(number + 1) for number in self._frame.index]
         ids = pd.Series(self.texts("id"))
         if (ids == "").any():

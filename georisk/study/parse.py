@@ -140,6 +140,7 @@ def parse_study(text: str, file: str, variant: str | None, notes: Notes) -> Stud
         specs = {BASE: _validate(contents, file)}
     except InputError as error:
         if (rest := _without_faults(contents)) is None:
+            error.warnings = [f"{file}: its files were not read. Mend it, and check again."]
             raise
         notes.problems += error.problems
         return rest

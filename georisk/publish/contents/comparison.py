@@ -59,7 +59,9 @@ def _tell_maps(publication: Publication, noun: str, outlooks: Mapping[str, Outlo
             publication.add_figure(f"{noun}_{folders[name]}", figure, caption)
 
 
-def tell_comparison(publication: Publication, noun: str, outlooks: Mapping[str, Outlook]) -> None:
+def tell_comparison(
+    publication: Publication, noun: str, outlooks: Mapping[str, Outlook], lives: str = ""
+) -> None:
     """`noun` is "variant" or "measure". Options that only change who pays have no curve of their own."""
     table, units, prefix = (
         comparison_table(noun, outlooks),
@@ -81,6 +83,7 @@ def tell_comparison(publication: Publication, noun: str, outlooks: Mapping[str, 
             "index is the "
             "mean net benefit over its standard deviation (Ayyub 2019), and a loss is a cost above "
             "the benefit.",
+            lives,
             worth,
         )
     distinct = {id(own.risk): name for name, own in reversed(list(outlooks.items()))}.values()

@@ -145,7 +145,13 @@ def _tell_resilience(publication: Publication, found: Resilience, inputs: Inputs
 def tell_decisions(publication: Publication, decisions: Decisions, inputs: Inputs) -> None:
     economics = inputs.spec.economics or EconomicsSpec()
     if len(decisions.measures) > 1:
-        tell_comparison(publication, "measure", decisions.measures)
+        lives = (
+            f"A life saved counts as {publication.units.money(economics.value_of_life)} of benefit."
+            if economics.value_of_life
+            else "The benefit is the damage averted. Lives are given no price, so judge a measure that "
+            "saves them by its CSX."
+        )
+        tell_comparison(publication, "measure", decisions.measures, lives)
     if finances := _finances(decisions):
         _tell_finance(publication, finances, economics)
     if (upgrades := decisions.upgrades) and inputs.spec.budget:
@@ -159,7 +165,8 @@ def tell_decisions(publication: Publication, decisions: Decisions, inputs: Input
         publication.tell(
             f"The reaches that do most for {publication.units.money(inputs.spec.budget.amount)}, best value "
             "first. An upgraded "
-            f"reach can be overtopped but cannot fail. {search}",
+            "reach can be overtopped but cannot fail. Each row's gain is on top of the rows before "
+            f"it. {search}",
             upgrades.table if len(upgrades.table) else "No upgrade that helps can be afforded.",
         )
     if decisions.resilience:
