@@ -102,6 +102,16 @@ def test_a_run_stopped_while_its_files_move_in_is_finished_by_the_next_reader(tm
     assert {path.relative_to(results).as_posix() for path in published(results)} == set(summary["files"])
 
 
+def test_a_full_disk_is_called_by_its_name(tmp_path, monkeypatch, cli):
+    def fail(*_):
+        raise RuntimeError("Could not add feature to layer")
+
+    full = shutil.disk_usage(tmp_path)._replace(free=0)
+    monkeypatch.setattr(publication, "write_geotiff", fail)
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: full)
+    assert "the disk is full" in cli("run", write_town(tmp_path, POOL))[0]
+
+
 def test_a_second_run_into_one_folder_is_refused(tmp_path, cli):
     with staging._locked(tmp_path / "results", 0):
         code, _, errors = cli("run", write_town(tmp_path, POOL))

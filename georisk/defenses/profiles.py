@@ -115,7 +115,7 @@ def _check_survey(profile: Profile, notes: Notes, file: str) -> None:
 def _check_lidar(profiles: list[Profile], notes: Notes, file: str) -> None:
     faults = {
         "coarse": "the DEM is too coarse, so the crest comes out low. Give crests, or finer lidar",
-        "no ridge": "no ridge was found, so the highest ground is used. Check the line, or widen crest_search",
+        "no ridge": "no ridge was found, so the highest ground is used. Check the line or crest_search",
         "missing": f"the lidar has gaps of over {LONGEST_GAP:g} m, so the crest is a guess. Give crests",
     }
     for quality, text in faults.items():

@@ -10,11 +10,12 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from georisk.core.errors import InputError
+from georisk.core.errors import GeoriskError, InputError
 from georisk.core.notes import quoted
 from georisk.inputs.stored import read_summary, stored_names
 
 CACHE = ".cache"  # the folder of floods that later runs use again
+_FULL = 4 << 20  # bytes left
 _STALE = "stale.json"
 _ALWAYS_WRITTEN = ("summary.json", "report.html", "map.html", "study.qgz", "layers.gpkg")
 
@@ -140,6 +141,13 @@ def staged(folder: Path, inputs: Sequence[Path]) -> Iterator[Path]:
             listed = [name for name in sorted(stale) if not _is_input(folder / name, inputs)]
             (scratch / _STALE).write_text(json.dumps(listed), encoding="utf-8")
             scratch.rename(scratch.with_name("finished"))
+        except Exception as error:
+            # GDAL and SQLite each have their own words for it.
+            if not isinstance(error, GeoriskError) and shutil.disk_usage(folder).free < _FULL:
+                raise GeoriskError(
+                    f"{folder}: the disk is full. Make room, and run again to go on from here."
+                ) from error
+            raise
         finally:
             shutil.rmtree(scratch, ignore_errors=True)
         _move_in(folder)
