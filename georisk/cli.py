@@ -1,5 +1,6 @@
 """The command line. The library is imported inside each command, which keeps --help instant."""
 
+import os
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -234,6 +235,8 @@ def storage(
 
 def main() -> None:
     """Exits with 0 on success, 2 on bad input and 1 otherwise."""
+    # georisk runs its own threads. BLAS's would spin against them, and each reserves memory.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")

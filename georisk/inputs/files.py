@@ -9,6 +9,7 @@ import re
 import zlib
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 
 from pyproj import CRS
@@ -194,8 +195,11 @@ class InputFile:
         data, size = b"", self.path.stat().st_size
         try:
             with (gzip.open if self.path.suffix.lower() == ".gz" else open)(self.path, "rb") as stream:
-                if most > 0 or size <= MOST_BYTES:
-                    data = stream.read(most if most > 0 else MOST_BYTES + 1)
+                if most > 0:
+                    data = stream.read(most)
+                elif size <= MOST_BYTES:
+                    # In blocks, since one read would reserve all that it is allowed.
+                    data = b"".join(islice(iter(lambda: stream.read(1 << 20), b""), (MOST_BYTES >> 20) + 1))
         except (gzip.BadGzipFile, EOFError, zlib.error):
             raise self.error("is not a whole gzip file. Download it again.") from None
         if most < 0 and (size := max(size, len(data))) > MOST_BYTES:
