@@ -76,7 +76,7 @@ _HEADINGS = {
     "period_damage": "Expected damage",
     "premium": "Premium a year",
     "largest_claims": "Largest claim",
-    "mean_total_cost": "Its mean over the samples",
+    "mean_total_cost": "Total cost, mean of the samples",
     "share_lasting": "Chance of no breach",
     "disruption_frequency": "Disruptions a year",
     "rapidity": "Rapidity a day",

@@ -61,6 +61,7 @@ def _draw_costs(finances: Mapping[str, Finance], units: Units) -> Figure:
             shade(axes, costs, own.curve.clip(1e-9))
         chance_axis(axes)
         axes.set_title(name[:42], loc="left", size=8)
+        axes.tick_params(labelbottom=True)
         axes.grid()
         axes.spines[["top", "right"]].set_visible(False)
     for axes in panels[len(finances) :]:
