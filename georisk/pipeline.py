@@ -123,7 +123,7 @@ def _progress_bars(shown: bool) -> Iterator[Report]:
             if name not in tasks:
                 tasks[name] = bars.add_task(name, total=1)
             bars.update(tasks[name], completed=share)
-            for task in bars.tasks[:-_MOST_BARS] if share == 1 else ():
+            for task in bars.tasks[:-_MOST_BARS]:
                 task.visible = not task.finished
 
         yield report
@@ -192,8 +192,8 @@ def run(
             """One flood is written while the next is assessed."""
             name = outcome.event.name
             own = folders.get(name) or file_names([*folders.values(), name])[name]
-            for last in writing[-1:]:
-                last.result()
+            if writing:
+                writing[-1].result()
             writing.append(writer.submit(add_scenario, publication, outcome, inputs.terrain, own))
 
         with ThreadPoolExecutor(1) as writer:
