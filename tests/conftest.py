@@ -1,16 +1,9 @@
-import hashlib
 import os
 import sys
-from pathlib import Path
 
 import pytest
 from filelock import FileLock
 
-# numba's cache notices a change to a kernel's own file, but not to the kernels that it calls.
-PACKAGE = Path(__file__).parent.parent / "georisk"
-KERNELS = sorted([*PACKAGE.glob("flood/*/*.py"), *PACKAGE.glob("terrain/*.py"), PACKAGE / "core/arrays.py"])
-DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in KERNELS)).hexdigest()[:12]
-os.environ["NUMBA_CACHE_DIR"] = str(PACKAGE.parent / ".numba_cache" / DIGEST)
 # The tests share two cores, where a thread that spins while it waits takes one from the other process.
 os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_WAIT_POLICY="PASSIVE")
 

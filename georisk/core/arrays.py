@@ -1,11 +1,15 @@
 """Array aliases, and the decorators that compile kernels."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar
+from zlib import crc32
 
 import numpy as np
 from numba import njit
 from numpy.typing import ArrayLike, NDArray
+
+from georisk.core.kernel_cache import source_digest
 
 FloatArray = NDArray[np.floating[Any]]
 IntArray = NDArray[np.integer[Any]]
@@ -21,14 +25,21 @@ def as_floats(values: ArrayLike) -> FloatArray:
     return np.asarray((array if array.dtype == np.float32 else array.astype(float)).filled(np.nan))
 
 
+def _keyed(function: Function) -> Function:
+    """numba names a function's cache files by its qualified name, so the digest of its source goes there."""
+    options = crc32(Path(__file__).read_bytes())  # the decorators below shape the machine code too
+    function.__qualname__ += f"_{source_digest(function.__module__)}{options:08x}"
+    return function
+
+
 def kernel(function: Function) -> Function:
     """Compile a function, keep the machine code on disk, and let other threads run beside it."""
-    return njit(cache=True, nogil=True, error_model="numpy")(function)
+    return njit(cache=True, nogil=True, error_model="numpy")(_keyed(function))
 
 
 def parallel_kernel(function: Function) -> Function:
     """A kernel whose `prange` loop is shared among threads."""
-    return njit(cache=True, nogil=True, parallel=True)(function)
+    return njit(cache=True, nogil=True, parallel=True)(_keyed(function))
 
 
 def inner_kernel(function: Function) -> Function:
