@@ -31,7 +31,7 @@ def _samples(folder: Path) -> None:
     assessed(plain)
     best = time.perf_counter() - start
     found = assessed(sampled)
-    sources = find_uncertainty(found.ledger, found.total, found.storms, Workers(2)).sources
+    sources = find_uncertainty(found.catalog, found.total, found.storms, Workers(2)).sources
     whole = time.perf_counter() - start - best
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     print(

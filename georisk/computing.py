@@ -4,21 +4,23 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
 
-from georisk.consequences.outcome import Outcome
-from georisk.core.arrays import FloatArray
+from georisk.consequences.damage import Damages
+from georisk.consequences.outcome import Outcome, assess
 from georisk.core.workers import Workers
-from georisk.decisions.options import Choices, Decisions, decide
+from georisk.decisions.options import Calculations, Choices, Decisions, decide
+from georisk.event_tree.ranking import Loss
+from georisk.event_tree.run import StatePlan, Tree, run_tree
+from georisk.event_tree.system import System
 from georisk.flood.events import scenario_events
+from georisk.flood.generate import generate_scenarios
 from georisk.flood.model import Model, plan_scenarios
 from georisk.flood.plan import Plan
 from georisk.flood.surge import run_surges
-from georisk.flood.tree.generate import generate_scenarios
-from georisk.flood.tree.run import Tree, run_tree
-from georisk.flood.tree.system import System
 from georisk.hazard.causes import Hazard, run_hazard
 from georisk.hazard.storm_sets import behind_barriers
 from georisk.inputs.model import Scenario
-from georisk.risk.assessment import GENERATED, NAMED, Assessment, Assessor
+from georisk.risk.assessment import Assessment, Assessor
+from georisk.risk.events import GENERATED, NAMED
 from georisk.risk.uncertainty import Spread, find_spread, find_uncertainty
 
 Report = Callable[[str, float], None]
@@ -34,16 +36,20 @@ class Computer:
     _hazard: Hazard | None = None
     _trees: list[Tree] = field(default_factory=list)
 
+    def _hazard_of(self, model: Model, report: Report) -> Hazard:
+        assert model.hazard
+        if self._hazard and self._hazard.plan is model.hazard:
+            return self._hazard
+        return run_hazard(
+            model.hazard, model.inputs, partial(run_surges, self.workers), partial(report, "(surge)")
+        )
+
     def _add_storms(self, model: Model, assessor: Assessor, report: Report) -> list[Scenario]:
         """Returns the scenarios that are generated from them."""
         inputs, spec, first = model.inputs, model.inputs.spec, self._first is None
         if not (model.hazard and spec.hazard):
             return []
-        hazard, settings = self._hazard, spec.hazard
-        if hazard is None or hazard.plan is not model.hazard:
-            hazard = run_hazard(
-                model.hazard, inputs, partial(run_surges, self.workers), partial(report, "(surge)")
-            )
+        hazard, settings = self._hazard_of(model, report), spec.hazard
         assessor.add_hazard(hazard)
         known = iter(self._trees if self._first and model.system is self._first.system else [])
         if first:
@@ -51,16 +57,17 @@ class Computer:
         if model.system is None:
             return []
 
-        def run(system: System, losses: FloatArray) -> Tree:
-            scatter, progress = spec.defenses.weir_scatter, partial(report, "(storms)")
+        def run(system: System, loss: Loss | None) -> Tree:
+            plan = StatePlan(system, settings, spec.defenses.weir_scatter)
+            ranked_by = loss if first else None  # Measures and variants show no ranking.
             tree = next(known, None) or run_tree(
-                system, settings, scatter, losses, self.workers.threads, progress
+                plan, ranked_by, self.workers.threads, partial(report, "(storms)")
             )
             self._trees += [tree] * first
             return tree
 
         system = model.system.under(behind_barriers(hazard.storms, inputs.barriers))
-        tree = assessor.add_storms(system, run)
+        tree = assessor.add_storms(system, hazard, run)
         return (
             generate_scenarios(spec.generate, system, tree.failures, inputs, model.defenses)
             if spec.generate
@@ -101,20 +108,33 @@ class Computer:
         return assessor.finish(), plans
 
     def with_uncertainty(self, found: Assessment) -> Assessment:
-        if not (found.ledger.inputs.spec.uncertainty and found.total.totals):
+        if not (found.catalog.inputs.spec.uncertainty and found.total.totals):
             return found
         self.report("(uncertainty)", 0)
         found = replace(
-            found, uncertainty=find_uncertainty(found.ledger, found.total, found.storms, self.workers)
+            found, uncertainty=find_uncertainty(found.catalog, found.total, found.storms, self.workers)
         )
         self.report("(uncertainty)", 1)
         return found
 
-    def decide(self, choices: Choices, model: Model, base: Assessment) -> Decisions:
-        def sample(found: Assessment) -> Spread | None:
-            if found.uncertainty:
-                return found.uncertainty.spread
-            wanted = model.inputs.spec.uncertainty and found.total.totals
-            return find_spread(found.ledger, found.total, self.workers) if wanted else None
+    def _scenario_losses(self, model: Model, scenario: Scenario) -> dict[str, float]:
+        inputs = model.inputs
+        plans = plan_scenarios([scenario], model.defenses, inputs)
+        (event,) = scenario_events([scenario], plans, inputs, self.workers, self.report)
+        return assess(event, inputs, Damages(inputs.exposure, inputs) if inputs.exposure else None).totals
 
-        return decide(choices, model, base, lambda name, changed: self.assess(changed, label=name)[0], sample)
+    def _spread(self, found: Assessment) -> Spread | None:
+        if found.uncertainty:
+            return found.uncertainty.spread
+        wanted = found.catalog.inputs.spec.uncertainty and found.total.totals
+        return find_spread(found.catalog, found.total, self.workers) if wanted else None
+
+    def decide(self, choices: Choices, model: Model, base: Assessment) -> Decisions:
+        calculations = Calculations(
+            assess=lambda name, changed: self.assess(changed, label=name)[0],
+            spread=self._spread,
+            storms=lambda changed: self._hazard_of(changed, self.report).storms,
+            scenario_losses=self._scenario_losses,
+            threads=self.workers.threads,
+        )
+        return decide(choices, model, base, calculations)

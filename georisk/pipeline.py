@@ -52,7 +52,7 @@ class Study:
         with notes.collecting():
             self._choices = read_choices(inputs)
         notes.raise_problems()
-        state_assumptions(inputs)
+        state_assumptions(inputs, self._model.system)
         self.path, self.name, self._data = path, inputs.spec.name, data
         self.variant_names = [variant.name for variant in inputs.spec.variants]
         self.scenario_names = [scenario.spec.name for scenario in inputs.scenarios]

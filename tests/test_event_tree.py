@@ -8,12 +8,12 @@ import pandas as pd
 import pytest
 import shapely
 from brute_force import FLOORS, REACHES, STORMS
+from georisk.flood.tree.inflow import wave_discharge
+from georisk.flood.tree.interflow import STEP, arrange_pools, settle
 
 import georisk
 from benchmarks.storms import write_system
 from benchmarks.studies import DATA, assessed, write_layer, write_raster, write_study
-from georisk.flood.tree.inflow import wave_discharge
-from georisk.flood.tree.interflow import STEP, arrange_pools, settle
 
 
 @pytest.fixture(scope="module")

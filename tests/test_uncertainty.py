@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from georisk.risk.worlds import Worlds
 from scipy import stats
 from test_damage import LOW, MIDDLE, town
 
@@ -12,7 +13,6 @@ from benchmarks.surge import write_coast
 from georisk.core.workers import Workers
 from georisk.risk.sampling import Draws, log_variance
 from georisk.risk.uncertainty import find_uncertainty
-from georisk.risk.worlds import Worlds
 
 NOTHING = {
     "storm_rate": 0,

@@ -7,9 +7,10 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from georisk.core.arrays import FloatArray, IntArray
+from georisk.core.constants import RAPID_RISE_RATE
 from georisk.study.consequences import LifeSpec
 
-ELSEWHERE, BREACH_ZONE, RAPID_RISE = range(3)
+ZONES = ELSEWHERE, BREACH_ZONE, RAPID_RISE = range(3)
 
 
 def _lognormal(depth: ArrayLike, mean: Any, deviation: Any) -> FloatArray:
@@ -39,7 +40,7 @@ class Mortality(NamedTuple):
                 np.greater_equal(depth_velocity, 5) & np.greater(depth, 0), BREACH_ZONE, ELSEWHERE
             )
         breach = np.greater_equal(depth_velocity, 7) & np.greater_equal(velocity, 2) & np.greater(depth, 0)
-        rapid = np.greater_equal(depth, 2.1) & np.greater_equal(rise_rate, 0.5 / 3600)
+        rapid = np.greater_equal(depth, 2.1) & np.greater_equal(rise_rate, RAPID_RISE_RATE)
         return np.where(breach, BREACH_ZONE, np.where(rapid, RAPID_RISE, ELSEWHERE))
 
     def at(self, depth: ArrayLike, zones: ArrayLike = ELSEWHERE) -> FloatArray:

@@ -21,6 +21,12 @@ class Outcome:
     subbasins: pd.DataFrame  # by id: flooded_area_km2, max_depth_m, and where known the people and the damage
 
     @property
+    def individual_risk(self) -> FloatArray | None:
+        """The event's annual chance of killing a person who lives in a cell (Miller et al. 2015, eq. 3)."""
+        event = self.event
+        return None if event.rate is None else event.rate * (1 - event.evacuation.share) * self.mortality
+
+    @property
     def totals(self) -> dict[str, float]:
         return {**self.subbasins.sum().to_dict(), "max_depth_m": self.subbasins["max_depth_m"].max()}
 
@@ -54,7 +60,7 @@ def assess(event: Event, inputs: Inputs, damages: Damages | None) -> Outcome:
         "max_depth_m": max_by_subbasin(depth, terrain, count),
     }
     if inputs.population is not None:
-        exposed = inputs.population * (1 - event.evacuation) * wet
+        exposed = inputs.population * (1 - event.evacuation.share) * wet
         columns["people_exposed"] = sum_by_subbasin(exposed, terrain, count)
         columns["fatalities"] = sum_by_subbasin(exposed * mortality, terrain, count)
     if damages:

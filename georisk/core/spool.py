@@ -13,17 +13,18 @@ class Spool:
         self._file: IO[bytes] | None = None
 
     def keep(self, values: np.ndarray) -> Callable[[slice], np.ndarray]:
-        """Returns what reads a part of the flat array back."""
+        """Returns what reads a part of the flat array back, and keeps the spool open while it is in use."""
         if self._file is None:
             self._file = tempfile.TemporaryFile()  # noqa: SIM115  It lasts as long as the spool.
             weakref.finalize(self, self._file.close)
-        file, kind, length = self._file, values.dtype, len(values)
-        start = file.seek(0, 2)
-        file.write(values.tobytes())
+        kind, length = values.dtype, len(values)
+        start = self._file.seek(0, 2)
+        self._file.write(values.tobytes())
 
         def read(part: slice) -> np.ndarray:
+            assert self._file is not None
             first, end, _ = part.indices(length)
-            file.seek(start + first * kind.itemsize)
-            return np.frombuffer(file.read((end - first) * kind.itemsize), kind)
+            self._file.seek(start + first * kind.itemsize)
+            return np.frombuffer(self._file.read((end - first) * kind.itemsize), kind)
 
         return read

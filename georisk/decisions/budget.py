@@ -4,25 +4,30 @@ An upgraded reach can be overtopped, but cannot fail.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cache
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
 
-from georisk.core.arrays import FloatArray
+from georisk.core.arrays import BoolArray, FloatArray
 from georisk.core.errors import InputError
 from georisk.core.notes import quoted, suggest
-from georisk.decisions.measures import breached_reaches
+from georisk.decisions.strengthening import breach_reaches, without_breaches
+from georisk.event_tree.flooding import Flooding
+from georisk.event_tree.ranking import spared_losses, to_breached_reaches
+from georisk.event_tree.run import StatePlan
 from georisk.flood.model import Model
-from georisk.flood.tree.run import storm_cases
-from georisk.flood.tree.stages import States, flood_states
-from georisk.inputs.model import Inputs
-from georisk.risk.assessment import NAMED, STORMS, Assessment
+from georisk.inputs.model import Inputs, Scenario
+from georisk.risk.assessment import Assessment
+from georisk.risk.events import NAMED, STORMS
+from georisk.risk.storm_events import pool_loss
 from georisk.study.decisions import BudgetSpec
 
-WORK = 3_000_000  # states that the search may flood
+WORK = 3_000_000  # states that the search may flood, with the cheapest routing
 Gains = Callable[[frozenset[int]], FloatArray]  # of upgrading each reach next, given those that are
+ScenarioLosses = Callable[[Model, Scenario], dict[str, float]]  # the totals of one more flood
 
 
 @dataclass(frozen=True)
@@ -77,54 +82,97 @@ def best_set(gains: Gains, costs: FloatArray, amount: float, width: int) -> tupl
     return best[2], exhaustive
 
 
-def _storm_gains(model: Model, assessment: Assessment, objective: str) -> tuple[Gains, int]:
-    """The tree's own states are flooded again with some reaches standing. Also how many states that takes."""
-    best, curves, spec = assessment.ledger.best, assessment.ledger.curves, model.inputs.spec
-    count = len(model.inputs.reaches)
-    if not (best and curves and spec.hazard):
-        return lambda _: np.zeros(count), 1
-    system, losses, cases = best.tree.system, getattr(curves, objective), []
-    for storm, case in enumerate(storm_cases(system, spec.hazard, spec.defenses.weir_scatter)):
-        loads, inflows, states, rain = case()
-        states = States._make(values[states.reaches.any(axis=1)] for values in states)
-        cases.append(
-            (loads, inflows, states._replace(chance=system.storms.rates[storm] * states.chance), rain)
-        )
+def _may_breach(flooding: Flooding, reaches: BoolArray) -> Flooding:
+    """Just the states in which one of these reaches fails, or may if it is an inner dike."""
+    system, states = flooding.system, flooding.states
+    fails = states.outcomes[:, reaches[system.outer_segments["reach"]]].any(axis=1)
+    return replace(flooding, states=states.take(fails | reaches[system.inner_segments["reach"]].any()))
+
+
+def _storm_gains(
+    model: Model, assessment: Assessment, objective: str, offered: BoolArray, threads: int
+) -> tuple[Gains, int]:
+    """The tree's own states are flooded again with some reaches standing. Also how much work that takes."""
+    storms, inputs, spec = assessment.catalog.storms, model.inputs, model.inputs.spec
+    if not (storms and spec.hazard):
+        return lambda _: np.zeros(len(offered)), 1
+    system = storms.tree.system
+    plan = StatePlan(system, spec.hazard, spec.defenses.weir_scatter)
+    loss = pool_loss(objective, storms.curves, system.storms.causes, inputs)
+    floodings = [
+        _may_breach(flooding, offered)
+        for storm in np.flatnonzero(system.storms.rates).tolist()
+        for flooding in plan.floodings(storm)
+    ]
+
+    def gains_in(upgraded: BoolArray, flooding: Flooding) -> FloatArray:
+        flooding = replace(_may_breach(flooding, offered & ~upgraded), upgraded=upgraded)
+        if not len(flooding.states.chance):
+            return np.zeros(len(offered))
+        breaches = flooding.breaches
+        on_offer = offered[system.works.segments["reach"][breaches.records["segment"]]]
+        removed = spared_losses(flooding, loss, flooding.breached & breaches.is_sole & on_offer, None)
+        return system.storms.rates[flooding.storm] * to_breached_reaches(flooding, removed)
 
     def gains(upgraded: frozenset[int]) -> FloatArray:
-        found, failing = np.zeros(count), ~np.isin(np.arange(count), list(upgraded))
-        for loads, inflows, states, rain in cases:
-            own = states._replace(reaches=states.reaches * failing)
-            own = States._make(values[own.reaches.any(axis=1)] for values in own)
-            found += flood_states(system.structures, system.pools, loads, inflows, own, rain, losses)[2]
-        return found
+        with ThreadPoolExecutor(threads) as pool:
+            chosen = np.isin(np.arange(len(offered)), list(upgraded))
+            return np.sum(list(pool.map(partial(gains_in, chosen), floodings)), axis=0)
 
-    return gains, sum(len(states.chance) for _, _, states, _ in cases) + 1
+    return gains, plan.routing.cost * sum(len(flooding.states.chance) for flooding in floodings) + 1
 
 
-def plan_upgrades(spec: BudgetSpec, model: Model, assessment: Assessment) -> Upgrades:
-    """A named scenario goes once all the reaches that it breaches are upgraded."""
-    names, costs = list(model.inputs.reaches["id"]), upgrade_costs(spec, model.inputs)
-    of_storms, states = _storm_gains(model, assessment, spec.objective)
-    floods = {
-        row["scenario"]: row for row in assessment.scenarios.to_dict("records") if row["probability"] > 0
-    }
-    named = [
-        (frozenset(map(names.index, own)), floods[name]["probability"] * floods[name][spec.objective])
-        for name, own in breached_reaches(model).items()
-        if name in floods
+def _scenario_gains(
+    model: Model, assessment: Assessment, objective: str, losses_of: ScenarioLosses
+) -> tuple[Gains, set[int]]:
+    """A named scenario loses its breaches on the upgraded reaches, and keeps its other water.
+
+    Also the rows of the reaches that any of them breaches.
+    """
+    rows = {name: row for row, name in enumerate(model.inputs.reaches["id"])}
+    scenarios = [scenario for scenario in model.inputs.scenarios if scenario.spec.probability]
+    breaches = [
+        {name: rows[reach] for name, reach in breach_reaches(model, own).items()} for own in scenarios
     ]
 
     @cache
+    def expected(number: int, closed: frozenset[str]) -> float:
+        scenario = scenarios[number]
+        if closed:
+            remainder = without_breaches(scenario, closed)
+            loss = losses_of(model, remainder)[objective] if remainder else 0.0
+        else:
+            loss = assessment.scenarios.set_index("scenario")[objective][scenario.spec.name]
+        return (scenario.spec.probability or 0) * loss
+
     def gains(upgraded: frozenset[int]) -> FloatArray:
-        found = of_storms(upgraded)
-        for reaches, loss in named:
-            found[list(reaches - upgraded)] += loss * (len(reaches - upgraded) == 1)
+        found = np.zeros(len(rows))
+        for number, reaches in enumerate(breaches):
+            closed = frozenset(name for name, row in reaches.items() if row in upgraded)
+            for reach in set(reaches.values()) - upgraded:
+                on_reach = {name for name, row in reaches.items() if row == reach}
+                found[reach] += expected(number, closed) - expected(number, closed | on_reach)
         return found
+
+    return gains, {row for reaches in breaches for row in reaches.values()}
+
+
+def plan_upgrades(
+    spec: BudgetSpec, model: Model, assessment: Assessment, losses_of: ScenarioLosses, threads: int
+) -> Upgrades:
+    names, costs = list(model.inputs.reaches["id"]), upgrade_costs(spec, model.inputs)
+    of_storms, states = _storm_gains(
+        model, assessment, spec.objective, costs <= spec.amount * (1 + 1e-12), threads
+    )
+    of_scenarios, breached = _scenario_gains(model, assessment, spec.objective, losses_of)
+
+    @cache
+    def gains(upgraded: frozenset[int]) -> FloatArray:
+        return of_storms(upgraded) + of_scenarios(upgraded)
 
     ranking = assessment.storms.tables["reach_ranking"] if assessment.storms else None
     failing = set() if ranking is None else set(ranking["reach"][ranking["failure_frequency"] > 0])
-    useful = np.isin(names, [*failing, *(names[n] for own, _ in named for n in own)])
+    useful = np.isin(names, [*failing, *(names[row] for row in breached)])
     most = int(np.count_nonzero(np.cumsum(np.sort(costs[useful])) <= spec.amount))
     chosen, exhaustive = best_set(
         gains, np.where(useful, costs, np.inf), spec.amount, min(max(WORK // states // max(most, 1), 2), 5000)

@@ -2,25 +2,41 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from georisk.core.arrays import BoolArray
+from georisk.core.notes import quoted
 from georisk.decisions.benefit_cost import appraise
-from georisk.decisions.budget import Upgrades, plan_upgrades, upgrade_costs
+from georisk.decisions.budget import ScenarioLosses, Upgrades, plan_upgrades, upgrade_costs
+from georisk.decisions.changes import apply_measures
 from georisk.decisions.finance import Finance, finance
-from georisk.decisions.measures import Option, apply_measure, read_options
+from georisk.decisions.measures import Option, read_options
 from georisk.decisions.resilience import Resilience, find_resilience, pumping
 from georisk.flood.model import Model
 from georisk.inputs.model import Inputs
+from georisk.inputs.storms import StormSet
 from georisk.risk.assessment import Assessment
-from georisk.risk.sampling import Draws
-from georisk.risk.tally import Risk
+from georisk.risk.sampling import Draws, Sample
+from georisk.risk.totals import Risk
 from georisk.risk.uncertainty import Spread
-from georisk.risk.worlds import best_world
 from georisk.study.consequences import SLICE
 from georisk.study.decisions import EconomicsSpec
 from georisk.study.schema import BASE
+
+NOTICED = 0.02  # the share by which a subbasin's risk must rise for a warning
+
+
+class Calculations(NamedTuple):
+    """What deciding needs computed for it."""
+
+    assess: Callable[[str, Model], Assessment]  # a changed model's risk, under a label
+    spread: Callable[[Assessment], Spread | None]  # over the same samples as the study's
+    storms: Callable[[Model], StormSet]
+    scenario_losses: ScenarioLosses
+    threads: int
 
 
 @dataclass(frozen=True)
@@ -82,48 +98,62 @@ def read_choices(inputs: Inputs) -> Choices:
     return Choices(*read_options(inputs))
 
 
-def decide(
-    choices: Choices,
-    model: Model,
-    base: Assessment,
-    assess: Callable[[str, Model], Assessment],
-    sample: Callable[[Assessment], Spread | None],
-) -> Decisions:
-    """`assess` computes a changed model's risk, and `sample` its spread over the same worlds."""
+def _warn_of_harm(option: Option, base: Assessment, changed: Assessment) -> None:
+    """A defense that keeps one flood out can hold another in."""
+    before, after = base.total.subbasins, changed.total.subbasins
+    worse = np.zeros(len(before), bool)
+    for name in {"expected_fatalities", "expected_damage"} & set(before) & set(after):
+        errors = [own.storms.totals.get(f"{name}_error", 0) for own in (base, changed) if own.storms]
+        worse |= after[name] - before[name] > NOTICED * before[name] + 1e-4 * before[name].sum() + sum(errors)
+    if worse.any() and any(
+        part.given("raise_by", "raise_to", "failure_factor", "protection_level", "gate")
+        for part in option.parts
+    ):
+        base.catalog.inputs.files.notes.warn(
+            f'The measure "{option.name}" raises the risk in the subbasin '
+            f"{quoted(before['subbasin'][worse])}. A higher or stronger defense can trap water there that "
+            "would otherwise have left."
+        )
+
+
+def decide(choices: Choices, model: Model, base: Assessment, calculate: Calculations) -> Decisions:
     spec, economics = model.inputs.spec, model.inputs.spec.economics or EconomicsSpec()
-    storms = base.ledger.hazard.storms if base.ledger.hazard else None
     draws = Draws(spec.uncertainty.samples, spec.uncertainty.seed) if spec.uncertainty else Draws(SLICE, 0)
     everything = [Option(BASE, "", []), *choices.options] if choices.options or spec.economics else []
-    outlooks, first = {}, None
+    is_financed = spec.economics or any(part.given("insurance", "reserve_fund") for part in spec.measures)
+
+    def resilience_of(found: Assessment) -> Resilience | None:
+        return find_resilience(spec.resilience, found.catalog, economics.horizon) if spec.resilience else None
+
+    base_resilience = resilience_of(base)
+    base_spread = calculate.spread(base) if everything else None
+    outlooks = {}
     # Options that differ only in who pays share one assessment.
     for physical in dict.fromkeys(option.physical for option in everything):
-        alike, changed = [option for option in everything if option.physical == physical], model
-        for part in (part for part in alike[0].parts if part.name in physical):
-            changed = apply_measure(
-                changed, part, choices.zones.get(part.name), base.total.individual, storms
-            )
-        found = assess(alike[0].name, changed) if physical else base
-        spread, world = sample(found), best_world(found.ledger)
-        first = first or spread
-        samples = (first.totals, spread.totals) if first and spread else None
+        alike = [option for option in everything if option.physical == physical]
+        found, spread, resilience = base, base_spread, base_resilience
+        if physical:
+            parts = [part for part in alike[0].parts if part.name in physical]
+            changed = apply_measures(model, parts, choices.zones, base.total.individual, calculate.storms)
+            found = calculate.assess(alike[0].name, changed)
+            spread, resilience = calculate.spread(found), resilience_of(found)
+            _warn_of_harm(alike[0], base, found)
+        losses = found.catalog.losses(Sample.best())
+        samples = (base_spread.totals, spread.totals) if base_spread and spread else None
         for option in alike:
             outlook = Outlook.of(found, option.description)
-            worth = (
-                appraise(option, (base.total.totals, found.total.totals), samples, draws, economics)
-                if option.parts
-                else {}
-            )
-            financed = spec.economics or any(
-                part.given("insurance", "reserve_fund") for part in spec.measures
-            )
-            paying = (
-                finance(option, world.damage, world.rates, spread, economics)
-                if financed and "expected_damage" in found.total.totals
-                else None
-            )
-            outlooks[option.name] = replace(outlook, figures=outlook.figures | worth, finance=paying)
-    return Decisions(
-        {option.name: outlooks[option.name] for option in everything},
-        plan_upgrades(spec.budget, model, base) if spec.budget else None,
-        find_resilience(spec.resilience, base.ledger, economics.horizon) if spec.resilience else None,
-    )
+            figures = dict(outlook.figures)
+            if resilience:
+                figures["performance_kept"] = resilience.system["performance_kept"]
+            if option.parts:
+                figures |= appraise(
+                    option, (base.total.totals, found.total.totals), samples, draws, economics
+                )
+            paying = None
+            if is_financed and losses.damage is not None:
+                paying = finance(option, losses.damage, losses.rates, spread, economics)
+            outlooks[option.name] = replace(outlook, figures=figures, finance=paying)
+    upgrades = None
+    if spec.budget:
+        upgrades = plan_upgrades(spec.budget, model, base, calculate.scenario_losses, calculate.threads)
+    return Decisions({option.name: outlooks[option.name] for option in everything}, upgrades, base_resilience)

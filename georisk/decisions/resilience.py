@@ -11,12 +11,12 @@ from georisk.core.errors import InputError
 from georisk.core.notes import quoted
 from georisk.core.tables import stacked
 from georisk.decisions.performance import Disruptions, in_series, reliability
-from georisk.flood.tree import surge_error
-from georisk.flood.tree.system import System
+from georisk.event_tree import surge_error
+from georisk.event_tree.system import System
 from georisk.inputs.model import Inputs
+from georisk.risk.catalog import Catalog
 from georisk.risk.hazard_curves import passing_by_node
-from georisk.risk.ledger import Ledger
-from georisk.risk.worlds import best_world
+from georisk.risk.sampling import Sample
 from georisk.study.decisions import ResilienceSpec
 
 
@@ -62,45 +62,45 @@ def _values(inputs: Inputs) -> FloatArray:
     return values * inputs.spec.damage.value_factor
 
 
-def _events(ledger: Ledger) -> tuple[FloatArray, FloatArray, FloatArray, float]:
-    """Rates; damage and water by event and subbasin; and the rate of all that stresses the system."""
-    mapped, shape = ledger.mapped, (len(ledger.mapped), len(ledger.inputs.subbasins))
-    rates = np.array([flood.rate for flood in mapped], float)
-    damage, water = (
-        np.reshape([getattr(flood, name) for flood in mapped], shape) for name in ("damage", "water")
-    )
-    stressors = sum(flood.rate for flood in mapped if not flood.generated)
-    if (best := ledger.best) and (curves := ledger.curves):
-        stages, pools = best.tree.events.stages, best.tree.system.pools
-        rates = np.append(best_world(ledger).rates[: len(stages)], rates)
-        damage = np.vstack([np.asarray(curves.read(curves.damage, stages)), damage])
-        water = np.vstack([np.asarray(curves.read(pools.volumes, stages)), water])
-        stressors += best.tree.system.storms.rates.sum()
-    return rates, damage, water, stressors
-
-
 def _ageing_reaches(system: System, years: FloatArray, ageing: float) -> FloatArray:
     """[(reliability, rate of failure), subbasin, year].
 
-    A reach's strength is the head over its toe at which it fails. Its fragility is that strength's
-    distribution, and its hazard curve the load's. Reaches are independent.
+    A front's strength is the head over its toe at which it fails. Its fragility is that strength's
+    distribution, and its hazard curve the load's. Fronts are independent, and so are the parts of one that
+    meet different water.
     """
     found, storms = np.ones((2, len(system.basin), len(years))) * [[[1]], [[0]]], system.storms
-    for reach, fragility in system.fragilities.items():
-        heads = np.linspace(0, system.structures.lowest[reach] - fragility.toe + 6, 400)
-        failing = np.maximum.accumulate(fragility.chances(fragility.toe + heads).sum(axis=0))
+    segments = system.outer_segments
+    loads = np.nan_to_num(storms.peaks[:, segments["reach"]], nan=-1e9)
+    parts = np.unique(np.vstack([system.outer.front, loads]), axis=1, return_inverse=True)[1].ravel()
+    for part in np.unique(parts):
+        members = np.flatnonzero(parts == part)
+        strengths, first = system.outer.part(members), segments[members[0]]
+        toe = min(fragility.toe for fragility in strengths.fragilities)
+        heads = np.linspace(0, strengths.lowest.max() - toe + 6, 400)
+        levels = np.repeat(toe + heads[:, None], len(members), axis=1)
+        failing = np.maximum.accumulate(strengths.modes(levels).sum(axis=1))
         passing = passing_by_node(
-            storms, reach, fragility.toe + heads, storms.rates[None], surge_error.factor_weights()[None]
+            storms, first["reach"], toe + heads, storms.rates[None], surge_error.factor_weights()[None]
         )[0]
         middles = (heads[1:] + heads[:-1]) / 2
         lasting, rate = reliability(years, middles, np.diff(failing), (heads, passing), ageing)
-        found[0, system.structures.subbasin[reach]] *= lasting
-        found[1, system.structures.subbasin[reach]] += rate
+        found[0, first["subbasin"]] *= lasting
+        found[1, first["subbasin"]] += rate
     return found
 
 
-def find_resilience(spec: ResilienceSpec, ledger: Ledger, horizon: int) -> Resilience:
-    inputs, (rates, damage, water, stressors) = ledger.inputs, _events(ledger)
+def find_resilience(spec: ResilienceSpec, catalog: Catalog, horizon: int) -> Resilience:
+    inputs, best = catalog.inputs, Sample.best()
+    parts = [part for events in catalog.event_sets if (part := events.aftermath(best))]
+    no_events = np.zeros((0, len(inputs.subbasins)))
+    rates = np.concatenate([[], *(part.rates for part in parts)])
+    damage = np.vstack([no_events, *(part.damage for part in parts)])
+    water = np.vstack([no_events, *(part.water for part in parts)])
+    stressors = sum(part.stressors for part in parts)
+    follows_fragility = np.repeat(
+        [part.follows_fragility for part in parts], [len(part.rates) for part in parts]
+    )
     basin, values, years = (
         pd.factorize(inputs.subbasins["basin"])[0],
         _values(inputs),
@@ -108,8 +108,8 @@ def find_resilience(spec: ResilienceSpec, ledger: Ledger, horizon: int) -> Resil
     )
     drying = water @ np.equal.outer(basin, basin) / pumping(spec, inputs)
     aged = (
-        _ageing_reaches(ledger.best.tree.system, years, spec.ageing)
-        if ledger.best
+        _ageing_reaches(catalog.storms.tree.system, years, spec.ageing)
+        if catalog.storms
         else np.ones((2, len(basin), len(years)))
     )
     rows, lives, profiles = [], {}, {}
@@ -117,12 +117,8 @@ def find_resilience(spec: ResilienceSpec, ledger: Ledger, horizon: int) -> Resil
         lost = np.minimum(damage[:, row] / max(values[row], 1e-300), 1)
         own = (lost >= spec.threshold) & (lost > 0) & (rates > 0)
         # A subbasin floods through any reach of its basin.
-        failing, stormed = aged[1, basin == basin[row]].sum(axis=0), len(rates) - len(ledger.mapped)
-        named = sum(
-            f.rate
-            for f, counts in zip(ledger.mapped, own[stormed:], strict=True)
-            if counts and not f.generated
-        )
+        failing = aged[1, basin == basin[row]].sum(axis=0)
+        named = rates[own & np.logical_not(follows_fragility)].sum()
         lasting = aged[0, basin == basin[row]].prod(axis=0) * np.exp(-named * years)
         lives[name] = pd.DataFrame({"year": years, "reliability": lasting, "density": -np.gradient(lasting)})
         kept, measures = 1.0, {"disruption_frequency": 0.0}

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -30,29 +30,37 @@ class Levels:
     lowest: float
     design: float
     toe: float
+    still: float  # of the water outside, with no storm
     raised: float  # by a measure, since its curves were drawn
+
+
+class Extent(NamedTuple):
+    """Of a piece of levee, and of the whole stretch that it is part of, in m."""
+
+    length: float
+    stretch_length: float
+
+    def sections(self, section_length: float | None) -> float:
+        """The n of the length effect 1 - (1 - p)ⁿ (IPET 2006, appendix 11).
+
+        A stretch counts as one section at least. With no `section_length`, p is for the whole stretch.
+        """
+        return self.length / min(section_length or np.inf, self.stretch_length)
 
 
 @dataclass(frozen=True)
 class Fragility:
-    """Chances against the peak level, each given that the modes before it have not struck."""
+    """A piece of levee's chances against the peak level, each given that no other mode has struck."""
 
     source: str
-    stability: Chance
+    stability: Chance  # of one section
+    stability_sections: float
     features: list[Chance]
     erosion: Chance
+    erosion_sections: float | None  # None if erosion has no length effect
     full_erosion: Chance  # that the overtopping is deep enough to cut through the whole levee
     toe: float
     factor: float = 1.0  # on every chance, for a reach that is strengthened
-
-    def chances(self, peaks: FloatArray) -> FloatArray:
-        """Rows of failure by stability, a feature, full erosion and partial erosion. They add."""
-        stability, feature = self.stability(peaks), 1 - np.prod([1 - f(peaks) for f in self.features], axis=0)
-        standing, erosion = (1 - stability) * (1 - feature), self.erosion(peaks)
-        full = np.minimum(erosion, self.full_erosion(peaks))
-        return self.factor * np.array(
-            [stability, (1 - stability) * feature, standing * full, standing * (erosion - full)]
-        )
 
 
 def _never(peaks: FloatArray) -> FloatArray:
@@ -78,16 +86,12 @@ def _from_safety_factor(factor: float, variation: float, levels: Levels, peaks: 
     return ndtr(spread / 2 - np.log(factor * max(levels.design - levels.toe, 0.1) / head) / spread)
 
 
-def _lengthened(chance: Chance, sections: float) -> Chance:
-    return chance if sections <= 1 else lambda peaks: 1 - (1 - chance(peaks)) ** sections
-
-
-def _placed(curve: Curve, levels: Levels, sea_level: float) -> Chance:
-    """A curve is 0 below its first point and level beyond its last. IPET's start from 0 at sea level."""
+def _placed(curve: Curve, levels: Levels) -> Chance:
+    """A curve is 0 below its first point and level beyond its last. IPET's start from 0 at still water."""
     if curve.levels is not None:
         return _through_points(curve.levels + levels.raised, curve.mean)
     design = min(levels.design, levels.top - 0.01)
-    points = [min(sea_level, design - 0.01), design, *(levels.top + FOOT * np.array([0, 0.5, 1, 2, 3]))]
+    points = [min(levels.still, design - 0.01), design, *(levels.top + FOOT * np.array([0, 0.5, 1, 2, 3]))]
     return _through_points(points, [0, *curve.mean])
 
 
@@ -100,17 +104,18 @@ def _split(total: Chance, levels: Levels) -> tuple[Chance, Chance]:
     )
 
 
-def _features(reach: str, levels: Levels, inputs: Inputs) -> list[Chance]:
-    """Gates and transitions that can give way. Each fails as a full breach of its reach."""
-    found, sea_level = [], inputs.spec.defenses.sea_level
-    for noun, layer in (("gate", inputs.gates), ("transition", inputs.transitions)):
-        for feature in layer[layer["reach"] == reach].to_dict("records") if len(layer) else []:
-            if name := feature["fragility"]:
-                found.append(_placed(_named(name, f'{noun} "{feature["id"]}"', inputs)[0], levels, sea_level))
-            elif pd.notna(feature["failure_probability"]):
-                ends = min(max(sea_level, levels.toe), levels.top - 0.01), levels.top
-                found.append(_through_points(ends, [0, feature["failure_probability"]]))
-    return found
+def _feature_chances(
+    features: list[tuple[str, dict[str, Any]]], levels: Levels, inputs: Inputs
+) -> list[Chance]:
+    """Of gates and transitions that can give way, each with its noun. Each fails as a full breach."""
+    chances = []
+    for noun, feature in features:
+        if name := feature["fragility"]:
+            chances.append(_placed(_named(name, f'{noun} "{feature["id"]}"', inputs)[0], levels))
+        elif pd.notna(feature["failure_probability"]):
+            ends = min(max(levels.still, levels.toe), levels.top - 0.01), levels.top
+            chances.append(_through_points(ends, [0, feature["failure_probability"]]))
+    return chances
 
 
 def _named(name: str, user: str, inputs: Inputs) -> list[Curve]:
@@ -124,35 +129,47 @@ def _named(name: str, user: str, inputs: Inputs) -> list[Curve]:
     return found
 
 
+def curves_of(reach: dict[str, Any], inputs: Inputs) -> dict[str, Curve]:
+    """By mode: the curves that a reach's `fragility` names, or else those under its id."""
+    name = reach["fragility"] or reach["id"]
+    return {mode: curve for (own, mode), curve in inputs.fragility.items() if own == name}
+
+
 def build_fragility(
-    reach: dict[str, Any], levels: Levels, material: Material, length: float, inputs: Inputs
+    reach: dict[str, Any],
+    levels: Levels,
+    material: Material,
+    extent: Extent,
+    features: list[tuple[str, dict[str, Any]]],
+    inputs: Inputs,
 ) -> Fragility:
     """From the reach's curve, or else its factor of safety and its material."""
-    spec, name = inputs.spec.defenses, reach["fragility"] or reach["id"]
     if reach["fragility"]:
-        _named(name, f'reach "{reach["id"]}"', inputs)
-    sections = length / spec.fragility_length if spec.fragility_length else 1
-    curves = {
-        mode: _lengthened(_placed(curve, levels, spec.sea_level), sections)
-        for (own, mode), curve in inputs.fragility.items()
-        if own == name
-    }
+        _named(reach["fragility"], f'reach "{reach["id"]}"', inputs)
+    curves = {mode: _placed(curve, levels) for mode, curve in curves_of(reach, inputs).items()}
     if "" in curves:
         curves["stability"], curves["erosion"] = _split(curves[""], levels)
     source = "table" if curves else "material"
+    section_length = inputs.spec.defenses.fragility_length
+    stability_sections = extent.sections(section_length)
+    erosion_sections = stability_sections if section_length and "erosion" in curves else None
     if "stability" not in curves and pd.notna(reach["safety_factor"]):
-        chance = partial(_from_safety_factor, reach["safety_factor"], reach["safety_factor_cv"], levels)
-        source, curves["stability"] = "safety factor", _lengthened(chance, length / SECTION)
-    full = partial(_through_material, material, levels.lowest)
-    features = _features(reach["id"], levels, inputs)
+        source = "safety factor"
+        curves["stability"] = partial(
+            _from_safety_factor, reach["safety_factor"], reach["safety_factor_cv"], levels
+        )
+        stability_sections = extent.sections(SECTION)
+    full_erosion = partial(_through_material, material, levels.lowest)
     return Fragility(
-        source,
-        curves.get("stability", _never),
-        features,
-        curves.get("erosion", full),
-        full,
-        levels.toe,
-        reach.get("failure_factor", 1.0),
+        source=source,
+        stability=curves.get("stability", _never),
+        stability_sections=stability_sections,
+        features=_feature_chances(features, levels, inputs),
+        erosion=curves.get("erosion", full_erosion),
+        erosion_sections=erosion_sections,
+        full_erosion=full_erosion,
+        toe=levels.toe,
+        factor=reach.get("failure_factor", 1.0),
     )
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from scipy import constants
 
 FOOT = constants.foot
+SHALLOW_OVERTOPPING = 1 * FOOT  # from which a partial breach forms
 DEEP_OVERTOPPING = 3 * FOOT  # beyond which a partial breach takes its greater depth
 
 

@@ -47,7 +47,7 @@ def protected_subbasins(
     return found
 
 
-def _without_short_runs(labels: IntArray, shortest: int) -> IntArray:
+def without_short_runs(labels: IntArray, shortest: int) -> IntArray:
     """The shortest run joins its longer neighbour, until none is too short."""
     labels = labels.copy()
     while len((found := runs(labels))[0]) > 1 and (lengths := found[1] - found[0]).min() < shortest:
@@ -95,8 +95,8 @@ def split_into_reaches(
     for profile in profiles:
         table, spacing = profile.table, profile.stations.spacing
         shortest = max(round(SHORTEST / spacing), 1)
-        behind = _without_short_runs(protected_subbasins(profile, subbasins, floors), shortest)
-        walled = _without_short_runs((table["source"] == "cloud wall").to_numpy(int), max(shortest // 5, 1))
+        behind = without_short_runs(protected_subbasins(profile, subbasins, floors), shortest)
+        walled = without_short_runs((table["source"] == "cloud wall").to_numpy(int), max(shortest // 5, 1))
         measured = ["good", "coarse"] if spacing < 1.5 * SPACING else ["good"]
         sound = table["quality"].isin(measured) | (table["source"] == "survey")
         crest, ends = fill_along(table["crest"].where(sound).to_numpy()), [0]

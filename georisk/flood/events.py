@@ -16,15 +16,17 @@ from georisk.flood.plan import Plan
 from georisk.flood.solver.problem import Settings
 from georisk.flood.still import imported_flood, level_pool
 from georisk.inputs.model import Imported, Inputs, Pool, Scenario
+from georisk.study.consequences import Evacuation
 
 
 @dataclass(frozen=True)
 class Event:
     name: str
+    given_name: str  # of the study's scenario that it comes from
     description: str
     kind: str  # what made the flood, in the user's words
     rate: float | None  # a year; None if it is mapped but not counted
-    evacuation: float
+    evacuation: Evacuation
     flood: Flood
 
 
@@ -34,13 +36,13 @@ class _StoppedError(Exception):
 
 def _event(scenario: Scenario, kind: str, flood: Flood, inputs: Inputs) -> Event:
     spec, warnings = scenario.spec, flood.warnings
-    if not np.nanmax(flood.depth) > 0:
+    if not np.nanmax(flood.depth) > 0 and scenario.origin is None:
         warnings = [*warnings, "floods nothing. Check its levels, their unit and their datum."]
     flood = replace(flood, warnings=[f"{scenario.label}: {text}" for text in warnings])
-    evacuation = next(
-        (share for share in (spec.evacuation, inputs.spec.life.evacuation) if share is not None), 0.0
-    )
-    return Event(spec.name, spec.description, kind, spec.probability, evacuation, flood)
+    evacuation = inputs.spec.life.default_evacuation
+    if spec.evacuation is not None:
+        evacuation = Evacuation(f"evacuation in {scenario.given_name}", spec.evacuation)
+    return Event(spec.name, scenario.given_name, spec.description, kind, spec.probability, evacuation, flood)
 
 
 def scenario_events(

@@ -24,6 +24,7 @@ SOLVER = (
     "defenses/walls.py",
     "flood/flood.py",
     "core/arrays.py",
+    "core/constants.py",
     "core/grid.py",
     "core/series.py",
 )

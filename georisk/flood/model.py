@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from georisk.defenses.system import Defenses
+from georisk.event_tree.system import System, build_system
 from georisk.flood.plan import Plan, plan_simulation
-from georisk.flood.tree.system import System, build_system
 from georisk.hazard.causes import HazardPlan
 from georisk.inputs.model import Inputs, Scenario, Simulation
 
@@ -30,5 +30,5 @@ def build_model(inputs: Inputs, defenses: Defenses, hazard: HazardPlan | None) -
     """Problems are kept in the notes."""
     plans, system = plan_scenarios(inputs.scenarios, defenses, inputs), None
     if hazard and inputs.spec.hazard and inputs.spec.hazard.loads_reaches and not inputs.files.notes.problems:
-        system = build_system(hazard.highest(len(inputs.reaches)), inputs, defenses)
+        system = build_system(hazard, inputs, defenses)
     return Model(inputs, defenses, plans, hazard, system)

@@ -36,19 +36,26 @@ class HazardPlan:
     rivers: dict[str, River] = field(default_factory=dict)
     classes: dict[str, Classes] = field(default_factory=dict)  # of the causes that load reaches
     spills: dict[str, Spills] = field(default_factory=dict)
+    still_water: FloatArray | float = np.nan  # by reach: the lowest level from which its hydrographs rise
+    listed_reaches: set[str] = field(default_factory=set)  # those that a cause loads by name, not by default
 
     def highest(self, reaches: int) -> FloatArray:
-        """By reach, a level that no storm passes, or NaN.
+        """By reach, a level that no storm passes, or NaN where none loads it.
 
-        The surge error can add four fifths and some metres.
+        The surge error can double the rise, and add some metres.
         """
-        found = [np.full((1, reaches), np.nan)]
-        found += [
-            np.where(part.erring[:, None], 1.8 * np.abs(part.peaks), part.peaks) + 4 for part in self.parts
-        ]
+        levels = [np.full((1, reaches), np.nan)]
+        for part in self.parts:
+            levels.append(part.peaks + part.erring[:, None] * np.maximum(part.peaks - part.still, 0) + 4)
         if plan := self.hurricanes:
-            found[0][0, plan.shore.rows] = 1.8 * (np.abs(plan.level + plan.raised) + HIGHEST_SURGE)
-        return np.fmax.reduce(np.concatenate(found))
+            levels[0][0, plan.shore.rows] = plan.level + plan.raised + 2 * HIGHEST_SURGE
+        return np.fmax.reduce(np.concatenate(levels))
+
+    def add(self, storms: StormSet, rise: float) -> None:
+        """`rise` is how much higher the water stands in the year of the study than it is given."""
+        self.parts.append(raised(storms, rise))
+        rising = np.where(storms.peaks > storms.still, storms.still, np.nan)
+        self.still_water = np.fmin(self.still_water, np.fmin.reduce(rising))
 
 
 @dataclass(frozen=True)
@@ -140,7 +147,8 @@ def _add_cause(
         ) > 1e-4:
             file.warn(f"ends below the {1 / beyond:,.0f}-year discharge. Beyond that its last slope is used.")
     plan.classes[spec.name] = classes
-    plan.parts.append(raised(_events(spec, label, classes, levels, inputs), rise))
+    plan.listed_reaches.update(spec.reaches or levels)
+    plan.add(_events(spec, label, classes, levels, inputs), rise)
 
 
 def plan_hazard(spec: HazardSpec, inputs: Inputs) -> HazardPlan:
@@ -148,12 +156,18 @@ def plan_hazard(spec: HazardSpec, inputs: Inputs) -> HazardPlan:
     plan, notes = HazardPlan(), inputs.files.notes
     with notes.collecting():
         rise, sinking = _changes(spec.future, inputs)
-        plan.parts += [raised(inputs.storms, rise + sinking)] if inputs.storms else []
+        if inputs.storms:
+            plan.listed_reaches.update(inputs.reaches["id"][np.isfinite(inputs.storms.peaks).any(axis=0)])
+            plan.add(inputs.storms, rise + sinking)
         for cause in spec.causes:
             with notes.collecting():
                 _add_cause(plan, cause, spec, rise * cause.tidal + sinking, inputs)
         if spec.hurricanes:
             plan.hurricanes = plan_hurricanes(spec.hurricanes, rise + sinking, inputs)
+            plan.listed_reaches.update(spec.hurricanes.reaches or ())
+            sea_level = np.full(len(inputs.reaches), np.nan)
+            sea_level[plan.hurricanes.shore.rows] = inputs.spec.defenses.sea_level
+            plan.still_water = np.fmin(plan.still_water, sea_level)
     unloaded = inputs.reaches["id"][np.isnan(plan.highest(len(inputs.reaches)))]
     if len(unloaded) and not notes.problems and spec.given("hurricanes", "water_levels", "rivers"):
         notes.warn(f"No cause of high water loads the reach {quoted(unloaded)}, so it never fails.")

@@ -20,6 +20,7 @@ from georisk.hazard.joint_probability import (
     planned_storms,
     region_of,
     spread_tracks,
+    varies_holland_b,
 )
 from georisk.hazard.response_surface import coordinates, spread_out
 from georisk.hazard.runs import Runs
@@ -29,7 +30,7 @@ from georisk.hazard.waves import Exposure
 from georisk.hazard.wind import RAIN_SCATTER, Hurricane, Site, median_holland_b
 from georisk.inputs.files import InputFile
 from georisk.inputs.model import Inputs
-from georisk.inputs.storms import StormSet
+from georisk.inputs.storms import HOLLAND_B_SCATTER, StormSet
 from georisk.inputs.tracks import read_hurricanes
 from georisk.study.hazard import HURRICANES, HurricanesSpec
 
@@ -253,10 +254,23 @@ def run_hurricanes(
     names, rates = list(plan.storms["storm"]), plan.storms["rate"].to_numpy()
     made = dense_storms(HURRICANES, names, rates, plan.shore.rows, found.times, levels, inputs, waves)
     places = shapely.get_coordinates(inputs.subbasins.centroid) @ np.array([1, 1j]) - plan.site.origin
+    erring = np.full(len(names), bool(inputs.spec.hazard and inputs.spec.hazard.surge_error == "ipet"))
+    varied = varies_holland_b(plan.storms, planned=bool(spec.plan))
+    if (erring & varied).any():
+        inputs.files.notes.assume(
+            f"{varied.sum():,} of the {len(names):,} hurricanes vary Holland's B. The surge error's factor "
+            "stands for that same scatter, so those storms do not get it."
+        )
+    still = made.still
+    if not spec.runs or inputs.spec.defenses.given_sea_level is not None:
+        still = np.full(still.shape, np.nan)
+        still[:, plan.shore.rows] = plan.level + plan.raised
     made = replace(
         made,
+        still=still,
         categories=[str(n + 1) for n in np.searchsorted(_CATEGORIES, plan.storms["deficit"], "right")],
-        erring=np.full(len(names), bool(inputs.spec.hazard and inputs.spec.hazard.surge_error == "ipet")),
+        erring=erring,
+        surge_scatter=HOLLAND_B_SCATTER * (erring & ~varied),
         rain=np.array([storm.rain(places) for storm in storms]) * spec.rain,
         rain_scatter=np.full(len(names), RAIN_SCATTER * spec.rain),
     )

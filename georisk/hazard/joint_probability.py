@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.integrate import cumulative_trapezoid
 from scipy.special import ndtr, ndtri
 
-from georisk.core.arrays import FloatArray
+from georisk.core.arrays import BoolArray, FloatArray
 from georisk.hazard.climate import WEAKEST, Climate
 from georisk.hazard.wind import Site, median_holland_b, median_radius
 from georisk.study.hazard import ClimateSpec, PlanSpec
@@ -16,6 +16,7 @@ from georisk.study.hazard import ClimateSpec, PlanSpec
 # In the order in which they part the storms.
 PARAMETERS = ["heading", "offset", "deficit", "speed", "radius", "holland_b"]
 REGION = (-150e3, 130e3)  # m across the track that IPET's plans cover
+_SCATTERED = 0.05  # a standard deviation of B that is more than rounding
 
 
 def planned_storms(plans: list[PlanSpec], spec: ClimateSpec, site: Site) -> pd.DataFrame:
@@ -31,6 +32,20 @@ def planned_storms(plans: list[PlanSpec], spec: ClimateSpec, site: Site) -> pd.D
     scatter = spec.holland_b_scatter * ndtri(storms["holland_b"])
     storms["holland_b"] = np.maximum(median_holland_b(storms["deficit"], storms["radius"]) + scatter, 0.5)
     return storms.assign(storm=(storms.index + 1).astype(str))
+
+
+def varies_holland_b(storms: pd.DataFrame, planned: bool) -> BoolArray:
+    """For each storm, whether the set itself holds the scatter of Holland's B.
+
+    It does where another storm differs in B alone. A table in which every storm differs from the others holds
+    it if its B is neither one value nor the median for each storm's deficit and radius.
+    """
+    others = [storms[name].round(6) for name in PARAMETERS if name != "holland_b"]
+    varied = storms["holland_b"].round(6).groupby(others).transform("nunique").to_numpy() > 1
+    if planned or varied.any():
+        return varied
+    departures = storms["holland_b"] - median_holland_b(storms["deficit"], storms["radius"])
+    return np.full(len(storms), min(storms["holland_b"].std(ddof=0), departures.std(ddof=0)) > _SCATTERED)
 
 
 def region_of(storms: pd.DataFrame) -> tuple[float, float]:

@@ -8,7 +8,7 @@ from georisk.core.arrays import BoolArray, FloatArray, IntArray
 from georisk.core.errors import InputError
 from georisk.core.notes import quoted, suggest
 from georisk.inputs.model import Inputs
-from georisk.inputs.storms import StormSet
+from georisk.inputs.storms import StormSet, starting_levels
 
 
 def choose_reaches(given: dict[str, float] | None, label: str, inputs: Inputs) -> tuple[IntArray, FloatArray]:
@@ -37,19 +37,23 @@ def dense_storms(
         np.zeros((count, len(inputs.reaches)), int),
     )
     peaks[:, rows], lengths[:, rows] = levels.max(axis=2), loaded * levels.shape[2]
+    starts = np.append(0, np.cumsum(lengths))
+    flat_levels = levels[loaded].ravel()
     return StormSet(
         names=names,
         rates=rates,
         causes=[cause] * count,
         categories=[cause] * count,
         erring=np.zeros(count, bool),
+        surge_scatter=np.zeros(count),
         rain_scatter=np.zeros(count),
         rain=np.zeros((count, len(inputs.subbasins))),
-        starts=np.append(0, np.cumsum(lengths)),
+        starts=starts,
         times=np.broadcast_to(times, levels.shape)[loaded].ravel(),
-        levels=levels[loaded].ravel(),
+        levels=flat_levels,
         waves=np.zeros((0, 2), np.float32) if waves is None else waves[loaded].reshape(-1, 2),
         peaks=peaks,
+        still=starting_levels(starts, flat_levels).reshape(peaks.shape),
     )
 
 
@@ -66,6 +70,7 @@ def join_storms(parts: list[StormSet], reaches: int, subbasins: int) -> StormSet
         causes=[cause for part in parts for cause in part.causes],
         categories=[category for part in parts for category in part.categories],
         erring=joined("erring", kind=bool),
+        surge_scatter=joined("surge_scatter"),
         rain_scatter=joined("rain_scatter"),
         rain=joined("rain", subbasins),
         starts=np.concatenate(
@@ -77,11 +82,16 @@ def join_storms(parts: list[StormSet], reaches: int, subbasins: int) -> StormSet
         if any(part.waves.size for part in parts)
         else np.zeros((0, 2), np.float32),
         peaks=joined("peaks", reaches),
+        still=joined("still", reaches),
     )
 
 
 def raised(storms: StormSet, height: float) -> StormSet:
-    return replace(storms, levels=storms.levels + height, peaks=storms.peaks + height) if height else storms
+    if not height:
+        return storms
+    return replace(
+        storms, levels=storms.levels + height, peaks=storms.peaks + height, still=storms.still + height
+    )
 
 
 def behind_barriers(storms: StormSet, barriers: list[tuple[BoolArray, float]]) -> StormSet:

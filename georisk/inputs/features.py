@@ -76,6 +76,7 @@ def read_reaches(file: InputFile, grid: Grid) -> GeoDataFrame:
         "fragility",
         "safety_factor",
         "safety_factor_cv",
+        "breach_width",
     ]
     layer = Layer(file, grid, "reach", [LINES], roles)
     fields = together(
@@ -88,6 +89,7 @@ def read_reaches(file: InputFile, grid: Grid) -> GeoDataFrame:
         fragility=lambda: layer.texts("fragility"),
         safety_factor=lambda: layer.numbers("safety_factor", least=0.1),
         safety_factor_cv=lambda: layer.numbers("safety_factor_cv", least=0.001, most=1),
+        breach_width=lambda: layer.quantities("breach_width", LENGTH, least=0.01),
     )
     if (flat := shapely.length(layer.geometry) == 0).any():
         raise file.error("has no length. Redraw or remove it.", layer.label(int(flat.argmax())))
@@ -153,12 +155,13 @@ def read_gates(file: InputFile, grid: Grid) -> GeoDataFrame:
 
 
 def read_pumps(file: InputFile, grid: Grid) -> GeoDataFrame:
-    layer = Layer(
-        file, grid, "pump", [POINTS, POLYGONS], ["id", "subbasin", "capacity", "reliability", "backflow"]
-    )
+    """Pumps of one group fail together, as when their station loses its power."""
+    roles = ["id", "subbasin", "group", "capacity", "reliability", "backflow"]
+    layer = Layer(file, grid, "pump", [POINTS, POLYGONS], roles)
     return _points(
         layer,
         subbasin=lambda: layer.texts("subbasin"),
+        group=lambda: layer.texts("group"),
         capacity=lambda: layer.quantities("capacity", DISCHARGE, required=True, least=0),
         reliability=lambda: layer.numbers("reliability", least=0, most=1),
         backflow=lambda: layer.quantities("backflow", DISCHARGE, least=0),

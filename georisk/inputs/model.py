@@ -17,6 +17,7 @@ from georisk.inputs.files import Files
 from georisk.inputs.fragility import Curve
 from georisk.inputs.lidar import Lidar
 from georisk.inputs.storms import StormSet
+from georisk.study.consequences import Evacuation
 from georisk.study.schema import ScenarioSpec, StudySpec
 
 # A raster that is read when it is needed, so that memory does not grow with the number of scenarios.
@@ -112,6 +113,12 @@ class Scenario:
     spec: ScenarioSpec
     label: str  # how a message names it
     water: Simulation | Pool | Imported
+    origin: str | None = None  # the scenario that a measure made this one from
+
+    @property
+    def given_name(self) -> str:
+        """By which the study file knows it."""
+        return self.origin or self.spec.name
 
 
 @dataclass(frozen=True)
@@ -141,7 +148,7 @@ class Inputs:
     subbasins: GeoDataFrame  # id, basin
     reaches: GeoDataFrame  # see `read_reaches`; Z is a surveyed crest or NaN
     gates: GeoDataFrame  # id, reach, group, width, sill, open_probability
-    pumps: GeoDataFrame  # id, subbasin, capacity, reliability, backflow
+    pumps: GeoDataFrame  # id, subbasin, group, capacity, reliability, backflow
     gauges: GeoDataFrame  # id
     transitions: GeoDataFrame  # id, reach, and as gates have too, fragility and failure_probability
     population: FloatArray | None  # people in each cell of the study area
@@ -149,10 +156,14 @@ class Inputs:
     fragility: dict[tuple[str, str], Curve] = field(default_factory=dict)
     storms: StormSet | None = None  # those given as tables
     exposure: Exposure | None = None
+    evacuations: dict[str, Evacuation] = field(default_factory=dict)  # of the causes that have their own
     lift: FloatArray | float = 0.0  # by how much homes are raised in each cell
     barriers: list[tuple[BoolArray, float]] = field(
         default_factory=list
     )  # the reaches behind, and the chance of failing
+
+    def evacuation_in(self, cause: str) -> Evacuation:
+        return self.evacuations.get(cause, self.spec.life.default_evacuation)
 
     @property
     def living_level(self) -> FloatArray:

@@ -15,6 +15,7 @@ from georisk.study.hazard import HURRICANES, TABLED, HazardSpec
 from georisk.study.quantities import LENGTH, TIME
 
 HEAVIEST_RAIN = 3.0  # m in one storm
+HOLLAND_B_SCATTER = 0.15  # the log standard deviation that it gives a surge (IPET 2006, appendix 11)
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class StormSet:
     causes: list[str]
     categories: list[str]
     erring: BoolArray  # whether IPET's surge error applies
+    surge_scatter: FloatArray  # the log standard deviation of that error's factor on the rise
     rain_scatter: FloatArray  # the log standard deviation of a factor on the rain
     rain: FloatArray  # [storm, subbasin], in m
     starts: IntArray  # [storm * reaches + reach]: where its hydrograph begins in the arrays below
@@ -31,6 +33,7 @@ class StormSet:
     levels: FloatArray
     waves: FloatArray  # rows of significant height and period; empty if there are none
     peaks: FloatArray  # [storm, reach]; NaN where the storm does not load the reach
+    still: FloatArray  # [storm, reach]: the level from which the surge's rise is measured
     copies: int = 1  # of the hazard's storms, one after the other, which share their rates out
 
     @property
@@ -39,14 +42,30 @@ class StormSet:
         return np.isin(self.causes, (TABLED, HURRICANES))
 
     def scaled(self, factors: FloatArray) -> "StormSet":
-        """With each storm's levels multiplied."""
-        lengths = np.diff(self.starts).reshape(self.peaks.shape).sum(axis=1)
-        levels = self.levels * np.repeat(factors, lengths).astype(self.levels.dtype)
-        return replace(self, levels=levels, peaks=self.peaks * factors[:, None])
+        """With each storm's rise above still water multiplied."""
+        rows = np.diff(self.starts)
+        gains = np.broadcast_to(factors[:, None] - 1, self.peaks.shape)
+        rise = self.levels - np.repeat(self.still.ravel(), rows)
+        levels = (self.levels + np.repeat(gains.ravel(), rows) * rise).astype(self.levels.dtype)
+        return replace(self, levels=levels, peaks=self.peaks + gains * (self.peaks - self.still))
 
     def hydrograph(self, storm: int, reach: int) -> Series:
         first, end = self.starts[storm * self.peaks.shape[1] + reach :][:2]
         return Series(self.times[first:end].astype(float), self.levels[first:end].astype(float))
+
+
+def starting_levels(starts: IntArray, levels: FloatArray) -> FloatArray:
+    """The level from which each hydrograph rises: its first, or its lowest if it starts at its peak.
+
+    It is NaN where there is no hydrograph.
+    """
+    loaded = np.diff(starts) > 0
+    firsts = starts[:-1][loaded]
+    found = np.full(len(loaded), np.nan)
+    if loaded.any():
+        starts_at_peak = levels[firsts] >= np.maximum.reduceat(levels, firsts)
+        found[loaded] = np.where(starts_at_peak, np.minimum.reduceat(levels, firsts), levels[firsts])
+    return found
 
 
 def _rows_of(
@@ -133,7 +152,12 @@ def _read_hydrographs(
 
 
 def read_storm_set(
-    spec: HazardSpec, files: Files, reaches: list[str], left_out: frozenset[str], subbasins: list[str]
+    spec: HazardSpec,
+    files: Files,
+    reaches: list[str],
+    left_out: frozenset[str],
+    subbasins: list[str],
+    sea_level: float | None,
 ) -> StormSet:
     """`left_out` are reaches that lie far from the study area, whose hydrographs are passed over."""
     assert spec.storms and spec.hydrographs
@@ -176,17 +200,21 @@ def read_storm_set(
         else np.zeros((0, 2), np.float32)
     )
     categories = list(storms.get("category", [""] * len(names)))
+    erring = np.full(len(names), spec.surge_error == "ipet")
+    still = starting_levels(starts, levels).reshape(peaks.shape)
     return StormSet(
-        names,
-        storms["rate"].to_numpy(),
-        [TABLED] * len(names),
-        categories,
-        np.full(len(names), spec.surge_error == "ipet"),
-        np.zeros(len(names)),
-        rain,
-        starts,
-        table["time"].to_numpy(),
-        levels,
-        waves,
-        peaks,
+        names=names,
+        rates=storms["rate"].to_numpy(),
+        causes=[TABLED] * len(names),
+        categories=categories,
+        erring=erring,
+        surge_scatter=HOLLAND_B_SCATTER * erring,
+        rain_scatter=np.zeros(len(names)),
+        rain=rain,
+        starts=starts,
+        times=table["time"].to_numpy(),
+        levels=levels,
+        waves=waves,
+        peaks=peaks,
+        still=still if sea_level is None else np.where(loaded, sea_level, np.nan),
     )

@@ -153,6 +153,7 @@ def read_inputs(path: Path, data: Path | None, variant: str | None, derive: Deri
                 opened["reaches"].warn(f"{fault}. {suggest(subbasin, subbasins['id'])}", f'reach "{name}"')
 
     inputs = Inputs(spec, files, terrain, lidar, subbasins, population=population, **layers)
+    inputs.evacuations = spec.hazard.evacuations if spec.hazard else {}
     for scenario in spec.scenarios:
         with notes.collecting():
             inputs.scenarios.append(ScenarioReader(scenario, inputs, dem.tiles[0].crs, path.name).read())
@@ -162,7 +163,12 @@ def read_inputs(path: Path, data: Path | None, variant: str | None, derive: Deri
     with notes.collecting():
         if spec.hazard and spec.hazard.storms and not unread:
             inputs.storms = read_storm_set(
-                spec.hazard, files, list(inputs.reaches["id"]), left_out, list(subbasins["id"])
+                spec.hazard,
+                files,
+                list(inputs.reaches["id"]),
+                left_out,
+                list(subbasins["id"]),
+                spec.defenses.given_sea_level,
             )
     with notes.collecting():
         inputs.exposure = read_exposure(spec.damage, opened, files, terrain, list(subbasins["id"]))

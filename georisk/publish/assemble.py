@@ -31,7 +31,7 @@ from georisk.publish.themes import SUBBASINS
 from georisk.publish.web_map import write_web_map
 from georisk.publish.wording import Units
 from georisk.risk.assessment import Assessment
-from georisk.risk.tally import Risk
+from georisk.risk.totals import Risk
 
 
 def start_publication(folder: Path, earlier: Path, inputs: Inputs, store: Store) -> Publication:
@@ -56,7 +56,7 @@ def finish_publication(
     kept: list[str],
 ) -> None:
     inputs, defenses = model.inputs, model.defenses
-    storms, hazard, uncertainty = assessment.storms, assessment.ledger.hazard, assessment.uncertainty
+    storms, hazard, uncertainty = assessment.storms, assessment.catalog.hazard, assessment.uncertainty
     shown = show_scenarios(publication, published, assessment)
     add_system(publication, inputs, defenses.profiles, plans, assessment)
     add_crests(publication, defenses.profiles)

@@ -119,7 +119,7 @@ def draw_losses(curves: Mapping[str, pd.DataFrame], band: pd.DataFrame | None, u
     axes.set(
         xlim=span,
         ylim=(bottom, 10 ** np.ceil(np.log10(3 * rates.max()))),
-        ylabel="Chance a year of as much or more",
+        ylabel="Floods a year with as much or more",
     )
     axes.set_xlabel(units.heading("damage_in_one_flood"))
     axes.legend(loc="lower left")
@@ -142,7 +142,7 @@ def draw_fn(curves: Mapping[str, pd.DataFrame], band: pd.DataFrame | None = None
         )
     _draw_curves(axes, curves, band, 1, bottom)
     axes.set(xlim=span, ylim=(bottom, max(1, rates.max())))
-    axes.set(xlabel="Fatalities in one flood, N", ylabel="Chance a year of N or more")
+    axes.set(xlabel="Fatalities in one flood, N", ylabel="Floods a year with N or more")
     axes.legend(loc="upper right")
     return figure
 

@@ -19,7 +19,7 @@ from georisk.publish.writers import write_geotiff, write_layer
 SYSTEM_FILE = "system.gpkg"
 _BLANKS = {
     "gates": (themes.GATES, ["id", "reach", "group"], ["width", "sill", "open_probability"]),
-    "pumps": (themes.PUMPS, ["id", "subbasin"], ["capacity", "reliability", "backflow"]),
+    "pumps": (themes.PUMPS, ["id", "subbasin", "group"], ["capacity", "reliability", "backflow"]),
 }
 
 

@@ -25,6 +25,7 @@ _SI_AND_FEET = (
     (Unit("km2", "km²"), Unit("mi2", "mi²", 1.609344**2)),
     (Unit("m3", "m³"), Unit("acre_ft", "acre-ft", 43560 * foot**3)),
     (Unit("ms", "m/s"), Unit("fts", "ft/s", foot)),
+    (Unit("mh", "m/h"), Unit("fth", "ft/h", foot)),
     (Unit("m2s", "m²/s"), Unit("ft2s", "ft²/s", foot**2)),
     (Unit("m3s", "m³/s"), Unit("cfs", "ft³/s", foot**3)),
     (Unit("mm", "mm"), Unit("in", "in", 25.4)),
@@ -39,6 +40,8 @@ _CHANCES = (
     "failure_frequency",
     "overflow_frequency",
     "disruption_frequency",
+    "flood_frequency",
+    "trapping_frequency",
     "protection_needed",
 )
 _MONEY = re.compile(r"damage(?!d)|cost(?!_ratio|_index)|value$|premium|benefit$|claims|^csx")
@@ -59,6 +62,8 @@ _HEADINGS = {
     "open_probability": "Chance of being left open",
     "failure_frequency": "Failures a year",
     "overflow_frequency": "Overflows a year",
+    "flood_frequency": "Floods a year",
+    "trapping_frequency": "Floods trapped a year",
     "landfall_rate": "Landfalls a year on 100 km",
     "regional_rate": "Hurricanes a year in the region",
     "rain_error": "Standard error",

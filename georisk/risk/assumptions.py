@@ -1,6 +1,8 @@
 """The assumptions that a study's methods bring, said in the results."""
 
 from georisk.core.notes import quoted
+from georisk.event_tree.routings import ROUTINGS
+from georisk.event_tree.system import System
 from georisk.inputs.model import Imported, Inputs, Pool, Simulation
 from georisk.study.distributions import Uncertain
 from georisk.study.hazard import HazardSpec, HurricanesSpec
@@ -72,7 +74,7 @@ def _of_the_hurricanes(inputs: Inputs, spec: HurricanesSpec) -> None:
     )
 
 
-def _of_the_storms(inputs: Inputs, hazard: HazardSpec) -> None:
+def _of_the_storms(inputs: Inputs, hazard: HazardSpec, system: System) -> None:
     spec, notes = inputs.spec, inputs.files.notes
     erring = hazard.surge_error == "ipet" and hazard.given("storms", "hurricanes")
     error = "carry IPET's (2006) surge error" if erring else "are taken as exact"
@@ -84,29 +86,31 @@ def _of_the_storms(inputs: Inputs, hazard: HazardSpec) -> None:
             "hurricanes counts them twice beside a hurricane set. Levels from a frequency curve carry no "
             "surge error."
         )
+    notes.assume(f"The storms' water levels {error}.")
+    if erring:
+        given = spec.defenses.given_sea_level
+        still = (
+            "the level from which each hydrograph rises" if given is None else f"the sea_level of {given:g} m"
+        )
+        notes.assume(f"The surge error's factor multiplies the rise above still water, which is {still}.")
+    ROUTINGS[hazard.routing].state_assumptions(system, hazard, inputs)
     notes.assume(
-        f"The storms' water levels {error}. Inside, water stands as level pools that spill over the "
-        "sills. A full "
-        "breach fills them to the outside peak, which overstates the flood of a short storm in a large basin."
+        "Given the water levels, stretches of levee fail independently. A fragility with fractiles counts as "
+        "their weighted mean."
     )
-    notes.assume(
-        "Given the water levels, reaches fail independently. A fragility with fractiles counts as their "
-        "weighted mean."
-    )
-    notes.assume("Pools in storms are taken as still and slow, which may understate their mortality.")
     if (inputs.storms and inputs.storms.rain.any()) or (hurricanes and hurricanes.rain):
-        notes.assume("All of a storm's rain runs off to the pools.")
+        notes.assume(
+            "All of a storm's rain runs off to the pools, and does damage. Only the deaths count that "
+            "outside water adds to those of the rain alone."
+        )
     if (inputs.storms and inputs.storms.waves.size) or (
         hurricanes and hurricanes.waves and hurricanes.bathymetry
     ):
         notes.assume(
             "Waves meet the reaches square on, and a levee's outer face is a smooth slope of 1 in 4."
         )
-    if len(inputs.pumps):
-        notes.assume(
-            f"In a storm, a pump takes out its capacity for {hazard.pumping_time / 3600:g} h, or lets in "
-            "its backflow for as long."
-        )
+    for cause, evacuation in inputs.evacuations.items():
+        notes.assume(f'In the floods of "{cause}", {100 * evacuation.share:.4g} % of the people evacuate.')
     if spec.generate:
         notes.assume(
             "In the total risk, the generated scenarios stand for the storms' breaches, one breach at a time."
@@ -132,6 +136,7 @@ def _of_damage_and_uncertainty(inputs: Inputs) -> None:
             "An asset's damage follows the peak overflow and the length flooded (Compton et al. 2009)."
         )
     scalars = [*dict(spec.life).values(), spec.damage.value_factor]
+    scalars += [evacuation.share for evacuation in inputs.evacuations.values()]
     scalars += [value for scenario in spec.scenarios for value in (scenario.probability, scenario.evacuation)]
     if spec.uncertainty:
         notes.assume(
@@ -145,7 +150,7 @@ def _of_damage_and_uncertainty(inputs: Inputs) -> None:
         )
 
 
-def state_assumptions(inputs: Inputs) -> None:
+def state_assumptions(inputs: Inputs, system: System | None) -> None:
     _of_damage_and_uncertainty(inputs)
     if not inputs.spec.mapped:
         inputs.files.notes.assume(
@@ -172,18 +177,22 @@ def state_assumptions(inputs: Inputs) -> None:
             "A flood with no velocity or rise rate is taken as still and slow, which may understate "
             "its mortality."
         )
-    if spec.hazard and spec.hazard.loads_reaches:
-        _of_the_storms(inputs, spec.hazard)
+    if spec.hazard and system:
+        _of_the_storms(inputs, spec.hazard, system)
     own = spec.life.given("mortality_mean", "mortality_deviation", "breach_zone_mortality")
     notes.assume(_MORTALITY[spec.life.mortality] + f" The study sets its own {quoted(own)}." * bool(own))
     if spec.life.evacuation is None and (
         spec.hazard or any(scenario.evacuation is None for scenario in spec.scenarios)
     ):
-        notes.assume("Nobody evacuates, since life.evacuation is not set.")
+        notes.assume(
+            "Nobody evacuates from the other floods, since life.evacuation is not set."
+            if inputs.evacuations
+            else "Nobody evacuates, since life.evacuation is not set."
+        )
     elif spec.life.evacuation is not None:
         notes.assume(
             f"{100 * spec.life.evacuation:.4g} % of the people evacuate, everywhere alike, unless a "
-            "scenario says otherwise."
+            "scenario or a cause of high water says otherwise."
         )
     if inputs.population is None:
         notes.assume("The study has no population, so fatalities and societal risk are not computed.")

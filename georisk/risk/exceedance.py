@@ -42,12 +42,17 @@ def value_at(values: FloatArray, rates: FloatArray, rate: float) -> float:
 
 
 def thinned(values: FloatArray, rates: FloatArray, most: int = 300) -> tuple[FloatArray, FloatArray]:
-    """Some of a long curve's own points, spread evenly over its values and over its log rates."""
+    """Some of a long curve's own points, spread evenly over its values and over its log rates.
+
+    It ends where the rate has fallen a billion times.
+    """
     values, rates = values[rates > 0], rates[rates > 0]
     if len(values) <= most:
         return values, rates
     by_rate = np.searchsorted(-rates, -np.geomspace(rates[0], max(rates[-1], rates[0] * 1e-9), most // 2))
-    by_value = np.searchsorted(values, np.linspace(values[0], values[-1], most // 2))
+    by_value = np.searchsorted(
+        values, np.linspace(values[0], values[min(by_rate[-1], len(values) - 1)], most // 2)
+    )
     kept = np.unique(np.minimum(np.concatenate([by_rate, by_value]), len(values) - 1))
     return values[kept], rates[kept]
 

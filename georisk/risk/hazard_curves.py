@@ -9,8 +9,8 @@ from scipy.special import ndtr
 
 from georisk.core.arrays import FloatArray
 from georisk.core.tables import stacked
-from georisk.flood.tree import surge_error
-from georisk.flood.tree.system import System
+from georisk.event_tree import surge_error
+from georisk.event_tree.system import System
 from georisk.inputs.model import Inputs
 from georisk.inputs.storms import StormSet
 
@@ -22,18 +22,18 @@ _PEAK_STEP = 0.02  # m
 def passing_by_node(
     storms: StormSet, reach: int, levels: FloatArray, rates: FloatArray, weights: FloatArray
 ) -> FloatArray:
-    """[world, level], from each world's rates of the storms and weights of the surge error's factor."""
+    """[sample, level], from each sample's rates of the storms and weights of the surge error's factor."""
     peaks = storms.peaks[:, reach]
     erring = storms.erring & np.isfinite(peaks)
     found = rates[:, ~erring] @ (peaks[~erring, None] >= levels)
     if erring.any():
-        # Storms that peak alike share the work.
-        _, index = np.unique(np.round(peaks[erring] / _PEAK_STEP), return_inverse=True)
-        means, spread = (
-            np.bincount(index, peaks[erring]) / np.bincount(index),
-            np.hypot(surge_error.SHARED, surge_error.OWN),
-        )
-        raised = np.outer(means, np.exp(surge_error.LOG_FACTOR * surge_error.NODES))
+        # Storms that are alike share the work.
+        loads = np.column_stack([peaks, storms.still[:, reach], storms.surge_scatter])[erring]
+        steps = (loads - loads.min(axis=0)) / _PEAK_STEP
+        index = np.unique(steps.round(), axis=0, return_inverse=True)[1].ravel()
+        means, still, scatter = (np.bincount(index, values) / np.bincount(index) for values in loads.T)
+        raised = still[:, None] + (means - still)[:, None] * np.exp(np.outer(scatter, surge_error.NODES))
+        spread = np.hypot(surge_error.SHARED, surge_error.LOCAL)
         tails = ndtr(((raised[..., None] - levels) / spread).astype(np.float32))
         alike = (rates[:, erring] @ csr_array((np.ones(len(index)), (np.arange(len(index)), index)))).astype(
             np.float32
@@ -49,23 +49,22 @@ class HazardCurves:
     reaches: pd.DataFrame  # its lowest crest, how often that is passed, and its levels by return period
 
 
-def _levels(peaks: FloatArray, rates: FloatArray, erring: np.ndarray, crest: float) -> FloatArray:
+def _levels(storms: StormSet, reach: int, crest: float) -> FloatArray:
+    peaks, rates = storms.peaks[:, reach], storms.rates
     loaded = np.flatnonzero(np.isfinite(peaks) & (rates > 0))
     loaded = loaded[np.argsort(-peaks[loaded])]
     rare = loaded[min(int(np.searchsorted(np.cumsum(rates[loaded]), RAREST)), len(loaded) - 1)]
-    top = peaks[rare] + (0.4 * abs(peaks[rare]) + 1 if erring[loaded].any() else 0.01)
+    rise = abs(peaks[rare] - storms.still[rare, reach])
+    top = peaks[rare] + (0.4 * rise + 1 if storms.erring[loaded].any() else 0.01)
     return np.linspace(min(peaks[loaded[-1]], crest) - 0.1, max(top, crest + 0.3), POINTS)
 
 
 def hazard_curves(system: System, inputs: Inputs, periods: list[float]) -> HazardCurves:
     storms, curves, rows = system.storms, {}, []
-    for reach in np.flatnonzero(np.isfinite(storms.peaks[storms.rates > 0]).any(axis=0)).tolist():
-        name, peaks, crest = (
-            inputs.reaches["id"].iloc[reach],
-            storms.peaks[:, reach],
-            system.structures.lowest[reach],
-        )
-        levels = _levels(peaks, storms.rates, storms.erring, crest)
+    loaded = np.isfinite(storms.peaks[storms.rates > 0]).any(axis=0) & np.isfinite(system.lowest_crests)
+    for reach in np.flatnonzero(loaded).tolist():
+        name, crest = inputs.reaches["id"].iloc[reach], system.lowest_crests[reach]
+        levels = _levels(storms, reach, crest)
         *rates, over = passing_by_node(
             storms, reach, np.append(levels, crest), storms.rates[None], surge_error.factor_weights()[None]
         )[0]

@@ -3,11 +3,11 @@
 import numpy as np
 
 from georisk.core.arrays import FloatArray
+from georisk.risk.catalog import Catalog
 from georisk.risk.criteria import INDIVIDUAL_LIMITS, SOCIETAL_LIMITS
-from georisk.risk.exceedance import Exceedance
-from georisk.risk.ledger import Ledger
-from georisk.risk.tally import Risk
-from georisk.risk.worlds import best_world
+from georisk.risk.exceedance import exceedance, rate_at
+from georisk.risk.sampling import Sample
+from georisk.risk.totals import Risk, join_losses
 
 
 def _scale(limit: FloatArray | float, whole: FloatArray, rest: FloatArray) -> float:
@@ -17,7 +17,7 @@ def _scale(limit: FloatArray | float, whole: FloatArray, rest: FloatArray) -> fl
     return float(np.fmin.reduce(scales, axis=None, initial=np.inf))
 
 
-def protection_levels(ledger: Ledger, risk: Risk) -> dict[str, float]:
+def protection_levels(catalog: Catalog, risk: Risk) -> dict[str, float]:
     """By criterion, the highest failure frequency that meets it, if all failures became rarer alike.
 
     A storm that breaches nothing, with its rain and its overtopping, stays as it is. NaN: no level is needed
@@ -25,16 +25,16 @@ def protection_levels(ledger: Ledger, risk: Risk) -> dict[str, float]:
     """
     if risk.individual is None:
         return {}
-    world = best_world(ledger)
-    standing: FloatArray = np.zeros(risk.individual.shape)
-    others = np.zeros(len(world.rates))
-    if world.branch and world.curves:
-        others[: len(world.storm_event_rates)] = rates = (
-            world.storm_event_rates * ~world.branch.tree.events.breached
-        )
-        standing = world.curves.individual_risk(world.branch.weights.rates(rates), ledger.inputs)
+    best = Sample.best()
+    remaining = [kept for events in catalog.event_sets if (kept := events.without_failures())]
+    maps = [places.individual for events in remaining if (places := events.places(best))]
+    standing = sum(maps, np.zeros(risk.individual.shape))
     scales = {limit.key: _scale(limit.limit, risk.individual, standing) for limit in INDIVIDUAL_LIMITS}
-    curve = Exceedance(np.where(world.deaths >= 1, world.deaths, np.nan))
-    for line in SOCIETAL_LIMITS:
-        scales[line.key] = _scale(line.at(curve.values), curve.rates(world.rates), curve.rates(others))
-    return {key: scale * world.failures[-1] if 0 < scale < 1 else np.nan for key, scale in scales.items()}
+    whole, rest = catalog.losses(best), join_losses([events.losses(best) for events in remaining])
+    if whole.deaths is not None:
+        deaths, rates = exceedance(np.where(whole.deaths >= 1, whole.deaths, np.nan), whole.rates)
+        rest_rates = (
+            0 * rates if rest.deaths is None else rate_at(*exceedance(rest.deaths, rest.rates), deaths)
+        )
+        scales |= {line.key: _scale(line.at(deaths), rates, rest_rates) for line in SOCIETAL_LIMITS}
+    return {key: scale * whole.failures[-1] if 0 < scale < 1 else np.nan for key, scale in scales.items()}

@@ -1,32 +1,31 @@
-"""The spread of the event tree's results over the worlds."""
+"""The spread of the event tree's results over the samples."""
 
 import numpy as np
 import pandas as pd
 
 from georisk.core.arrays import FloatArray
 from georisk.core.tables import stacked
-from georisk.flood.tree import surge_error
+from georisk.event_tree import surge_error
+from georisk.risk.catalog import Catalog
 from georisk.risk.exceedance import rate_at, value_at
 from georisk.risk.hazard_curves import passing_by_node
-from georisk.risk.ledger import Ledger
-from georisk.risk.sampling import band
+from georisk.risk.sampling import Draws, Sample, band
+from georisk.risk.storm_events import StormEvents
+from georisk.risk.storm_samples import TreeKey
 from georisk.risk.storms import StormRisk
-from georisk.risk.worlds import World, Worlds
 from georisk.study.consequences import SLICE
 
 POINTS = 80  # on each curve
 
 
 class StageBands:
-    """Each world's stage-frequency curves, and its stages by return period."""
+    """Each sample's stage-frequency curves, and its stages by return period."""
 
-    def __init__(self, ledger: Ledger, storms: StormRisk) -> None:
-        assert ledger.best
-        self._names, self._best = list(ledger.inputs.subbasins["id"]), storms.stages
-        self._floors, self._periods = (
-            ledger.best.tree.system.pools.floors,
-            storms.stages["return_period"].unique(),
-        )
+    def __init__(self, events: StormEvents, storms: StormRisk) -> None:
+        self._names = list(events.inputs.subbasins["id"])
+        self._best = storms.stages
+        self._floors = events.tree.system.pools.floors
+        self._periods = storms.stages["return_period"].unique()
         tops = (
             storms.tables["stage_frequency"]
             .query("annual_exceedance >= 1e-6")
@@ -37,11 +36,13 @@ class StageBands:
             self._floors, np.fmax(tops.reindex(self._names), self._floors) + 0.5, POINTS
         ).T
 
-    def read(self, world: World) -> FloatArray:
+    def read(self, catalog: Catalog, sample: Sample) -> FloatArray:
         """By subbasin: the curve, and then the stages."""
+        assert catalog.storms
+        run, event_rates = catalog.storms.weigh(sample)
         rows = []
-        for levels, own in zip(self._levels, world.branch.stage_curves if world.branch else [], strict=True):
-            rates = own.rates(world.storm_event_rates)
+        for levels, own in zip(self._levels, run.stage_curves, strict=True):
+            rates = own.rates(event_rates)
             stages = [value_at(own.values, rates, 1 / period) for period in self._periods]
             rows.append(np.append(rate_at(own.values, rates, levels), stages))
         return np.array(rows)
@@ -59,47 +60,46 @@ class StageBands:
         }
 
 
-def hazard_bands(worlds: Worlds, storms: StormRisk) -> pd.DataFrame:
-    rows, tables = pd.Index(worlds.ledger.inputs.reaches["id"]), {}
-    nodes = np.array([-1 if node is None else node for _, node in worlds.keys])
-    tilts = np.array([surge_error.factor_weights(model) for model in worlds.model], np.float32)
+def hazard_bands(events: StormEvents, draws: Draws, storms: StormRisk) -> pd.DataFrame:
+    samples, rows, tables = events.samples(Sample(draws, 0)), pd.Index(events.inputs.reaches["id"]), {}
+    nodes = [key.model_node for key in samples.keys]
+    tilts = np.array([surge_error.factor_weights(model) for model in samples.model], np.float32)
     for reach, curve in storms.hazard.curves.groupby("reach", sort=False):
-        levels, found = curve["level_m"].to_numpy(), np.zeros((worlds.count, len(curve)))
-        for node in np.unique(nodes).tolist():
-            own, branch = nodes == node, worlds.ledger.branches[None, None if node < 0 else node]
+        levels, found = curve["level_m"].to_numpy(), np.zeros((draws.count, len(curve)))
+        for node in set(nodes):
+            own = [other == node for other in nodes]
+            storm_set = events.runs[TreeKey(model_node=node)].tree.system.storms
             found[own] = passing_by_node(
-                branch.tree.system.storms, rows.get_loc(reach), levels, worlds.storm_rates[own], tilts[own]
+                storm_set, rows.get_loc(reach), levels, samples.rates[own], tilts[own]
             )
         tables[reach] = pd.DataFrame({"level_m": levels}).join(band(found))
     return stacked(tables, "reach")
 
 
-def system_fragility(worlds: Worlds, basins: list[str]) -> pd.DataFrame:
-    assert worlds.ledger.best
-    storms = worlds.ledger.best.tree.system.storms
-    chances = np.array([worlds.fragility(number) for number in range(SLICE)], np.float32)
+def system_fragility(events: StormEvents, draws: Draws, basins: list[str]) -> pd.DataFrame:
+    storms = events.tree.system.storms
+    chances = np.array([events.failing(Sample(draws, number)) for number in range(SLICE)], np.float32)
     places = pd.MultiIndex.from_product([storms.names, basins], names=["storm", "basin"]).to_frame(
         index=False
     )
     places.insert(1, "cause", np.repeat(storms.causes, len(basins)))
-    return places.join(band(chances))
+    return places.join(band(np.minimum(chances, 1)))
 
 
-def failure_modes(worlds: Worlds, basins: list[str]) -> pd.DataFrame:
+def failure_modes(events: StormEvents, draws: Draws, basins: list[str]) -> pd.DataFrame:
     """The storms' failures, parted by their reaches' chances of each mode.
 
     Gates and transitions count as stability.
     """
+    samples, system = events.samples(Sample(draws, 0)), events.tree.system
+    members = np.zeros((system.reaches, len(basins)))
+    members[system.works.segments["reach"], system.basin[system.works.segments["subbasin"]]] = 1
+    members[:, -1] = 1
     found = np.zeros((len(basins), 2))
-    for key in set(worlds.keys):
-        tree, own = (
-            worlds.ledger.branches[key].tree,
-            [n for n, other in enumerate(worlds.keys) if other == key],
-        )
-        basin = np.append(tree.system.basin, -1)[tree.system.structures.subbasin]
-        members = np.column_stack([np.equal.outer(basin, np.arange(len(basins) - 1)), basin >= 0])
-        modes = np.einsum("srm,rb->sbm", tree.failures.modes, members)
-        failing = sum(worlds.storm_rates[n][:, None] * worlds.fragility(n) for n in own)
+    for key in dict.fromkeys(samples.keys):
+        numbers = [number for number, other in enumerate(samples.keys) if other == key]
+        modes = np.einsum("srm,rb->sbm", events.runs[key].tree.failures.modes, members)
+        failing = sum(samples.rates[n][:, None] * events.failing(Sample(draws, n)) for n in numbers)
         erosion = modes[..., 2] / np.maximum(modes.sum(axis=2), 1e-300)
         found += np.transpose([(failing * erosion).sum(axis=0), (failing * (1 - erosion)).sum(axis=0)])
     shares = found / np.where(found.any(axis=1), found.sum(axis=1), np.nan)[:, None]

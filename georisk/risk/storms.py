@@ -5,17 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from georisk.consequences.damage import Damages
-from georisk.consequences.pools import PoolCurves, StageWeights
+from georisk.consequences.mortality import Mortality
+from georisk.consequences.pools import PoolCurves, PoolMortality
 from georisk.core.arrays import FloatArray
 from georisk.core.tables import stacked
-from georisk.defenses.fragility import MODES
-from georisk.flood.tree.run import PoolEvents, Tree
-from georisk.flood.tree.states import BATCHES
+from georisk.event_tree.run import Tree
+from georisk.event_tree.states import BATCHES, EXACT
 from georisk.inputs.model import Inputs
 from georisk.risk.exceedance import curve_table, exceedance, thinned, value_at
 from georisk.risk.hazard_curves import HazardCurves, hazard_curves
-from georisk.risk.tally import Toll
+from georisk.risk.reach_ranking import rank_reaches
+from georisk.risk.sampling import Sample
+from georisk.risk.storm_events import StormEvents, ranking_measure
 
 RETURN_PERIODS = (50, 100, 500)
 _BRANCHES = (
@@ -31,37 +32,32 @@ class StormRisk:
     stages: pd.DataFrame  # by subbasin and return period: stage_m (NaN if dry) and stage_error_m
     totals: dict[str, float]
     hazard: HazardCurves
+    routing: str  # how the water inside was found, in words
 
 
-def storm_toll(
-    tree: Tree, curves: PoolCurves, damages: Damages | None, inputs: Inputs, with_breaches: bool = True
-) -> Toll:
-    events = tree.events
-    counted = events.rates * (with_breaches | ~events.breached)
-    by_stage = StageWeights(events.stages, curves.stages).rates(counted)
-    return Toll(
-        counted,
-        np.isfinite(events.stages),
-        curves.read(curves.fatalities, events.stages),
-        curves.read(curves.damage, events.stages),
-        curves.individual_risk(by_stage, inputs),
-        damages.expected(curves.stages, by_stage) if damages else None,
-        tree.system.storms.rates @ tree.failures.basins * with_breaches,
-    )
+def _sampled_shares(tree: Tree, chosen: np.ndarray) -> FloatArray:
+    """By event, its share of the chance of its storm's chosen events."""
+    chances = tree.events.chances * chosen
+    return chances / np.maximum(np.bincount(tree.events.storm, chances), 1e-300)[tree.events.storm]
 
 
-def _batch_weights(events: PoolEvents) -> list[FloatArray]:
+def _batch_weights(tree: Tree) -> list[FloatArray]:
     """The events' rates as each batch alone would have them. Empty if no event was sampled."""
-    found: list[FloatArray] = []
-    for batch in range(BATCHES if events.batch.max() >= 0 else 0):
-        own = events.rates * np.isin(events.batch, (batch, -1))
-        found.append(
-            own
-            * (np.bincount(events.storm, events.rates) / np.maximum(np.bincount(events.storm, own), 1e-300))[
-                events.storm
-            ]
-        )
-    return found
+    events, is_sampled = tree.events, tree.events.batch != EXACT
+    sampled_rates = np.bincount(events.storm, tree.rates * is_sampled)[events.storm]
+    return [
+        np.where(is_sampled, sampled_rates * _sampled_shares(tree, events.batch == batch), tree.rates)
+        for batch in range(BATCHES if is_sampled.any() else 0)
+    ]
+
+
+def _expected_error(tree: Tree, losses: FloatArray) -> float:
+    """The standard error of an expected loss, from how each batch departs from its storms' means."""
+    events, is_sampled = tree.events, tree.events.batch != EXACT
+    means = np.bincount(events.storm, _sampled_shares(tree, is_sampled) * losses)
+    departures = tree.rates * (losses - means[events.storm])
+    by_batch = np.bincount(events.batch[is_sampled], departures[is_sampled], BATCHES)
+    return float(np.sqrt(BATCHES) * by_batch.std(ddof=1))
 
 
 def _error(estimates: list[float]) -> float:
@@ -89,11 +85,11 @@ def _stage_frequency(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     events, periods, rows, curves = tree.events, _supported_periods(tree, inputs), [], {}
     for name, own, floor in zip(
-        inputs.subbasins["id"], events.stages.T, tree.system.pools.floors, strict=True
+        inputs.subbasins["id"], events.floods.stages.T, tree.system.pools.floors, strict=True
     ):
         wet = np.flatnonzero(np.isfinite(own))
         wet = wet[np.argsort(own[wet])]
-        whole = exceedance(own[wet], events.rates[wet])
+        whole = exceedance(own[wet], tree.rates[wet])
         parts = [
             exceedance(own[used], weights[used]) for weights in batches for used in [wet[weights[wet] > 0]]
         ]
@@ -105,31 +101,8 @@ def _stage_frequency(
     return stages, pd.concat(curves, names=["subbasin"]).reset_index("subbasin")
 
 
-def _reaches(tree: Tree, inputs: Inputs, measure: str, expected: float) -> pd.DataFrame:
-    modes, fragilities = (
-        np.tensordot(tree.system.storms.rates, tree.failures.modes, 1),
-        tree.system.fragilities,
-    )
-    table = pd.DataFrame(
-        {
-            "reach": inputs.reaches["id"],
-            "subbasin": inputs.reaches["subbasin"],
-            "fragility": [fragilities[row].source if row in fragilities else "" for row in range(len(modes))],
-            "failure_frequency": modes.sum(axis=1),
-            **{f"by_{mode}": modes[:, number] for number, mode in enumerate(MODES)},
-            "share_of_risk": tree.shares / max(expected, 1e-300),
-            f"removed_{measure}": tree.removed,
-            "share_removed": tree.removed / max(expected, 1e-300),
-        }
-    ).iloc[list(fragilities)]
-    table = table.sort_values(
-        ["share_removed", "share_of_risk"], ascending=False, kind="stable", ignore_index=True
-    )
-    table.insert(0, "rank", table.index + 1)
-    return table
-
-
-def _by_storm(tree: Tree, inputs: Inputs, toll: Toll) -> dict[str, pd.DataFrame]:
+def _by_storm(tree: Tree, inputs: Inputs, by_subbasin: dict[str, FloatArray]) -> dict[str, pd.DataFrame]:
+    """`by_subbasin` has the fatalities and the damage by event and subbasin, as far as they are known."""
     storms, events, basins = tree.system.storms, tree.events, list(dict.fromkeys(inputs.subbasins["basin"]))
     table = pd.DataFrame(
         {"storm": storms.names, "cause": storms.causes, "category": storms.categories, "rate": storms.rates}
@@ -137,16 +110,15 @@ def _by_storm(tree: Tree, inputs: Inputs, toll: Toll) -> dict[str, pd.DataFrame]
     parts = pd.DataFrame({"basin": basins}).merge(table[["category"]], how="cross")
     parts["failure_frequency"] = (storms.rates[:, None] * tree.failures.basins).T.ravel()
     table["failure_probability"], curves = tree.failures.system, {}
-    for name, losses in (("fatalities", toll.deaths), ("damage", toll.damage)):
-        if losses is not None:
-            own = [losses[:, tree.system.basin == number].sum(axis=1) for number in range(len(basins))]
-            expected = np.array([np.bincount(events.storm, events.rates * loss) for loss in own])
-            table[f"expected_{name}"], parts[f"expected_{name}"] = expected.sum(axis=0), expected.ravel()
-            if name == "fatalities":
-                curves = {
-                    basin: curve_table(name, loss, events.rates)
-                    for basin, loss in zip(basins, own, strict=True)
-                }
+    for name, losses in by_subbasin.items():
+        by_basin = [losses[:, tree.system.basin == number].sum(axis=1) for number in range(len(basins))]
+        expected = np.array([np.bincount(events.storm, tree.rates * loss) for loss in by_basin])
+        table[f"expected_{name}"], parts[f"expected_{name}"] = expected.sum(axis=0), expected.ravel()
+        if name == "fatalities":
+            curves = {
+                basin: curve_table(name, loss, tree.rates)
+                for basin, loss in zip(basins, by_basin, strict=True)
+            }
     index = pd.MultiIndex.from_product(
         [storms.names, inputs.subbasins["id"], *_BRANCHES],
         names=["storm", "subbasin", "gates", "overtopped", "outcome"],
@@ -161,7 +133,12 @@ def _by_storm(tree: Tree, inputs: Inputs, toll: Toll) -> dict[str, pd.DataFrame]
 
 def _stage_losses(curves: PoolCurves, floors: FloatArray, tops: pd.Series, inputs: Inputs) -> pd.DataFrame:
     """Each subbasin's elevation-loss and elevation-fatality curves, every 10 cm up to its highest flood."""
-    columns = {"flooded_area_km2": curves.area, "fatalities": curves.fatalities, "damage": curves.damage}
+    life, fatalities = inputs.spec.life, None
+    if curves.people is not None:
+        fatalities = (1 - life.default_evacuation.share) * PoolMortality(
+            curves, Mortality.of(life)
+        ).fatalities
+    columns = {"flooded_area_km2": curves.area, "fatalities": fatalities, "damage": curves.damage}
     tables = {}
     for row, name in enumerate(inputs.subbasins["id"]):
         stages = (
@@ -174,24 +151,54 @@ def _stage_losses(curves: PoolCurves, floors: FloatArray, tops: pd.Series, input
     return stacked(tables, "subbasin")
 
 
-def summarise_storms(tree: Tree, curves: PoolCurves, toll: Toll, inputs: Inputs) -> StormRisk:
-    events, batches, deaths = tree.events, _batch_weights(tree.events), toll.deaths
-    measure, by_stage = curves.ranked_by
-    losses = StageWeights(events.stages, curves.stages).totals(by_stage)
-    stages, frequency = _stage_frequency(tree, inputs, batches)
-    reaches = _reaches(tree, inputs, measure, float(events.rates @ losses))
+def _flood_timing(tree: Tree, inputs: Inputs) -> pd.DataFrame:
+    """By subbasin: how the floods rise and fall to which outside water adds, as means over their rates."""
+    events = tree.events
+    rates = tree.rates[:, None] * (events.floods.from_outside & (events.times_under_water > 0))
+    drains = np.isfinite(events.times_under_water)
+
+    def mean(values: np.ndarray, weights: FloatArray) -> FloatArray:
+        total = weights.sum(axis=0)
+        return (weights * np.where(weights > 0, values, 0)).sum(axis=0) / np.where(total > 0, total, np.nan)
+
+    return pd.DataFrame(
+        {
+            "subbasin": inputs.subbasins["id"],
+            "flood_frequency": rates.sum(axis=0),
+            "rise_rate_mh": 3600 * mean(events.rise_rates, rates),
+            "share_rising_rapidly": mean(np.isfinite(events.floods.rapid_low), rates),
+            "time_under_water_h": mean(events.times_under_water, rates * drains) / 3600,
+            "share_left_standing": mean(~drains, rates),
+        }
+    )
+
+
+def summarise_storms(events: StormEvents) -> StormRisk:
+    tree, curves, inputs = events.tree, events.curves, events.inputs
+    named = zip(("fatalities", "damage"), events.by_subbasin(Sample.best()), strict=True)
+    by_subbasin = {name: losses for name, losses in named if losses is not None}
     totals = {
         "failure_frequency": float(tree.system.storms.rates @ tree.failures.system),
-        "sampled_states": int((events.batch >= 0).sum()),
+        "sampled_states": int((tree.events.batch != EXACT).sum()),
     }
-    if deaths is not None:
-        totals["expected_fatalities_error"] = _error([float(weights @ losses) for weights in batches])
-    tables = {"reach_ranking": reaches, "return_periods": stages, "stage_frequency": frequency}
+    for name, losses in by_subbasin.items():
+        totals[f"expected_{name}_error"] = _expected_error(tree, losses.sum(axis=1))
+
+    stages, frequency = _stage_frequency(tree, inputs, _batch_weights(tree))
     tops = frequency.groupby("subbasin")["stage_m"].max()
-    tables["stage_losses"] = _stage_losses(curves, tree.system.pools.floors, tops, inputs)
+    tables = {
+        "return_periods": stages,
+        "stage_frequency": frequency,
+        "stage_losses": _stage_losses(curves, tree.system.pools.floors, tops, inputs),
+        **_by_storm(tree, inputs, by_subbasin),
+    }
+    if tree.effects:
+        measure = ranking_measure(curves)
+        losses = by_subbasin[measure] if by_subbasin else curves.read(curves.area, tree.events.floods.stages)
+        tables["reach_ranking"] = rank_reaches(tree, inputs, measure, float(tree.rates @ losses.sum(axis=1)))
+    if tree.routing.is_timed:
+        tables["flood_timing"] = _flood_timing(tree, inputs)
+    periods = list(inputs.spec.output.return_periods or RETURN_PERIODS)
     return StormRisk(
-        tables | _by_storm(tree, inputs, toll),
-        stages,
-        totals,
-        hazard_curves(tree.system, inputs, list(inputs.spec.output.return_periods or RETURN_PERIODS)),
+        tables, stages, totals, hazard_curves(tree.system, inputs, periods), tree.routing.description
     )

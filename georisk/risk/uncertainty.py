@@ -1,4 +1,4 @@
-"""How sure each result is: its spread over the worlds, and where that comes from (IPET 2006, appendix 11)."""
+"""How sure each result is: its spread over the samples, and the sources of that (IPET 2006, appendix 11)."""
 
 from collections import defaultdict
 from collections.abc import Callable
@@ -11,14 +11,13 @@ import pandas as pd
 from georisk.core.arrays import FloatArray
 from georisk.core.tables import stacked
 from georisk.core.workers import Workers
+from georisk.risk.catalog import Catalog
 from georisk.risk.exceedance import exceedance
-from georisk.risk.ledger import Ledger
-from georisk.risk.risk_maps import RiskMaps
-from georisk.risk.sampling import Draws, band, log_variance
+from georisk.risk.risk_maps import risk_factors, risk_maps
+from georisk.risk.sampling import Draws, Sample, band, log_variance
 from georisk.risk.storm_bands import StageBands, failure_modes, hazard_bands, system_fragility
 from georisk.risk.storms import StormRisk
-from georisk.risk.tally import Risk
-from georisk.risk.worlds import World, Worlds, best_world
+from georisk.risk.totals import Risk, annual_totals
 from georisk.study.consequences import SLICE
 
 WHOLE = "whole system"
@@ -28,12 +27,12 @@ _TOTALS = ["flood_probability", "expected_fatalities", "expected_damage"]
 
 @dataclass(frozen=True)
 class Spread:
-    """What each world gives."""
+    """What each sample gives."""
 
     totals: pd.DataFrame  # _TOTALS, and failure_frequency
     failures: pd.DataFrame  # a column for each basin, and the whole
     sizes: dict[str, FloatArray]  # at which the curves of "fatalities" and "damage" are read
-    curves: dict[str, FloatArray]  # [world, size]
+    curves: dict[str, FloatArray]  # [sample, size]
 
 
 @dataclass(frozen=True)
@@ -44,52 +43,53 @@ class Uncertainty:
     maps: dict[str, FloatArray]  # individual risk by fractile, and the chance of passing each criterion
 
 
-def _figures(world: World) -> list[Any]:
-    return [world.flooding, world.rates @ world.deaths, world.rates @ world.damage, *world.failures]
-
-
 def _sizes(curve: pd.DataFrame) -> FloatArray:
     """Four decades up to the best estimate's largest, and beyond it."""
     return np.geomspace(curve.iloc[-1, 0] / 1e4, 4 * curve.iloc[-1, 0], CURVE_POINTS)
 
 
 class _Job(NamedTuple):
-    """A slice of the worlds, and what to read in each."""
+    """A slice of the samples, and what to read in each."""
 
     first: int
     only: str | None = None
     sizes: dict[str, FloatArray] = {}
-    readers: dict[str, Callable[[World], FloatArray]] = {}
+    readers: dict[str, Callable[[Catalog, Sample], FloatArray]] = {}
 
 
-def _draws(ledger: Ledger, only: str | None = None) -> Draws:
-    spec = ledger.inputs.spec.uncertainty
+def _draws(catalog: Catalog, only: str | None = None) -> Draws:
+    spec = catalog.inputs.spec.uncertainty
     assert spec is not None
     return Draws(spec.samples, spec.seed, only)
 
 
-def _weigh(ledger: Ledger, job: _Job) -> dict[str, FloatArray]:
-    worlds, found = Worlds(ledger, _draws(ledger, job.only)), defaultdict[str, list[Any]](list)
+def _weigh(catalog: Catalog, job: _Job) -> dict[str, FloatArray]:
+    draws, found = _draws(catalog, job.only), defaultdict[str, list[Any]](list)
     for number in range(job.first, job.first + SLICE):
-        found["figures"].append(_figures(world := worlds[number]))
+        sample = Sample(draws, number)
+        losses = catalog.losses(sample)
+        totals = annual_totals(losses)
+        found["figures"].append([*(totals.get(name, 0) for name in _TOTALS), *losses.failures])
         for name, sizes in job.sizes.items():
-            losses = world.deaths if name == "fatalities" else world.damage
-            classes = np.searchsorted(sizes, losses[own := losses >= sizes[0]], "right") - 1
-            curve = exceedance(np.arange(len(sizes)), np.bincount(classes, world.rates[own], len(sizes)))
+            by_event = losses.deaths if name == "fatalities" else losses.damage
+            assert by_event is not None
+            large = by_event >= sizes[0]
+            classes = np.searchsorted(sizes, by_event[large], "right") - 1
+            curve = exceedance(np.arange(len(sizes)), np.bincount(classes, losses.rates[large], len(sizes)))
             found[name].append(curve[1])
         for name, read in job.readers.items():
-            found[name].append(read(world))
+            found[name].append(read(catalog, sample))
     return {name: np.array(rows) for name, rows in found.items()}
 
 
-def _weigh_all(ledger: Ledger, jobs: list[_Job], workers: Workers) -> dict[str, FloatArray]:
-    parts = list(workers.map(_weigh, ledger, jobs))
+def _weigh_all(catalog: Catalog, jobs: list[_Job], workers: Workers) -> dict[str, FloatArray]:
+    parts = list(workers.map(_weigh, catalog, jobs))
     return {name: np.concatenate([part[name] for part in parts if name in part]) for name in parts[0]}
 
 
-def _slices(ledger: Ledger, risk: Risk) -> list[_Job]:
+def _slices(catalog: Catalog, risk: Risk) -> list[_Job]:
     sizes = {own.columns[0]: _sizes(own) for own in (risk.fn_curve, risk.loss_curve) if len(own)}
-    return [_Job(first, None, sizes) for first in range(0, _draws(ledger).count, SLICE)]
+    return [_Job(first, None, sizes) for first in range(0, _draws(catalog).count, SLICE)]
 
 
 def _spread(found: dict[str, FloatArray], sizes: dict[str, FloatArray], risk: Risk) -> Spread:
@@ -104,12 +104,12 @@ def _spread(found: dict[str, FloatArray], sizes: dict[str, FloatArray], risk: Ri
     )
 
 
-def find_spread(ledger: Ledger, risk: Risk, workers: Workers) -> Spread:
-    jobs = _slices(ledger, risk)
-    return _spread(_weigh_all(ledger.portable(), jobs, workers), jobs[0].sizes, risk)
+def find_spread(catalog: Catalog, risk: Risk, workers: Workers) -> Spread:
+    jobs = _slices(catalog, risk)
+    return _spread(_weigh_all(catalog.portable(), jobs, workers), jobs[0].sizes, risk)
 
 
-def _shares(ledger: Ledger, draws: Draws, spread: Spread, workers: Workers) -> pd.DataFrame:
+def _shares(catalog: Catalog, draws: Draws, spread: Spread, workers: Workers) -> pd.DataFrame:
     """Each source alone, over all together. They do not add up to 1 exactly, since the sources interact."""
     whole, columns = np.column_stack([spread.totals.reindex(columns=_TOTALS), spread.failures]), {}
     varied = log_variance(whole.mean(axis=0), whole.std(axis=0))
@@ -119,7 +119,7 @@ def _shares(ledger: Ledger, draws: Draws, spread: Spread, workers: Workers) -> p
     }
     for source in draws.sources:
         jobs = [_Job(first, source) for first in range(0, draws.count, SLICE)]
-        alone = whole if len(draws.sources) == 1 else _weigh_all(ledger, jobs, workers)["figures"]
+        alone = whole if len(draws.sources) == 1 else _weigh_all(catalog, jobs, workers)["figures"]
         shares = log_variance(alone.mean(axis=0), alone.std(axis=0)) / np.where(
             varied > 1e-20, varied, np.nan
         )
@@ -139,15 +139,13 @@ def _described(samples: FloatArray) -> pd.DataFrame:
     return table
 
 
-def find_uncertainty(ledger: Ledger, risk: Risk, storms: StormRisk | None, workers: Workers) -> Uncertainty:
-    worlds, portable = Worlds(ledger, draws := _draws(ledger)), ledger.portable()
-    stages, risks = (
-        StageBands(ledger, storms) if storms else None,
-        None if risk.individual is None else RiskMaps(ledger),
-    )
-    jobs = [job._replace(readers={"stages": stages.read} if stages else {}) for job in _slices(ledger, risk)]
-    if risks:
-        jobs[0].readers["risks"] = risks.reader
+def find_uncertainty(catalog: Catalog, risk: Risk, storms: StormRisk | None, workers: Workers) -> Uncertainty:
+    draws, portable = _draws(catalog), catalog.portable()
+    catalog.losses(Sample(draws, 0))  # so that the draws list every source that the events have
+    stages = StageBands(catalog.storms, storms) if catalog.storms and storms else None
+    jobs = [job._replace(readers={"stages": stages.read} if stages else {}) for job in _slices(catalog, risk)]
+    if risk.individual is not None:
+        jobs[0].readers["risks"] = risk_factors
     found = _weigh_all(portable, jobs, workers)
     spread = _spread(found, jobs[0].sizes, risk)
     totals, maps, basins = (
@@ -155,10 +153,10 @@ def find_uncertainty(ledger: Ledger, risk: Risk, storms: StormRisk | None, worke
         dict[str, FloatArray](),
         list(spread.failures),
     )
-    if risks:
-        maps, highest = risks.maps(found["risks"])
+    if risk.individual is not None:
+        maps, highest = risk_maps(catalog, found["risks"])
         totals.loc["max_individual_risk"] = _described(highest[:, None]).iloc[0]
-    best = best_world(ledger).failures[-1]
+    best = catalog.losses(Sample.best()).failures[-1]
     totals.insert(0, "best_estimate", pd.Series(risk.totals | {"failure_frequency": best}))
     failing = _described(spread.failures.to_numpy()).drop(columns=["mean_error", "p95_error"])
     failing.insert(2, "ratio_p95_p05", failing["p95"] / failing["p05"].where(failing["p05"] > 0))
@@ -172,10 +170,10 @@ def find_uncertainty(ledger: Ledger, risk: Risk, storms: StormRisk | None, worke
     for name, table in (("fatalities", "fn_curve_bands"), ("damage", "loss_curve_bands")):
         if name in spread.sizes:
             tables[table] = pd.DataFrame({name: spread.sizes[name]}).join(band(spread.curves[name]))
-    if stages and storms:
+    if stages and storms and catalog.storms:
         tables |= stages.tables(found["stages"]) | {
-            "hazard_curve_bands": hazard_bands(worlds, storms),
-            "system_fragility": system_fragility(worlds, basins),
-            "failure_modes": failure_modes(worlds, basins),
+            "hazard_curve_bands": hazard_bands(catalog.storms, draws, storms),
+            "system_fragility": system_fragility(catalog.storms, draws, basins),
+            "failure_modes": failure_modes(catalog.storms, draws, basins),
         }
     return Uncertainty(draws.sources, spread, tables, maps)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, PlainValidator, model_validator
@@ -48,12 +48,22 @@ Amount = Annotated[float, or_distribution(_at_least(0))]
 LogSpread = Annotated[float, Field(ge=0, le=2)]
 
 
+class Evacuation(NamedTuple):
+    source: str  # its name among the sources of uncertainty
+    share: float  # of the people, who leave in time
+
+
 class LifeSpec(Table):
     mortality: Literal["katrina", "jonkman"] = "katrina"
     evacuation: Share | None = None
     mortality_mean: Annotated[float, or_distribution(_at_least(-np.inf), -np.inf)] | None = None
     mortality_deviation: Annotated[float, or_distribution(_at_least(0.01), 0.01)] | None = None
     breach_zone_mortality: Share | None = None
+
+    @property
+    def default_evacuation(self) -> Evacuation:
+        """For floods that have none of their own."""
+        return Evacuation("evacuation", 0.0 if self.evacuation is None else self.evacuation)
 
 
 class AssetSpec(Table):
@@ -82,6 +92,7 @@ class DamageSpec(Table):
     curves: values.Tiles = []
     region: Name | None = None
     occupancies: dict[str, Annotated[tuple[str, str], PlainValidator(_curve_names)]] = {}
+    homes: list[Name] = []
     floor_height: values.Height | None = None
     elevation_loss: FileSpec | None = None
     value_factor: Amount = 1.0

@@ -11,6 +11,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from georisk.core.notes import quoted, suggest
 from georisk.study import values
+from georisk.study.consequences import Evacuation, Share
 from georisk.study.distributions import Uncertain, or_distribution
 from georisk.study.quantities import DISCHARGE, LENGTH, PRESSURE, SPEED, Kind, is_number, parse_quantity, show
 from georisk.study.values import Duration, FileSpec, Height, Length, LonLat, Name, Table
@@ -201,6 +202,7 @@ class HurricanesSpec(Table):
     search: Length = 5000.0
     waves: bool = True
     rain: bool = True
+    evacuation: Share | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -227,6 +229,7 @@ class _CauseSpec(Table):
     base_level: Height | None = None
     events: Annotated[int, Field(ge=10, le=2000)] = 100
     tidal: bool = True
+    evacuation: Share | None = None
 
     def need_shape(self) -> None:
         if len(self.given("duration", "shape")) != 1:
@@ -281,7 +284,7 @@ class RiverSpec(_CauseSpec):
             raise ValueError("needs either a rating curve or a critical_discharge.")
         if self.rating:
             self.need_shape()
-        elif unused := self.given("reaches", "duration", "shape", "base_level"):
+        elif unused := self.given("reaches", "duration", "shape", "base_level", "evacuation"):
             raise ValueError(f"has {unused[0]}, which only goes with a rating curve. Remove it.")
         return self
 
@@ -302,7 +305,11 @@ class HazardSpec(Table):
     rivers: list[RiverSpec] = []
     future: FutureSpec | None = None
     surge_error: Literal["ipet", "none"] = "ipet"
+    routing: Literal["ipet", "timed"] = "ipet"
+    time_step_factor: Annotated[float, Field(ge=0.05, le=1)] = 1.0
+    rain_duration: Duration = 24 * 3600.0
     pumping_time: Duration = 24 * 3600.0
+    evacuation: Share | None = None
     samples: Annotated[int, Field(ge=1000, le=5_000_000)] = 32_000
     seed: Annotated[int, Field(ge=0)] = 0
 
@@ -310,6 +317,21 @@ class HazardSpec(Table):
     def causes(self) -> list[WaterLevelsSpec | RiverSpec]:
         """Those that the user names."""
         return [*self.water_levels, *self.rivers]
+
+    @property
+    def evacuations(self) -> dict[str, Evacuation]:
+        """By cause, where the cause itself or else `[hazard]` gives one."""
+        own: dict[str, float | None] = {TABLED: None} if self.storms else {}
+        if self.hurricanes:
+            own[HURRICANES] = self.hurricanes.evacuation
+        own |= {cause.name: cause.evacuation for cause in self.causes}
+        found = {}
+        for name, share in own.items():
+            if share is not None:
+                found[name] = Evacuation(f"evacuation in {name}", share)
+            elif self.evacuation is not None:
+                found[name] = Evacuation("evacuation in storms", self.evacuation)
+        return found
 
     @property
     def loads_reaches(self) -> bool:

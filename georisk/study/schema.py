@@ -73,6 +73,11 @@ class DefensesSpec(Table):
     fragility_length: Length | None = None
     sea_level: Height = 0.0
     weir_scatter: Fraction = 0.0
+    breach_width: Length = 100.0
+
+    @property
+    def given_sea_level(self) -> float | None:
+        return self.sea_level if "sea_level" in self.model_fields_set else None
 
 
 class GenerateSpec(Table):

@@ -9,13 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from georisk.core import constants
 from georisk.core.arrays import BoolArray, FloatArray, IntArray, Records
 
-GRAVITY = 9.81
+GRAVITY = constants.GRAVITY
 DRY = 1e-4  # m of water over a face, below which nothing flows
 CLOSED = 1e6  # the sill of a face that passes no water
-WET = 0.01  # m; shallower water is not mapped, and has not arrived
-RISE_DEPTH = 1.5  # m over which the rise rate is averaged (Jonkman 2008)
+WET = constants.WET
+RISE_DEPTH = constants.RISE_DEPTH
 
 DEPTH = 0  # volume over the whole cell's area
 PENDING = 1  # depth still to be added: sources, and what float32 could not hold of the last sum

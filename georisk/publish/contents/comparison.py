@@ -20,6 +20,7 @@ _RISK = [
     "fatalities_averted",
     "expected_damage",
     "damage_averted",
+    "performance_kept",
 ]
 
 

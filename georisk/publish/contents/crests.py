@@ -27,6 +27,7 @@ _LENGTHS = (
     "lidar_crest",
     "difference",
     "design_level",
+    "breach_width",
     "offset",
     "toe",
     "height",

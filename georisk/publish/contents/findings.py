@@ -8,7 +8,7 @@ from georisk.publish.contents.uncertainty import uncertainty_findings
 from georisk.publish.publication import Publication
 from georisk.publish.wording import chance, number
 from georisk.risk.assessment import Assessment
-from georisk.risk.tally import Risk
+from georisk.risk.totals import Risk
 
 
 def _listed(names: list[str]) -> str:

@@ -13,9 +13,10 @@ from georisk.publish.map_figure import draw_map
 from georisk.publish.publication import RISK, SOURCES, Publication
 from georisk.publish.themes import Style, Symbol
 from georisk.publish.wording import power_of_ten
-from georisk.risk.assessment import GENERATED, NAMED, STORMS, Assessment
+from georisk.risk.assessment import Assessment
 from georisk.risk.criteria import INDIVIDUAL_LIMITS
-from georisk.risk.tally import Risk
+from georisk.risk.events import GENERATED, NAMED, STORMS
+from georisk.risk.totals import Risk
 
 _SOURCES = {NAMED: "Named scenarios alone", STORMS: "Storms alone", GENERATED: "Generated scenarios alone"}
 _CONTOUR_WIDTHS = {1e-6: 0.1, 1e-5: 0.25, 1e-4: 0.45}

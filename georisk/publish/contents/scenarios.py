@@ -19,8 +19,8 @@ from georisk.publish.map_figure import draw_map
 from georisk.publish.publication import SCENARIOS, Publication, RasterEntry
 from georisk.publish.themes import Style, Symbol
 from georisk.publish.wording import chance, number
-from georisk.risk.assessment import GENERATED, Assessment
-from georisk.risk.tally import individual_risk
+from georisk.risk.assessment import Assessment
+from georisk.risk.events import GENERATED
 
 MANY, SHOWN = 20, 8  # generated scenarios
 
@@ -76,7 +76,7 @@ def add_scenario(publication: Publication, outcome: Outcome, terrain: Terrain, f
             name: getattr(flood, name) for name in ("velocity", "depth_velocity", "rise_rate", "arrival_time")
         },
         "mortality": outcome.mortality,
-        "individual_risk": individual_risk(outcome),
+        "individual_risk": outcome.individual_risk,
     }
     for name, values in maps.items():
         if values is not None:

@@ -5,6 +5,7 @@ import pandas as pd
 from geopandas import GeoDataFrame
 from matplotlib.figure import Figure
 
+from georisk.core.notes import quoted
 from georisk.flood.still import level_pool
 from georisk.inputs.model import Inputs
 from georisk.publish import themes
@@ -77,17 +78,24 @@ def _draw_stage_frequency(table: pd.DataFrame, bands: pd.DataFrame | None, units
 
 
 def storm_findings(storms: StormRisk) -> list[str]:
-    found = [
-        "In storms, the chance that a levee or wall breaches is "
-        f"{chance(storms.totals['failure_frequency'])} a year."
-    ]
-    if len(ranking := storms.tables["reach_ranking"]) and (first := ranking.iloc[0])["share_removed"] > 0:
+    breaching = -np.expm1(-storms.totals["failure_frequency"])
+    found = [f"In storms, the chance that a levee or wall breaches is {chance(breaching)} a year."]
+    ranking = storms.tables["reach_ranking"]
+    first = ranking[ranking["stretch"].isin(ranking["stretch"][:1])]
+    if (gain := first["share_removed"].sum()) > 0:
+        what = "reach to fix first is" if len(first) == 1 else "stretch to fix first is made of"
         found.append(
-            f'The reach to fix first is "{first["reach"]}". If it could not fail, the risk from storms '
-            "would fall by "
-            f"{100 * first['share_removed']:.0f} %."
+            f"The {what} {quoted(first['reach'])}. If it could not fail, the risk from storms would fall by "
+            f"{100 * gain:.0f} %."
         )
     return found
+
+
+def _ranking_to_read(ranking: pd.DataFrame) -> pd.DataFrame:
+    unread = ["subbasin", "by_feature", "by_stability", "by_erosion"]
+    if ranking["stretch"].is_unique:
+        unread.append("stretch")
+    return ranking.drop(columns=unread)
 
 
 def tell_storms(
@@ -106,9 +114,8 @@ def tell_storms(
         )
     publication.add_section("Storms")
     publication.tell(
-        f"{len(tables['storms']):,} storms were taken through the event tree, with the water as level "
-        "pools. Failure "
-        f"frequencies are computed, not sampled. {how}",
+        f"{len(tables['storms']):,} storms were taken through the event tree, with the water "
+        f"{storms.routing}. The outer line's failure frequencies are computed, not sampled. {how}",
         tables["storm_categories"].replace("", np.nan).dropna(axis=1, how="all"),
     )
     publication.add_section("Which reach to fix first", level=3)
@@ -123,11 +130,20 @@ def tell_storms(
         "reach_ranking", figure, "The share of the storms' risk that would go if a reach could not fail."
     )
     publication.tell(
-        "The share of risk follows the water that each reach lets in. The share removed is smaller "
-        "where another "
-        "reach would fail anyway, or where overtopping does the harm.",
-        tables["reach_ranking"].drop(columns=["subbasin", "by_feature", "by_stability", "by_erosion"]),
+        "The share of risk follows the water that each reach lets in. The share removed is smaller where "
+        "another reach would fail anyway, or where overtopping does the harm. The reaches of one stretch are "
+        "ranked together, and it may take all of them to gain their shares.",
+        _ranking_to_read(tables["reach_ranking"]),
     )
+    if "flood_timing" in tables:
+        publication.add_section("How the floods rise and fall", level=3)
+        publication.tell(
+            "Means over the floods that come from outside, at each subbasin's lowest ground. A flood rises "
+            "rapidly if it gains 1.5 m within 3 hours on any ground. Water is left standing where no pump "
+            "takes it out, or where a breach lets the outside in for good. The time under water is that of "
+            "the other floods.",
+            tables["flood_timing"],
+        )
     publication.add_section("Flood levels by return period", level=3)
     if len(tables["stage_frequency"]):
         figure = _draw_stage_frequency(tables["stage_frequency"], bands, publication.units)

@@ -19,8 +19,9 @@ from georisk.publish.contents.scenarios import Published
 from georisk.publish.contents.uncertainty import describe_uncertainty
 from georisk.publish.folder import list_files
 from georisk.publish.publication import Publication
-from georisk.risk.assessment import STORMS, Assessment
-from georisk.risk.tally import Risk
+from georisk.risk.assessment import Assessment
+from georisk.risk.events import STORMS
+from georisk.risk.totals import Risk
 
 FORMAT = 1
 
@@ -60,11 +61,11 @@ def describe_run(
             for name, own in assessment.sources.items()
         },
     }
-    if hazard := assessment.ledger.hazard:
+    if hazard := assessment.catalog.hazard:
         found["hazard"] = describe_hazard(hazard)
     if assessment.uncertainty:
         found["uncertainty"] = describe_uncertainty(assessment.uncertainty)
-    if (exposure := assessment.ledger.inputs.exposure) and len(exposure.buildings):
+    if (exposure := assessment.catalog.inputs.exposure) and len(exposure.buildings):
         found["buildings"] = exposure.buildings["status"].value_counts().to_dict()
     if storms := assessment.storms:
         found["sources"][STORMS] |= storms.totals

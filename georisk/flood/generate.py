@@ -9,8 +9,8 @@ from georisk.core.arrays import FloatArray
 from georisk.core.series import Series
 from georisk.defenses.system import Defenses
 from georisk.defenses.walls import Wall
-from georisk.flood.tree.failure import Failures
-from georisk.flood.tree.system import System
+from georisk.event_tree.failure import Failures
+from georisk.event_tree.system import System
 from georisk.inputs.model import Gap, Inputs, Overtopping, Scenario, Simulation
 from georisk.study.schema import BreachSpec, GenerateSpec, ScenarioSpec
 
@@ -44,7 +44,10 @@ def _stand_ins(sites: list[_Site], system: System, inputs: Inputs) -> FloatArray
 
     A reach with no site gives them to the nearest, in its own subbasin or else its own basin if it can.
     """
-    subbasin, own = system.structures.subbasin, np.array([site.reach for site in sites])
+    own = np.array([site.reach for site in sites])
+    segments = np.sort(system.outer_segments, order="length")
+    subbasin = np.zeros(system.reaches, int)
+    subbasin[segments["reach"]] = segments["subbasin"]  # that of the longest, which comes last
     shares = np.equal.outer(np.arange(len(subbasin)), own).astype(float)
     for reach in np.flatnonzero(~shares.any(axis=1)):
         distance = shapely.distance(inputs.reaches.geometry.iloc[reach], [site.point for site in sites])
@@ -65,7 +68,9 @@ def _classes(levels: FloatArray, rates: FloatArray, count: int) -> list[FloatArr
     return list(parts)
 
 
-def _scenario(name: str, site: _Site, rate: float, shape: Series, peak: float, width: float) -> Scenario:
+def _scenario(
+    name: str, site: _Site, rate: float, evacuation: float | None, shape: Series, peak: float, width: float
+) -> Scenario:
     """The breach is as deep as it will be when the water peaks."""
     level = Series(shape.times - shape.times[0], shape.values + peak - shape.values.max())
     start = max(level.times[level.values.argmax()] - _GROWTH["deepening_time"], 0.0)
@@ -86,7 +91,9 @@ def _scenario(name: str, site: _Site, rate: float, shape: Series, peak: float, w
     description = (
         f'Generated: reach "{site.wall.reach}" breaches under a typical storm of those that make it fail.'
     )
-    spec = ScenarioSpec.model_construct(name=name, description=description, probability=rate)
+    spec = ScenarioSpec.model_construct(
+        name=name, description=description, probability=rate, evacuation=evacuation
+    )
     return Scenario(
         spec, f'generated scenario "{name}"', Simulation(float(level.times[-1]), [gap], overtopping=over)
     )
@@ -96,6 +103,7 @@ def generate_scenarios(
     spec: GenerateSpec, system: System, failures: Failures, inputs: Inputs, defenses: Defenses
 ) -> list[Scenario]:
     storms = system.storms
+    leaving = [inputs.evacuation_in(cause).share for cause in storms.causes]
     blame = storms.rates[:, None] * failures.blame
     by_reach = {
         row: [wall for wall in defenses.walls if wall.reach == name]
@@ -104,7 +112,7 @@ def generate_scenarios(
     walls = {
         row: max(own, key=lambda wall: wall.line.length)
         for row, own in by_reach.items()
-        if row in system.fragilities
+        if row in system.outer_segments["reach"]
     }
     sites = _choose_sites(blame.sum(axis=0), walls, spec.sites)
     scenarios, taken = [], {scenario.name for scenario in inputs.spec.scenarios}
@@ -118,5 +126,6 @@ def generate_scenarios(
                 name += "+"
             rate, peak = total * rates.sum() / blame[:, site.reach].sum(), rates @ levels / rates.sum()
             shape = storms.hydrograph(int(rates.argmax()), site.reach)
-            scenarios.append(_scenario(name, site, float(rate), shape, float(peak), spec.width))
+            evacuation = float(np.average(leaving, weights=rates)) if inputs.evacuations else None
+            scenarios.append(_scenario(name, site, float(rate), evacuation, shape, float(peak), spec.width))
     return scenarios

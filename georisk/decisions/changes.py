@@ -1,0 +1,213 @@
+"""An option as a change to the model.
+
+Its parts are applied kind by kind in a fixed order, so the order in which they are listed changes nothing:
+crests, strength, pumps, gates, retention basins, the level of protection, homes, and evacuation.
+"""
+
+from collections.abc import Callable, Collection
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from geopandas import GeoDataFrame
+from scipy.optimize import brentq
+
+from georisk.core.arrays import BoolArray, FloatArray
+from georisk.decisions.homes import change_homes, shares_moved
+from georisk.decisions.strengthening import strengthened_scenarios
+from georisk.defenses.system import raise_reaches
+from georisk.event_tree.failure import compute_failures
+from georisk.flood.model import Model, build_model
+from georisk.hazard.causes import plan_hazard
+from georisk.hazard.storm_sets import behind_barriers
+from georisk.inputs.model import Inputs, Scenario, Simulation
+from georisk.inputs.storms import StormSet
+from georisk.study.decisions import GateSpec, MeasureSpec
+from georisk.study.distributions import scaled
+
+_OF_DEFENSES = ("raise_by", "raise_to", "failure_factor", "pumps", "gate", "basins")
+
+
+def _with_spec(inputs: Inputs, table: str, **changes: Any) -> Inputs:
+    changed = getattr(inputs.spec, table).model_copy(update=changes)
+    return replace(inputs, spec=inputs.spec.model_copy(update={table: changed}))
+
+
+def _with_keys(scenario: Scenario, **changes: Any) -> Scenario:
+    return replace(scenario, spec=scenario.spec.model_copy(update=changes))
+
+
+def _rarer(inputs: Inputs, names: Collection[str], factor: float) -> Inputs:
+    scenarios = [
+        _with_keys(scenario, probability=scaled(scenario.spec.probability, factor))
+        if scenario.given_name in names and scenario.spec.probability
+        else scenario
+        for scenario in inputs.scenarios
+    ]
+    return replace(inputs, scenarios=scenarios)
+
+
+def _chosen_reaches(inputs: Inputs, measure: MeasureSpec) -> BoolArray:
+    return inputs.reaches["id"].isin(measure.reaches or inputs.reaches["id"]).to_numpy()
+
+
+def _stronger(inputs: Inputs, factors: FloatArray | float) -> Inputs:
+    factors = inputs.reaches.get("failure_factor", 1.0) * factors
+    return replace(inputs, reaches=inputs.reaches.assign(failure_factor=factors))
+
+
+def with_basins(inputs: Inputs, basins: dict[str, str]) -> Inputs:
+    rivers = inputs.spec.hazard.rivers if inputs.spec.hazard else []
+    states = [river.model_copy(update={"basins": basins.get(river.name, river.basins)}) for river in rivers]
+    return _with_spec(inputs, "hazard", rivers=states)
+
+
+def _with_pumps(inputs: Inputs, measure: MeasureSpec) -> Inputs:
+    """Each stands on its subbasin's lowest ground, and runs in the scenarios that run all pumps."""
+    terrain, rows = inputs.terrain, []
+    for name, capacity in measure.pumps.items():
+        own = terrain.open & (terrain.subbasin == list(inputs.subbasins["id"]).index(name))
+        lowest = np.divmod(np.where(own, terrain.dem, np.inf).argmin(), terrain.grid.shape[1])
+        rows.append(
+            {
+                "id": f"{measure.name}: {name}",
+                "subbasin": name,
+                "group": "",
+                "capacity": capacity,
+                "reliability": measure.pump_reliability,
+                "backflow": 0.0,
+                "geometry": shapely.Point(terrain.grid.centres(*lowest)),
+            }
+        )
+    added = GeoDataFrame(rows)
+    scenarios = [
+        replace(scenario, water=replace(scenario.water, pumps=[*scenario.water.pumps, *added["id"]]))
+        if isinstance(scenario.water, Simulation) and scenario.spec.pumps is True
+        else scenario
+        for scenario in inputs.scenarios
+    ]
+    pumps = pd.concat([inputs.pumps, added] if len(inputs.pumps) else [added], ignore_index=True)
+    return replace(inputs, pumps=pumps, scenarios=scenarios)
+
+
+def _with_gate(inputs: Inputs, gate: GateSpec) -> Inputs:
+    assets = []
+    for asset in inputs.spec.damage.assets:
+        gates = {
+            name: asset.gates.get(name, 1) * (gate.failure_probability if name in gate.sections else 1)
+            for name in asset.sections
+        }
+        assets.append(asset.model_copy(update={"gates": gates}))
+    inputs = _rarer(_with_spec(inputs, "damage", assets=assets), gate.scenarios, gate.failure_probability)
+    if not gate.reaches:
+        return inputs
+    behind = inputs.reaches["id"].isin(gate.reaches).to_numpy()
+    return replace(inputs, barriers=[*inputs.barriers, (behind, gate.failure_probability)])
+
+
+def _rebuilt(model: Model) -> Model:
+    model = build_model(model.inputs, model.defenses, model.hazard)
+    model.inputs.files.notes.raise_problems()
+    return model
+
+
+def _with_defenses(model: Model, parts: list[MeasureSpec]) -> Model:
+    """A crest is raised to a height before it is raised by one."""
+    inputs, defenses, hazard = model.inputs, model.defenses, model.hazard
+    for part in sorted(parts, key=lambda part: part.raise_to is None):
+        if part.given("raise_by", "raise_to"):
+            chosen = _chosen_reaches(inputs, part)
+            defenses, inputs = raise_reaches(defenses, inputs, chosen, part.raise_by or 0.0, part.raise_to)
+    if stronger := [part for part in parts if part.failure_factor is not None]:
+        factors = np.prod(
+            [np.where(_chosen_reaches(inputs, part), part.failure_factor or 0, 1) for part in stronger],
+            axis=0,
+        )
+        scenarios = strengthened_scenarios(
+            model, dict(zip(inputs.reaches["id"], factors.tolist(), strict=True))
+        )
+        inputs = replace(_stronger(inputs, factors), scenarios=scenarios)
+    for part in parts:
+        if part.pumps:
+            inputs = _with_pumps(inputs, part)
+        if part.gate:
+            inputs = _with_gate(inputs, part.gate)
+    if basins := {river: state for part in parts for river, state in part.basins.items()}:
+        inputs = with_basins(inputs, basins)
+        assert inputs.spec.hazard
+        hazard = plan_hazard(inputs.spec.hazard, inputs)
+    return _rebuilt(replace(model, inputs=inputs, defenses=defenses, hazard=hazard))
+
+
+def _with_protection(model: Model, measure: MeasureSpec, storms_of: Callable[[Model], StormSet]) -> Model:
+    """Failures become rarer alike, until together they are as rare as the level."""
+    inputs, level = model.inputs, measure.protection_level or 0.0
+    names = measure.scenarios or [scenario.given_name for scenario in inputs.scenarios]
+    named = sum(
+        scenario.spec.probability or 0 for scenario in inputs.scenarios if scenario.given_name in names
+    )
+    system = None
+    if model.system and not measure.scenarios:
+        system = model.system.under(behind_barriers(storms_of(model), inputs.barriers))
+
+    def excess(factor: float) -> float:
+        if system is None:
+            return factor * named - level
+        failing = compute_failures(replace(system, outer=system.outer.strengthened(factor))).system
+        return factor * named + float(system.storms.rates @ failing) - level
+
+    if excess(1) <= 0:
+        return model
+    factor = brentq(excess, 0, 1, xtol=1e-12, rtol=1e-4)
+    return _rebuilt(
+        replace(model, inputs=_rarer(_stronger(inputs, factor) if system else inputs, names, factor))
+    )
+
+
+def _with_homes(
+    inputs: Inputs, parts: list[MeasureSpec], zones: dict[str, BoolArray], risk: FloatArray | None
+) -> Inputs:
+    """Whole zones are cleared first. A number of people are then taken from those who are left."""
+    lift, staying = np.zeros(inputs.terrain.grid.shape), np.ones(inputs.terrain.grid.shape)
+    for part in sorted(parts, key=lambda part: (part.relocate is not True, part.name not in zones)):
+        zone = zones.get(part.name, inputs.terrain.inside)
+        lift += (part.raise_homes or 0) * zone
+        if part.relocate is True:
+            staying[zone] = 0
+        elif part.relocate and inputs.population is not None and risk is not None:
+            staying *= 1 - shares_moved(part.relocate, zone, inputs.population * staying, risk)
+    return change_homes(inputs, lift, 1 - staying)
+
+
+def _with_evacuation(inputs: Inputs, share: float) -> Inputs:
+    """A scenario or a cause with its own keeps it only if that is higher."""
+    scenarios = [
+        _with_keys(scenario, evacuation=None) if (scenario.spec.evacuation or 0) < share else scenario
+        for scenario in inputs.scenarios
+    ]
+    evacuations = {cause: own for cause, own in inputs.evacuations.items() if own.share >= share}
+    return replace(_with_spec(inputs, "life", evacuation=share), scenarios=scenarios, evacuations=evacuations)
+
+
+def apply_measures(
+    model: Model,
+    measures: list[MeasureSpec],
+    zones: dict[str, BoolArray],
+    risk: FloatArray | None,
+    storms_of: Callable[[Model], StormSet],
+) -> Model:
+    """`risk` is the individual risk of the study as it stands, and `storms_of` computes a model's storms."""
+    parts = sorted(measures, key=lambda part: part.name)
+    if any(part.given(*_OF_DEFENSES) for part in parts):
+        model = _with_defenses(model, parts)
+    for part in sorted(parts, key=lambda part: not part.scenarios):
+        if part.protection_level is not None:
+            model = _with_protection(model, part, storms_of)
+    inputs = model.inputs
+    if any(part.given("raise_homes", "relocate") for part in parts):
+        inputs = _with_homes(inputs, parts, zones, risk)
+    if shares := [part.evacuation for part in parts if part.evacuation is not None]:
+        inputs = _with_evacuation(inputs, max(shares))
+    return replace(model, inputs=inputs)

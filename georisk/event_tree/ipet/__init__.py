@@ -1,0 +1,1 @@
+"""IPET's (2006) routing: a storm's volumes are summed, and then come to rest as level pools."""

@@ -1,0 +1,86 @@
+"""The ways to turn a state of the system into a flood, by the name that `hazard.routing` gives them."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from georisk.core.constants import WET
+from georisk.core.notes import quoted
+from georisk.event_tree.floods import PrepareRouter
+from georisk.event_tree.ipet import stages
+from georisk.event_tree.system import System
+from georisk.event_tree.timed import routing
+from georisk.event_tree.timed.flows import DEEPENING_TIME, FIRST_WIDTH, WIDENING_TIME
+from georisk.inputs.model import Inputs
+from georisk.study.hazard import HazardSpec
+
+
+class Routing(NamedTuple):
+    prepare: PrepareRouter
+    is_timed: bool  # whether it matters when a front fails, and whether inner dikes can
+    flooded_depth: float  # m at a subbasin's lowest ground, beyond which it counts as flooded
+    cost: int  # of one state, against the cheapest routing's
+    description: str  # of the water inside, for the report
+    state_assumptions: Callable[[System, HazardSpec, Inputs], None]
+
+
+def _state_ipet(system: System, spec: HazardSpec, inputs: Inputs) -> None:
+    notes = inputs.files.notes
+    notes.warn(
+        "The storms are routed by IPET's (2006) method, whose depths are an upper bound: a full breach fills "
+        'the inside to the outside peak, and no water leaves over a crest. Set routing = "timed" under '
+        "[hazard] to follow the water through time."
+    )
+    notes.assume(
+        "In storms, water stands as level pools that spill over the sills. They are taken as still and slow."
+    )
+    if inputs.spec.life.mortality == "jonkman":
+        notes.warn(
+            "IPET's routing gives no rise rate, so no storm's flood counts as rising rapidly. That can "
+            'understate the Dutch mortality many times over. Set routing = "timed" under [hazard].'
+        )
+    if len(inner := system.inner_segments):
+        names = quoted(dict.fromkeys(inputs.reaches["id"].iloc[inner["reach"]]))
+        notes.warn(
+            f"With IPET's routing the inner dike {names} can be overtopped, but it never fails and its gates "
+            'stay shut. Set routing = "timed" under [hazard].'
+        )
+    if len(inputs.pumps):
+        notes.assume(
+            f"In a storm, a pump takes out rain at its capacity for {spec.pumping_time / 3600:g} h, or "
+            "lets in its backflow for as long. Of water from outside, it takes the share that its spare "
+            "capacity is of the peak inflow."
+        )
+
+
+def _state_timed(system: System, spec: HazardSpec, inputs: Inputs) -> None:
+    notes = inputs.files.notes
+    notes.assume(
+        "In storms, each subbasin is a level pool whose volume is followed through time. Every crest, sill, "
+        "open gate and breach is a weir in both directions. After a hydrograph ends, the outside holds its "
+        "last level until the pools settle, and no breach is closed."
+    )
+    notes.assume(
+        "A breach starts when the water reaches its strength. It cuts down for "
+        f"{DEEPENING_TIME / 3600:g} h at a width of {FIRST_WIDTH:g} m, and in {WIDENING_TIME / 3600:g} h "
+        f"more it widens to {inputs.spec.defenses.breach_width:g} m, unless its reach gives a breach_width. "
+        "A stretch of levee breaches once at most in front of each polder."
+    )
+    notes.assume("A pool has no speed, so the mortality of the fast water just behind a breach is left out.")
+    if (inputs.storms and inputs.storms.rain.any()) or (spec.hurricanes and spec.hurricanes.rain):
+        notes.assume(f"A storm's rain falls evenly over the {spec.rain_duration / 3600:g} h round its peak.")
+    if len(inputs.pumps):
+        notes.assume(
+            "In a storm, a pump that works runs at its capacity while its subbasin holds water. One that "
+            f"fails lets in its backflow during the {spec.pumping_time / 3600:g} h round the peak, while the "
+            "water outside is the higher."
+        )
+
+
+ROUTINGS = {
+    "ipet": Routing(
+        stages.prepare_router, False, 0.0, 1, "as level pools at rest, after IPET (2006)", _state_ipet
+    ),
+    "timed": Routing(
+        routing.prepare_router, True, WET, 20, "as level pools followed through time", _state_timed
+    ),
+}

@@ -1,0 +1,289 @@
+"""The levee system as the event tree sees it."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from georisk.core.arrays import FloatArray, IntArray, Records
+from georisk.core.notes import quoted
+from georisk.defenses.fragility import Extent, Levels, build_fragility, warn_of_gaps
+from georisk.defenses.materials import FOOT, UNKNOWN, Material, find_material
+from georisk.defenses.system import Defenses
+from georisk.defenses.walls import LEVEE_WEIR
+from georisk.event_tree.segments import (
+    NONE,
+    Segment,
+    check_segments,
+    cut_reaches,
+    face_the_water,
+    sills_with_dikes,
+    with_ground,
+)
+from georisk.event_tree.storage import Pools, build_pools, find_compartments
+from georisk.event_tree.strength import Strengths
+from georisk.event_tree.stretches import Grouping, group_segments, state_stretches
+from georisk.event_tree.structures import build_gates, build_pumps, nearest_segments
+from georisk.event_tree.weirs import CREST, crest_classes, median_crest
+from georisk.hazard.causes import HazardPlan
+from georisk.hazard.storm_sets import join_storms
+from georisk.inputs.fragility import WEIGHTS, at_fractile
+from georisk.inputs.model import Inputs
+from georisk.inputs.storms import StormSet
+
+PLACES = 16  # equally likely heights of the ground behind a segment's breach
+
+SEGMENT = np.dtype(
+    [
+        ("reach", np.int64),
+        ("subbasin", np.int64),
+        ("beyond", np.int64),  # the subbasin on an inner dike's other side, or NONE
+        ("first_crest", np.int64),  # its classes in `Works.crests`
+        ("end_crest", np.int64),
+        ("is_wall", np.bool_),
+        ("weir", float),
+        ("lowest", float),
+        ("top", float),
+        ("length", float),
+        ("breach_width", float),  # to which a timed breach grows
+        ("partial_width", float),  # of the partial breach of IPET's Table 5
+        ("shallow_invert", float),  # of that breach, or inf where there is none
+        ("deep_invert", float),
+    ],
+    align=True,
+)
+SILL = np.dtype([("one", np.int64), ("other", np.int64), ("first_crest", np.int64), ("end_crest", np.int64)])
+
+
+class Works(NamedTuple):
+    """All that water passes, as records for the kernels.
+
+    The segments that storms load come first, then the inner dikes, and last those that only hold water in.
+    """
+
+    segments: Records
+    sills: Records  # their lengths are scaled to a levee's weir coefficient
+    crests: Records
+    gates: Records
+    pumps: Records
+
+
+@dataclass(frozen=True)
+class System:
+    works: Works
+    pools: Pools
+    outer: Strengths  # of the segments that storms load
+    inner: Strengths  # of the inner dikes
+    fractiles: list[tuple[Strengths, Strengths]]  # both at each of the curves' fractiles, if any has them
+    grounds: FloatArray  # [segment, PLACES]
+    basin: IntArray  # by subbasin
+    compartment: IntArray
+    open_chance: FloatArray  # by group of gates
+    pump_failure: FloatArray  # by group of pumps
+    reaches: int  # how many the study has
+    storms: StormSet = field(default_factory=lambda: join_storms([], 0, 0))  # see `under`
+
+    def under(self, storms: StormSet) -> "System":
+        """The system is built, and so checked, before its storms are computed."""
+        return replace(self, storms=storms)
+
+    def at_fractile(self, number: int) -> "System":
+        outer, inner = self.fractiles[number]
+        return replace(self, outer=outer, inner=inner)
+
+    @property
+    def outer_segments(self) -> Records:
+        return self.works.segments[: len(self.outer)]
+
+    @property
+    def inner_segments(self) -> Records:
+        return self.works.segments[len(self.outer) :][: len(self.inner)]
+
+    @cached_property
+    def front_segments(self) -> IntArray:
+        """The first segment of each front: the outer ones, and then the inner."""
+        return np.concatenate([self.outer.front_starts, len(self.outer) + self.inner.front_starts])
+
+    @cached_property
+    def front_clusters(self) -> IntArray:
+        return self.pools.cluster[self.works.segments["subbasin"][self.front_segments]]
+
+    @cached_property
+    def lowest_crests(self) -> FloatArray:
+        """By reach, where storms load it; otherwise NaN."""
+        lowest = np.full(self.reaches, np.nan)
+        np.fmin.at(lowest, self.outer_segments["reach"], self.outer_segments["lowest"])
+        return lowest
+
+
+def _material(reach: dict[str, Any]) -> Material:
+    return find_material(reach["type"], reach["material"]) or UNKNOWN
+
+
+def _levels(segment: Segment, reach: dict[str, Any], still: float) -> Levels:
+    top = median_crest(segment.crests["height"].to_numpy(), segment.crests["length"].to_numpy())
+    lowest = float(segment.crests["lowest"].min())
+    toes = segment.stations["toe"].dropna()
+    toe = (toes if len(toes) else segment.stations["ground"]).median()
+    design = reach["design_level"]
+    if pd.isna(design):
+        design = top - FOOT * (6 if reach["type"] == "wall" else 3)
+    return Levels(top, lowest, design, min(toe, lowest - 0.1), still, reach.get("raised", 0.0))
+
+
+def _still_water(segment: Segment, plan: HazardPlan, inputs: Inputs) -> float:
+    """The level at which IPET's curves start from 0."""
+    if segment.is_inner:
+        return float(segment.stations["ground"].median())
+    if (given := inputs.spec.defenses.given_sea_level) is not None:
+        return given
+    return float(np.nan_to_num(np.broadcast_to(plan.still_water, len(inputs.reaches))[segment.reach]))
+
+
+def _weak_points(segments: list[Segment], inputs: Inputs) -> dict[Segment, list[tuple[str, dict[str, Any]]]]:
+    """Each segment's gates and transitions, with their nouns."""
+    found: dict[Segment, list[tuple[str, dict[str, Any]]]] = {segment: [] for segment in segments}
+    for noun, layer in (("gate", inputs.gates), ("transition", inputs.transitions)):
+        for number, feature in zip(
+            nearest_segments(layer, segments, inputs), layer.to_dict("records"), strict=True
+        ):
+            if number != NONE:
+                found[segments[number]].append((noun, feature))
+    return found
+
+
+def _strengths(
+    grouping: Grouping,
+    levels: dict[Segment, Levels],
+    weak_points: dict[Segment, list[tuple[str, dict[str, Any]]]],
+    inputs: Inputs,
+) -> Strengths:
+    reaches = inputs.reaches.to_dict("records")
+    stretch_lengths = np.bincount(grouping.stretch, [segment.length for segment in grouping.segments])
+    fragilities = []
+    for segment, stretch in zip(grouping.segments, grouping.stretch, strict=True):
+        reach = reaches[segment.reach]
+        extent = Extent(segment.length, stretch_lengths[stretch])
+        with inputs.files.notes.collecting():
+            fragilities.append(
+                build_fragility(
+                    reach, levels[segment], _material(reach), extent, weak_points[segment], inputs
+                )
+            )
+    lowest = np.array([levels[segment].lowest for segment in grouping.segments])
+    return Strengths(fragilities, lowest, grouping.stretch, grouping.front)
+
+
+def _segment_records(
+    levels: dict[Segment, Levels], front_lengths: dict[Segment, float], inputs: Inputs
+) -> Records:
+    reaches = inputs.reaches.to_dict("records")
+    records = np.zeros(len(levels), SEGMENT)
+    for record, (segment, heights) in zip(records, levels.items(), strict=True):
+        reach = reaches[segment.reach]
+        material = _material(reach)
+        front_length = front_lengths.get(segment, segment.length)
+        width = inputs.spec.defenses.breach_width if pd.isna(reach["breach_width"]) else reach["breach_width"]
+        record["reach"] = segment.reach
+        record["subbasin"] = segment.subbasin
+        record["beyond"] = segment.beyond
+        record["is_wall"] = reach["type"] == "wall"
+        record["weir"] = segment.weir_coefficient
+        record["lowest"] = heights.lowest
+        record["top"] = heights.top
+        record["length"] = segment.length
+        record["breach_width"] = min(width, front_length)
+        record["partial_width"] = material.breach_width(front_length)
+        for name, depth in zip(("shallow_invert", "deep_invert"), material.breach_depths, strict=True):
+            record[name] = max(heights.top - depth, heights.toe) if depth else np.inf
+    return records
+
+
+def _works(
+    segments: list[Segment], records: Records, sills: pd.DataFrame, gates: Records, pumps: Records
+) -> Works:
+    """Gives the segments' records and the sills their crests."""
+    borders = dict(
+        list(sills.assign(length=sills["length"] * sills["weir"] / LEVEE_WEIR).groupby(["one", "other"]))
+    )
+    tables = [*(segment.crests for segment in segments), *borders.values()]
+    profiles = [crest_classes(table["height"].to_numpy(), table["length"].to_numpy()) for table in tables]
+    starts = np.cumsum([0, *map(len, profiles)])
+    records["first_crest"] = starts[: len(segments)]
+    records["end_crest"] = starts[1 : len(segments) + 1]
+    sill_rows = [(*pair, *starts[number : number + 2]) for number, pair in enumerate(borders, len(segments))]
+    return Works(
+        records, np.array(sill_rows, SILL), np.concatenate([np.zeros(0, CREST), *profiles]), gates, pumps
+    )
+
+
+def _warn_of_strengths(segments: list[Segment], strengths: Strengths, inputs: Inputs) -> None:
+    reaches = inputs.reaches.iloc[[segment.reach for segment in segments]]
+    by_name = dict(sorted(zip(reaches.index, strengths.fragilities, strict=True), key=lambda pair: pair[0]))
+    warn_of_gaps({inputs.reaches["id"][row]: fragility for row, fragility in by_name.items()}, inputs)
+    kinds = reaches[["type", "material"]].to_numpy()
+    if strange := [material for kind, material in kinds if find_material(kind, material) is None]:
+        inputs.files.notes.warn(
+            f'The material {quoted(dict.fromkeys(strange))} is not "clay", "sand/clay" or "hydraulic fill", '
+            "so it erodes as sand/clay."
+        )
+
+
+def build_system(plan: HazardPlan, inputs: Inputs, defenses: Defenses) -> System:
+    highest = plan.highest(len(inputs.reaches))
+    loaded = np.isfinite(highest)
+    segments = cut_reaches(inputs, defenses)
+    sills = sills_with_dikes(defenses.sills, segments, inputs)
+    pools = build_pools(inputs, sills, np.fmax.reduce(highest, initial=-np.inf))
+    compartment = find_compartments(pools)
+    segments = face_the_water(segments, loaded, plan, pools, compartment, inputs)
+    check_segments(segments, loaded, inputs)
+    segments = [with_ground(own, pools, inputs.terrain) for own in segments if own.subbasin != NONE]
+
+    outer, inner = (
+        group_segments(chosen, compartment, inputs, defenses)
+        for chosen in (
+            [own for own in segments if not own.is_inner and loaded[own.reach]],
+            [own for own in segments if own.is_inner],
+        )
+    )
+    front_lengths: dict[Segment, float] = {}
+    for grouping in (outer, inner):
+        state_stretches(grouping, inputs)
+        lengths = np.bincount(grouping.front, [segment.length for segment in grouping.segments])
+        front_lengths |= dict(zip(grouping.segments, lengths[grouping.front], strict=True))
+    fragile = [*outer.segments, *inner.segments]
+    segments = [*fragile, *(own for own in segments if own not in front_lengths)]
+
+    reaches = inputs.reaches.to_dict("records")
+    levels = {own: _levels(own, reaches[own.reach], _still_water(own, plan, inputs)) for own in segments}
+    weak_points = _weak_points(fragile, inputs)
+    versions = [inputs]
+    if any(len(curve.fractiles) > 1 for curve in inputs.fragility.values()):
+        versions += [replace(inputs, fragility=at_fractile(inputs.fragility, n)) for n in range(len(WEIGHTS))]
+    best, *fractiles = [
+        (_strengths(outer, levels, weak_points, version), _strengths(inner, levels, weak_points, version))
+        for version in versions
+    ]
+    gates, pumps = build_gates(fragile, inputs), build_pumps(inputs)
+    inputs.files.notes.raise_problems()
+    _warn_of_strengths(outer.segments, best[0], inputs)
+
+    shares = (np.arange(PLACES) + 0.5) / PLACES
+    return System(
+        works=_works(
+            segments, _segment_records(levels, front_lengths, inputs), sills, gates.records, pumps.records
+        ),
+        pools=pools,
+        outer=best[0],
+        inner=best[1],
+        fractiles=fractiles,
+        grounds=np.array([np.quantile(own.stations["ground"], shares) for own in segments]),
+        basin=pd.factorize(inputs.subbasins["basin"])[0],
+        compartment=compartment,
+        open_chance=gates.failing,
+        pump_failure=pumps.failing,
+        reaches=len(inputs.reaches),
+    )

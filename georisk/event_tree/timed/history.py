@@ -1,0 +1,83 @@
+"""What is kept of a pool's rise and fall: its peak, how fast it rose, and how long it stood."""
+
+import numpy as np
+
+from georisk.core.arrays import inlined, inner_kernel
+from georisk.core.constants import RAPID_RISE_RATE, RISE_DEPTH, WET
+from georisk.event_tree.floods import Routed
+from georisk.event_tree.storage import STEP, stage_and_area, volume_at
+from georisk.event_tree.timed.flows import Step
+from georisk.event_tree.timed.network import MARK_STEP, POOLS, Network, Storm
+from georisk.event_tree.timed.stepping import GAMMA
+
+_RISE_MARKS = round(RISE_DEPTH / MARK_STEP)
+_TRACE = 1e-6  # m; less than this is rounding, not water
+
+
+@inlined
+def start_history(storm: Storm, network: Network) -> None:
+    for pool in network.pools[: network.size[POOLS]]:
+        pool.peak_volume = pool.peak_time = pool.wet_time = 0.0
+        pool.peak_stage = storm.pools.floors[pool.subbasin]
+        pool.wet_volume = volume_at(storm.pools, pool.subbasin, pool.peak_stage + WET)
+        pool.marks = 0
+
+
+@inlined
+def note_step(storm: Storm, network: Network, step: Step) -> None:
+    """Volumes are taken as straight through a step, but for a parabola at a peak within it."""
+    for place in range(network.size[POOLS]):
+        pool = network.pools[place]
+        low, high = min(pool.start_volume, pool.volume), max(pool.start_volume, pool.volume)
+        if high > pool.wet_volume:
+            pool.wet_time += step.seconds * min((high - pool.wet_volume) / max(high - low, 1e-300), 1.0)
+
+        top, seconds = pool.volume, step.seconds
+        rising = min(pool.start_rate, pool.first_rate - GAMMA / (1 - GAMMA) * (pool.rate - pool.first_rate))
+        if rising > 0 > pool.rate:
+            seconds *= rising / (rising - pool.rate)
+            top = max(top, pool.start_volume + rising * seconds / 2)
+        if top <= pool.peak_volume:
+            continue
+        stage = stage_and_area(storm.pools, pool.subbasin, top)[0]
+        if stage > pool.peak_stage + _TRACE:
+            pool.peak_time = step.start + seconds
+        pool.peak_volume, pool.peak_stage = top, stage
+        # Mark n lies WET + n MARK_STEP above the floor.
+        first_mark = storm.pools.floors[pool.subbasin] + WET
+        while first_mark + MARK_STEP * pool.marks <= stage and pool.marks < network.mark_times.shape[1]:
+            volume = volume_at(storm.pools, pool.subbasin, first_mark + MARK_STEP * pool.marks)
+            share = (volume - pool.start_volume) / (top - pool.start_volume)
+            network.mark_times[place, pool.marks] = step.start + seconds * share
+            pool.marks += 1
+
+
+@inner_kernel
+def write_history(storm: Storm, network: Network, ceiling: float, state: int, routed: Routed) -> None:
+    """`ceiling` is a stage that the water cannot pass, but that a step may have overshot by a hair.
+
+    The rise rate on any ground is 1.5 m over the time from the water's arrival to that much deeper
+    (Jonkman et al. 2008). Where the water stays shallower, it is the mean up to the peak.
+    """
+    for place in range(network.size[POOLS]):
+        pool, times = network.pools[place], network.mark_times[place]
+        subbasin, floor = pool.subbasin, storm.pools.floors[pool.subbasin]
+        if pool.peak_stage <= floor + _TRACE:
+            continue
+        routed.stages[state, subbasin] = max(min(pool.peak_stage, ceiling), floor + _TRACE)
+        routed.times_under_water[state, subbasin] = np.inf if pool.volume > pool.wet_volume else pool.wet_time
+        rise, seconds = 0.0, 1.0
+        if pool.marks > _RISE_MARKS:
+            rise, seconds = RISE_DEPTH, times[_RISE_MARKS] - times[0]
+        elif pool.marks:
+            rise, seconds = pool.peak_stage - floor - WET, pool.peak_time - times[0]
+        routed.rise_rates[state, subbasin] = rise / max(seconds, 1.0)
+
+        lowest = highest = -1
+        for mark in range(pool.marks - _RISE_MARKS):
+            if RAPID_RISE_RATE * (times[mark + _RISE_MARKS] - times[mark]) <= RISE_DEPTH:
+                lowest = mark if lowest < 0 else lowest
+                highest = mark
+        if lowest >= 0:
+            routed.rapid_low[state, subbasin] = floor + MARK_STEP * (lowest - 0.5) - STEP / 2
+            routed.rapid_high[state, subbasin] = floor + MARK_STEP * (highest + 0.5)

@@ -1,0 +1,284 @@
+"""Takes each state through its storm, and on until the levels settle."""
+
+import numpy as np
+
+from georisk.core.arrays import inlined, inner_kernel, kernel
+from georisk.event_tree.floods import Cases, Request, Routed, Router
+from georisk.event_tree.states import Loads
+from georisk.event_tree.system import System
+from georisk.event_tree.timed.flows import DEEPENING_TIME, WIDENING_TIME, Step, set_time
+from georisk.event_tree.timed.history import note_step, start_history, write_history
+from georisk.event_tree.timed.network import (
+    AWAKE,
+    BACKFLOW,
+    BREACH,
+    BREACHED_CREST,
+    OUTSIDE,
+    POOLS,
+    WAVES,
+    Network,
+    Storm,
+    highest_outside,
+    lay_out,
+    outside_level,
+    wake_links,
+)
+from georisk.event_tree.timed.stepping import (
+    CONVERGED,
+    GAMMA,
+    LEAST_AREA,
+    SHORTEST_STEP,
+    find_inflows,
+    try_step,
+)
+from georisk.event_tree.timed.timeline import build_timeline
+from georisk.event_tree.weirs import WAVE_REACH
+from georisk.study.hazard import HazardSpec
+
+FIRST_STEP = 1800.0  # s
+OPENING_STEP = 300.0  # the longest in which an inner dike may give way
+SETTLED_RISE = 1e-9  # m/s, about 0.1 mm a day
+SETTLED_FALL = 1e-8
+# Two levels that have met can flutter by as much as an iteration leaves in doubt, and never come to rest.
+CHECKED_STEPS = 16  # after the storm, between two looks at whether that is all that still moves
+MOST_SETTLING_STEPS = 4000
+DRAINING_SLACK = 2.0  # on the tolerance once no pool can rise, when only the time under water is at stake
+
+
+@inlined
+def _live_stops(storm: Storm, network: Network, draw: int) -> tuple[int, int]:
+    """The first and last of the timeline's stops between which outside water may pass any link.
+
+    Before and after them, steps need not follow the water outside.
+    """
+    line, count = storm.timeline, len(storm.timeline.stops)
+    first, last = count, -1
+    for link in network.links[: network.size[AWAKE]]:
+        if not link.is_loaded or link.kind == BREACHED_CREST:
+            continue
+        for stop in range(count):
+            row = line.stops[stop]
+            level = outside_level(storm, draw, link.segment, row)
+            if link.kind == WAVES:
+                level += WAVE_REACH * line.wave_heights[row, link.segment]
+            next_time = line.times[line.stops[min(stop + 1, count - 1)]]
+            if level > link.invert and (link.kind != BREACH or next_time >= link.opened):
+                first = min(first, stop - 1)
+                last = max(last, stop + 1)
+    return max(first, 0), min(last, count - 1)
+
+
+@inlined
+def _next_switch(storm: Storm, time: float, rains: bool, flows_back: bool) -> float:
+    """The next time at which the storm, the rain or the backflow starts or stops, or inf."""
+    line, soonest = storm.timeline, np.inf
+    for moment, counts in (
+        (line.times[0], True),
+        (line.times[-1], True),
+        (line.rain_start, rains),
+        (line.rain_end, rains),
+        (line.backflow_start, flows_back),
+        (line.backflow_end, flows_back),
+    ):
+        if counts and moment > time:
+            soonest = min(soonest, moment)
+    return soonest
+
+
+@inlined
+def _restart(storm: Storm, network: Network, step: Step) -> None:
+    """Finds the pools' rates anew, after something has been switched on or off."""
+    set_time(storm, network, step, step.start)
+    find_inflows(storm, network, step, 0.0)
+    for pool in network.pools[: network.size[POOLS]]:
+        pool.rate = pool.inflow - pool.pumping if pool.volume > 0 else max(pool.inflow - pool.pumping, 0.0)
+
+
+@inlined
+def _open_inner_breaches(network: Network, step: Step, may_open: bool) -> bool:
+    """Whether the water has reached an inner dike's strength in this step. If it may, a breach starts."""
+    reached = False
+    for link in network.links[: network.size[AWAKE]]:
+        if link.kind in (BREACH, BREACHED_CREST) and link.other != OUTSIDE and link.opened == np.inf:
+            one, other = network.pools[link.pool], network.pools[link.other]
+            before, after = max(one.start_stage, other.start_stage), max(one.stage, other.stage)
+            if after > link.opens_at + 1e-6:
+                reached = True
+                if may_open:
+                    link.opened = step.start + step.seconds * max(link.opens_at - before, 0.0) / (
+                        after - before
+                    )
+    return reached
+
+
+@inlined
+def _book_step(storm: Storm, network: Network, step: Step) -> float:
+    """Adds the step's flows to the links' volumes. Returns the m³ that the cluster gained by all accounts."""
+    gained, line = 0.0, storm.timeline
+    for link in network.links[: network.size[AWAKE]]:
+        volume = step.seconds * ((1 - GAMMA) * link.first_flow + GAMMA * link.flow)
+        # A breached crest's flow has the opposite sign of the flow that it takes back.
+        if (volume > 0) != (link.kind == BREACHED_CREST):
+            link.entered += volume
+        if link.other == OUTSIDE:
+            gained += volume
+    for pool in network.pools[: network.size[POOLS]]:
+        if line.rain_start < step.start + step.seconds / 2 < line.rain_end:
+            gained += step.seconds * pool.rain
+        gained -= step.seconds * max((1 - GAMMA) * pool.first_pumped + GAMMA * pool.pumped, 0.0)
+    return gained
+
+
+@inlined
+def _movement(storm: Storm, network: Network, time: float) -> tuple[bool, bool]:
+    """Whether any pool may still rise, and whether any is still draining, once the forcing is steady."""
+    rising = draining = False
+    for link in network.links[: network.size[AWAKE]]:
+        rising |= link.kind == BREACH and time < link.opened + DEEPENING_TIME + WIDENING_TIME < np.inf
+    for pool in network.pools[: network.size[POOLS]]:
+        speed = pool.rate / max(pool.area, LEAST_AREA * storm.pools.areas[pool.subbasin])
+        rising |= speed > SETTLED_RISE
+        draining |= speed < -SETTLED_FALL and pool.volume > pool.wet_volume
+    return rising, draining
+
+
+@inlined
+def _has_moved(network: Network) -> bool:
+    """Whether any stage has changed since this was last asked."""
+    has_moved = False
+    for pool in network.pools[: network.size[POOLS]]:
+        has_moved |= abs(pool.stage - pool.checked_stage) > CONVERGED / 4
+        pool.checked_stage = pool.stage
+    return has_moved
+
+
+@inner_kernel
+def _run(storm: Storm, network: Network, draw: int, peaks_only: bool) -> tuple[float, int]:
+    """Returns the m³ by which the pools' water differs from their accounts, and the number of steps.
+
+    Under steady forcing, pools that are all falling never rise again, so the peaks are then known.
+    """
+    pools, times = network.pools[: network.size[POOLS]], storm.timeline.times
+    rains = flows_back = False
+    for pool in pools:
+        rains |= pool.rain > 0
+    for link in network.links[: network.size[AWAKE]]:
+        flows_back |= link.kind == BACKFLOW
+    stops = storm.timeline.stops
+    row, last_row = _live_stops(storm, network, draw)
+    time = _next_switch(storm, -np.inf, rains, flows_back)
+    seconds, slack, gained, steps, has_switched = FIRST_STEP, 1.0, 0.0, 0, True
+    settling_steps, checked_seconds = 0, 0.0
+
+    while settling_steps < MOST_SETTLING_STEPS:
+        switch = _next_switch(storm, time, rains, flows_back)
+        while row <= last_row and times[stops[row]] <= time:
+            row += 1
+        stop = min(switch, times[stops[row]]) if row <= last_row else switch
+        if has_switched:
+            _restart(storm, network, Step(draw, time, min(stop - time, SHORTEST_STEP)))
+        if switch == np.inf:
+            rising, draining = _movement(storm, network, time)
+            if not rising and (peaks_only or not draining):
+                break
+            if settling_steps % CHECKED_STEPS == 0:
+                if not _has_moved(network) and seconds < 4 * checked_seconds:
+                    break
+                checked_seconds = seconds
+            settling_steps += 1
+            slack = 1.0 if rising else DRAINING_SLACK
+        for pool in pools:
+            pool.start_volume, pool.start_stage, pool.start_area = pool.volume, pool.stage, pool.area
+            pool.start_rate, pool.start_stiffness = pool.rate, pool.stiffness
+
+        while True:
+            # The way to the next stop is taken in equal steps.
+            length = seconds * storm.step_factor
+            if stop < np.inf:
+                length = (stop - time) / np.ceil((stop - time) / length - 1e-9)
+            if row <= last_row and row > 0:
+                length = min(
+                    length, (times[stops[row]] - times[stops[row - 1]]) * storm.step_factor * (1 + 1e-9)
+                )
+            step = Step(draw, time, length)
+            error = try_step(storm, network, step) / slack
+            if wake_links(network):
+                continue
+            if _open_inner_breaches(network, step, False) and length > OPENING_STEP:
+                error = max(error, 4.0)
+            # The error grows as the square of the step.
+            allowed = length * 0.9 / np.sqrt(max(error, 1e-6))
+            if error <= 1 or length <= SHORTEST_STEP:
+                seconds = max(min(allowed, 4 * seconds), SHORTEST_STEP)
+                break
+            seconds = max(allowed, length / 5, SHORTEST_STEP / 2)
+
+        _open_inner_breaches(network, step, True)
+        note_step(storm, network, step)
+        gained += _book_step(storm, network, step)
+        steps += 1
+        time = stop if time + length >= stop - 1e-6 else time + length
+        has_switched = time == switch
+
+    for pool in pools:
+        gained -= pool.volume
+    return -gained, steps
+
+
+@inlined
+def _ceiling(storm: Storm, network: Network, draw: int) -> float:
+    """The highest level outside, or inf if rain or waves can lift the inside above that."""
+    highest = -np.inf
+    for pool in network.pools[: network.size[POOLS]]:
+        if pool.rain > 0:
+            return np.inf
+    for link in network.links[: network.size[AWAKE]]:
+        if link.kind == WAVES:
+            return np.inf
+        if link.is_loaded and link.entered > 0:
+            highest = max(highest, highest_outside(storm, draw, link.segment))
+    return highest
+
+
+@kernel
+def _route_states(storm: Storm, cases: Cases, request: Request, network: Network, routed: Routed) -> None:
+    for state in range(len(cases.draw)):
+        draw = cases.draw[state]
+        for cluster in range(request.wanted.shape[1]):
+            if not request.wanted[state, cluster]:
+                continue
+            lay_out(storm, cases, state, cluster, request.spared[state, cluster], request.rain_alone, network)
+            start_history(storm, network)
+            routed.imbalance[state, cluster], routed.steps[state, cluster] = _run(
+                storm, network, draw, request.peaks_only
+            )
+            write_history(storm, network, _ceiling(storm, network, draw), state, routed)
+            for link in network.links[: network.size[AWAKE]]:
+                if link.other == OUTSIDE:
+                    routed.entered[state, cluster] += link.entered
+                    if link.kind != BACKFLOW:
+                        routed.let_in[state, link.segment] += link.entered
+                elif link.kind == BREACH:
+                    routed.opened[state, link.front] = link.opened < np.inf
+
+
+def prepare_router(system: System, storm: int, loads: Loads, spec: HazardSpec) -> Router:
+    pools = system.pools
+    place = np.argsort(pools.members) - pools.member_starts[pools.cluster]
+    given = Storm(
+        works=system.works,
+        pools=pools,
+        loads=loads,
+        timeline=build_timeline(system, storm, spec),
+        front_clusters=system.front_clusters,
+        place=place,
+        rain=system.storms.rain[storm] * pools.areas / spec.rain_duration,
+        step_factor=spec.time_step_factor,
+    )
+
+    def route(cases: Cases, request: Request) -> Routed:
+        routed = Routed.empty(len(cases.draw), system)
+        _route_states(given, cases, request, Network.for_system(system), routed)
+        return routed
+
+    return route

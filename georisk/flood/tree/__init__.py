@@ -1,1 +1,0 @@
-"""The storm event tree: level-pool floods of the whole system. docs/event-tree.md gives the method."""

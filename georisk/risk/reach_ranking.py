@@ -1,0 +1,64 @@
+"""The reaches in the order in which they are worth fixing."""
+
+import numpy as np
+import pandas as pd
+
+from georisk.core.notes import quoted
+from georisk.defenses.fragility import MODES
+from georisk.event_tree.ranking import TRAPPED
+from georisk.event_tree.run import Tree
+from georisk.inputs.model import Inputs
+
+OFTEN = 0.25  # of the floods from outside
+
+
+def _warn_of_trapping(tree: Tree, inputs: Inputs) -> None:
+    assert tree.effects is not None
+    floods = tree.rates @ tree.events.floods.from_outside.any(axis=1)
+    if (trapping := tree.effects.trapping > OFTEN * floods).any():
+        inputs.files.notes.warn(
+            f"In many floods the reach {quoted(inputs.reaches['id'][trapping])} traps water that came in "
+            f"elsewhere, which stands over {TRAPPED:g} m higher inside it than outside. A higher or stronger "
+            "defense there can raise the risk."
+        )
+
+
+def rank_reaches(tree: Tree, inputs: Inputs, measure: str, expected: float) -> pd.DataFrame:
+    """Those that can fail. `expected` is the storms' loss a year, in the measure that ranks them."""
+    system, effects, names = tree.system, tree.effects, inputs.reaches["id"].to_numpy()
+    assert effects is not None
+    segments = pd.DataFrame(
+        {
+            "row": np.concatenate([system.outer_segments["reach"], system.inner_segments["reach"]]),
+            "stretch": np.concatenate([system.outer.stretch, len(system.outer) + system.inner.stretch]),
+            "source": [
+                fragility.source for fragility in (*system.outer.fragilities, *system.inner.fragilities)
+            ],
+        }
+    )
+    segments["first_row"] = segments.groupby("stretch")["row"].transform("min")
+    reaches = segments.groupby("row").first()
+    rows = reaches.index.to_numpy()
+    modes = np.tensordot(system.storms.rates, tree.failures.modes, 1)[rows]
+    table = pd.DataFrame(
+        {
+            "reach": names[rows],
+            "subbasin": inputs.reaches["subbasin"].to_numpy()[rows],
+            "fragility": reaches["source"].to_numpy(),
+            "failure_frequency": modes.sum(axis=1),
+            **{f"by_{mode}": modes[:, number] for number, mode in enumerate(MODES)},
+            "share_of_risk": effects.share[rows] / max(expected, 1e-300),
+            f"removed_{measure}": effects.removed[rows],
+            "share_removed": effects.removed[rows] / max(expected, 1e-300),
+            "stretch": names[reaches["first_row"]],
+        }
+    )
+    if tree.routing.is_timed:
+        table["trapping_frequency"] = effects.trapping[rows]
+        _warn_of_trapping(tree, inputs)
+    # The pieces of a stretch share its gain, so they are ranked together by the whole of it.
+    by_stretch = table.groupby("stretch")[["share_removed", "share_of_risk"]].transform("sum")
+    order = np.lexsort((-table["share_removed"], -by_stretch["share_of_risk"], -by_stretch["share_removed"]))
+    table = table.iloc[order].reset_index(drop=True)
+    table.insert(0, "rank", table.index + 1)
+    return table
