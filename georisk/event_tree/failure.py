@@ -40,6 +40,7 @@ class Failures:
     levels: FloatArray  # [storm, reach]: the mean peak level, given that the reach fails
     branches: FloatArray  # [storm, subbasin, gates open, overtopped, (pumps working, pumps failed, breach)]
     by_factor: FloatArray  # [node of the surge error's factor, storm, basin and last the system]
+    inner_only: FloatArray  # [storm, basin and last the system]: that only an inner dike fails
 
     def given_model(self, model: float) -> FloatArray:
         """[storm, basin and last the system], if the surge model errs by this many deviations."""
@@ -209,4 +210,5 @@ def compute_failures(system: System) -> Failures:
         levels=ratio(by_reach[..., _LEVEL_AT_FAILURE], by_reach[..., _MODES].sum(axis=2)),
         branches=_branches(system, *by_subbasin),
         by_factor=np.minimum(by_factor, 1),
+        inner_only=np.zeros(failing.shape),
     )

@@ -10,6 +10,7 @@ from georisk.event_tree.ipet import stages
 from georisk.event_tree.system import System
 from georisk.event_tree.timed import routing
 from georisk.event_tree.timed.flows import DEEPENING_TIME, FIRST_WIDTH, WIDENING_TIME
+from georisk.event_tree.timed.history import PONDING_RATE
 from georisk.inputs.model import Inputs
 from georisk.study.hazard import HazardSpec
 
@@ -65,12 +66,21 @@ def _state_timed(system: System, spec: HazardSpec, inputs: Inputs) -> None:
         f"more it widens to {inputs.spec.defenses.breach_width:g} m, unless its reach gives a breach_width. "
         "A stretch of levee breaches once at most in front of each polder."
     )
+    if len(system.inner):
+        notes.assume("An inner dike is loaded by the higher of its two stages, whatever the other is.")
+    if len(system.works.segments) > len(system.outer) + len(system.inner):
+        notes.assume("Water leaves freely over a reach that no storm loads, and its gates stay shut.")
+    if inputs.spec.life.mortality == "jonkman":
+        notes.assume(
+            f"In storms, water that ponds at under {3600 * PONDING_RATE:g} m/h, as rain does, is left out "
+            "of the rise rate. The first 1.5 m count from where the faster rise begins."
+        )
     notes.assume("A pool has no speed, so the mortality of the fast water just behind a breach is left out.")
     if (inputs.storms and inputs.storms.rain.any()) or (spec.hurricanes and spec.hurricanes.rain):
         notes.assume(f"A storm's rain falls evenly over the {spec.rain_duration / 3600:g} h round its peak.")
     if len(inputs.pumps):
         notes.assume(
-            "In a storm, a pump that works runs at its capacity while its subbasin holds water. One that "
+            "In a storm, a pump that works runs at its capacity, however deep the water is. One that "
             f"fails lets in its backflow during the {spec.pumping_time / 3600:g} h round the peak, while the "
             "water outside is the higher."
         )

@@ -68,9 +68,7 @@ class _Part(NamedTuple):
     events: PoolEvents
     effects: ReachEffects | None
     inner_modes: FloatArray  # [reach, mode]: the chances that inner dikes fail
-    inner_only: (
-        FloatArray  # by basin and last the system: the chance that one does while the outer line holds
-    )
+    inner_only: FloatArray  # by basin and last the system: that one does while the outer line holds
     steps: IntArray
 
 
@@ -199,6 +197,7 @@ def _with_inner_dikes(failures: Failures, parts: list[_Part]) -> Failures:
         system=np.minimum(failures.system + wholes[:, -1], 1),
         basins=np.minimum(failures.basins + wholes[:, :-1], 1),
         modes=modes,
+        inner_only=wholes,
         by_factor=np.minimum(failures.by_factor + wholes, 1),
     )
 

@@ -70,16 +70,22 @@ def _sides(points: FloatArray, normals: FloatArray, subbasins: GeoDataFrame, cel
     return kinds[without_short_runs(labels.ravel(), SLIVER)]
 
 
+def _across(stations: pd.DataFrame, nearest: float, farthest: float) -> tuple[FloatArray, FloatArray]:
+    """[station, point]: x and y of points on both sides of the line, between two distances from it."""
+    distances = np.linspace(nearest, farthest, 16)
+    across = np.concatenate([distances, -distances])
+    x = stations[["x"]].to_numpy() + across * stations[["east"]].to_numpy()
+    y = stations[["y"]].to_numpy() + across * stations[["north"]].to_numpy()
+    return x, y
+
+
 def _ground_behind(stations: pd.DataFrame, subbasin: int, terrain: Terrain) -> FloatArray:
     """By station, the lower quartile of the subbasin's ground near the line, or NaN.
 
     The quartile passes over both the levee's slope and a ditch at its toe, as it does for a breach in 2D.
     """
     size = terrain.grid.cell_size
-    distances = np.linspace(size / 4, max(LEVEE_WIDTH, 3 * size), 16)
-    across = np.concatenate([distances, -distances])
-    x = stations[["x"]].to_numpy() + across * stations[["east"]].to_numpy()
-    y = stations[["y"]].to_numpy() + across * stations[["north"]].to_numpy()
+    x, y = _across(stations, size / 4, max(LEVEE_WIDTH, 3 * size))
     within = terrain.grid.sample(terrain.subbasin, x, y, NONE) == subbasin
     heights = np.sort(np.where(within, terrain.grid.sample(terrain.dem, x, y), np.nan), axis=1)
     return heights[np.arange(len(x)), np.maximum(within.sum(axis=1) - 1, 0) // 4].astype(float)
@@ -207,6 +213,29 @@ def face_the_water(
                 segment = replace(segment, beyond=NONE)
         faced.append(segment)
     return faced
+
+
+def _borders_the_outside(segment: Segment, terrain: Terrain) -> bool:
+    """Whether the study area ends beside most of it."""
+    reach = max(REACH_INLAND, terrain.grid.cell_size)
+    subbasins = terrain.grid.sample(terrain.subbasin, *_across(segment.stations, 0, reach), NONE)
+    return bool((subbasins == NONE).any(axis=1).mean() >= 0.5)
+
+
+def without_inland_dikes(segments: list[Segment], loaded: np.ndarray, inputs: Inputs) -> list[Segment]:
+    """Leaves out those that no storm loads and that have the same pool on both sides."""
+    inland = [
+        own
+        for own in segments
+        if not (own.is_inner or loaded[own.reach] or _borders_the_outside(own, inputs.terrain))
+    ]
+    if inland:
+        names = quoted(dict.fromkeys(inputs.reaches["id"].iloc[own.reach] for own in inland))
+        inputs.files.notes.warn(
+            f"The reach {names} lies within a subbasin, so in storms the water stands equally high on both "
+            "of its sides. To make it an inner dike, cut the subbasin in two along it."
+        )
+    return [own for own in segments if own not in inland]
 
 
 def subbasin_fault(label: str, name: str, inputs: Inputs) -> str:

@@ -84,8 +84,8 @@ def draw_inner(system: System, count: int, random: np.random.Generator) -> tuple
     if not fronts:
         return quantiles, np.ones(count)
     weakened = np.flatnonzero(choice < 0.5)
-    front = (2 * fronts * choice[weakened]).astype(int)
-    quantiles[weakened, front] = RAREST_INNER ** quantiles[weakened, front]
+    front, rarity = np.divmod(2 * fronts * choice[weakened], 1)
+    quantiles[weakened, front.astype(int)] = RAREST_INNER**rarity
     densities = (quantiles >= RAREST_INNER) / (np.maximum(quantiles, RAREST_INNER) * -np.log(RAREST_INNER))
     return quantiles, 2 / (1 + densities.mean(axis=1))
 

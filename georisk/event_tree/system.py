@@ -21,6 +21,7 @@ from georisk.event_tree.segments import (
     face_the_water,
     sills_with_dikes,
     with_ground,
+    without_inland_dikes,
 )
 from georisk.event_tree.storage import Pools, build_pools, find_compartments
 from georisk.event_tree.strength import Strengths
@@ -241,6 +242,7 @@ def build_system(plan: HazardPlan, inputs: Inputs, defenses: Defenses) -> System
     segments = face_the_water(segments, loaded, plan, pools, compartment, inputs)
     check_segments(segments, loaded, inputs)
     segments = [with_ground(own, pools, inputs.terrain) for own in segments if own.subbasin != NONE]
+    segments = without_inland_dikes(segments, loaded, inputs)
 
     outer, inner = (
         group_segments(chosen, compartment, inputs, defenses)

@@ -181,12 +181,13 @@ class StormEvents:
         spec = self.inputs.spec
         run, rates = self.weigh(sample)
         staying, mortality = self.staying(sample)[run.tree.events.storm], sample.mortality(spec.life)
+        inner_failures = self.samples(sample).rates[sample.number] @ run.tree.failures.inner_only
         return EventLosses(
             rates=rates,
             deaths=None if self.curves.people is None else staying * run.deaths(mortality),
             damage=None if run.damage is None else sample.value_scale(spec.damage) * run.damage,
             flooding=self._flooding(run, rates, run.flooded_anywhere),
-            failures=self.failure_frequency(sample) * self.counts_breaches,
+            failures=self.failure_frequency(sample) if self.counts_breaches else inner_failures,
         )
 
     def by_subbasin(self, sample: Sample) -> tuple[FloatArray | None, FloatArray | None]:

@@ -11,6 +11,7 @@ from georisk.event_tree.timed.network import MARK_STEP, POOLS, Network, Storm
 from georisk.event_tree.timed.stepping import GAMMA
 
 _RISE_MARKS = round(RISE_DEPTH / MARK_STEP)
+PONDING_RATE = 0.1 / 3600  # m/s; water that rises more slowly, as from rain or spray, is only ponding
 _TRACE = 1e-6  # m; less than this is rounding, not water
 
 
@@ -24,13 +25,18 @@ def start_history(storm: Storm, network: Network) -> None:
 
 
 @inlined
-def note_step(storm: Storm, network: Network, step: Step) -> None:
-    """Volumes are taken as straight through a step, but for a parabola at a peak within it."""
+def note_step(storm: Storm, network: Network, step: Step, ceiling: float) -> None:
+    """Volumes are taken as straight through a step, but for a parabola at a peak within it.
+
+    `ceiling` is a stage that the water cannot pass, but that the step may have overshot by a hair.
+    """
     for place in range(network.size[POOLS]):
         pool = network.pools[place]
         low, high = min(pool.start_volume, pool.volume), max(pool.start_volume, pool.volume)
         if high > pool.wet_volume:
-            pool.wet_time += step.seconds * min((high - pool.wet_volume) / max(high - low, 1e-300), 1.0)
+            # A pool that its pumps empty does so before the step ends.
+            change = max(high - low, -pool.start_rate * step.seconds if pool.volume <= 0 else 1e-300)
+            pool.wet_time += step.seconds * min((high - pool.wet_volume) / change, 1.0)
 
         top, seconds = pool.volume, step.seconds
         rising = min(pool.start_rate, pool.first_rate - GAMMA / (1 - GAMMA) * (pool.rate - pool.first_rate))
@@ -39,7 +45,7 @@ def note_step(storm: Storm, network: Network, step: Step) -> None:
             top = max(top, pool.start_volume + rising * seconds / 2)
         if top <= pool.peak_volume:
             continue
-        stage = stage_and_area(storm.pools, pool.subbasin, top)[0]
+        stage = max(min(stage_and_area(storm.pools, pool.subbasin, top)[0], ceiling), pool.peak_stage)
         if stage > pool.peak_stage + _TRACE:
             pool.peak_time = step.start + seconds
         pool.peak_volume, pool.peak_stage = top, stage
@@ -52,32 +58,40 @@ def note_step(storm: Storm, network: Network, step: Step) -> None:
             pool.marks += 1
 
 
+@inlined
+def _write_rise(network: Network, place: int, floor: float, state: int, routed: Routed) -> None:
+    """The rise rate on any ground is 1.5 m over the time from the water's arrival to that much deeper.
+
+    That is the measure of Jonkman et al. (2008). Where the water stays shallower, it is the mean up to the
+    peak. Water that has only ponded does not start the clock, or a shower before a breach would save lives.
+    """
+    pool, times = network.pools[place], network.mark_times[place]
+    rate = 0.0
+    if 0 < pool.marks <= _RISE_MARKS:
+        rate = (pool.peak_stage - floor - WET) / max(pool.peak_time - times[0], 1.0)
+    lowest, highest = pool.marks, -1
+    for mark in range(pool.marks - _RISE_MARKS):
+        rate_from_here = RISE_DEPTH / max(times[mark + _RISE_MARKS] - times[mark], 1.0)
+        has_ponded = mark > 0 and PONDING_RATE * (times[mark] - times[mark - 1]) > MARK_STEP
+        lowest_ground = max(mark - _RISE_MARKS, 0) if has_ponded else mark
+        if lowest_ground == 0:
+            rate = max(rate, rate_from_here)
+        if rate_from_here >= RAPID_RISE_RATE:
+            lowest, highest = min(lowest, lowest_ground), mark
+    routed.rise_rates[state, pool.subbasin] = rate
+    if highest >= 0:
+        routed.rapid_low[state, pool.subbasin] = floor + MARK_STEP * (lowest - 0.5) - STEP / 2
+        routed.rapid_high[state, pool.subbasin] = floor + MARK_STEP * (highest + 0.5)
+
+
 @inner_kernel
 def write_history(storm: Storm, network: Network, ceiling: float, state: int, routed: Routed) -> None:
-    """`ceiling` is a stage that the water cannot pass, but that a step may have overshot by a hair.
-
-    The rise rate on any ground is 1.5 m over the time from the water's arrival to that much deeper
-    (Jonkman et al. 2008). Where the water stays shallower, it is the mean up to the peak.
-    """
+    """`ceiling` is a stage that the water cannot have passed at any time."""
     for place in range(network.size[POOLS]):
-        pool, times = network.pools[place], network.mark_times[place]
+        pool = network.pools[place]
         subbasin, floor = pool.subbasin, storm.pools.floors[pool.subbasin]
         if pool.peak_stage <= floor + _TRACE:
             continue
         routed.stages[state, subbasin] = max(min(pool.peak_stage, ceiling), floor + _TRACE)
         routed.times_under_water[state, subbasin] = np.inf if pool.volume > pool.wet_volume else pool.wet_time
-        rise, seconds = 0.0, 1.0
-        if pool.marks > _RISE_MARKS:
-            rise, seconds = RISE_DEPTH, times[_RISE_MARKS] - times[0]
-        elif pool.marks:
-            rise, seconds = pool.peak_stage - floor - WET, pool.peak_time - times[0]
-        routed.rise_rates[state, subbasin] = rise / max(seconds, 1.0)
-
-        lowest = highest = -1
-        for mark in range(pool.marks - _RISE_MARKS):
-            if RAPID_RISE_RATE * (times[mark + _RISE_MARKS] - times[mark]) <= RISE_DEPTH:
-                lowest = mark if lowest < 0 else lowest
-                highest = mark
-        if lowest >= 0:
-            routed.rapid_low[state, subbasin] = floor + MARK_STEP * (lowest - 0.5) - STEP / 2
-            routed.rapid_high[state, subbasin] = floor + MARK_STEP * (highest + 0.5)
+        _write_rise(network, place, floor, state, routed)

@@ -143,6 +143,18 @@ def _movement(storm: Storm, network: Network, time: float) -> tuple[bool, bool]:
 
 
 @inlined
+def _highest_water(network: Network) -> float:
+    """Inside or outside, at the start of a step under steady forcing. No pool can then rise above it."""
+    highest = -np.inf
+    for pool in network.pools[: network.size[POOLS]]:
+        highest = max(highest, pool.start_stage)
+    for link in network.links[: network.size[AWAKE]]:
+        if link.is_loaded and link.level > link.crest:
+            highest = max(highest, link.level)
+    return highest
+
+
+@inlined
 def _has_moved(network: Network) -> bool:
     """Whether any stage has changed since this was last asked."""
     has_moved = False
@@ -214,7 +226,7 @@ def _run(storm: Storm, network: Network, draw: int, peaks_only: bool) -> tuple[f
             seconds = max(allowed, length / 5, SHORTEST_STEP / 2)
 
         _open_inner_breaches(network, step, True)
-        note_step(storm, network, step)
+        note_step(storm, network, step, _highest_water(network) if switch == np.inf else np.inf)
         gained += _book_step(storm, network, step)
         steps += 1
         time = stop if time + length >= stop - 1e-6 else time + length
