@@ -1,11 +1,14 @@
 """The event tree by brute force, written apart from georisk's own, for a system of flat subbasins.
 
 Subbasins 0 and 1 share a sill, and subbasin 2 is a basin of its own. Hydrographs are triangles from 0.
+Each reach has a curve of its own, so each is a stretch that fails apart from its neighbours. The water is
+routed by IPET's method.
 """
 
 import itertools
 from math import log
 from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -30,6 +33,21 @@ REACHES = [
 ]
 GATE = 6, 10.0, 1.0, 0.2  # reach, width, sill, chance open
 PUMP = 2, 2.0, 0.9, 0.5  # subbasin, m³/s, chance that it works, backflow
+DAY, WEIR, DRY = 86400, 1.435426, -99.0  # the weir coefficient is IPET's 2.6 in SI units
+
+
+class Inflow(NamedTuple):
+    volume: float
+    peak_flow: float
+
+
+class Outcome(NamedTuple):
+    """Of one reach in one storm."""
+
+    chance: float
+    inflow: Inflow
+    failed: bool = False
+    breach_level: float = DRY  # to which a full breach fills the inside
 
 
 def write(folder, reaches=REACHES, order=(0, 1, 2), **tables):
@@ -91,25 +109,33 @@ def chance_of_failing(reach, peak):
 def weir(width, peak, sill, opens=0.0):
     """Through a triangular hydrograph, from when it first reaches `opens`."""
     rising, falling = (max(peak - sill, 0) ** 2.5 - max(low - sill, 0) ** 2.5 for low in (opens, 0))
-    return 1.435426 * width * 0.4 * HOURS * 1800 / peak * (rising + falling)
+    volume = WEIR * width * 0.4 * HOURS * 1800 / peak * (rising + falling)
+    return Inflow(volume, WEIR * width * max(peak - sill, 0) ** 1.5)
+
+
+def eroded(reach, peak):
+    """Table 5 of IPET's appendix 11 for clay, which has no breach under 1 ft of overtopping."""
+    own, crest = reach[:2]
+    if peak - crest < FOOT:
+        return weir(LENGTH, peak, crest)
+    width = 135 * FOOT
+    invert = max(crest - (13 if peak - crest > 3 * FOOT else 3) * FOOT, FLOORS[own])
+    return Inflow(*np.add(weir(LENGTH - width, peak, crest), weir(width, peak, invert, crest + FOOT)))
 
 
 def outcomes(reach, peak):
-    """Chance, volume let in, and the level that a full breach brings."""
-    own, crest = reach[:2]
+    crest = reach[1]
     stability = chance_of_failing(reach, min(peak, crest))
     erosion = chance_of_failing(reach, peak) - stability
     clay = NormalDist(6 * FOOT, 2 * FOOT)
     deep = min(erosion, (1 - stability) * max(clay.cdf(peak - crest) - clay.cdf(0), 0) / (1 - clay.cdf(0)))
-    over, width = weir(LENGTH, peak, crest), 135 * FOOT
-    invert = max(crest - (13 if peak - crest > 3 * FOOT else 3) * FOOT, FLOORS[own])
-    eroded = weir(LENGTH - width, peak, crest) + weir(width, peak, invert, crest)
+    over = weir(LENGTH, peak, crest)
     found = [
-        (1 - stability - erosion, over, None),
-        (stability + deep, over, peak),
-        (erosion - deep, eroded, -99),
+        Outcome(1 - stability - erosion, over),
+        Outcome(stability + deep, over, failed=True, breach_level=peak),
+        Outcome(erosion - deep, eroded(reach, peak), failed=True),
     ]
-    return [outcome for outcome in found if outcome[0] > 1e-15]
+    return [outcome for outcome in found if outcome.chance > 1e-15]
 
 
 def held(own, stage):
@@ -131,40 +157,64 @@ def carried(levels):
     return [top, top, levels[2]] if top > SILL else levels
 
 
+def rain_left(rain, pump_works):
+    """By subbasin, after a day's pumping."""
+    fallen = rain * 1680 * 2000
+    return [fallen, fallen, max(fallen - PUMP[1] * DAY * pump_works, 0)]
+
+
+def sources(state, peaks, rain, gate_open, pump_works):
+    """The level outside, the subbasin and the volume of each way in, less what the pump takes of it."""
+    ways = [(peaks[n], REACHES[n][0], outcome.inflow) for n, outcome in enumerate(state)]
+    if gate_open:
+        ways.append((peaks[GATE[0]], 2, weir(GATE[1], peaks[GATE[0]], GATE[2])))
+    if not pump_works:
+        ways.append((max(peaks[6:]), 2, Inflow(PUMP[3] * DAY, PUMP[3])))
+    spare = max(PUMP[1] * pump_works - rain * 1680 * 2000 / DAY, 0)
+    peak_inflow = sum(inflow.peak_flow for _, own, inflow in ways if own == 2)
+    left = [1, 1, max(1 - spare / peak_inflow, 0) if peak_inflow else 0]
+    return [(level, own, inflow.volume * left[own]) for level, own, inflow in ways if inflow.volume]
+
+
 def stages(state, peaks, rain, gate_open, pump_works):
-    inflow, source, breach = [0.0] * 3, [-99.0] * 3, [-99.0] * 3
-    extra = [
-        (6, weir(GATE[1], peaks[6], GATE[2]) * gate_open, None),
-        (7, PUMP[3] * 86400 * (not pump_works), None),
-    ]
-    for n, volume, level in [*((n, *outcome[1:]) for n, outcome in enumerate(state)), *extra]:
-        own = REACHES[n][0]
-        inflow[own] += volume
-        source[own] = max(source[own], peaks[n] if volume else -99)
-        breach[own] = max(breach[own], level or -99)
-    capped = np.minimum(spill(inflow), carried(source))
-    volumes = [held(own, stage) + rain * 1680 * 2000 for own, stage in enumerate(capped)]
-    volumes[2] = max(volumes[2] - PUMP[1] * 86400 * pump_works, 0)
-    return np.maximum(spill(volumes), carried(breach))
+    """Sources pour in from the lowest, and none lifts the inside above itself. The rain comes on top."""
+    inside = FLOORS
+    for level, subbasin, volume in sorted(sources(state, peaks, rain, gate_open, pump_works)):
+        poured = spill([held(own, inside[own]) + volume * (own == subbasin) for own in range(3)])
+        limits = carried([level if own == subbasin else DRY for own in range(3)])
+        inside = [max(inside[own], min(poured[own], limits[own])) for own in range(3)]
+    volumes = [held(own, inside[own]) + left for own, left in enumerate(rain_left(rain, pump_works))]
+    breaches = [DRY] * 3
+    for (own, *_), outcome in zip(REACHES, state, strict=True):
+        breaches[own] = max(breaches[own], outcome.breach_level)
+    return np.maximum(spill(volumes), carried(breaches))
 
 
 def mortality(depth):
     return NormalDist(5.20, 2.00).cdf(log(depth)) if depth > 0 else 0.0
 
 
+def deaths_at(levels):
+    return np.array([PEOPLE[own] * mortality(levels[own] - FLOORS[own]) for own in range(3)])
+
+
 def events(spared=None):
-    """Columns of rate, storm, stages, deaths by subbasin, failed reaches, gate open and pump working."""
+    """Columns of rate, storm, stages, deaths by subbasin, failed reaches, gate open and pump working.
+
+    The deaths are those that outside water adds to the rain's.
+    """
     rows = []
     for name, (rate, peak, rain) in STORMS.items():
         peaks = [peak * reach[2] for reach in REACHES]
         choices = [outcomes(reach, own) for reach, own in zip(REACHES, peaks, strict=True)]
         if spared is not None:
-            choices[spared] = [(1.0, weir(LENGTH, peaks[spared], REACHES[spared][1]), None)]
+            choices[spared] = [Outcome(1.0, weir(LENGTH, peaks[spared], REACHES[spared][1]))]
+        of_rain = {works: deaths_at(spill(rain_left(rain, works))) for works in (False, True)}
         for *state, gate_open, works in itertools.product(*choices, (False, True), (False, True)):
-            chance = np.prod([outcome[0] for outcome in state])
+            chance = np.prod([outcome.chance for outcome in state])
             chance *= (GATE[3] if gate_open else 1 - GATE[3]) * (PUMP[2] if works else 1 - PUMP[2])
             found = stages(state, peaks, rain, gate_open, works)
-            deaths = [PEOPLE[own] * mortality(found[own] - FLOORS[own]) for own in range(3)]
-            failed = [outcome[2] is not None for outcome in state]
+            deaths = deaths_at(found) - of_rain[works]
+            failed = [outcome.failed for outcome in state]
             rows.append((rate * chance, name, found, deaths, failed, gate_open, works))
     return [np.array(column) for column in zip(*rows, strict=True)]

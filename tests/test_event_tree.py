@@ -8,12 +8,13 @@ import pandas as pd
 import pytest
 import shapely
 from brute_force import FLOORS, REACHES, STORMS
-from georisk.flood.tree.inflow import wave_discharge
-from georisk.flood.tree.interflow import STEP, arrange_pools, settle
 
 import georisk
 from benchmarks.storms import write_system
 from benchmarks.studies import DATA, assessed, write_layer, write_raster, write_study
+from georisk.event_tree.ipet.interflow import settle
+from georisk.event_tree.storage import STEP, arrange_pools
+from georisk.event_tree.weirs import wave_discharge
 
 
 @pytest.fixture(scope="module")
@@ -105,7 +106,7 @@ def test_the_risk_removed_equals_brute_force(results, truth):
 
 
 def test_sampling_agrees_with_brute_force_and_resolves_a_rare_failure(tmp_path, monkeypatch, truth, results):
-    monkeypatch.setattr("georisk.flood.tree.run.MOST_STATES", 0)
+    monkeypatch.setattr("georisk.event_tree.run.MOST_STATES", 0)
     study = brute_force.write(tmp_path, hazard={"samples": 6000})
     found, again = assessed(study), assessed(study, threads=1)
     error = found.storms.totals["expected_fatalities_error"]

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from georisk.risk.worlds import Worlds
 from scipy import stats
 from test_damage import LOW, MIDDLE, town
 
@@ -12,6 +11,7 @@ from benchmarks.studies import assessed
 from benchmarks.surge import write_coast
 from georisk.core.workers import Workers
 from georisk.risk.sampling import Draws, log_variance
+from georisk.risk.storm_samples import TreeKey, draw_storms
 from georisk.risk.uncertainty import find_uncertainty
 
 NOTHING = {
@@ -55,7 +55,7 @@ def stormy(folder, uncertainty, *scenarios, error="ipet", factor=1.0, **tables):
 
 def sampled(path, threads=2):
     found = assessed(path, threads)
-    return found, find_uncertainty(found.ledger, found.total, found.storms, Workers(threads))
+    return found, find_uncertainty(found.catalog, found.total, found.storms, Workers(threads))
 
 
 def test_the_storm_rate_alone_makes_the_failure_frequency_lognormal(tmp_path):
@@ -162,7 +162,7 @@ def test_a_frequency_curves_error_gives_its_confidence_limits(tmp_path):
     }
     best, found = sampled(town(tmp_path, {"stage": 0}, hazard={"water_levels": [gauge]}, uncertainty={}))
     limits, band = (
-        best.ledger.hazard.plan.fits["sea"].curve.table("level", "m", np.array([100.0])).iloc[0],
+        best.catalog.hazard.plan.fits["sea"].curve.table("level", "m", np.array([100.0])).iloc[0],
         found.tables["hazard_curve_bands"][:80],
     )
     for side, name in (("lower", "p05"), ("upper", "p95")):
@@ -176,10 +176,10 @@ def test_the_bootstrap_moves_rate_between_storms_and_keeps_the_total(tmp_path):
     plan = {"deficit": ["40 mb", "80 mb"], "speed": [6], "offset": [0], "heading": [0], "radius": [0.1, 0.9]}
     path = write_coast(tmp_path, 12, 20_000, {"plan": plan}, samples=1000)
     path.write_text(path.read_text() + "uncertainty = { storm_rate = 0 }\n")
-    ledger = assessed(path).ledger
+    catalog = assessed(path).catalog
     for source, members in (("pressure", [2, 3]), ("radius", [1, 3])):
-        rates = Worlds(ledger, Draws(1000, 0, source)).storm_rates
-        assert rates.sum(axis=1) == pytest.approx(ledger.hazard.storms.rates.sum())
+        rates = draw_storms(catalog.hazard, [TreeKey()], catalog.inputs, Draws(1000, 0, source)).rates
+        assert rates.sum(axis=1) == pytest.approx(catalog.hazard.storms.rates.sum())
         share = rates[:, members].sum(axis=1) / rates.sum(axis=1)
         # A fitted share is somewhat surer than one counted among the 77 landfalls.
         assert 0.7 < share.std() / np.sqrt(share.mean() * (1 - share.mean()) / 77) < 1.05
