@@ -171,6 +171,13 @@ def test_a_breach_goes_on_filling_from_the_last_level_after_the_hydrograph_ends(
     assert np.isinf(found.times_under_water).all()
 
 
+@pytest.mark.parametrize("strength", [3.9, 3.99])
+def test_a_breach_near_the_top_of_a_flood_of_months_fills_the_polder_to_that_top(tmp_path, strength):
+    """The river falls by 4 mm an hour, and the polder fills within hours."""
+    polders = flat_polder([(0, 0), (500, 4), (1500, 0)], 5, fails_at(strength))
+    assert events(polders.assess(tmp_path, routing="timed")).floods.stages == pytest.approx(4, abs=0.02)
+
+
 def test_the_time_under_water_is_what_the_pump_takes(tmp_path):
     """For 1 h the sea stands 0.5 m over the crest."""
     pump = {"capacity": 10, "shape": shapely.Point(500, 500)}

@@ -37,6 +37,7 @@ from georisk.study.hazard import HazardSpec
 
 FIRST_STEP = 1800.0  # s
 OPENING_STEP = 300.0  # the longest in which an inner dike may give way
+GROWING_STEP = 5400.0  # and the longest while a breach grows, which in a river's slow flood is a mere moment
 SETTLED_RISE = 1e-9  # m/s, about 0.1 mm a day
 SETTLED_FALL = 1e-8
 # Two levels that have met can flutter by as much as an iteration leaves in doubt, and never come to rest.
@@ -83,6 +84,16 @@ def _next_switch(storm: Storm, time: float, rains: bool, flows_back: bool) -> fl
         if counts and moment > time:
             soonest = min(soonest, moment)
     return soonest
+
+
+@inlined
+def _longest_step(storm: Storm, network: Network, time: float) -> float:
+    """The longest that leaps over no breach's growth."""
+    longest = np.inf
+    for link in network.links[: network.size[AWAKE]]:
+        if link.kind == BREACH and time < link.opened + DEEPENING_TIME + WIDENING_TIME:
+            longest = min(longest, max(link.opened - time, GROWING_STEP * storm.step_factor))
+    return longest
 
 
 @inlined
@@ -164,6 +175,33 @@ def _has_moved(network: Network) -> bool:
     return has_moved
 
 
+@inlined
+def _take_step(
+    storm: Storm, network: Network, wanted: Step, stop: float, longest: float, slack: float
+) -> tuple[Step, float]:
+    """Shortens a step until its error is allowed. Returns it, and the seconds that the next should try."""
+    for pool in network.pools[: network.size[POOLS]]:
+        pool.start_volume, pool.start_stage, pool.start_area = pool.volume, pool.stage, pool.area
+        pool.start_rate, pool.start_stiffness = pool.rate, pool.stiffness
+    seconds, remaining = wanted.seconds, stop - wanted.start
+    while True:
+        length = min(seconds * storm.step_factor, longest)
+        if stop < np.inf:
+            # The way to the next stop is taken in equal steps.
+            length = remaining / max(np.ceil(remaining / length - 1e-6), 1.0)
+        step = Step(wanted.draw, wanted.start, length)
+        error = try_step(storm, network, step) / slack
+        if wake_links(network):
+            continue
+        if _open_inner_breaches(network, step, False) and length > OPENING_STEP:
+            error = max(error, 4.0)
+        # The error grows as the square of the step.
+        allowed = 0.9 * length / np.sqrt(max(error, 1e-6))
+        if error <= 1 or length <= SHORTEST_STEP:
+            return step, max(min(allowed, 4 * seconds), SHORTEST_STEP)
+        seconds = max(allowed, length / 5, SHORTEST_STEP / 2)
+
+
 @inner_kernel
 def _run(storm: Storm, network: Network, draw: int, peaks_only: bool) -> tuple[float, int]:
     """Returns the m³ by which the pools' water differs from their accounts, and the number of steps.
@@ -199,37 +237,15 @@ def _run(storm: Storm, network: Network, draw: int, peaks_only: bool) -> tuple[f
                 checked_seconds = seconds
             settling_steps += 1
             slack = 1.0 if rising else DRAINING_SLACK
-        for pool in pools:
-            pool.start_volume, pool.start_stage, pool.start_area = pool.volume, pool.stage, pool.area
-            pool.start_rate, pool.start_stiffness = pool.rate, pool.stiffness
-
-        while True:
-            # The way to the next stop is taken in equal steps.
-            length = seconds * storm.step_factor
-            if stop < np.inf:
-                length = (stop - time) / np.ceil((stop - time) / length - 1e-9)
-            if row <= last_row and row > 0:
-                length = min(
-                    length, (times[stops[row]] - times[stops[row - 1]]) * storm.step_factor * (1 + 1e-9)
-                )
-            step = Step(draw, time, length)
-            error = try_step(storm, network, step) / slack
-            if wake_links(network):
-                continue
-            if _open_inner_breaches(network, step, False) and length > OPENING_STEP:
-                error = max(error, 4.0)
-            # The error grows as the square of the step.
-            allowed = length * 0.9 / np.sqrt(max(error, 1e-6))
-            if error <= 1 or length <= SHORTEST_STEP:
-                seconds = max(min(allowed, 4 * seconds), SHORTEST_STEP)
-                break
-            seconds = max(allowed, length / 5, SHORTEST_STEP / 2)
-
+        longest = _longest_step(storm, network, time)
+        if 0 < row <= last_row:
+            longest = min(longest, (times[stops[row]] - times[stops[row - 1]]) * storm.step_factor)
+        step, seconds = _take_step(storm, network, Step(draw, time, seconds), stop, longest, slack)
         _open_inner_breaches(network, step, True)
         note_step(storm, network, step, _highest_water(network) if switch == np.inf else np.inf)
         gained += _book_step(storm, network, step)
         steps += 1
-        time = stop if time + length >= stop - 1e-6 else time + length
+        time = stop if time + step.seconds >= stop - 1e-6 else time + step.seconds
         has_switched = time == switch
 
     for pool in pools:
