@@ -3,7 +3,9 @@
 The system has IPET's 135 fragility curves, but its 27 subbasins, levees, people and storms are synthetic.
 """
 
+import itertools
 import multiprocessing
+import os
 import resource
 import sys
 import tempfile
@@ -21,7 +23,9 @@ from benchmarks.studies import DATA, assessed, centres, write_layer, write_raste
 SIDE, GAP, BASINS = 3000, 600, 9  # each basin is a row of three square subbasins
 
 
-def write_system(folder: Path, storms: int, fragility: Path, samples: int = 32_000) -> Path:
+def write_system(
+    folder: Path, storms: int, fragility: Path, samples: int = 32_000, routing: str = "ipet"
+) -> Path:
     """With four days of half-hourly levels at every reach in every storm."""
     random = np.random.default_rng(2006)
     x, y = centres(3 * SIDE, BASINS * (SIDE + GAP), 50)
@@ -87,7 +91,7 @@ def write_system(folder: Path, storms: int, fragility: Path, samples: int = 32_0
                     ]
                 )
             )
-    hazard = {"storms": "storms.csv", "hydrographs": "levels.csv", "samples": samples}
+    hazard = {"storms": "storms.csv", "hydrographs": "levels.csv", "samples": samples, "routing": routing}
     return write_study(
         folder, layers=layers, hazard=hazard, defenses={"fragility": str(fragility)}, life={"evacuation": 0.8}
     )
@@ -113,16 +117,19 @@ def _job(study: Path) -> str:
 
 def main() -> None:
     print(
-        "| Storms | States | Reading s | Tree and risk s | Whole run s | Peak MB | 100-year error cm: "
-        "median, worst |"
+        "| Storms | Routing | States | Reading s | Tree and risk s | Whole run s | Peak MB | "
+        "100-year error cm: median, worst |"
     )
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as on the command line
     context = multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool:
-        # The first compiles the kernels.
-        for storms in (3, 76, 1155):
+        # The smallest system compiles the kernels.
+        for storms, routing in itertools.product((3, 76, 1155), ("ipet", "timed")):
             with tempfile.TemporaryDirectory() as folder:
-                study = write_system(Path(folder), storms, DATA / "ipet" / "fragility_2007.csv")
-                print(f"| {storms:,} | {pool.submit(_job, study).result()}", flush=True)
+                study = write_system(
+                    Path(folder), storms, DATA / "ipet" / "fragility_2007.csv", routing=routing
+                )
+                print(f"| {storms:,} | {routing} | {pool.submit(_job, study).result()}", flush=True)
 
 
 if __name__ == "__main__":
