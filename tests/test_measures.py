@@ -85,7 +85,8 @@ def test_homes_evacuation_and_relocation_by_hand(tmp_path):
     assert [own["expected_fatalities"] for own in found.values()] == pytest.approx(deaths, rel=1e-5)
     assert found["buses"]["expected_fatalities"] == found["base"]["expected_fatalities"] / 2
     assert found["gone"]["expected_damage"] == pytest.approx(0.01 * MIDDLE)
-    benefit, cost = 0.01 * (LOW + MIDDLE - 1000 * 0.2 - 500 * 0.2) * YEARS, 30 + 2 * YEARS
+    # The home is raised, and the shop on the middle terrace is not.
+    benefit, cost = 0.01 * (LOW - 1000 * 0.2 - 500 * 0.2) * YEARS, 30 + 2 * YEARS
     worth = [
         found["raised"][key]
         for key in ("present_benefit", "present_cost", "net_present_value", "benefit_cost_ratio", "csx")

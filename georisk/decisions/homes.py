@@ -22,7 +22,8 @@ _NO_HOME = re.compile(
 def check_homes(inputs: Inputs) -> None:
     buildings = inputs.exposure.buildings if inputs.exposure else {}
     known = list(dict.fromkeys(buildings.get("occupancy", [])))
-    if unknown := [name for name in inputs.spec.damage.homes if name not in known]:
+    lowered = {name.lower() for name in known}
+    if unknown := [name for name in inputs.spec.damage.homes if name.lower() not in lowered]:
         raise InputError(
             f"damage.homes: no building has the occupancy {quoted(unknown)}. {suggest(unknown[0], known)}"
         )
@@ -37,8 +38,10 @@ def home_items(exposure: Exposure, inputs: Inputs) -> BoolArray:
     if not is_building.any():
         return is_building
     occupancies = list(dict.fromkeys(exposure.buildings["occupancy"]))
-    homes, unclear = inputs.spec.damage.homes, []
-    if not homes:
+    listed = {name.lower() for name in inputs.spec.damage.homes}  # in any case, as for the damage curves
+    homes = [name for name in occupancies if name.lower() in listed]
+    unclear = []
+    if not listed:
         candidates = [name for name in occupancies if not _NO_HOME.search(name)]
         homes = [name for name in candidates if _HOME.search(name.replace("_", " "))]
         unclear = [] if homes else candidates
