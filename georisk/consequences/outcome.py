@@ -22,9 +22,14 @@ class Outcome:
 
     @property
     def individual_risk(self) -> FloatArray | None:
-        """The event's annual chance of killing a person who lives in a cell (Miller et al. 2015, eq. 3)."""
+        """The event's annual chance of killing a person who lives in a cell (Miller et al. 2015, eq. 3).
+
+        It stops at 1, since a generated scenario may come more than once a year.
+        """
         event = self.event
-        return None if event.rate is None else event.rate * (1 - event.evacuation.share) * self.mortality
+        if event.rate is None:
+            return None
+        return np.minimum(event.rate * (1 - event.evacuation.share) * self.mortality, 1)
 
     @property
     def totals(self) -> dict[str, float]:
