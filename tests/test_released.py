@@ -32,12 +32,29 @@ def test_stored_results_open_whole():
     assert "<table" in results._repr_html_() and "<iframe" in results.map()._repr_html_()
 
 
+def corrected_chances():
+    """The correction: a flood's chance is no longer its rate, which passes 1 where storms are frequent.
+
+    Storms come at random, so the chance of one or more that flood is 1 - exp(-rate). The two storms breach
+    the wall with chances of 0.1 and 0.25, which floods both subbasins. The named breach floods the west.
+    """
+    storms = 1 - np.exp(-(0.05 * 0.1 + 0.01 * 0.25))
+    either = 1 - (1 - storms) * (1 - 1 / 100)
+    return {
+        "sources.storms.flood_probability": storms,
+        "subbasins.East.flood_probability": storms,
+        "subbasins.West.flood_probability": either,
+        "risk.flood_probability": either,
+    }
+
+
 def test_a_stored_study_runs_over_its_results_and_gives_them_again(tmp_path):
     folder = shutil.copytree(RELEASED / "format_1", tmp_path / "study")
     old = georisk.load_results(RELEASED / "format_1" / "results")
     new = georisk.run(folder)
     before, after = dict(numbers(old.summary)), dict(numbers(new.summary))
     kept = {key: value for key, value in before.items() if "solver" not in key and "_curve" not in key}
+    kept |= corrected_chances()
     assert {key: after.get(key) for key in kept} == pytest.approx(kept, rel=1e-3, abs=1e-9)
     assert set(old.summary["files"]) <= set(new.summary["files"])
     for name in (Path(path).stem for path in old.summary["files"] if path.endswith(".csv")):
