@@ -23,6 +23,7 @@ from scipy.stats import norm
 
 import georisk
 from benchmarks.studies import centres
+from benchmarks.surge import hazard_of, write_coast
 
 HOUR = 3600
 FLOORS = (-1.0, -0.5, 0.0)  # of three subbasins of 2 km by 1 km, from south to north
@@ -178,6 +179,20 @@ def test_a_breach_near_the_top_of_a_flood_of_months_fills_the_polder_to_that_top
     assert events(polders.assess(tmp_path, routing="timed")).floods.stages == pytest.approx(4, abs=0.02)
 
 
+def test_a_hydrograph_that_ends_high_draws_a_warning(tmp_path):
+    cut_off = flat_polder([(0, 0), (6, 3), (9, 1)], 4).assess(tmp_path, routing="timed")
+    assert 'storm "storm" at reach "A" ends 1.00 m above still water' in warnings(cut_off)
+    whole = flat_polder([(0, 0), (6, 3), (9, 0.1)], 4).assess(tmp_path, routing="timed")
+    assert "above still water" not in warnings(whole)
+
+
+def test_a_sea_that_is_back_at_rest_has_no_surge_error_though_it_was_drawn_down(tmp_path):
+    """The storm is over in minutes, so the polder fills afterwards, to the level that the sea then holds."""
+    polders = flat_polder([(0, 0), (0.1, -2), (0.2, 3), (0.3, 0)], 9, fails_at(0.1), ground=-2.0)
+    stages = events(polders.assess(tmp_path, routing="timed", surge_error="ipet", samples=1000)).floods.stages
+    assert np.nanmax(np.abs(stages)) < 0.01
+
+
 def test_the_time_under_water_is_what_the_pump_takes(tmp_path):
     """For 1 h the sea stands 0.5 m over the crest."""
     pump = {"capacity": 10, "shape": shapely.Point(500, 500)}
@@ -234,3 +249,27 @@ def test_a_study_with_no_routing_gets_ipets_and_is_told_that_it_is_an_upper_boun
     assert deaths(found) == pytest.approx(10 * katrina(4), rel=1e-3)
     assert "upper bound" in warnings(found)
     assert "upper bound" not in warnings(polders.assess(tmp_path, routing="timed"))
+
+
+def test_after_a_hurricanes_surge_run_the_sea_falls_back_to_still_water(tmp_path):
+    plan = {"deficit": ["90 mb"], "speed": ["21 km/h"], "offset": ["-30 km"], "heading": [0]}
+    as_run, ebbing = (
+        hazard_of(
+            georisk.load_study(write_coast(tmp_path, 30, 10_000, {"plan": plan}, routing=routing))
+        ).storms.hydrograph(0, 0)
+        for routing in ("ipet", "timed")
+    )
+    assert abs(as_run.values[-1]) > 0.05
+    assert ebbing.values == pytest.approx([*as_run.values, 0])
+    assert ebbing.times == pytest.approx([*as_run.times, as_run.times[-1] + 12 * HOUR])
+
+
+def test_water_that_pumps_send_round_after_the_flood_takes_no_share_of_the_risk(tmp_path):
+    """Two like breaches fill the polder. Afterwards the calm sea goes on running in through one."""
+    pump = {"capacity": 30, "shape": shapely.Point(500, 500)}
+    polders = flat_polder([(0, 3), (6, 3), (6.1, -1)], 5, fails_at(2), pumps=[pump])
+    polders.layers["reaches"].append({"id": "B", "crest": 5, "shape": line((1000, 0), (1000, 1000))})
+    polders.curves["B"] = fails_at(2)
+    polders.storms["storm"].levels["B"] = [(0, 3), (6, 3), (6.1, 0.4)]
+    shares = polders.assess(tmp_path, routing="timed").storms.tables["reach_ranking"]["share_of_risk"]
+    assert shares.to_numpy() == pytest.approx(0.5, abs=0.01)

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from georisk.core.constants import WET
 from georisk.core.notes import quoted
 from georisk.event_tree.floods import PrepareRouter
@@ -12,7 +14,10 @@ from georisk.event_tree.timed import routing
 from georisk.event_tree.timed.flows import DEEPENING_TIME, FIRST_WIDTH, WIDENING_TIME
 from georisk.event_tree.timed.history import PONDING_RATE
 from georisk.inputs.model import Inputs
+from georisk.inputs.storms import StormSet
 from georisk.study.hazard import HazardSpec
+
+HIGH_END = 0.3  # m above still water, from which the end of a hydrograph draws a warning
 
 
 class Routing(NamedTuple):
@@ -53,8 +58,24 @@ def _state_ipet(system: System, spec: HazardSpec, inputs: Inputs) -> None:
         )
 
 
+def _warn_of_high_ends(storms: StormSet, inputs: Inputs) -> None:
+    loaded = (np.diff(storms.starts) > 0).reshape(storms.peaks.shape)
+    heights = np.zeros(loaded.shape)
+    heights[loaded] = storms.levels[storms.starts[1:][loaded.ravel()] - 1] - storms.still[loaded]
+    if heights.max() > HIGH_END:
+        storm, reach = np.unravel_index(heights.argmax(), heights.shape)
+        inputs.files.notes.warn(
+            f'The hydrograph of storm "{storms.names[storm]}" at reach "{inputs.reaches["id"].iloc[reach]}" '
+            f"ends {heights.max():.2f} m above still water; {(heights > HIGH_END).sum():,} in all end over "
+            f"{HIGH_END:g} m above it. The outside holds its last level for good, and fills any breached "
+            "polder up to it. If the water does fall, add a last row that says when."
+        )
+
+
 def _state_timed(system: System, spec: HazardSpec, inputs: Inputs) -> None:
     notes = inputs.files.notes
+    if inputs.storms:
+        _warn_of_high_ends(inputs.storms, inputs)
     notes.assume(
         "In storms, each subbasin is a level pool whose volume is followed through time. Every crest, sill, "
         "open gate and breach is a weir in both directions. After a hydrograph ends, the outside holds its "

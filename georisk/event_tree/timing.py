@@ -44,11 +44,9 @@ def storm_hydrographs(system: System, storm: int) -> Hydrographs:
 
 
 @inlined
-def _calm_rows(
-    levels: FloatArray, heights: FloatArray, lowest: float, spread: float, highest_wave: float
-) -> int:
-    """How many rows are calm, counted from the first."""
-    if levels[0] > lowest + CALM * spread or heights[0] > CALM * highest_wave:
+def _steady_rows(levels: FloatArray, heights: FloatArray, spread: float, highest_wave: float) -> int:
+    """How many rows are steady, counted from the first. None are if that has high waves."""
+    if heights[0] > CALM * highest_wave:
         return 0
     count = 1
     while (
@@ -61,7 +59,7 @@ def _calm_rows(
 
 
 @kernel
-def _active_spans(hydrographs: Hydrographs) -> tuple[FloatArray, IntArray]:
+def _active_spans(hydrographs: Hydrographs, still: FloatArray) -> tuple[FloatArray, IntArray]:
     """By reach: the times at which it leaves calm water, first peaks, last peaks and is calm again.
 
     Also how many of its first and last rows are calm. A level hydrograph with no waves is calm throughout.
@@ -83,8 +81,14 @@ def _active_spans(hydrographs: Hydrographs) -> tuple[FloatArray, IntArray]:
         last_peak = peak
         while last_peak + 1 < end - first and levels[last_peak + 1] == highest:
             last_peak += 1
-        leading = _calm_rows(levels, heights, lowest, highest - lowest, highest_wave)
-        trailing = _calm_rows(levels[::-1], heights[::-1], lowest, highest - lowest, highest_wave)
+        spread = highest - lowest
+        # Where the wind draws the sea down, still water lies well above the lowest level.
+        is_back = levels[-1] <= still[reach] + STEADY * spread
+        ends_calm = is_back or levels[-1] <= lowest + CALM * spread
+        starts_calm = is_back and abs(levels[0] - levels[-1]) <= STEADY * spread
+        starts_calm |= levels[0] <= lowest + CALM * spread
+        leading = _steady_rows(levels, heights, spread, highest_wave) if starts_calm else 0
+        trailing = _steady_rows(levels[::-1], heights[::-1], spread, highest_wave) if ends_calm else 0
         if leading == end - first:
             leading = trailing = 1
         calm_rows[reach, 0], calm_rows[reach, 1] = leading, trailing
@@ -100,7 +104,7 @@ def storm_timing(system: System, storm: int) -> Timing:
     storms = system.storms
     storm %= len(storms.names) // storms.copies
     hydrographs = storm_hydrographs(system, storm)
-    times, calm_rows = _active_spans(hydrographs)
+    times, calm_rows = _active_spans(hydrographs, storms.still[storm].astype(float))
     loaded = np.isfinite(storms.peaks[storm]) & np.isfinite(system.lowest_crests)
     if not loaded.any():
         return Timing(0.0, 0.0, 0.0, loaded, loaded)

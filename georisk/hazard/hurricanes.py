@@ -25,7 +25,7 @@ from georisk.hazard.joint_probability import (
 from georisk.hazard.response_surface import coordinates, spread_out
 from georisk.hazard.runs import Runs
 from georisk.hazard.sea import Sea, Shore, SurgeModel, build_sea, nearest_wet
-from georisk.hazard.storm_sets import choose_reaches, dense_storms
+from georisk.hazard.storm_sets import choose_reaches, dense_storms, with_ebb
 from georisk.hazard.waves import Exposure
 from georisk.hazard.wind import RAIN_SCATTER, Hurricane, Site, median_holland_b
 from georisk.inputs.files import InputFile
@@ -37,6 +37,7 @@ from georisk.study.hazard import HURRICANES, HurricanesSpec
 KEY = "hazard.hurricanes"
 FEWEST_RUNS = 4  # for a response surface
 LARGE_ERROR = 0.36  # m; IPET's own scatter from storm to storm
+EBB = 12 * 3600.0  # s in which the sea falls back to still water after a surge run has ended
 _CATEGORIES = (3300, 4800, 6800, 9300)  # Pa: the deficits from which a hurricane is of category 2, 3, 4 and 5
 
 
@@ -274,4 +275,10 @@ def run_hurricanes(
         rain=np.array([storm.rain(places) for storm in storms]) * spec.rain,
         rain_scatter=np.full(len(names), RAIN_SCATTER * spec.rain),
     )
+    if inputs.spec.hazard and inputs.spec.hazard.routing != "ipet":
+        # Timed routing holds a hydrograph's last level for good, and a run stops while the sea is still up.
+        made = with_ebb(made, EBB)
+        inputs.files.notes.assume(
+            f"After a hurricane's surge run ends, the sea falls in a line to still water in {EBB / 3600:g} h."
+        )
     return Hurricanes(plan, made, list(sources), largest, errors, envelope)

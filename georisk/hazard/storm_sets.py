@@ -57,6 +57,23 @@ def dense_storms(
     )
 
 
+def with_ebb(storms: StormSet, seconds: float) -> StormSet:
+    """Each hydrograph goes on, from its last level to still water, and its waves die down."""
+    loaded = np.diff(storms.starts) > 0
+    ends = storms.starts[1:][loaded]
+    still = np.minimum(storms.still, storms.peaks).ravel()[loaded]
+    waves = storms.waves
+    if waves.size:
+        waves = np.insert(waves, ends, waves[ends - 1] * [0, 1], axis=0)
+    return replace(
+        storms,
+        starts=storms.starts + np.append(0, np.cumsum(loaded)),
+        times=np.insert(storms.times, ends, storms.times[ends - 1] + seconds),
+        levels=np.insert(storms.levels, ends, still),
+        waves=waves,
+    )
+
+
 def join_storms(parts: list[StormSet], reaches: int, subbasins: int) -> StormSet:
     def joined(name: str, *shape: int, kind: type = float) -> np.ndarray:
         arrays = [getattr(part, name) for part in parts]

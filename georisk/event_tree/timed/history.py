@@ -25,11 +25,13 @@ def start_history(storm: Storm, network: Network) -> None:
 
 
 @inlined
-def note_step(storm: Storm, network: Network, step: Step, ceiling: float) -> None:
+def note_step(storm: Storm, network: Network, step: Step, ceiling: float) -> float:
     """Volumes are taken as straight through a step, but for a parabola at a peak within it.
 
-    `ceiling` is a stage that the water cannot pass, but that the step may have overshot by a hair.
+    `ceiling` is a stage that the water cannot pass, but that the step may have overshot by a hair. Returns
+    the most that any peak has risen, in m.
     """
+    risen = 0.0
     for place in range(network.size[POOLS]):
         pool = network.pools[place]
         low, high = min(pool.start_volume, pool.volume), max(pool.start_volume, pool.volume)
@@ -48,6 +50,7 @@ def note_step(storm: Storm, network: Network, step: Step, ceiling: float) -> Non
         stage = max(min(stage_and_area(storm.pools, pool.subbasin, top)[0], ceiling), pool.peak_stage)
         if stage > pool.peak_stage + _TRACE:
             pool.peak_time = step.start + seconds
+        risen = max(risen, stage - pool.peak_stage)
         pool.peak_volume, pool.peak_stage = top, stage
         # Mark n lies WET + n MARK_STEP above the floor.
         first_mark = storm.pools.floors[pool.subbasin] + WET
@@ -56,6 +59,7 @@ def note_step(storm: Storm, network: Network, step: Step, ceiling: float) -> Non
             share = (volume - pool.start_volume) / (top - pool.start_volume)
             network.mark_times[place, pool.marks] = step.start + seconds * share
             pool.marks += 1
+    return risen
 
 
 @inlined

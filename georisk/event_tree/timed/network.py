@@ -76,7 +76,7 @@ LINK = np.dtype(
         ("by_pool", float),  # the slopes of the flow against the two stages
         ("by_other", float),
         ("first_flow", float),  # in the step's first stage
-        ("entered", float),  # m³ over the whole run
+        ("entered", float),  # m³ during the storm, and after it while the flood still rises
     ],
     align=True,
 )

@@ -38,6 +38,7 @@ from georisk.study.hazard import HazardSpec
 FIRST_STEP = 1800.0  # s
 OPENING_STEP = 300.0  # the longest in which an inner dike may give way
 GROWING_STEP = 5400.0  # and the longest while a breach grows, which in a river's slow flood is a mere moment
+NOTED_RISE = 1e-4  # m in a step
 SETTLED_RISE = 1e-9  # m/s, about 0.1 mm a day
 SETTLED_FALL = 1e-8
 # Two levels that have met can flutter by as much as an iteration leaves in doubt, and never come to rest.
@@ -123,13 +124,13 @@ def _open_inner_breaches(network: Network, step: Step, may_open: bool) -> bool:
 
 
 @inlined
-def _book_step(storm: Storm, network: Network, step: Step) -> float:
+def _book_step(storm: Storm, network: Network, step: Step, adds_to_flood: bool) -> float:
     """Adds the step's flows to the links' volumes. Returns the m³ that the cluster gained by all accounts."""
     gained, line = 0.0, storm.timeline
     for link in network.links[: network.size[AWAKE]]:
         volume = step.seconds * ((1 - GAMMA) * link.first_flow + GAMMA * link.flow)
         # A breached crest's flow has the opposite sign of the flow that it takes back.
-        if (volume > 0) != (link.kind == BREACHED_CREST):
+        if adds_to_flood and (volume > 0) != (link.kind == BREACHED_CREST):
             link.entered += volume
         if link.other == OUTSIDE:
             gained += volume
@@ -242,8 +243,9 @@ def _run(storm: Storm, network: Network, draw: int, peaks_only: bool) -> tuple[f
             longest = min(longest, (times[stops[row]] - times[stops[row - 1]]) * storm.step_factor)
         step, seconds = _take_step(storm, network, Step(draw, time, seconds), stop, longest, slack)
         _open_inner_breaches(network, step, True)
-        note_step(storm, network, step, _highest_water(network) if switch == np.inf else np.inf)
-        gained += _book_step(storm, network, step)
+        risen = note_step(storm, network, step, _highest_water(network) if switch == np.inf else np.inf)
+        # What pumps send round and round through a breach after the storm adds nothing to the flood.
+        gained += _book_step(storm, network, step, switch < np.inf or risen > NOTED_RISE)
         steps += 1
         time = stop if time + step.seconds >= stop - 1e-6 else time + step.seconds
         has_switched = time == switch
