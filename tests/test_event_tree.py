@@ -409,8 +409,9 @@ def test_compare_sets_variants_side_by_side(tmp_path, cli):
 @pytest.mark.parametrize(("name", "falling"), [("pre_katrina", 30), ("2007", 54)])
 def test_the_published_fragility_tables_drive_a_135_reach_system(tmp_path, name, falling):
     study = write_system(tmp_path, 5, DATA / "ipet" / f"fragility_{name}.csv", samples=2000)
-    (warning,) = georisk.load_study(study).warnings
-    assert f"{falling} curves fall" in warning
+    of_curves, of_routing = georisk.load_study(study).warnings
+    assert f"{falling} curves fall" in of_curves
+    assert "upper bound" in of_routing
     ranking = assessed(study).storms.tables["reach_ranking"]
     assert (len(ranking), set(ranking["fragility"])) == (135, {"table"})
     assert ranking["share_removed"].between(0, 1).all()
