@@ -1,6 +1,6 @@
 """Ten states of the demo's event tree, routed through time and run in 2D: python -m benchmarks.routing
 
-The demo is synthetic. The run takes about 20 minutes on one thread.
+The demo is synthetic. The run takes about 10 minutes on one thread.
 """
 
 import tempfile
@@ -31,14 +31,16 @@ from georisk.flood.model import Model, plan_scenarios
 from georisk.flood.plan import Plan
 from georisk.flood.solver.problem import Settings
 from georisk.flood.solver.solve import solve
+from georisk.hazard.hurricanes import EBB
 from georisk.inputs.model import Simulation, Terrain
 from georisk.risk.sampling import Sample
 from georisk.risk.storm_events import StormEvents, TreeRun
+from georisk.study.hazard import HURRICANES
 from georisk.study.schema import GenerateSpec
 
 STATES, SEED = 10, 0
 GAUGE_SPACING = 10  # cells of the DEM between the points at which a 2D flood's depth is followed
-EBBS = (6, 24, 72)  # h in which the sea falls to still water; the first is also run in 2D
+EBBS = (6, 24, 72)  # h in which the sea might fall back to still water
 HOUR = 3600.0
 
 
@@ -138,19 +140,14 @@ def by_ipet(state: State) -> Flooding:
     return replace(flooding, route=route, is_timed=False)
 
 
-def with_ebb(system: System, seconds: float) -> System:
-    """Each hydrograph goes on, and falls in a line from its last level to still water."""
+def with_other_ebb(system: System, seconds: float) -> System:
+    """After each hurricane, the sea takes this long to fall back to still water."""
     storms = system.storms
-    loaded = np.diff(storms.starts) > 0
-    ends = storms.starts[1:][loaded]
-    longer = replace(
-        storms,
-        starts=storms.starts + np.append(0, np.cumsum(loaded)),
-        times=np.insert(storms.times, ends, storms.times[ends - 1] + seconds),
-        levels=np.insert(storms.levels, ends, storms.still.ravel()[loaded]),
-        waves=np.insert(storms.waves, ends, 0, axis=0),
-    )
-    return system.under(longer)
+    is_hurricane = np.repeat(np.array(storms.causes) == HURRICANES, system.reaches)
+    last_rows = storms.starts[1:][is_hurricane & (np.diff(storms.starts) > 0)] - 1
+    times = storms.times.copy()
+    times[last_rows] += seconds - EBB
+    return system.under(replace(storms, times=times))
 
 
 class Comparison(NamedTuple):
@@ -198,20 +195,16 @@ def _failures(state: State) -> str:
     return ", ".join([gap.name for gap in state.gaps] + pumps) or "Nothing"
 
 
-def print_states(title: str, comparisons: list[Comparison]) -> None:
+def print_states(comparisons: list[Comparison]) -> None:
     """Each stage is the timed one, and then the 2D one."""
     subbasins = comparisons[0].state.model.inputs.subbasins["id"]
-    _heading(title, "Storm", "What failed", "Held level", *subbasins, "Timed", "2D", "Difference", "IPET")
+    _heading("Ten states", "Storm", "What failed", *subbasins, "Timed", "2D", "Difference", "IPET")
     for own in comparisons:
         flooding = own.state.flooding
-        held = max(
-            (gap.outside_level.values[-1] for gap in own.state.gaps if gap.outside_level), default=np.nan
-        )
         pairs = zip(flooding.floods.stages[0], own.run.stages, strict=True)
         _row(
             flooding.system.storms.names[flooding.storm],
             _failures(own.state),
-            _stage(held),
             *(f"{_stage(timed)}, {_stage(solved)}" for timed, solved in pairs),
             f"{own.timed:.1f}",
             f"{own.in_2d:.1f}",
@@ -219,7 +212,7 @@ def print_states(title: str, comparisons: list[Comparison]) -> None:
             f"{own.ipet:.0f}",
         )
     timed, in_2d, ipet = np.sum([(own.timed, own.in_2d, own.ipet) for own in comparisons], axis=0)
-    blanks = [""] * (2 + len(subbasins))
+    blanks = [""] * (1 + len(subbasins))
     _row("All", *blanks, f"{timed:.1f}", f"{in_2d:.1f}", _percent(timed / in_2d - 1), f"{ipet:.0f}")
     fast = max((own.run.deaths - own.run.still_deaths).sum() for own in comparisons)
     peaks = sorted(round(own.run.last_peak / HOUR) for own in comparisons)
@@ -285,7 +278,7 @@ def print_whole_tree(model: Model, plan: StatePlan, events: StormEvents) -> None
     )
     _print_tree("Timed", plan, events)
     for hours in EBBS:
-        ebbing = replace(plan, system=with_ebb(plan.system, hours * HOUR))
+        ebbing = replace(plan, system=with_other_ebb(plan.system, hours * HOUR))
         _print_tree(f"Timed, with an ebb of {hours} h", ebbing, events)
     _print_generated("Generated breaches", model, events, 0)
     _print_generated("Generated breaches, run until they settle", model, events, AFTERMATH)
@@ -299,20 +292,13 @@ def report(study: georisk.Study) -> None:
     plan = StatePlan(events.tree.system, spec.hazard, spec.defenses.weir_scatter)
     chosen, storms = choose_events(events), events.tree.events.storm
 
-    held = []
+    comparisons = []
     for event in chosen:
         state = find_state(model, plan, storms, event)
-        held.append(compare(state, events.curves, run_in_2d(state, state.plan_rain())))
-    print_states("As the tree has them", held)
-    print_rain(held, events.curves)
-
-    ebbing = replace(plan, system=with_ebb(plan.system, EBBS[0] * HOUR))
-    ebbed = [
-        compare(find_state(model, ebbing, storms, event), events.curves, own.rain)
-        for event, own in zip(chosen, held, strict=True)
-    ]
-    print_states(f"With an ebb of {EBBS[0]} h", ebbed)
-    print_causes(max(ebbed, key=lambda own: abs(own.difference)))
+        comparisons.append(compare(state, events.curves, run_in_2d(state, state.plan_rain())))
+    print_states(comparisons)
+    print_rain(comparisons, events.curves)
+    print_causes(max(comparisons, key=lambda own: abs(own.difference)))
     print_whole_tree(model, plan, events)
 
 
