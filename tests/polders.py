@@ -132,6 +132,10 @@ def deaths(assessment):
     return assessment.total.totals["expected_fatalities"]
 
 
+def failures(assessment):
+    return assessment.storms.totals["failure_frequency"]
+
+
 def events(assessment):
     return assessment.catalog.storms.tree.events
 

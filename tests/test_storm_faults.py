@@ -12,6 +12,7 @@ from polders import (
     deaths,
     events,
     fails_at,
+    failures,
     flat_polder,
     katrina,
     line,
@@ -27,10 +28,6 @@ TWO_METRES = [(0, 0), (1, 2), (7, 2), (8, 0)]
 
 def pump(**fields):
     return {"shape": shapely.Point(500, 500)} | fields
-
-
-def failures(assessment):
-    return assessment.storms.totals["failure_frequency"]
 
 
 def is_within_its_error(assessment, right):
@@ -50,6 +47,21 @@ def test_the_surge_error_scales_the_rise_above_still_water(tmp_path, routing, da
 
     found = polders.assess(tmp_path, routing=routing, surge_error="ipet", samples=1000)
     assert failures(found) == pytest.approx(0.01 * quad(failing, -8, 8)[0], rel=0.005)
+
+
+def test_a_record_that_starts_near_its_peak_rises_from_its_lowest_level(tmp_path, routing):
+    whole, late = (
+        flat_polder([(0, first), (1, 2), (12, 0)], 9, fails_at(3)).assess(
+            tmp_path, routing=routing, surge_error="ipet", samples=1000
+        )
+        for first in (0, 1.9)
+    )
+    assert failures(late) == pytest.approx(failures(whole))
+
+
+def test_waves_can_fill_a_polder_far_above_the_water_outside(tmp_path, routing):
+    polders = flat_polder([(0, 2, 6, 12), (48, 2, 6, 12)], 9)
+    assert deaths(polders.assess(tmp_path, routing=routing)) == pytest.approx(10 * katrina(9), rel=0.15)
 
 
 def pieces(count, length, **fields):

@@ -5,7 +5,7 @@ from copy import deepcopy
 import numpy as np
 import pytest
 import shapely
-from polders import CELL, ROUTINGS, Polders, Storm, deaths, events, line, warnings
+from polders import CELL, ROUTINGS, Polders, Storm, deaths, events, failures, line, warnings
 from shapely.ops import substring
 
 from benchmarks.studies import centres
@@ -81,10 +81,6 @@ def polders(seed, routing):
     system = random_system(seed)
     system.hazard["routing"] = routing
     return system
-
-
-def failures(assessment):
-    return assessment.storms.totals["failure_frequency"]
 
 
 def joint_error(one, other):

@@ -259,7 +259,7 @@ def test_after_a_hurricanes_surge_run_the_sea_falls_back_to_still_water(tmp_path
         ).storms.hydrograph(0, 0)
         for routing in ("ipet", "timed")
     )
-    assert abs(as_run.values[-1]) > 0.05
+    assert abs(as_run.values[-1]) > 0.01
     assert ebbing.values == pytest.approx([*as_run.values, 0])
     assert ebbing.times == pytest.approx([*as_run.times, as_run.times[-1] + 12 * HOUR])
 

@@ -16,16 +16,18 @@ from georisk.core.errors import InputError
 from georisk.core.notes import quoted, suggest
 from georisk.decisions.strengthening import breach_reaches, without_breaches
 from georisk.event_tree.flooding import Flooding
-from georisk.event_tree.ranking import spared_losses, to_breached_reaches
+from georisk.event_tree.ranking import reach_gains, spared_losses
 from georisk.event_tree.run import StatePlan
+from georisk.event_tree.system import System
 from georisk.flood.model import Model
 from georisk.inputs.model import Inputs, Scenario
 from georisk.risk.assessment import Assessment
 from georisk.risk.events import NAMED, STORMS
-from georisk.risk.storm_events import pool_loss
+from georisk.risk.storm_events import StormEvents, pool_loss
 from georisk.study.decisions import BudgetSpec
 
 WORK = 3_000_000  # states that the search may flood, with the cheapest routing
+REDRAWING = 10_000  # states that take as long to flood as one storm's take to draw anew
 Gains = Callable[[frozenset[int]], FloatArray]  # of upgrading each reach next, given those that are
 ScenarioLosses = Callable[[Model, Scenario], dict[str, float]]  # the totals of one more flood
 
@@ -89,37 +91,55 @@ def _may_breach(flooding: Flooding, reaches: BoolArray) -> Flooding:
     return replace(flooding, states=states.take(fails | reaches[system.inner_segments["reach"]].any()))
 
 
-def _storm_gains(
-    model: Model, assessment: Assessment, objective: str, offered: BoolArray, threads: int
-) -> tuple[Gains, int]:
-    """The tree's own states are flooded again with some reaches standing. Also how much work that takes."""
-    storms, inputs, spec = assessment.catalog.storms, model.inputs, model.inputs.spec
-    if not (storms and spec.hazard):
-        return lambda _: np.zeros(len(offered)), 1
-    system = storms.tree.system
-    plan = StatePlan(system, spec.hazard, spec.defenses.weir_scatter)
-    loss = pool_loss(objective, storms.curves, system.storms.causes, inputs)
-    floodings = [
-        _may_breach(flooding, offered)
-        for storm in np.flatnonzero(system.storms.rates).tolist()
-        for flooding in plan.floodings(storm)
-    ]
+def _with_their_stretches(system: System, chosen: BoolArray) -> BoolArray:
+    """By reach. What upgrading one gains is a share of the breaches of its whole front."""
+    reaches, stretch = system.outer_segments["reach"], system.outer.stretch
+    return chosen | np.isin(np.arange(system.reaches), reaches[np.isin(stretch, stretch[chosen[reaches]])])
 
-    def gains_in(upgraded: BoolArray, flooding: Flooding) -> FloatArray:
-        flooding = replace(_may_breach(flooding, offered & ~upgraded), upgraded=upgraded)
+
+class _StormGains:
+    """The tree's own states are flooded again with some reaches standing."""
+
+    def __init__(self, storms: StormEvents, objective: str, offered: BoolArray, threads: int) -> None:
+        spec, system = storms.inputs.spec, storms.tree.system
+        assert spec.hazard
+        self._plan = StatePlan(system, spec.hazard, spec.defenses.weir_scatter)
+        self._loss = pool_loss(objective, storms.curves, system.storms.causes, storms.inputs)
+        self._offered, self._threads = offered, threads
+        self._floodings = self._breaching(self._plan)
+        self.work = self._plan.routing.cost * sum(len(own.states.chance) for own in self._floodings)
+        reaches = system.outer_segments["reach"]
+        if (offered[reaches] & system.outer.in_shared_front(reaches)).any():
+            self.work += REDRAWING * len(self._floodings)
+
+    def _breaching(self, plan: StatePlan) -> list[Flooding]:
+        storms = np.flatnonzero(plan.system.storms.rates).tolist()
+        counted = _with_their_stretches(plan.system, self._offered)
+        return [_may_breach(flooding, counted) for storm in storms for flooding in plan.floodings(storm)]
+
+    def _gains_in(self, upgraded: BoolArray, flooding: Flooding) -> FloatArray:
+        system = flooding.system
+        counted = _with_their_stretches(system, self._offered & ~upgraded)
+        flooding = replace(_may_breach(flooding, counted), upgraded=upgraded)
         if not len(flooding.states.chance):
-            return np.zeros(len(offered))
-        breaches = flooding.breaches
-        on_offer = offered[system.works.segments["reach"][breaches.records["segment"]]]
-        removed = spared_losses(flooding, loss, flooding.breached & breaches.is_sole & on_offer, None)
-        return system.storms.rates[flooding.storm] * to_breached_reaches(flooding, removed)
+            return np.zeros((2, system.reaches))
+        wanted = (
+            flooding.breached & counted[system.works.segments["reach"][flooding.breaches.records["segment"]]]
+        )
+        gains = reach_gains(flooding, spared_losses(flooding, self._loss, wanted, None))
+        return system.storms.rates[flooding.storm] * np.array(gains)
 
-    def gains(upgraded: frozenset[int]) -> FloatArray:
-        with ThreadPoolExecutor(threads) as pool:
-            chosen = np.isin(np.arange(len(offered)), list(upgraded))
-            return np.sum(list(pool.map(partial(gains_in, chosen), floodings)), axis=0)
-
-    return gains, plan.routing.cost * sum(len(flooding.states.chance) for flooding in floodings) + 1
+    def __call__(self, upgraded: frozenset[int]) -> FloatArray:
+        """By reach: what it gains alone, and its part of what its stretch gains."""
+        system, floodings = self._plan.system, self._floodings
+        chosen = np.isin(np.arange(system.reaches), list(upgraded))
+        reaches = system.outer_segments["reach"]
+        if (chosen[reaches] & system.outer.in_shared_front(reaches)).any():
+            # The rest of such a front now takes more of its breaches, so the states are drawn anew.
+            stronger = replace(system, outer=system.outer.strengthened(~chosen[reaches]))
+            floodings = self._breaching(replace(self._plan, system=stronger))
+        with ThreadPoolExecutor(self._threads) as pool:
+            return np.sum(list(pool.map(partial(self._gains_in, chosen), floodings)), axis=0)
 
 
 def _scenario_gains(
@@ -157,37 +177,79 @@ def _scenario_gains(
     return gains, {row for reaches in breaches for row in reaches.values()}
 
 
+def _whole_stretches(
+    stretches: list[list[int]], gains: Gains, costs: FloatArray, amount: float, width: int
+) -> frozenset[int]:
+    """The best set if each stretch is bought whole. `gains` has each reach's part of its stretch's gain."""
+
+    def reaches_of(chosen: frozenset[int]) -> frozenset[int]:
+        return frozenset(reach for number in chosen for reach in stretches[number])
+
+    def summed(values: FloatArray) -> FloatArray:
+        return np.array([values[reaches].sum() for reaches in stretches])
+
+    return reaches_of(
+        best_set(lambda chosen: summed(gains(reaches_of(chosen))), summed(costs), amount, width)[0]
+    )
+
+
+def _in_order(chosen: frozenset[int], gains: Gains, costs: FloatArray) -> dict[int, float]:
+    """Each reach with what it gains, taking next the one that gains most for its cost."""
+    ordered: dict[int, float] = {}
+    while remaining := sorted(chosen - ordered.keys()):
+        next_gains = gains(frozenset(ordered))
+        reach = remaining[int(np.argmax(next_gains[remaining] / (costs[remaining] + 1e-12)))]
+        ordered[reach] = next_gains[reach]
+    return ordered
+
+
 def plan_upgrades(
     spec: BudgetSpec, model: Model, assessment: Assessment, losses_of: ScenarioLosses, threads: int
 ) -> Upgrades:
     names, costs = list(model.inputs.reaches["id"]), upgrade_costs(spec, model.inputs)
-    of_storms, states = _storm_gains(
-        model, assessment, spec.objective, costs <= spec.amount * (1 + 1e-12), threads
-    )
+    storms, offered = assessment.catalog.storms, costs <= spec.amount * (1 + 1e-12)
+    of_storms = _StormGains(storms, spec.objective, offered, threads) if storms else None
     of_scenarios, breached = _scenario_gains(model, assessment, spec.objective, losses_of)
 
     @cache
-    def gains(upgraded: frozenset[int]) -> FloatArray:
-        return of_storms(upgraded) + of_scenarios(upgraded)
+    def both_gains(upgraded: frozenset[int]) -> FloatArray:
+        return (of_storms(upgraded) if of_storms else np.zeros((2, len(names)))) + of_scenarios(upgraded)
 
-    ranking = assessment.storms.tables["reach_ranking"] if assessment.storms else None
-    failing = set() if ranking is None else set(ranking["reach"][ranking["failure_frequency"] > 0])
-    useful = np.isin(names, [*failing, *(names[row] for row in breached)])
-    most = int(np.count_nonzero(np.cumsum(np.sort(costs[useful])) <= spec.amount))
-    chosen, exhaustive = best_set(
-        gains, np.where(useful, costs, np.inf), spec.amount, min(max(WORK // states // max(most, 1), 2), 5000)
-    )
+    def gains(upgraded: frozenset[int]) -> FloatArray:
+        return both_gains(upgraded)[0]
+
+    stretch_of = {row: names[row] for row in breached}
+    if assessment.storms:
+        failing = assessment.storms.tables["reach_ranking"].query("failure_frequency > 0")
+        stretch_of |= dict(zip(map(names.index, failing["reach"]), failing["stretch"], strict=True))
+    costs = np.where(np.isin(np.arange(len(names)), list(stretch_of)), costs, np.inf)
+    most = int(np.count_nonzero(np.cumsum(np.sort(costs)) <= spec.amount))
+    width = min(max(WORK // ((of_storms.work if of_storms else 0) + 1) // max(most, 1), 2), 5000)
+    chosen, exhaustive = best_set(gains, costs, spec.amount, width)
+    ordered = _in_order(chosen, gains, costs)
+
+    stretches = [
+        [row for row in stretch_of if stretch_of[row] == name] for name in dict.fromkeys(stretch_of.values())
+    ]
+    if not exhaustive and len(stretches) < len(stretch_of):
+        # A levee in pieces may gain nothing until the last is bought, so the search above can pass it over.
+        whole = _whole_stretches(stretches, lambda own: both_gains(own)[1], costs, spec.amount, width)
+        unbought = np.where(np.isin(np.arange(len(names)), list(whole)), np.inf, costs)
+        added, _ = best_set(
+            lambda own: gains(own | whole), unbought, spec.amount - costs[list(whole)].sum(), width
+        )
+        ordered = max(ordered, _in_order(whole | added, gains, costs), key=lambda own: sum(own.values()))
+
     left = sum(
         own.totals[f"expected_{spec.objective}"]
         for name, own in assessment.sources.items()
         if name in (STORMS, NAMED)
     )
-    rows, done = [], frozenset[int]()
-    while chosen - done:
-        reach = max(sorted(chosen - done), key=lambda n: float(gains(done)[n] / (costs[n] + 1e-12)))
-        gain, done = gains(done)[reach], done | {reach}
+    rows, spent = [], 0.0
+    for order, (reach, gain) in enumerate(ordered.items(), 1):
         left -= gain
-        rows.append((len(done), names[reach], costs[reach], costs[list(done)].sum(), gain, left))
+        spent += costs[reach]
+        rows.append((order, names[reach], costs[reach], spent, gain, left))
     columns = [
         "order",
         "reach",

@@ -32,6 +32,8 @@ class Levels:
     toe: float
     still: float  # of the water outside, with no storm
     raised: float  # by a measure, since its curves were drawn
+    crests: FloatArray  # the classes of its crest's profile, from the lowest
+    shares: FloatArray  # of its length, that each of them has
 
 
 class Extent(NamedTuple):
@@ -104,6 +106,14 @@ def _split(total: Chance, levels: Levels) -> tuple[Chance, Chance]:
     )
 
 
+def _along_the_crest(at_lowest: Chance, levels: Levels, peaks: FloatArray) -> FloatArray:
+    """The erosion of a mean section, where each is overtopped by its own depth: 1 - ∏ (1 - pᵢ)^shareᵢ."""
+    standing = np.ones(peaks.shape)
+    for rise, share in zip([0, *(levels.crests[1:] - levels.lowest)], levels.shares, strict=True):
+        standing = standing * np.maximum(1 - at_lowest(peaks - rise), 0) ** share
+    return 1 - standing
+
+
 def _feature_chances(
     features: list[tuple[str, dict[str, Any]]], levels: Levels, inputs: Inputs
 ) -> list[Chance]:
@@ -153,6 +163,8 @@ def build_fragility(
     section_length = inputs.spec.defenses.fragility_length
     stability_sections = extent.sections(section_length)
     erosion_sections = stability_sections if section_length and "erosion" in curves else None
+    if section_length and "" in curves and len(levels.crests) > 1:
+        curves["erosion"] = partial(_along_the_crest, curves["erosion"], levels)
     if "stability" not in curves and pd.notna(reach["safety_factor"]):
         source = "safety factor"
         curves["stability"] = partial(

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from georisk.core.arrays import BoolArray
+from georisk.core.arrays import BoolArray, FloatArray
 from georisk.core.errors import InputError
 from georisk.core.notes import quoted, suggest
 from georisk.defenses.profiles import Profile, measure_reaches
-from georisk.defenses.reaches import protected_subbasins, subbasin_at
+from georisk.defenses.reaches import BESIDE, protected_subbasins, subbasin_at
 from georisk.defenses.walls import LEVEE_WEIR, WALL_WEIR, Wall
 from georisk.inputs.model import Inputs
-from georisk.terrain.lines import chainage
+from georisk.terrain.lines import chainage, frame
 from georisk.terrain.sills import find_sills
 from georisk.terrain.storage import tabulate_storage
 
@@ -78,13 +78,31 @@ def _stitches(walls: list[Wall], inputs: Inputs, file: str) -> list[Wall]:
     return [gap for _, gap in gaps if gap.line.length <= grid.cell_size]
 
 
-def _raise_to_walls(sills: pd.DataFrame, walls: list[Wall], cell_size: float) -> None:
-    """Where a reach runs along a border, its crest is the sill. One that only ends there changes nothing."""
-    points = shapely.points(sills[["x", "y"]].to_numpy(float))
+def _has_land_on_both_sides(wall: Wall, along: FloatArray, inputs: Inputs) -> BoolArray:
+    points, normals = frame(wall.line, along, 4 * BESIDE[0])
+    distances = *BESIDE, inputs.terrain.grid.cell_size
+    one, other = (
+        np.max(
+            [subbasin_at(points + side * distance * normals, inputs.subbasins) for distance in distances],
+            axis=0,
+        )
+        for side in (1, -1)
+    )
+    return (one >= 0) & (other >= 0)
+
+
+def _raise_to_walls(sills: pd.DataFrame, walls: list[Wall], inputs: Inputs) -> None:
+    """Where a reach runs along a border, its crest is the sill.
+
+    One that only ends there changes nothing. Nor does one with open water on its other side.
+    """
+    points, reach = shapely.points(sills[["x", "y"]].to_numpy(float)), max(inputs.terrain.grid.cell_size, 5)
     for wall in walls:
-        near = np.flatnonzero(shapely.dwithin(wall.line, points, max(cell_size, 5)))
+        near = np.flatnonzero(shapely.dwithin(wall.line, points, reach))
         along = shapely.line_locate_point(wall.line, points[near])
-        if near.size and np.ptp(along) > 3 * max(cell_size, 5):
+        if near.size and np.ptp(along) > 3 * reach:
+            parts_them = _has_land_on_both_sides(wall, along, inputs)
+            near, along = near[parts_them], along[parts_them]
             sills.loc[near, "sill_m"] = np.maximum(sills["sill_m"][near], wall.crest_at(along))
 
 
@@ -129,7 +147,7 @@ def build_defenses(inputs: Inputs) -> Defenses:
     terrain = inputs.terrain
     storage = tabulate_storage([(terrain.dem, terrain.subbasin)], inputs.subbasins["id"], grid.cell_area)
     sills = find_sills(inputs.subbasins, partial(grid.sample, terrain.dem), grid.cell_size)
-    _raise_to_walls(sills, walls, grid.cell_size)
+    _raise_to_walls(sills, walls, inputs)
     return Defenses(profiles, walls + _stitches(walls, inputs, file), storage, sills)
 
 
@@ -153,7 +171,7 @@ def raise_reaches(
         return float(np.median(crests)) if crests else 0.0
 
     walls, sills = list(map(raised, defenses.walls)), defenses.sills.copy()
-    _raise_to_walls(sills, [wall for wall in walls if wall.reach], inputs.terrain.grid.cell_size)
+    _raise_to_walls(sills, [wall for wall in walls if wall.reach], inputs)
     rise = np.array([middle(walls, name) - middle(defenses.walls, name) for name in reaches["id"]])
     reaches = reaches.assign(
         design_level=reaches["design_level"] + rise, raised=reaches.get("raised", 0.0) + rise

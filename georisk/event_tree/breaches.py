@@ -31,7 +31,6 @@ class Breaches(NamedTuple):
 
     records: np.ndarray  # [state, front] of BREACH
     credit: FloatArray  # [state, outer segment]: its share of its front's breach, by the length that fails
-    is_sole: BoolArray  # [state, front]: whether the front would stand if the breach's reach could not fail
 
 
 def _outer_breaches(
@@ -85,7 +84,7 @@ def _inner_breaches(system: System, states: States, upgraded: BoolArray, records
 
 
 def find_breaches(system: System, loads: Loads, states: States, upgraded: BoolArray) -> Breaches:
-    """`upgraded` marks the reaches that are not to fail."""
+    """`upgraded` marks the reaches that are not to fail. Each must have its outer fronts to itself."""
     outer, segments = system.outer, system.outer_segments
     records = np.zeros(states.place.shape, BREACH)
     records["segment"] = NONE
@@ -94,8 +93,4 @@ def find_breaches(system: System, loads: Loads, states: States, upgraded: BoolAr
     _inner_breaches(system, states, upgraded, records)
 
     lengths = failing * segments["length"]
-    highest_reach = outer.over_front(np.where(failing, segments["reach"], -1), np.maximum)
-    lowest_reach = outer.over_front(np.where(failing, segments["reach"], system.reaches), np.minimum)
-    is_sole = np.ones(records.shape, bool)
-    is_sole[:, : len(outer.front_starts)] = (highest_reach == lowest_reach)[:, outer.front_starts]
-    return Breaches(records, ratio(lengths, outer.over_front(lengths)), is_sole)
+    return Breaches(records, ratio(lengths, outer.over_front(lengths)))

@@ -105,18 +105,18 @@ class _Loading:
             ]
             self._exact = np.stack(by_part, axis=1)
         if system.storms.erring.any():
-            self._lowest = np.array([own.lowest.min() for own in self._strengths])
+            self._anchors = np.array([own.anchors.min() for own in self._strengths])
             self._tables = np.array([self._table(own) for own in self._strengths])
 
     @staticmethod
     def _table(strengths: Strengths) -> FloatArray:
         """Against one level at all of a part's segments."""
-        levels = np.repeat(strengths.lowest.min() + TABLE_LEVELS[:, None], len(strengths), axis=1)
+        levels = np.repeat(strengths.anchors.min() + TABLE_LEVELS[:, None], len(strengths), axis=1)
         values = _quantities(strengths, levels)
         return gaussian_filter1d(values, surge_error.LOCAL / STEP, axis=0, mode="nearest", truncate=7)
 
     def _from_tables(self, levels: FloatArray) -> FloatArray:
-        along = np.clip((levels - self._lowest - TABLE_LEVELS[0]) / STEP, 0, len(TABLE_LEVELS) - 1.001)
+        along = np.clip((levels - self._anchors - TABLE_LEVELS[0]) / STEP, 0, len(TABLE_LEVELS) - 1.001)
         rows = self._tables.reshape(-1, len(_UNLOADED))
         low = along.astype(int) + len(TABLE_LEVELS) * np.arange(len(self._parts))
         values = rows.take(low, axis=0)

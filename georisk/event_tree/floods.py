@@ -89,9 +89,10 @@ def backflow_feeds(system: System, loads: Loads) -> IntArray:
     pumps = system.works.pumps
     for subbasin in np.unique(pumps["subbasin"][pumps["backflow"] > 0]):
         for labels in (system.compartment, system.pools.cluster, np.zeros_like(system.basin)):
-            near = np.flatnonzero((labels[subbasins] == labels[subbasin]) & (loads.peaks[0] > -np.inf))
-            if near.size:
+            near = np.flatnonzero(labels[subbasins] == labels[subbasin])
+            if (loads.peaks[0, near] > -np.inf).any():
                 feeds[:, subbasin] = near[loads.peaks[:, near].argmax(axis=1)]
+            if near.size:
                 break
     return feeds
 

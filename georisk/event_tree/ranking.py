@@ -21,7 +21,8 @@ class ReachEffects(NamedTuple):
     """By reach, given a storm or, summed over the storms, a year."""
 
     share: FloatArray  # of the expected loss
-    removed: FloatArray
+    removed: FloatArray  # if it alone could not fail
+    removed_with_stretch: FloatArray  # its part of what would go if its whole stretch could not
     trapping: FloatArray  # the chance or the rate that it holds in water which came from elsewhere
 
 
@@ -93,6 +94,30 @@ def to_breached_reaches(flooding: Flooding, by_front: FloatArray) -> FloatArray:
     return _by_reach(flooding, by_segment)
 
 
+class Gains(NamedTuple):
+    """By reach, as in `ReachEffects`."""
+
+    alone: FloatArray
+    with_stretch: FloatArray
+
+
+def reach_gains(flooding: Flooding, by_front: FloatArray) -> Gains:
+    """From the loss that would go with each breach, by state and front.
+
+    A front breaches once at most, so a reach that stands saves nothing when another of its front fails too.
+    """
+    system, states = flooding.system, flooding.states
+    of_outer = states.chance[:, None] * by_front[:, system.outer.front]
+    sole_shares = system.outer.sole_shares(flooding.loads.peaks, system.outer_segments["reach"])
+    is_inner = np.arange(by_front.shape[1]) >= len(system.outer.front_starts)
+    of_inner = to_breached_reaches(flooding, by_front * is_inner)
+    alone, with_stretch = (
+        _by_reach(flooding, (of_outer * shares).sum(axis=0)) + of_inner
+        for shares in (sole_shares[states.draw], flooding.breaches.credit)
+    )
+    return Gains(alone, with_stretch)
+
+
 def _traps_water(flooding: Flooding) -> BoolArray:
     """[state, reach]. Where the storm has no level outside a reach, the ground behind it stands for one."""
     system, floods = flooding.system, flooding.floods
@@ -106,21 +131,17 @@ def _traps_water(flooding: Flooding) -> BoolArray:
 
 
 def reach_effects(flooding: Flooding, loss: Loss, random: np.random.Generator) -> ReachEffects:
-    """What outside water adds to a cluster's loss is shared by the volume that each reach lets in.
-
-    Where several reaches of a front fail, they share what would go with its breach by their lengths.
-    """
+    """What outside water adds to a cluster's loss is shared by the volume that each reach lets in."""
     system, chance, routed = flooding.system, flooding.states.chance, flooding.routed
     added = loss(flooding.floods, flooding.storm) - loss(rain_alone(flooding.floods), flooding.storm)
     per_volume = np.where(routed.entered > 0, ratio(system.pools.by_cluster(added), routed.entered), 0)
     segments = system.works.segments
     shares = chance @ (routed.let_in * per_volume[:, system.pools.cluster[segments["subbasin"]]])
 
-    removed = spared_losses(flooding, loss, flooding.breached, random)
-    of_outer = chance @ (removed[:, system.outer.front] * flooding.breaches.credit)
-    removed[:, : len(system.outer.front_starts)] = 0
+    gains = reach_gains(flooding, spared_losses(flooding, loss, flooding.breached, random))
     return ReachEffects(
         share=_by_reach(flooding, shares),
-        removed=_by_reach(flooding, of_outer) + to_breached_reaches(flooding, removed),
+        removed=gains.alone,
+        removed_with_stretch=gains.with_stretch,
         trapping=chance @ _traps_water(flooding),
     )

@@ -32,9 +32,9 @@ class Routing(NamedTuple):
 def _state_ipet(system: System, spec: HazardSpec, inputs: Inputs) -> None:
     notes = inputs.files.notes
     notes.warn(
-        "The storms are routed by IPET's (2006) method, whose depths are an upper bound: a full breach fills "
-        'the inside to the outside peak, and no water leaves over a crest. Set routing = "timed" under '
-        "[hazard] to follow the water through time."
+        "The storms are routed by IPET's (2006) method, which is an upper bound on the flood from a "
+        "breach: a full breach fills the inside to the outside peak, and no water leaves over a crest. Set "
+        'routing = "timed" under [hazard] to follow the water through time.'
     )
     notes.assume(
         "In storms, water stands as level pools that spill over the sills. They are taken as still and slow."

@@ -99,7 +99,10 @@ class StatePlan:
         """Of the storms whose states are few enough to list."""
         storms = self.system.storms
         is_exact = ~storms.erring & (storms.rain_scatter == 0) & (self.weir_scatter == 0)
-        listings = {storm: Listing(self.system, storm) for storm in np.flatnonzero(is_exact).tolist()}
+        listings = {
+            storm: Listing(self.system, storm, self.routing.is_timed)
+            for storm in np.flatnonzero(is_exact).tolist()
+        }
         repeats = BATCHES if self.routing.is_timed else 1
         counts = {storm: listing.count * repeats for storm, listing in listings.items()}
         if sum(counts.values()) * self.routing.cost <= MOST_STATES:

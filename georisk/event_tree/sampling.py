@@ -5,10 +5,10 @@ would, so no weight can grow large.
 """
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 from scipy.stats import norm, qmc
 
-from georisk.core.arrays import FloatArray
+from georisk.core.arrays import BoolArray, FloatArray
 from georisk.event_tree import surge_error
 from georisk.event_tree.states import (
     BATCHES,
@@ -28,15 +28,17 @@ ALL_LIKELIER = 0.1  # and that in which all are likelier to fail, for floods tha
 RARE = 0.05  # a chance under which each gets its equal turn at being forced
 NEGLIGIBLE = 1e-15
 WIDER = 1.3  # the shared error is drawn this much wider, to reach its tail
-FAR_TAIL = 0.15  # the share of draws that goes further still, in a storm that must err far to do any harm
+FAR_TAIL = 0.25  # the share of draws that goes further still, in a storm that must err far to do any harm
+TILTED = 0.7  # the share of those in which one stretch's local error is large too
 _NEAR, _FARTHEST = 2.0, 8.0  # standard deviations
+_BEYOND = 2.5  # those past the first harm, over which the loss may grow faster than its chance falls
 
 
 def _harmful_levels(system: System) -> FloatArray:
     """By outer segment, the lowest level at which it may let water in."""
     possible = system.outer.rising_chances.max(axis=1) > 1e-9
-    failing = np.where(possible.any(axis=1), TABLE_LEVELS[possible.argmax(axis=1)], 0)
-    levels = system.outer.lowest + np.minimum(failing, 0)
+    failing = np.where(possible.any(axis=1), TABLE_LEVELS[possible.argmax(axis=1)], np.inf)
+    levels = np.minimum(system.outer.lowest, system.outer.anchors + failing)
     gates = system.works.gates[system.works.gates["segment"] < len(levels)]
     np.minimum.at(levels, gates["segment"], gates["sill"])
     return levels
@@ -51,7 +53,7 @@ def _shared_errors(pattern: FloatArray, factor_pull: float, farthest: float) -> 
     grid = np.linspace(-_FARTHEST - 1, _FARTHEST + 1, 3601)
     cumulative = ndtr(grid / WIDER)
     if farthest > _NEAR:
-        tail = np.clip((grid - _NEAR) / (min(farthest + 1, _FARTHEST) - _NEAR), 0, 1)
+        tail = np.clip((grid - _NEAR) / (min(farthest + _BEYOND, _FARTHEST) - _NEAR), 0, 1)
         cumulative = (1 - FAR_TAIL) * cumulative + FAR_TAIL * tail
     along = np.interp(pattern[:, 0], cumulative, grid)
     cell = np.clip(np.searchsorted(grid, along) - 1, 0, len(grid) - 2)
@@ -60,6 +62,25 @@ def _shared_errors(pattern: FloatArray, factor_pull: float, farthest: float) -> 
     cosine, sine = np.array([factor_pull, surge_error.SHARED]) / np.hypot(factor_pull, surge_error.SHARED)
     normals = np.array([cosine * along - sine * across, sine * along + cosine * across])
     return normals, norm.pdf(along) * norm.pdf(across) / density
+
+
+def _local_errors(
+    tilts: FloatArray, is_far: BoolArray, random: np.random.Generator
+) -> tuple[FloatArray, FloatArray]:
+    """Standard normals of the local shift by draw and stretch, and each draw's weight.
+
+    A stretch that `is_far` from harm is reached only if its own shift is large as well. So in most draws
+    one of them is moved by the draw's tilt.
+    """
+    uniforms = stratified(random, len(tilts), 1 + len(is_far))
+    choice, normals = uniforms[:, 0], ndtri(uniforms[:, 1:])
+    far = np.flatnonzero(is_far)
+    if not far.size:
+        return normals, np.ones(len(tilts))
+    moved = np.flatnonzero(choice < TILTED)
+    normals[moved, far[(len(far) * choice[moved] / TILTED).astype(int)]] += tilts[moved]
+    densities = np.exp(tilts[:, None] * (normals[:, far] - tilts[:, None] / 2))
+    return normals, 1 / (1 - TILTED + TILTED * densities.mean(axis=1))
 
 
 def _lognormal(deviation: float, uniforms: FloatArray) -> FloatArray:
@@ -87,9 +108,15 @@ def _draw_loads(
         np.minimum.at(by_subbasin, segments["subbasin"], deviations)
         farthest = by_subbasin[by_subbasin < _FARTHEST].max(initial=0)
         (normal, shared), weights = _shared_errors(pattern, pulls.max(), farthest)
+        # Of all the ways to err that far, the likeliest has each part in proportion to its variance.
+        variance = pulls.max() ** 2 + surge_error.SHARED**2
+        rise = pulls.max() * normal + surge_error.SHARED * shared
+        tilts = np.where(rise > _NEAR * np.sqrt(variance), surge_error.LOCAL * rise / variance, 0)
         normal *= storms.surge_scatter[storm] > 0
         factor = np.exp(storms.surge_scatter[storm] * normal)
-        local = random.standard_normal((count, stretches))[:, system.outer.stretch]
+        is_far = np.bincount(system.outer.stretch, (deviations > _NEAR) & (deviations < _FARTHEST)) > 0
+        local, local_weights = _local_errors(tilts, is_far, random)
+        local, weights = local[:, system.outer.stretch], weights * local_weights
         offset = (
             np.outer(1 - factor, still) + surge_error.SHARED * shared[:, None] + surge_error.LOCAL * local
         )

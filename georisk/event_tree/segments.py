@@ -3,6 +3,7 @@
 A segment with a subbasin on both sides is an inner dike, which is also the sill between the two.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,8 +20,7 @@ from georisk.defenses.ports import REACH_INLAND
 from georisk.defenses.reaches import BESIDE, subbasin_at, without_short_runs
 from georisk.defenses.system import Defenses
 from georisk.defenses.walls import LEVEE_WEIR, Wall
-from georisk.event_tree.storage import Pools
-from georisk.hazard.causes import HazardPlan
+from georisk.event_tree.storage import Pools, find_compartments
 from georisk.inputs.model import Inputs, Terrain
 from georisk.terrain.lines import frame
 
@@ -148,10 +148,13 @@ def with_ground(segment: Segment, pools: Pools, terrain: Terrain) -> Segment:
     return replace(segment, stations=segment.stations.assign(ground=np.max(grounds, axis=0)))
 
 
-def sills_with_dikes(sills: pd.DataFrame, segments: list[Segment], inputs: Inputs) -> pd.DataFrame:
+def sills_with_dikes(
+    sills: pd.DataFrame, segments: list[Segment], inputs: Inputs, outer: Collection[Segment] = ()
+) -> pd.DataFrame:
     """The borders between subbasins, where an inner dike's crest takes the place of the ground.
 
     The columns are the subbasins' rows `one` and `other`, and the `height`, `length` and `weir` coefficient.
+    Those dikes that are `outer` have open water on one side, and are no sill at all.
     """
     names = pd.Index(inputs.subbasins["id"])
     pairs = np.sort([names.get_indexer(sills[side]) for side in ("subbasin", "neighbour")], axis=0)
@@ -176,42 +179,43 @@ def sills_with_dikes(sills: pd.DataFrame, segments: list[Segment], inputs: Input
         station = dike.stations.iloc[nearest]
         along = np.abs(east * station["north"] - north * station["east"]).to_numpy()
         covered[border] |= (distance <= search) & (along <= SPACING)
-        crest = dike.crests[["height", "length"]]
-        dikes.append(crest.assign(one=one, other=other, weir=dike.weir_coefficient))
+        if dike not in outer:
+            crest = dike.crests[["height", "length"]]
+            dikes.append(crest.assign(one=one, other=other, weir=dike.weir_coefficient))
     return pd.concat([table[~covered], *dikes], ignore_index=True)
 
 
 def face_the_water(
-    segments: list[Segment],
-    loaded: np.ndarray,
-    plan: HazardPlan,
-    pools: Pools,
-    compartment: IntArray,
-    inputs: Inputs,
+    segments: list[Segment], loaded: np.ndarray, pools: Pools, inputs: Inputs
 ) -> list[Segment]:
-    """Makes an outer segment of a dike between two subbasins, if the far one is foreland.
+    """Makes an outer segment of a loaded dike between two subbasins, if nothing else would let water in.
 
-    It is foreland if no reach protects it, and either a cause loads the dike by name or nothing else would
-    let water in. `loaded` says by reach whether any storm has a level for it.
+    Its far side is then foreland. `loaded` says by reach whether any storm has a level for it.
     """
     named = named_subbasins(inputs)
     outer = [
         own.subbasin for own in segments if not own.is_inner and loaded[own.reach] and own.subbasin != NONE
     ]
-    behind_dikes = [own.subbasin for own in segments if own.is_inner and own.subbasin == named[own.reach]]
-    protected = set(compartment[[*outer, *behind_dikes]])
     ringed = set(pools.cluster[outer])
-    faced = []
+    behind_dikes = [own.subbasin for own in segments if own.is_inner and own.subbasin == named[own.reach]]
+    compartment = find_compartments(pools)
+    faced, forelands = [], []
     for segment in segments:
-        if segment.is_inner and loaded[segment.reach]:
-            is_alone = pools.cluster[segment.subbasin] not in ringed
-            is_listed = inputs.reaches["id"].iloc[segment.reach] in plan.listed_reaches
-            names_its_side = segment.subbasin == named[segment.reach]
-            if is_alone and not names_its_side and not behind_dikes:
+        if segment.is_inner and loaded[segment.reach] and pools.cluster[segment.subbasin] not in ringed:
+            if not behind_dikes:
                 segment = replace(segment, subbasin=NONE, beyond=NONE)
-            elif names_its_side and compartment[segment.beyond] not in protected and (is_listed or is_alone):
+            elif segment.subbasin == named[segment.reach] and (
+                compartment[segment.beyond] not in compartment[behind_dikes]
+            ):
+                forelands.append(inputs.subbasins["id"].iloc[segment.beyond])
                 segment = replace(segment, beyond=NONE)
         faced.append(segment)
+    if forelands:
+        inputs.files.notes.warn(
+            f"The subbasin {quoted(dict.fromkeys(forelands))} lies in front of the levees, so the storms' "
+            "water is taken to stand there. Its own flooding from outside is not counted. To count it, draw "
+            "a reach along its shore, with the height of the ground as its crest."
+        )
     return faced
 
 

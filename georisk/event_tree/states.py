@@ -122,7 +122,7 @@ def _failing_levels(
     """
     chances = chance_of(ratio(own, whole) * hazard(quantiles * chance_of(whole)))
     positions = _table_positions(strengths.rising_chances[:, mode], np.ascontiguousarray(segments), chances)
-    return strengths.lowest[segments] + TABLE_LEVELS[0] + STEP * positions
+    return strengths.anchors[segments] + TABLE_LEVELS[0] + STEP * positions
 
 
 def decide_outcomes(

@@ -15,9 +15,8 @@ from georisk.core.arrays import BoolArray, FloatArray, IntArray
 from georisk.defenses.fragility import Fragility
 from georisk.event_tree.storage import STEP
 
-TABLE_LEVELS = (
-    np.arange(-1500, 1500) * STEP + STEP / 2
-)  # about a lowest crest, which lies between two of them
+TABLE_LEVELS = np.arange(-1500, 1500) * STEP + STEP / 2  # about a segment's anchor
+_HIGHEST_ANCHOR = 12.0  # m above the toe
 _CERTAIN = 1e6  # the hazard of a chance of 1
 
 
@@ -65,6 +64,16 @@ class Chances(NamedTuple):
     full: FloatArray
 
 
+class _Shares(NamedTuple):
+    """By load and segment: its share of its front's chances. Erosion's are given that the front stands."""
+
+    stability: FloatArray
+    sudden: FloatArray
+    erosion: FloatArray
+    full: FloatArray
+    standing: FloatArray  # the chance that nothing in the front fails suddenly
+
+
 class FrontCurve(NamedTuple):
     """A front's fragility, with one level against all of its segments."""
 
@@ -95,10 +104,20 @@ class Strengths:
             np.unique(self.front[chosen], return_inverse=True)[1],
         )
 
-    def strengthened(self, factor: float) -> "Strengths":
-        return replace(
-            self, fragilities=[replace(own, factor=factor * own.factor) for own in self.fragilities]
-        )
+    def strengthened(self, factors: ArrayLike) -> "Strengths":
+        """By one factor, or one for each segment."""
+        pairs = zip(self.fragilities, self.factors * np.asarray(factors), strict=True)
+        return replace(self, fragilities=[replace(own, factor=factor) for own, factor in pairs])
+
+    @cached_property
+    def factors(self) -> FloatArray:
+        return np.array([own.factor for own in self.fragilities], float)
+
+    @cached_property
+    def anchors(self) -> FloatArray:
+        """The middle of each one's tables: its lowest crest, or whole metres less if it is very high."""
+        heights = self.lowest - np.array([own.toe for own in self.fragilities])
+        return self.lowest - np.ceil(np.maximum(heights - _HIGHEST_ANCHOR, 0))
 
     @cached_property
     def front_starts(self) -> IntArray:
@@ -147,9 +166,8 @@ class Strengths:
         total = self.over_front(hazards)
         return chance_of(total) * ratio(hazards, total)
 
-    def chances(self, levels: FloatArray) -> Chances:
-        hazards = self.hazards(levels)
-        factors = np.array([own.factor for own in self.fragilities])
+    def _as_built(self, hazards: Hazards) -> _Shares:
+        """With no strengthening."""
         stability = self._allotted(hazards.stability)
         sudden = stability + np.exp(-self.over_front(hazards.stability)) * self._allotted(hazards.feature)
 
@@ -158,19 +176,62 @@ class Strengths:
         full = np.minimum(
             np.where(self.shares_erosion, hazards.full_erosion, erosion * full_of_front), erosion
         )
-
-        # Strengthening multiplies the whole chance, so an averted sudden failure does not erode instead.
         standing = np.exp(-self.over_front(hazards.stability + hazards.feature))
-        kept = factors * ratio(standing, standing + self.over_front((1 - factors) * sudden))
+        return _Shares(stability, sudden, erosion, full, standing)
+
+    def _as_strengthened(self, hazards: Hazards, factors: FloatArray) -> _Shares:
+        """A factor is the chance that a segment is as weak as before, and one draw decides for all of them.
+
+        So one factor on a whole front multiplies its whole chance, however many pieces it has. And where only
+        a part cannot fail, the rest fails as often as it would alone.
+        """
+        steps = np.unique(factors[factors > 0])
+        sums = np.zeros((5, *hazards.stability.shape))
+        for step, weight in zip(steps, np.diff(steps, prepend=0), strict=True):
+            weak = self._as_built(Hazards._make(own * (factors >= step) for own in hazards))
+            eroding = weak.standing * weak.erosion, weak.standing * weak.full
+            sums += weight * np.array([weak.stability, weak.sudden, *eroding, weak.standing])
+        stability, sudden, erosion, full, standing = sums
+        standing += 1 - factors.max()
+        return _Shares(stability, sudden, ratio(erosion, standing), ratio(full, standing), standing)
+
+    def chances(self, levels: FloatArray) -> Chances:
+        hazards, factors = self.hazards(levels), self.factors
+        shares = self._as_built(hazards) if (factors == 1).all() else self._as_strengthened(hazards, factors)
         return Chances(
             hazards=hazards,
-            stability=factors * stability,
-            sudden_from=self.before(factors * sudden),
-            sudden=factors * sudden,
-            erosion_from=np.where(self.shares_erosion, 0, self.before(kept * erosion)),
-            erosion=kept * erosion,
-            full=kept * full,
+            stability=shares.stability,
+            sudden_from=self.before(shares.sudden),
+            sudden=shares.sudden,
+            erosion_from=np.where(self.shares_erosion, 0, self.before(shares.erosion)),
+            erosion=shares.erosion,
+            full=shares.full,
         )
+
+    def sole_shares(self, levels: FloatArray, reaches: IntArray) -> FloatArray:
+        """[load, segment]: the share of its front's failures that would go if only its reach could not fail.
+
+        Of one reach's segments in a front, the first has the whole share. Factors must be 0 or 1.
+        """
+        shares = np.zeros(levels.shape)
+        shares[:, self.front_starts] = 1
+        for front in np.unique(self.front[self.in_shared_front(reaches)]):
+            members = np.flatnonzero(self.front == front)
+            part = self.part(members)
+            hazards = Hazards._make(own * part.factors for own in part.hazards(levels[:, members]))
+            adding = hazards.stability + hazards.feature + hazards.erosion * ~part.shares_erosion
+            alike = hazards.erosion * part.shares_erosion
+            whole = chance_of(adding.sum(axis=1) + alike.max(axis=1))
+            for reach, first in zip(*np.unique(reaches[members], return_index=True), strict=True):
+                others = reaches[members] != reach
+                rest = chance_of(adding[:, others].sum(axis=1) + alike[:, others].max(axis=1))
+                shares[:, members[first]] = ratio(np.maximum(whole - rest, 0), whole)
+        return shares
+
+    def in_shared_front(self, reaches: IntArray) -> BoolArray:
+        """By segment: whether its front has several reaches."""
+        differs = reaches != reaches[self.front_starts][self.front]
+        return np.isin(self.front, self.front[differs])
 
     def draw_limits(self, chances: Chances) -> tuple[FloatArray, FloatArray]:
         """The chance that each front fails suddenly, and that each erosion group erodes anywhere."""
@@ -194,7 +255,7 @@ class Strengths:
     @cached_property
     def rising_chances(self) -> FloatArray:
         """[segment, (sudden, erosion), level]: each one's own chances at TABLE_LEVELS."""
-        hazards = self.hazards(TABLE_LEVELS[:, None] + self.lowest)
+        hazards = self.hazards(TABLE_LEVELS[:, None] + self.anchors)
         by_level = chance_of(np.array([hazards.stability + hazards.feature, hazards.erosion]))
         return np.ascontiguousarray(np.maximum.accumulate(by_level, axis=1).transpose(2, 0, 1))
 
@@ -203,7 +264,7 @@ class Strengths:
         curves = []
         for front in range(len(self.front_starts)):
             members = np.flatnonzero(self.front == front)
-            levels = self.lowest[members].min() + TABLE_LEVELS[:, None]
+            levels = self.anchors[members].min() + TABLE_LEVELS[:, None]
             total = self.part(members).modes(np.repeat(levels, len(members), axis=1)).sum(axis=1)
             by_segment = np.stack([self.part(np.array([member])).modes(levels) for member in members], axis=1)
             growth = np.maximum(np.diff(by_segment, axis=0, prepend=0), 0)

@@ -1,7 +1,7 @@
 """Joins segments into what fails as one, so that it does not matter where a levee's line was cut.
 
 A stretch is a run of adjoining segments of one kind. It has one length effect and one local error of the
-surge. A front is the part of a stretch that stands before one compartment, and breaches once at most.
+surge. A front is the part of a stretch that stands before one polder, and breaches once at most.
 """
 
 from collections.abc import Hashable
@@ -18,8 +18,12 @@ from georisk.defenses.fragility import curves_of
 from georisk.defenses.materials import find_material
 from georisk.defenses.system import SUSPECT_GAP, Defenses
 from georisk.event_tree.segments import Segment
-from georisk.event_tree.storage import connected
+from georisk.event_tree.storage import Pools, connected
+from georisk.event_tree.strength import TABLE_LEVELS, Strengths, chance_of
 from georisk.inputs.model import Inputs
+
+OFTEN = 0.05  # a chance of failing from which two breaches in one stretch are no longer rare
+SPILLING_DEPTH = 0.3  # m over a sill, at which it no longer holds a flood back
 
 
 class Grouping(NamedTuple):
@@ -45,12 +49,13 @@ def _kind(reach: dict[str, Any], inputs: Inputs) -> Hashable:
 
 
 def _adjoining_reaches(inputs: Inputs, defenses: Defenses) -> set[tuple[int, int]]:
-    """The rows of each two reaches whose ends meet."""
+    """The rows of each two reaches of which one ends at the other. A short gap or an overlap is a slip."""
     walls = [wall for wall in defenses.walls if wall.reach]
-    rows = np.repeat(pd.Index(inputs.reaches["id"]).get_indexer([wall.reach for wall in walls]), 2)
+    rows = pd.Index(inputs.reaches["id"]).get_indexer([wall.reach for wall in walls])
     ends = np.array([shapely.get_point(wall.line, [0, -1]) for wall in walls]).ravel()
-    slack = np.clip(inputs.terrain.grid.cell_size, 1, SUSPECT_GAP)
-    return set(map(tuple, rows[shapely.STRtree(ends).query(ends, "dwithin", slack).T].tolist()))
+    slack = max(inputs.terrain.grid.cell_size, SUSPECT_GAP)
+    end, line = shapely.STRtree([wall.line for wall in walls]).query(ends, "dwithin", slack)
+    return set(zip(rows[end // 2].tolist(), rows[line].tolist(), strict=True))
 
 
 def _west_to_east(segments: list[Segment], labels: IntArray) -> IntArray:
@@ -81,11 +86,41 @@ def group_segments(
     sides = [
         sorted(compartment[[own.subbasin, own.beyond if own.is_inner else own.subbasin]]) for own in segments
     ]
+    return _by_fronts(segments, stretch, np.array(sides))
+
+
+def _by_fronts(segments: list[Segment], stretch: IntArray, sides: IntArray) -> Grouping:
+    """The segments of a stretch that have the same labels in `sides` make a front."""
     front = np.unique(np.column_stack([stretch, sides]), axis=0, return_inverse=True)[1].ravel()
     order = np.lexsort(
         (_west_to_east(segments, np.arange(len(segments))), _west_to_east(segments, front), stretch)
     )
     return Grouping([segments[number] for number in order], stretch[order], pd.factorize(front[order])[0])
+
+
+def _weak_level(stretch: Strengths) -> float:
+    """The level at which its chance of failing, before any strengthening, reaches OFTEN; else its crest."""
+    levels = stretch.anchors.min() + TABLE_LEVELS
+    levels = levels[levels <= stretch.lowest.min()]
+    hazards = stretch.hazards(np.repeat(levels[:, None], len(stretch), axis=1))
+    chances = chance_of((hazards.stability + hazards.feature + hazards.erosion).sum(axis=1))
+    return float(levels[chances < OFTEN].max(initial=levels[0]))
+
+
+def join_fronts(grouping: Grouping, strengths: Strengths, pools: Pools, compartment: IntArray) -> Grouping:
+    """Joins the fronts of a stretch that are parted only by sills which the water tops when it fails.
+
+    They then flood one polder, and would be one front if that were drawn as one subbasin. Under lower water
+    two breaches at once are rare, so that it matters little how the fronts are parted.
+    """
+    subbasins = np.array([segment.subbasin for segment in grouping.segments], int)
+    polders = compartment[subbasins]
+    for stretch in np.unique(grouping.stretch):
+        members = np.flatnonzero(grouping.stretch == stretch)
+        if np.ptp(polders[members]):
+            topped = pools.sills < _weak_level(strengths.part(members)) - SPILLING_DEPTH
+            polders[members] = connected(len(compartment), compartment[pools.ends[topped]])[polders[members]]
+    return _by_fronts(grouping.segments, grouping.stretch, polders) if grouping.segments else grouping
 
 
 def state_stretches(grouping: Grouping, inputs: Inputs) -> None:

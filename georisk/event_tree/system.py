@@ -25,7 +25,7 @@ from georisk.event_tree.segments import (
 )
 from georisk.event_tree.storage import Pools, build_pools, find_compartments
 from georisk.event_tree.strength import Strengths
-from georisk.event_tree.stretches import Grouping, group_segments, state_stretches
+from georisk.event_tree.stretches import Grouping, group_segments, join_fronts, state_stretches
 from georisk.event_tree.structures import build_gates, build_pumps, nearest_segments
 from georisk.event_tree.weirs import CREST, crest_classes, median_crest
 from georisk.hazard.causes import HazardPlan
@@ -131,7 +131,18 @@ def _levels(segment: Segment, reach: dict[str, Any], still: float) -> Levels:
     design = reach["design_level"]
     if pd.isna(design):
         design = top - FOOT * (6 if reach["type"] == "wall" else 3)
-    return Levels(top, lowest, design, min(toe, lowest - 0.1), still, reach.get("raised", 0.0))
+    classes = crest_classes(segment.crests["height"].to_numpy(), segment.crests["length"].to_numpy())
+    shares = classes["length"] / segment.length
+    return Levels(
+        top,
+        lowest,
+        design,
+        min(toe, lowest - 0.1),
+        still,
+        reach.get("raised", 0.0),
+        classes["height"],
+        shares,
+    )
 
 
 def _still_water(segment: Segment, plan: HazardPlan, inputs: Inputs) -> float:
@@ -235,11 +246,17 @@ def _warn_of_strengths(segments: list[Segment], strengths: Strengths, inputs: In
 def build_system(plan: HazardPlan, inputs: Inputs, defenses: Defenses) -> System:
     highest = plan.highest(len(inputs.reaches))
     loaded = np.isfinite(highest)
-    segments = cut_reaches(inputs, defenses)
-    sills = sills_with_dikes(defenses.sills, segments, inputs)
-    pools = build_pools(inputs, sills, np.fmax.reduce(highest, initial=-np.inf))
+    cut = cut_reaches(inputs, defenses)
+    # Waves can fill a pool to its crest, however low the water outside stands.
+    crests = [own.crests["height"].min() for own in cut] if inputs.storms and inputs.storms.waves.size else []
+    top = np.fmax.reduce([*highest, *crests], initial=-np.inf)
+    sills = sills_with_dikes(defenses.sills, cut, inputs)
+    pools = build_pools(inputs, sills, top)
+    segments = face_the_water(cut, loaded, pools, inputs)
+    if facing := [own for own in cut if own not in segments]:
+        sills = sills_with_dikes(defenses.sills, cut, inputs, facing)
+        pools = build_pools(inputs, sills, top)
     compartment = find_compartments(pools)
-    segments = face_the_water(segments, loaded, plan, pools, compartment, inputs)
     check_segments(segments, loaded, inputs)
     segments = [with_ground(own, pools, inputs.terrain) for own in segments if own.subbasin != NONE]
     segments = without_inland_dikes(segments, loaded, inputs)
@@ -251,6 +268,13 @@ def build_system(plan: HazardPlan, inputs: Inputs, defenses: Defenses) -> System
             [own for own in segments if own.is_inner],
         )
     )
+    reaches = inputs.reaches.to_dict("records")
+    levels = {own: _levels(own, reaches[own.reach], _still_water(own, plan, inputs)) for own in segments}
+    weak_points = _weak_points([*outer.segments, *inner.segments], inputs)
+    unjoined = _strengths(outer, levels, weak_points, inputs)
+    inputs.files.notes.raise_problems()
+    outer = join_fronts(outer, unjoined, pools, compartment)
+
     front_lengths: dict[Segment, float] = {}
     for grouping in (outer, inner):
         state_stretches(grouping, inputs)
@@ -258,10 +282,8 @@ def build_system(plan: HazardPlan, inputs: Inputs, defenses: Defenses) -> System
         front_lengths |= dict(zip(grouping.segments, lengths[grouping.front], strict=True))
     fragile = [*outer.segments, *inner.segments]
     segments = [*fragile, *(own for own in segments if own not in front_lengths)]
+    levels = {own: levels[own] for own in segments}
 
-    reaches = inputs.reaches.to_dict("records")
-    levels = {own: _levels(own, reaches[own.reach], _still_water(own, plan, inputs)) for own in segments}
-    weak_points = _weak_points(fragile, inputs)
     versions = [inputs]
     if any(len(curve.fractiles) > 1 for curve in inputs.fragility.values()):
         versions += [replace(inputs, fragility=at_fractile(inputs.fragility, n)) for n in range(len(WEIGHTS))]

@@ -109,13 +109,16 @@ def storm_timing(system: System, storm: int) -> Timing:
     if not loaded.any():
         return Timing(0.0, 0.0, 0.0, loaded, loaded)
 
-    # A level hydrograph is calm water only if it stands no higher than still water and the crest.
+    # A level hydrograph is calm water, unless it comes in over a crest or a gate's sill.
     has_rows = np.diff(hydrographs.starts) > 0
     lowest, waves = np.full((2, len(loaded)), np.nan)
     lowest[has_rows] = np.minimum.reduceat(hydrographs.levels, hydrographs.starts[:-1][has_rows])
     waves[has_rows] = np.maximum.reduceat(hydrographs.wave_heights, hydrographs.starts[:-1][has_rows])
     is_level = (storms.peaks[storm] <= lowest + 1e-6) & (waves == 0)
-    is_quiet = is_level & (lowest <= np.minimum(storms.still[storm], system.lowest_crests) + 1e-4)
+    gates, openings = system.works.gates, system.lowest_crests.copy()
+    gate_reaches = system.works.segments["reach"][gates["segment"]]
+    np.fmin.at(openings, gate_reaches, np.fmax(gates["sill"], storms.still[storm, gate_reaches]))
+    is_quiet = is_level & (lowest <= openings + 1e-4)
     if is_quiet[loaded].all():
         is_quiet = ~loaded
     active = loaded & ~is_quiet

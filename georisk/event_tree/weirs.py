@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from georisk.core.arrays import FloatArray, inlined, kernel
+from georisk.core.arrays import FloatArray, IntArray, inlined, kernel
 from georisk.core.constants import GRAVITY
 
 SLOPE = 1 / 4  # of a levee's outer face
@@ -13,26 +13,33 @@ _SMALLEST_DROP = 1e-4  # m; under this the drowned flow is taken as linear, sinc
 CREST = np.dtype([("height", float), ("length", float)])  # a class of a crest's profile, in m
 # Shares of a crest's length, lowest first, that count as one height. They are finest where water tops first.
 _CLASSES = (0.002, 0.006, 0.015, 0.03, 0.06, 0.12, 0.2, 0.35, 0.5, 0.7, 0.85, 1)
+_RISES = (0.09, 0.27, 0.53, 1.07)  # m over the lowest point; they keep a sag apart from the rest
 
 
-def _class_means(heights: FloatArray, lengths: FloatArray) -> tuple[FloatArray, FloatArray]:
-    order = np.argsort(heights)
-    heights, lengths = heights[order], lengths[order]
-    classes = np.searchsorted(_CLASSES, (np.cumsum(lengths) - lengths / 2) / lengths.sum())
-    class_lengths = np.bincount(classes, lengths, len(_CLASSES)).astype(float)
-    moments = np.bincount(classes, lengths * (heights - heights[0]), len(_CLASSES))
-    return np.maximum.accumulate(heights[0] + moments / np.maximum(class_lengths, 1e-12)), class_lengths
+def _classes(heights: FloatArray, lengths: FloatArray) -> IntArray:
+    """Each piece's class by the share of the length that lies lower."""
+    order = np.argsort(heights, kind="stable")
+    classes = np.zeros(len(heights), int)
+    classes[order] = np.searchsorted(
+        _CLASSES, (np.cumsum(lengths[order]) - lengths[order] / 2) / lengths.sum()
+    )
+    return classes
 
 
 def median_crest(heights: FloatArray, lengths: FloatArray) -> float:
-    """The height of the class that ends halfway up a crest's profile."""
-    return float(_class_means(heights, lengths)[0][_CLASSES.index(0.5)])
+    """The mean height of the class that ends halfway up a crest's profile."""
+    classes = _classes(heights, lengths)
+    middle = classes == classes[classes <= _CLASSES.index(0.5)].max(initial=classes.min())
+    return float(heights.min() + np.average(heights[middle] - heights.min(), weights=lengths[middle]))
 
 
 def crest_classes(heights: FloatArray, lengths: FloatArray) -> np.ndarray:
     """A crest's profile as a few CREST records, lowest first. A level crest has just one."""
-    means, class_lengths = _class_means(heights, lengths)
-    means, class_lengths = means[class_lengths > 0], class_lengths[class_lengths > 0]
+    heights, lengths = heights[lengths > 0], lengths[lengths > 0]
+    rises = heights - heights.min()
+    classes = np.unique(_classes(heights, lengths) + np.searchsorted(_RISES, rises), return_inverse=True)[1]
+    class_lengths = np.bincount(classes, lengths)
+    means = heights.min() + np.bincount(classes, lengths * rises) / class_lengths
     firsts = np.flatnonzero(np.diff(means, prepend=-np.inf) > 1e-4)
     return np.array(list(zip(means[firsts], np.add.reduceat(class_lengths, firsts), strict=True)), CREST)
 

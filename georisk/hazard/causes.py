@@ -37,7 +37,6 @@ class HazardPlan:
     classes: dict[str, Classes] = field(default_factory=dict)  # of the causes that load reaches
     spills: dict[str, Spills] = field(default_factory=dict)
     still_water: FloatArray | float = np.nan  # by reach: the lowest level from which its hydrographs rise
-    listed_reaches: set[str] = field(default_factory=set)  # those that a cause loads by name, not by default
 
     def highest(self, reaches: int) -> FloatArray:
         """By reach, a level that no storm passes, or NaN where none loads it.
@@ -147,7 +146,6 @@ def _add_cause(
         ) > 1e-4:
             file.warn(f"ends below the {1 / beyond:,.0f}-year discharge. Beyond that its last slope is used.")
     plan.classes[spec.name] = classes
-    plan.listed_reaches.update(spec.reaches or levels)
     plan.add(_events(spec, label, classes, levels, inputs), rise)
 
 
@@ -157,20 +155,20 @@ def plan_hazard(spec: HazardSpec, inputs: Inputs) -> HazardPlan:
     with notes.collecting():
         rise, sinking = _changes(spec.future, inputs)
         if inputs.storms:
-            plan.listed_reaches.update(inputs.reaches["id"][np.isfinite(inputs.storms.peaks).any(axis=0)])
             plan.add(inputs.storms, rise + sinking)
         for cause in spec.causes:
             with notes.collecting():
                 _add_cause(plan, cause, spec, rise * cause.tidal + sinking, inputs)
         if spec.hurricanes:
             plan.hurricanes = plan_hurricanes(spec.hurricanes, rise + sinking, inputs)
-            plan.listed_reaches.update(spec.hurricanes.reaches or ())
             sea_level = np.full(len(inputs.reaches), np.nan)
             sea_level[plan.hurricanes.shore.rows] = inputs.spec.defenses.sea_level
             plan.still_water = np.fmin(plan.still_water, sea_level)
     unloaded = inputs.reaches["id"][np.isnan(plan.highest(len(inputs.reaches)))]
     if len(unloaded) and not notes.problems and spec.given("hurricanes", "water_levels", "rivers"):
-        notes.warn(f"No cause of high water loads the reach {quoted(unloaded)}, so it never fails.")
+        notes.warn(
+            f"No cause of high water loads the reach {quoted(unloaded)}, so it fails only as an inner dike."
+        )
     return plan
 
 

@@ -55,16 +55,19 @@ class StormSet:
 
 
 def starting_levels(starts: IntArray, levels: FloatArray) -> FloatArray:
-    """The level from which each hydrograph rises: its first, or its lowest if it starts at its peak.
+    """The level from which each hydrograph rises, or NaN where there is none.
 
-    It is NaN where there is no hydrograph.
+    That is its first, unless the record starts late. One that starts nearer its peak than its end
+    gives its lowest.
     """
     loaded = np.diff(starts) > 0
     firsts = starts[:-1][loaded]
     found = np.full(len(loaded), np.nan)
     if loaded.any():
-        starts_at_peak = levels[firsts] >= np.maximum.reduceat(levels, firsts)
-        found[loaded] = np.where(starts_at_peak, np.minimum.reduceat(levels, firsts), levels[firsts])
+        first, last = levels[firsts], levels[starts[1:][loaded] - 1]
+        still_to_rise = np.maximum.reduceat(levels, firsts) - first
+        starts_late = still_to_rise <= np.maximum(first - last, 0)
+        found[loaded] = np.where(starts_late, np.minimum.reduceat(levels, firsts), first)
     return found
 
 

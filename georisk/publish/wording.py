@@ -63,6 +63,7 @@ _HEADINGS = {
     "failure_frequency": "Failures a year",
     "overflow_frequency": "Overflows a year",
     "flood_frequency": "Floods a year",
+    "stretch_share_removed": "Share removed with its stretch",
     "trapping_frequency": "Floods trapped a year",
     "landfall_rate": "Landfalls a year on 100 km",
     "regional_rate": "Hurricanes a year in the region",

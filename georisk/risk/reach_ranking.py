@@ -53,12 +53,16 @@ def rank_reaches(tree: Tree, inputs: Inputs, measure: str, expected: float) -> p
             "stretch": names[reaches["first_row"]],
         }
     )
+    with_stretch = pd.Series(effects.removed_with_stretch[rows] / max(expected, 1e-300))
+    table["stretch_share_removed"] = with_stretch.groupby(table["stretch"]).transform("sum")
     if tree.routing.is_timed:
         table["trapping_frequency"] = effects.trapping[rows]
         _warn_of_trapping(tree, inputs)
-    # The pieces of a stretch share its gain, so they are ranked together by the whole of it.
-    by_stretch = table.groupby("stretch")[["share_removed", "share_of_risk"]].transform("sum")
-    order = np.lexsort((-table["share_removed"], -by_stretch["share_of_risk"], -by_stretch["share_removed"]))
+    # No piece of a stretch may gain much alone, so its pieces are ranked together by what they all gain.
+    stretch_risk = table.groupby("stretch")["share_of_risk"].transform("sum")
+    order = np.lexsort(
+        (-with_stretch, -table["share_removed"], -stretch_risk, -table["stretch_share_removed"])
+    )
     table = table.iloc[order].reset_index(drop=True)
     table.insert(0, "rank", table.index + 1)
     return table

@@ -68,7 +68,8 @@ def _supported_periods(tree: Tree, inputs: Inputs) -> list[float]:
     rates, notes, found = tree.system.storms.rates, inputs.files.notes, []
     for period in inputs.spec.output.return_periods or RETURN_PERIODS:
         if 1 / period < rates[rates > 0].min() * (1 - 1e-9):
-            rarest = f"the rarest storm comes once in {1 / rates[rates > 0].min():,.0f} years"
+            years = 1 / rates[rates > 0].min()
+            rarest = f"the rarest storm comes once in {years:,.{0 if years >= 10 else 1}f} years"
             notes.warn(f"There is no {period:g}-year map, since {rarest}. Add rarer storms to reach it.")
             continue
         if 1 / period > rates.sum() * (1 + 1e-9):

@@ -23,7 +23,7 @@ def _period_path(period: float) -> str:
 
 def _ranked(storms: StormRisk, inputs: Inputs) -> GeoDataFrame:
     table = storms.tables["reach_ranking"]
-    classes = np.searchsorted(themes.RANKING_BREAKS, table["share_removed"])
+    classes = np.searchsorted(themes.RANKING_BREAKS, table["stretch_share_removed"])
     table = table.assign(symbol=np.array(list(themes.RANKING.symbols))[classes])
     return GeoDataFrame(table, geometry=inputs.reaches.set_index("id").geometry[table["reach"]].to_numpy())
 
@@ -82,7 +82,7 @@ def storm_findings(storms: StormRisk) -> list[str]:
     found = [f"In storms, the chance that a levee or wall breaches is {chance(breaching)} a year."]
     ranking = storms.tables["reach_ranking"]
     first = ranking[ranking["stretch"].isin(ranking["stretch"][:1])]
-    if (gain := first["share_removed"].sum()) > 0:
+    if (gain := first["stretch_share_removed"].max()) > 0:
         what = "reach to fix first is" if len(first) == 1 else "stretch to fix first is made of"
         found.append(
             f"The {what} {quoted(first['reach'])}. If it could not fail, the risk from storms would fall by "
@@ -94,7 +94,7 @@ def storm_findings(storms: StormRisk) -> list[str]:
 def _ranking_to_read(ranking: pd.DataFrame) -> pd.DataFrame:
     unread = ["subbasin", "by_feature", "by_stability", "by_erosion"]
     if ranking["stretch"].is_unique:
-        unread.append("stretch")
+        unread += ["stretch", "stretch_share_removed"]
     return ranking.drop(columns=unread)
 
 
@@ -127,12 +127,15 @@ def tell_storms(
         [publication.overlays[0], ranking],
     )
     publication.add_figure(
-        "reach_ranking", figure, "The share of the storms' risk that would go if a reach could not fail."
+        "reach_ranking",
+        figure,
+        "The share of the storms' risk that would go if a reach, with the rest of its "
+        "stretch, could not fail.",
     )
     publication.tell(
         "The share of risk follows the water that each reach lets in. The share removed is smaller where "
         "another reach would fail anyway, or where overtopping does the harm. The reaches of one stretch are "
-        "ranked together, and it may take all of them to gain their shares.",
+        "ranked together, by the share that would go if none of them could fail.",
         _ranking_to_read(tables["reach_ranking"]),
     )
     if "flood_timing" in tables:
