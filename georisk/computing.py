@@ -11,8 +11,7 @@ from georisk.decisions.options import Calculations, Choices, Decisions, decide
 from georisk.event_tree.ranking import Loss
 from georisk.event_tree.run import StatePlan, Tree, run_tree
 from georisk.event_tree.system import System
-from georisk.flood.events import scenario_events
-from georisk.flood.generate import generate_scenarios
+from georisk.flood.events import Event, scenario_events
 from georisk.flood.model import Model, plan_scenarios
 from georisk.flood.plan import Plan
 from georisk.flood.surge import run_surges
@@ -20,21 +19,28 @@ from georisk.hazard.causes import Hazard, run_hazard
 from georisk.hazard.storm_sets import behind_barriers
 from georisk.inputs.model import Scenario
 from georisk.risk.assessment import Assessment, Assessor
-from georisk.risk.events import GENERATED, NAMED
+from georisk.risk.events import GENERATED, NAMED, STORMS
+from georisk.risk.refinement.design import unused_name
+from georisk.risk.refinement.estimates import warn_of_generated, warn_of_sampled
+from georisk.risk.refinement.run import Refinement, Weighed, refined_sources
+from georisk.risk.storm_events import StormEvents
 from georisk.risk.uncertainty import Spread, find_spread, find_uncertainty
 
 Report = Callable[[str, float], None]
+Publish = Callable[[Event, str, Plan | None], None]  # a flood, with its source and how it was run
+PUBLISHED = 5  # of the storms' floods in 2D, as scenarios
 
 
 @dataclass
 class Computer:
-    """It remembers the first model's storms and trees, for the measures that leave them as they are."""
+    """It remembers the first model's storms, trees and floods, for the measures that leave them alone."""
 
     workers: Workers
     report: Report = lambda *_: None
     _first: Model | None = None
     _hazard: Hazard | None = None
     _trees: list[Tree] = field(default_factory=list)
+    _refinements: dict[str, Refinement] = field(default_factory=dict)
 
     def _hazard_of(self, model: Model, report: Report) -> Hazard:
         assert model.hazard
@@ -44,21 +50,20 @@ class Computer:
             model.hazard, model.inputs, partial(run_surges, self.workers), partial(report, "(surge)")
         )
 
-    def _add_storms(self, model: Model, assessor: Assessor, report: Report) -> list[Scenario]:
-        """Returns the scenarios that are generated from them."""
+    def _route_storms(self, model: Model, assessor: Assessor, report: Report) -> StormEvents | None:
         inputs, spec, first = model.inputs, model.inputs.spec, self._first is None
         if not (model.hazard and spec.hazard):
-            return []
+            return None
         hazard, settings = self._hazard_of(model, report), spec.hazard
         assessor.add_hazard(hazard)
         known = iter(self._trees if self._first and model.system is self._first.system else [])
         if first:
             self._first, self._hazard = model, hazard
         if model.system is None:
-            return []
+            return None
 
         def run(system: System, loss: Loss | None) -> Tree:
-            plan = StatePlan(system, settings, spec.defenses.weir_scatter)
+            plan = StatePlan(system, settings, spec.defenses.weir_scatter, spec.has_storms_in_2d)
             ranked_by = loss if first else None  # Measures and variants show no ranking.
             tree = next(known, None) or run_tree(
                 plan, ranked_by, self.workers.threads, partial(report, "(storms)")
@@ -67,12 +72,49 @@ class Computer:
             return tree
 
         system = model.system.under(behind_barriers(hazard.storms, inputs.barriers))
-        tree = assessor.add_storms(system, hazard, run)
-        return (
-            generate_scenarios(spec.generate, system, tree.failures, inputs, model.defenses)
-            if spec.generate
-            else []
-        )
+        return assessor.route_storms(system, hazard, run)
+
+    def _refinement(self, source: str, model: Model, storms: StormEvents) -> Refinement:
+        known = self._refinements.get(source)
+        if known and known.serves(model):
+            return known
+        refinement = Refinement(source, model, storms, self.workers)
+        if model is self._first:
+            self._refinements[source] = refinement
+        return refinement
+
+    def _add_storms(
+        self, model: Model, assessor: Assessor, report: Report, is_published: bool
+    ) -> list[Weighed]:
+        """Returns the floods in 2D that are still to be added. The first take the place of their states."""
+        storms = self._route_storms(model, assessor, report)
+        if storms is None:
+            return []
+        sources = refined_sources(model)[: None if is_published else 1]
+        weighed = [self._refinement(source, model, storms).weigh(storms) for source in sources]
+        assessor.add_storms(storms, weighed[0].rest if weighed else storms)
+        return weighed
+
+    def _add_refined(
+        self, weighed: Weighed, assessor: Assessor, report: Report, publish: Publish | None
+    ) -> None:
+        """All generated floods are published, but of the storms' own only those that add most risk."""
+        refinement, rates, inputs = weighed.refinement, weighed.rates, weighed.storms.inputs
+        is_generated = refinement.source == GENERATED
+        for flood, solved in refinement.solve(partial(report, "(generated)" if is_generated else "(floods)")):
+            if is_generated and publish:
+                name = refinement.design.names[flood]
+                publish(refinement.as_scenario(flood, solved, name, rates[flood]), GENERATED, solved.plan)
+        estimates = assessor.add_refined(weighed.events())
+        assert self._first
+        is_measure = inputs is not self._first.inputs and inputs.files is self._first.inputs.files
+        if not is_measure:
+            (warn_of_generated if is_generated else warn_of_sampled)(estimates)
+        if publish and not is_generated:
+            floods, taken = estimates.leading_floods(PUBLISHED), [own.name for own in inputs.spec.scenarios]
+            for order, (flood, solved) in enumerate(zip(floods, refinement.in_full(floods), strict=True), 1):
+                name = unused_name(f"storm flood {order}", taken)
+                publish(refinement.as_scenario(flood, solved, name, rates[flood]), STORMS, solved.plan)
 
     def assess(
         self,
@@ -85,26 +127,29 @@ class Computer:
 
         `each` sees every mapped flood as it ends. Without it, those that have no probability are not needed.
         """
-        inputs, assessor = model.inputs, Assessor(model.inputs)
+        inputs, assessor, plans = model.inputs, Assessor(model.inputs), {}
 
         def report(name: str, share: float) -> None:
             self.report(label or name, share)
 
+        def add(event: Event, source: str, plan: Plan | None) -> None:
+            outcome = assessor.add_event(event, source)
+            if plan:
+                plans[event.name] = plan
+            if each:
+                each(outcome)
+
         named = [
             s for s in (inputs.scenarios if only is None else only) if each or s.spec.probability is not None
         ]
-        generated = self._add_storms(model, assessor, report) if only is None else []
-        plans = {s.spec.name: model.plans[s.spec.name] for s in named if s.spec.name in model.plans}
-        plans |= plan_scenarios(generated, model.defenses, inputs)
+        in_2d = self._add_storms(model, assessor, report, each is not None) if only is None else []
         inputs.files.notes.raise_problems()
-        for number, event in enumerate(
-            scenario_events([*named, *generated], plans, inputs, self.workers, report)
-        ):
-            outcome = assessor.add_event(event, NAMED if number < len(named) else GENERATED)
+        for event in scenario_events(named, model.plans, inputs, self.workers, report):
             for warning in event.flood.warnings:
                 inputs.files.notes.warn(warning)
-            if each:
-                each(outcome)
+            add(event, NAMED, model.plans.get(event.name))
+        for weighed in in_2d:
+            self._add_refined(weighed, assessor, report, add if each else None)
         return assessor.finish(), plans
 
     def with_uncertainty(self, found: Assessment) -> Assessment:

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from georisk.core.arrays import FloatArray, IntArray
-from georisk.core.constants import RAPID_RISE_RATE
+from georisk.core.constants import FAST_FLOW, RAPID_DEPTH, RAPID_RISE_RATE
 from georisk.study.consequences import LifeSpec
 
 ZONES = ELSEWHERE, BREACH_ZONE, RAPID_RISE = range(3)
@@ -37,10 +37,10 @@ class Mortality(NamedTuple):
     ) -> IntArray:
         if self.model == "katrina":
             return np.where(
-                np.greater_equal(depth_velocity, 5) & np.greater(depth, 0), BREACH_ZONE, ELSEWHERE
+                np.greater_equal(depth_velocity, FAST_FLOW) & np.greater(depth, 0), BREACH_ZONE, ELSEWHERE
             )
         breach = np.greater_equal(depth_velocity, 7) & np.greater_equal(velocity, 2) & np.greater(depth, 0)
-        rapid = np.greater_equal(depth, 2.1) & np.greater_equal(rise_rate, RAPID_RISE_RATE)
+        rapid = np.greater_equal(depth, RAPID_DEPTH) & np.greater_equal(rise_rate, RAPID_RISE_RATE)
         return np.where(breach, BREACH_ZONE, np.where(rapid, RAPID_RISE, ELSEWHERE))
 
     def at(self, depth: ArrayLike, zones: ArrayLike = ELSEWHERE) -> FloatArray:

@@ -8,6 +8,7 @@ import pandas as pd
 from georisk.consequences.damage import Damages
 from georisk.consequences.mortality import Mortality
 from georisk.core.arrays import BoolArray, FloatArray, IntArray
+from georisk.core.constants import WET
 from georisk.flood.events import Event
 from georisk.inputs.model import Inputs, Terrain
 
@@ -50,7 +51,8 @@ def max_by_subbasin(values: FloatArray, terrain: Terrain, count: int) -> FloatAr
 def assess(event: Event, inputs: Inputs, damages: Damages | None) -> Outcome:
     """Fatalities are mortality × (1 - evacuation) × people (Miller et al. 2015, eq. 1), cell by cell.
 
-    A flood that gives no velocity or rise rate is taken as still and slow.
+    A flood that gives no velocity or rise rate is taken as still and slow. In a storm, only the
+    mortality counts that outside water adds to that of the rain alone.
     """
     terrain, flood, count = inputs.terrain, event.flood, len(inputs.subbasins)
     model, depth, felt = Mortality.of(inputs.spec.life), flood.depth, flood.depth - inputs.lift
@@ -60,6 +62,11 @@ def assess(event: Event, inputs: Inputs, damages: Damages | None) -> Outcome:
     zones = model.zones(felt, flow, velocity, rise).astype(np.uint8)
     mortality, wet, items = np.where(np.isnan(depth), depth, 0).astype(np.float32), depth > 0, None
     mortality[wet] = model.at(felt[wet], zones[wet])
+    if event.rain_depth is not None:
+        rained = event.rain_depth > 0
+        added = mortality[rained] - model.at((event.rain_depth - inputs.lift)[rained])
+        is_added = np.round(depth[rained] - event.rain_depth[rained], 4) >= WET
+        mortality[rained] = np.where(is_added, np.maximum(added, 0), 0)
     columns = {
         "flooded_area_km2": sum_by_subbasin(wet, terrain, count) * terrain.grid.cell_area / 1e6,
         "max_depth_m": max_by_subbasin(depth, terrain, count),

@@ -25,6 +25,11 @@ def as_floats(values: ArrayLike) -> FloatArray:
     return np.asarray((array if array.dtype == np.float32 else array.astype(float)).filled(np.nan))
 
 
+def divided(part: ArrayLike, whole: ArrayLike) -> FloatArray:
+    """The quotient, or 0 where the whole is not above 0."""
+    return np.divide(part, np.where(np.greater(whole, 0), whole, np.inf))
+
+
 def _keyed(function: Function) -> Function:
     """numba names a function's cache files by its qualified name, so the digest of its source goes there."""
     options = crc32(Path(__file__).read_bytes())  # the decorators below shape the machine code too

@@ -22,7 +22,6 @@ from georisk.event_tree.system import System
 from georisk.flood.model import Model
 from georisk.inputs.model import Inputs, Scenario
 from georisk.risk.assessment import Assessment
-from georisk.risk.events import NAMED, STORMS
 from georisk.risk.storm_events import StormEvents, pool_loss
 from georisk.study.decisions import BudgetSpec
 
@@ -30,6 +29,7 @@ WORK = 3_000_000  # states that the search may flood, with the cheapest routing
 REDRAWING = 10_000  # states that take as long to flood as one storm's take to draw anew
 Gains = Callable[[frozenset[int]], FloatArray]  # of upgrading each reach next, given those that are
 ScenarioLosses = Callable[[Model, Scenario], dict[str, float]]  # the totals of one more flood
+UpgradedTotals = Callable[[list[str]], dict[str, float]]  # of the risk, if these reaches could not fail
 
 
 @dataclass(frozen=True)
@@ -204,16 +204,31 @@ def _in_order(chosen: frozenset[int], gains: Gains, costs: FloatArray) -> dict[i
 
 
 def plan_upgrades(
-    spec: BudgetSpec, model: Model, assessment: Assessment, losses_of: ScenarioLosses, threads: int
+    spec: BudgetSpec,
+    model: Model,
+    assessment: Assessment,
+    losses_of: ScenarioLosses,
+    totals_with: UpgradedTotals,
+    threads: int,
 ) -> Upgrades:
+    """The search floods the states as level pools.
+
+    Where floods in 2D stand for them, each reach's gain is scaled as they differ from the pools. The risk
+    that is left after each upgrade is then found as a measure's is.
+    """
     names, costs = list(model.inputs.reaches["id"]), upgrade_costs(spec, model.inputs)
     storms, offered = assessment.catalog.storms, costs <= spec.amount * (1 + 1e-12)
     of_storms = _StormGains(storms, spec.objective, offered, threads) if storms else None
     of_scenarios, breached = _scenario_gains(model, assessment, spec.objective, losses_of)
 
+    refined = assessment.storms.refined if assessment.storms else None
+    factors = refined.reach_factors(spec.objective) if refined else 1.0
+
     @cache
     def both_gains(upgraded: frozenset[int]) -> FloatArray:
-        return (of_storms(upgraded) if of_storms else np.zeros((2, len(names)))) + of_scenarios(upgraded)
+        return (factors * of_storms(upgraded) if of_storms else np.zeros((2, len(names)))) + of_scenarios(
+            upgraded
+        )
 
     def gains(upgraded: frozenset[int]) -> FloatArray:
         return both_gains(upgraded)[0]
@@ -240,13 +255,11 @@ def plan_upgrades(
         )
         ordered = max(ordered, _in_order(whole | added, gains, costs), key=lambda own: sum(own.values()))
 
-    left = sum(
-        own.totals[f"expected_{spec.objective}"]
-        for name, own in assessment.sources.items()
-        if name in (STORMS, NAMED)
-    )
-    rows, spent = [], 0.0
+    objective = f"expected_{spec.objective}"
+    left, rows, spent = assessment.total.totals[objective], [], 0.0
     for order, (reach, gain) in enumerate(ordered.items(), 1):
+        if refined:
+            gain = left - totals_with([names[row] for row in list(ordered)[:order]])[objective]
         left -= gain
         spent += costs[reach]
         rows.append((order, names[reach], costs[reach], spent, gain, left))
@@ -256,6 +269,6 @@ def plan_upgrades(
         "cost",
         "cost_so_far",
         f"{spec.objective}_averted",
-        f"expected_{spec.objective}",
+        objective,
     ]
     return Upgrades(pd.DataFrame(rows, columns=columns), exhaustive)

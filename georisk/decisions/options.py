@@ -23,7 +23,7 @@ from georisk.risk.sampling import Draws, Sample
 from georisk.risk.totals import Risk
 from georisk.risk.uncertainty import Spread
 from georisk.study.consequences import SLICE
-from georisk.study.decisions import EconomicsSpec
+from georisk.study.decisions import EconomicsSpec, MeasureSpec
 from georisk.study.schema import BASE
 
 NOTICED = 0.02  # the share by which a subbasin's risk must rise for a warning
@@ -153,7 +153,16 @@ def decide(choices: Choices, model: Model, base: Assessment, calculate: Calculat
             if is_financed and losses.damage is not None:
                 paying = finance(option, losses.damage, losses.rates, spread, economics)
             outlooks[option.name] = replace(outlook, figures=figures, finance=paying)
+
+    def totals_with(reaches: list[str]) -> dict[str, float]:
+        upgrade = MeasureSpec(name="(budget)", reaches=reaches, failure_factor=0)
+        return calculate.assess(
+            upgrade.name, apply_measures(model, [upgrade], {}, None, calculate.storms)
+        ).total.totals
+
     upgrades = None
     if spec.budget:
-        upgrades = plan_upgrades(spec.budget, model, base, calculate.scenario_losses, calculate.threads)
+        upgrades = plan_upgrades(
+            spec.budget, model, base, calculate.scenario_losses, totals_with, calculate.threads
+        )
     return Decisions({option.name: outlooks[option.name] for option in everything}, upgrades, base_resilience)

@@ -31,9 +31,9 @@ class Opening:
     invert: float
     weir_coefficient: float
     ports: Ports | None  # measured from its middle; None if it joins cells on the wall's two sides
-    cut: tuple[
-        IntArray, IntArray, FloatArray
-    ]  # DEM cells of the levee's body, and their height once it is gone
+    cut: tuple[IntArray, IntArray, FloatArray]  # cells of the levee's body, and their height without it
+    far_ports: Ports | None = None  # the cells that `ports` draw on, if not on water outside
+    trigger: float = np.inf  # a level on either side at which it starts
 
 
 def _outlines(terrain: Terrain, near: shapely.Point) -> shapely.LineString:

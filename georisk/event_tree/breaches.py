@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from georisk.core.arrays import BoolArray, FloatArray
+from georisk.core.arrays import BoolArray, FloatArray, IntArray
 from georisk.defenses.materials import DEEP_OVERTOPPING, SHALLOW_OVERTOPPING
 from georisk.event_tree.segments import NONE
 from georisk.event_tree.states import FULL, INTACT, Loads, States
@@ -21,6 +21,7 @@ BREACH = np.dtype(
         ("is_full", np.bool_),
         ("opens_at", float),  # the level of the water against it
         ("invert", float),  # inf for erosion too slight to cut a breach
+        ("place", float),  # the share of its segment's length that has lower ground behind it
     ],
     align=True,
 )
@@ -31,6 +32,14 @@ class Breaches(NamedTuple):
 
     records: np.ndarray  # [state, front] of BREACH
     credit: FloatArray  # [state, outer segment]: its share of its front's breach, by the length that fails
+
+
+def breach_stations(system: System, segment: int, places: FloatArray) -> IntArray:
+    """The stations of a segment at which breaches lie. Each metre of it is as likely as any other."""
+    stations = system.stations[segment]
+    order = np.argsort(stations["ground"].to_numpy(), kind="stable")
+    lengths = np.cumsum(stations["length"].to_numpy()[order])
+    return order[np.searchsorted(lengths[:-1], places * lengths[-1], "right")]
 
 
 def _outer_breaches(
@@ -45,7 +54,8 @@ def _outer_breaches(
     along = states.place[:, outer.front] * outer.over_front(lengths) - outer.before(lengths)
     chosen = np.nonzero((along >= 0) & (along < lengths))
     segment = segments[chosen[1]]
-    ground = system.grounds[chosen[1], (PLACES * along[chosen] / lengths[chosen]).astype(int)]
+    place = along[chosen] / lengths[chosen]
+    ground = system.grounds[chosen[1], (PLACES * place).astype(int)]
 
     # IPET's Table 5 (appendix 11) sizes a partial breach by the depth of overtopping, from 1 ft on.
     overtopping = peaks[chosen] - segment["lowest"]
@@ -59,6 +69,7 @@ def _outer_breaches(
     at = chosen[0], outer.front[chosen[1]]
     records["segment"][at] = chosen[1]
     records["is_full"][at] = is_full
+    records["place"][at] = place
     records["opens_at"][at] = np.maximum(states.strengths[chosen], earliest)
     records["invert"][at] = np.maximum(ground, np.where(is_full, -np.inf, partial_invert))
 
@@ -81,6 +92,7 @@ def _inner_breaches(system: System, states: States, upgraded: BoolArray, records
         records["is_full"][state, front] = True
         records["opens_at"][state, front] = np.maximum(levels[point] - STEP / 2, ground)
         records["invert"][state, front] = ground
+        records["place"][state, front] = states.place[state, front]
 
 
 def find_breaches(system: System, loads: Loads, states: States, upgraded: BoolArray) -> Breaches:

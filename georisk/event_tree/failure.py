@@ -10,14 +10,14 @@ from georisk.core.arrays import FloatArray, IntArray
 from georisk.event_tree import surge_error
 from georisk.event_tree.segments import NONE
 from georisk.event_tree.storage import STEP
-from georisk.event_tree.strength import TABLE_LEVELS, Strengths, chance_of, hazard, ratio
+from georisk.event_tree.strength import TABLE_LEVELS, Strengths, chance_of, hazard
 from georisk.event_tree.surge_error import LATTICE, LATTICE_WEIGHTS, NODES
 from georisk.event_tree.system import System
 
 # What is known of some segments under a load. The first three are the chances of the modes of failure.
 _MODES = slice(3)
-_NOT_OVERTOPPED, _UNHARMED, _LEVEL_AT_FAILURE = 3, 4, 5
-_UNLOADED = np.array([0, 0, 0, 1, 1, 0], float)
+_NOT_OVERTOPPED, _UNHARMED = 3, 4
+_UNLOADED = np.array([0, 0, 0, 1, 1], float)
 
 # [factor's node, point]: the sums of the shared and the local shift at which unlike loads are tried. They are
 # staggered from node to node, so that a step in a fragility falls at every place between them.
@@ -36,8 +36,6 @@ class Failures:
     system: FloatArray  # [storm]
     basins: FloatArray  # [storm, basin]
     modes: FloatArray  # [storm, reach, mode]
-    blame: FloatArray  # [storm, reach]: the outer line's chance, shared among the reaches by their own
-    levels: FloatArray  # [storm, reach]: the mean peak level, given that the reach fails
     branches: FloatArray  # [storm, subbasin, gates open, overtopped, (pumps working, pumps failed, breach)]
     by_factor: FloatArray  # [node of the surge error's factor, storm, basin and last the system]
     inner_only: FloatArray  # [storm, basin and last the system]: that only an inner dike fails
@@ -84,8 +82,7 @@ def _quantities(strengths: Strengths, levels: FloatArray) -> FloatArray:
     modes = strengths.modes(levels)
     failing = modes.sum(axis=1)
     not_overtopped = (levels <= strengths.lowest).all(axis=1)
-    highest = np.where(failing > 0, levels.max(axis=1), 0)
-    return np.column_stack([modes, not_overtopped, not_overtopped * (1 - failing), failing * highest])
+    return np.column_stack([modes, not_overtopped, not_overtopped * (1 - failing)])
 
 
 class _Loading:
@@ -176,7 +173,6 @@ def compute_failures(system: System) -> Failures:
     failing = np.zeros((storms, wholes.shape[1]))
     by_factor = np.zeros((len(NODES), *failing.shape))
     by_reach = np.zeros((storms, system.reaches, len(_UNLOADED)))
-    blame = np.zeros((storms, system.reaches))
     by_subbasin = np.ones((3, storms, len(system.basin)))
     at_factor = np.equal.outer(np.arange(len(NODES)), LATTICE[0]) * LATTICE_WEIGHTS
     at_factor /= at_factor.sum(axis=1, keepdims=True)
@@ -194,8 +190,6 @@ def compute_failures(system: System) -> Failures:
         by_factor[:, storm] = at_factor @ whole_chances if is_erring else whole_chances
 
         by_reach[storm] = parts.reaches.T @ np.tensordot(weights, values, 1)
-        of_any_reach = part_chances @ parts.reaches.sum(axis=1)
-        blame[storm] = (weights * ratio(whole_chances[:, -1], of_any_reach)) @ part_chances @ parts.reaches
         by_subbasin[:, storm] = [
             weights @ np.exp(-part_hazards @ parts.subbasins),
             weights @ _all_of(values[..., _NOT_OVERTOPPED], parts.subbasins),
@@ -206,8 +200,6 @@ def compute_failures(system: System) -> Failures:
         system=failing[:, -1],
         basins=failing[:, :-1],
         modes=by_reach[..., _MODES],
-        blame=blame,
-        levels=ratio(by_reach[..., _LEVEL_AT_FAILURE], by_reach[..., _MODES].sum(axis=2)),
         branches=_branches(system, *by_subbasin),
         by_factor=np.minimum(by_factor, 1),
         inner_only=np.zeros(failing.shape),

@@ -5,14 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from georisk.core.constants import WET
+from georisk.core.constants import PONDING_RATE, WET
 from georisk.core.notes import quoted
 from georisk.event_tree.floods import PrepareRouter
 from georisk.event_tree.ipet import stages
 from georisk.event_tree.system import System
 from georisk.event_tree.timed import routing
 from georisk.event_tree.timed.flows import DEEPENING_TIME, FIRST_WIDTH, WIDENING_TIME
-from georisk.event_tree.timed.history import PONDING_RATE
 from georisk.inputs.model import Inputs
 from georisk.inputs.storms import StormSet
 from georisk.study.hazard import HazardSpec
@@ -27,6 +26,7 @@ class Routing(NamedTuple):
     cost: int  # of one state, against the cheapest routing's
     description: str  # of the water inside, for the report
     state_assumptions: Callable[[System, HazardSpec, Inputs], None]
+    is_refined: bool = False  # whether some states are then run in 2D, and stand for all
 
 
 def _state_ipet(system: System, spec: HazardSpec, inputs: Inputs) -> None:
@@ -72,7 +72,7 @@ def _warn_of_high_ends(storms: StormSet, inputs: Inputs) -> None:
         )
 
 
-def _state_timed(system: System, spec: HazardSpec, inputs: Inputs) -> None:
+def _state_pools_in_time(system: System, spec: HazardSpec, inputs: Inputs) -> None:
     notes = inputs.files.notes
     if inputs.storms:
         _warn_of_high_ends(inputs.storms, inputs)
@@ -96,7 +96,6 @@ def _state_timed(system: System, spec: HazardSpec, inputs: Inputs) -> None:
             f"In storms, water that ponds at under {3600 * PONDING_RATE:g} m/h, as rain does, is left out "
             "of the rise rate. The first 1.5 m count from where the faster rise begins."
         )
-    notes.assume("A pool has no speed, so the mortality of the fast water just behind a breach is left out.")
     if (inputs.storms and inputs.storms.rain.any()) or (spec.hurricanes and spec.hurricanes.rain):
         notes.assume(f"A storm's rain falls evenly over the {spec.rain_duration / 3600:g} h round its peak.")
     if len(inputs.pumps):
@@ -107,11 +106,30 @@ def _state_timed(system: System, spec: HazardSpec, inputs: Inputs) -> None:
         )
 
 
+def _state_timed(system: System, spec: HazardSpec, inputs: Inputs) -> None:
+    _state_pools_in_time(system, spec, inputs)
+    inputs.files.notes.assume(
+        "A pool has no speed, so the mortality of the fast water just behind a breach is left out."
+    )
+
+
+def _state_2d(system: System, spec: HazardSpec, inputs: Inputs) -> None:
+    _state_pools_in_time(system, spec, inputs)
+    inputs.files.notes.assume(
+        f"Up to {spec.floods:,} of those states are then run in 2D, and each stands for the states most like "
+        "it. Losses, risk and depth maps come from these floods. Failure frequencies and the tables of "
+        "stages are those of the level pools."
+    )
+
+
 ROUTINGS = {
     "ipet": Routing(
         stages.prepare_router, False, 0.0, 1, "as level pools at rest, after IPET (2006)", _state_ipet
     ),
     "timed": Routing(
         routing.prepare_router, True, WET, 20, "as level pools followed through time", _state_timed
+    ),
+    "2d": Routing(
+        routing.prepare_router, True, WET, 20, "as level pools followed through time", _state_2d, True
     ),
 }

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from georisk.core.arrays import BoolArray, FloatArray, IntArray
+from georisk.core.arrays import BoolArray, FloatArray, IntArray, Records
 from georisk.core.errors import SolverError
 from georisk.defenses.fragility import MODES
 from georisk.event_tree.failure import Failures, compute_failures
@@ -26,6 +26,15 @@ MOST_STATES = 1_500_000  # that are listed rather than sampled, with the cheapes
 LEAST_SAMPLES = 8 * BATCHES  # of any storm
 MOST_REPEATS = 64 * BATCHES  # of one listed state
 LARGEST_IMBALANCE = 1e-4  # of the water that entered
+OPENED = np.dtype(
+    [
+        ("event", np.int32),
+        ("front", np.int32),
+        ("segment", np.int32),
+        ("place", np.float32),
+        ("let_in", np.float32),
+    ]
+)
 
 
 class PoolEvents(NamedTuple):
@@ -48,6 +57,14 @@ class PoolEvents(NamedTuple):
         return weights / np.bincount(self.storm, weights)[self.storm]
 
 
+class Failed(NamedTuple):
+    """What failed in each event, for choosing among them."""
+
+    breaches: Records  # of OPENED, event by event
+    structures: BoolArray  # [event, group]: the gates left open, and then the pumps that stopped
+    entered: FloatArray  # [event]: m³ from outside
+
+
 @dataclass(frozen=True)
 class Tree:
     system: System
@@ -56,6 +73,7 @@ class Tree:
     events: PoolEvents
     effects: ReachEffects | None  # a year, if the reaches were ranked
     mean_steps: float  # of a cluster that outside water may reach, with timed routing
+    failed: Failed | None  # if some of its states are to be run in 2D
 
     @cached_property
     def rates(self) -> FloatArray:
@@ -70,6 +88,7 @@ class _Part(NamedTuple):
     inner_modes: FloatArray  # [reach, mode]: the chances that inner dikes fail
     inner_only: FloatArray  # by basin and last the system: that one does while the outer line holds
     steps: IntArray
+    failed: Failed | None
 
 
 @dataclass(frozen=True)
@@ -79,6 +98,7 @@ class StatePlan:
     system: System
     spec: HazardSpec
     weir_scatter: float
+    keeps_failures: bool = False
 
     @property
     def routing(self) -> Routing:
@@ -129,6 +149,20 @@ class StatePlan:
             )
 
 
+def find_states(plan: StatePlan, tree: Tree, events: IntArray) -> Iterator[tuple[Flooding, int]]:
+    """For each of a tree's events, given in rising order, a flooding and the state's row in it.
+
+    The tree keeps only the floods, so the states are drawn again.
+    """
+    for storm in np.unique(tree.events.storm[events]).tolist():
+        first = int(np.searchsorted(tree.events.storm, storm))
+        for flooding in plan.floodings(storm):
+            is_wanted = np.isin(first + np.arange(len(flooding.states.chance)), events)
+            first += len(is_wanted)
+            wanted = replace(flooding, states=flooding.states.take(is_wanted))
+            yield from ((wanted, row) for row in range(is_wanted.sum()))
+
+
 def _check_balance(flooding: Flooding) -> None:
     system, routed = flooding.system, flooding.routed
     rain = system.pools.by_cluster(system.storms.rain[flooding.storm] * system.pools.areas)
@@ -157,7 +191,25 @@ def _inner_failures(flooding: Flooding) -> tuple[FloatArray, FloatArray]:
     return np.minimum(np.transpose(by_mode), 1), only
 
 
-def _flood(flooding: Flooding, loss: Loss | None, seed: int) -> _Part:
+def _what_failed(flooding: Flooding) -> Failed:
+    states, routed = flooding.states, flooding.routed
+    state, front = np.nonzero(flooding.breached)
+    records = flooding.breaches.records[state, front]
+    breaches = np.zeros(len(state), OPENED)
+    breaches["event"], breaches["front"] = state, front
+    breaches["segment"], breaches["place"] = records["segment"], records["place"]
+    breaches["let_in"] = routed.let_in[state, records["segment"]]
+    return Failed(breaches, np.hstack([states.open_groups, states.failed_groups]), routed.entered.sum(axis=1))
+
+
+def _all_failed(parts: list[Failed]) -> Failed:
+    failed = Failed._make(map(np.concatenate, zip(*parts, strict=True)))
+    firsts = np.cumsum([0, *(len(part.entered) for part in parts[:-1])])
+    failed.breaches["event"] += np.repeat(firsts, [len(part.breaches) for part in parts])
+    return failed
+
+
+def _flood(flooding: Flooding, loss: Loss | None, plan: StatePlan) -> _Part:
     states, routed = flooding.states, flooding.routed
     _check_balance(flooding)
     events = PoolEvents(
@@ -170,10 +222,11 @@ def _flood(flooding: Flooding, loss: Loss | None, seed: int) -> _Part:
         normal=flooding.loads.normal[states.draw],
         breached=states.outcomes.sum(axis=1) > 0,
     )
-    random = storm_generator(flooding.system, flooding.storm, seed + 1)
+    random = storm_generator(flooding.system, flooding.storm, plan.spec.seed + 1)
     effects = reach_effects(flooding, loss, random) if loss else None
     steps = np.array([routed.steps.sum(), np.count_nonzero(routed.steps)])
-    return _Part(events, effects, *_inner_failures(flooding), steps)
+    failed = _what_failed(flooding) if plan.keeps_failures else None
+    return _Part(events, effects, *_inner_failures(flooding), steps, failed)
 
 
 def _joined(events: list[PoolEvents], is_timed: bool) -> PoolEvents:
@@ -210,7 +263,7 @@ def run_tree(plan: StatePlan, loss: Loss | None, threads: int, progress: Callabl
     system, rates = plan.system, plan.system.storms.rates
 
     def flood_storm(storm: int) -> list[_Part]:
-        return [_flood(flooding, loss, plan.spec.seed) for flooding in plan.floodings(storm)]
+        return [_flood(flooding, loss, plan) for flooding in plan.floodings(storm)]
 
     parts: list[_Part] = []
     with ThreadPoolExecutor(threads) as pool:
@@ -230,4 +283,5 @@ def run_tree(plan: StatePlan, loss: Loss | None, threads: int, progress: Callabl
         events=_joined([part.events for part in parts], plan.routing.is_timed),
         effects=effects,
         mean_steps=steps / max(runs, 1),
+        failed=_all_failed([part.failed for part in parts if part.failed]) if plan.keeps_failures else None,
     )

@@ -35,7 +35,8 @@ class Segment:
     subbasin: int  # the one that it protects, or NONE if none lies near
     beyond: int  # the subbasin on the other side of an inner dike; otherwise NONE
     weir_coefficient: float
-    stations: pd.DataFrame  # x, y, east and north of its unit normal, length, crest, ground and toe
+    # Its wall's number, the m along that, x, y, east and north of the normal, length, crest, ground and toe:
+    stations: pd.DataFrame
     crests: pd.DataFrame  # height and length, of every metre
 
     @property
@@ -91,7 +92,7 @@ def _ground_behind(stations: pd.DataFrame, subbasin: int, terrain: Terrain) -> F
     return heights[np.arange(len(x)), np.maximum(within.sum(axis=1) - 1, 0) // 4].astype(float)
 
 
-def _survey(wall: Wall, toes: pd.DataFrame, inputs: Inputs) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _survey(number: int, wall: Wall, toes: pd.DataFrame, inputs: Inputs) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A wall's stations and its crest metre by metre, each with the subbasins `one` and `other` beside it."""
     count = int(np.ceil(wall.line.length / SPACING - 1e-6))
     spacing = wall.line.length / count
@@ -99,6 +100,8 @@ def _survey(wall: Wall, toes: pd.DataFrame, inputs: Inputs) -> tuple[pd.DataFram
     points, normals = frame(wall.line, along, 2 * SPACING)
     sides = _sides(points, normals, inputs.subbasins, inputs.terrain.grid.cell_size)
     stations = pd.DataFrame(np.hstack([points, normals]), columns=["x", "y", "east", "north"]).assign(
+        wall=number,
+        along=along,
         length=spacing,
         crest=wall.crest_at(along),
         toe=np.interp(along, toes["station"], toes["toe"]),
@@ -124,12 +127,12 @@ def cut_reaches(inputs: Inputs, defenses: Defenses) -> list[Segment]:
     """A reach that names a subbasin which lies nowhere beside it is taken at its word."""
     segments = []
     for row, (name, named) in enumerate(zip(inputs.reaches["id"], named_subbasins(inputs), strict=True)):
-        parts = [
-            pair for pair in zip(defenses.walls, defenses.profiles, strict=False) if pair[0].reach == name
-        ]
+        parts = [number for number, wall in enumerate(defenses.walls) if wall.reach == name]
         if not parts:
             continue
-        surveys = [_survey(wall, profile.table, inputs) for wall, profile in parts]
+        surveys = [
+            _survey(part, defenses.walls[part], defenses.profiles[part].table, inputs) for part in parts
+        ]
         stations, crests = (pd.concat(tables, ignore_index=True) for tables in zip(*surveys, strict=True))
         is_overruled = named != NONE and not (stations[["one", "other"]] == named).any(axis=None)
         for table in (stations, crests):
@@ -137,7 +140,9 @@ def cut_reaches(inputs: Inputs, defenses: Defenses) -> list[Segment]:
         for (one, other), own in stations.groupby(["one", "other"]):
             subbasin, beyond = (other, one) if other == named != NONE else (one, other)
             own_crests = crests[(crests["one"] == one) & (crests["other"] == other)]
-            segments.append(Segment(row, subbasin, beyond, parts[0][0].weir_coefficient, own, own_crests))
+            segments.append(
+                Segment(row, subbasin, beyond, defenses.walls[parts[0]].weir_coefficient, own, own_crests)
+            )
     return segments
 
 

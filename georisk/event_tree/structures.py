@@ -14,7 +14,9 @@ from georisk.event_tree.segments import NONE, Segment, subbasin_fault
 from georisk.inputs.model import Inputs
 
 # A group is NONE for a gate that is always closed and for a pump that always works.
-GATE = np.dtype([("segment", np.int64), ("group", np.int64), ("width", float), ("sill", float)])
+GATE = np.dtype(
+    [("row", np.int64), ("segment", np.int64), ("group", np.int64), ("width", float), ("sill", float)]
+)
 PUMP = np.dtype([("subbasin", np.int64), ("group", np.int64), ("capacity", float), ("backflow", float)])
 
 
@@ -66,6 +68,7 @@ def build_gates(segments: list[Segment], inputs: Inputs) -> Grouped:
     on_segment = nearest_segments(inputs.gates, segments, inputs)
     gates = inputs.gates[on_segment != NONE]
     records = np.zeros(len(gates), GATE)
+    records["row"] = np.flatnonzero(on_segment != NONE)
     records["segment"] = on_segment[on_segment != NONE]
     records["width"] = gates["width"]
     records["sill"] = gates["sill"]

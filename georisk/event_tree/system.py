@@ -79,6 +79,7 @@ class System:
     inner: Strengths  # of the inner dikes
     fractiles: list[tuple[Strengths, Strengths]]  # both at each of the curves' fractiles, if any has them
     grounds: FloatArray  # [segment, PLACES]
+    stations: list[pd.DataFrame]  # by segment: wall, along, x, y, length and ground
     basin: IntArray  # by subbasin
     compartment: IntArray
     open_chance: FloatArray  # by group of gates
@@ -305,6 +306,7 @@ def build_system(plan: HazardPlan, inputs: Inputs, defenses: Defenses) -> System
         inner=best[1],
         fractiles=fractiles,
         grounds=np.array([np.quantile(own.stations["ground"], shares) for own in segments]),
+        stations=[own.stations[["wall", "along", "x", "y", "length", "ground"]] for own in segments],
         basin=pd.factorize(inputs.subbasins["basin"])[0],
         compartment=compartment,
         open_chance=gates.failing,

@@ -108,3 +108,17 @@ def wave_overtopping(crests: np.ndarray, level: float, height: float, period: fl
         crest = crests[number]
         total += crest.length * wave_discharge(crest.height - level, height, period, is_wall)
     return total
+
+
+@kernel
+def wave_overtopping_series(
+    crests: FloatArray, levels: FloatArray, heights: FloatArray, periods: FloatArray, is_wall: bool
+) -> FloatArray:
+    """[time, crest]: in m³/s a metre, over crests of these heights."""
+    flows = np.zeros((len(levels), len(crests)))
+    for time in range(len(levels)):
+        for crest in range(len(crests)):
+            flows[time, crest] = wave_discharge(
+                crests[crest] - levels[time], heights[time], periods[time], is_wall
+            )
+    return flows

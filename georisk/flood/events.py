@@ -8,6 +8,7 @@ from threading import Event as Signal
 
 import numpy as np
 
+from georisk.core.arrays import FloatArray
 from georisk.core.errors import SolverError
 from georisk.core.workers import Workers
 from georisk.flood.flood import Flood
@@ -28,6 +29,7 @@ class Event:
     rate: float | None  # a year; None if it is mapped but not counted
     evacuation: Evacuation
     flood: Flood
+    rain_depth: FloatArray | None = None  # of a storm's rain alone, whose deaths do not count
 
 
 class _StoppedError(Exception):

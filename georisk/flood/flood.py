@@ -40,3 +40,4 @@ class Flood:
     gauges: pd.DataFrame = field(default_factory=pd.DataFrame)
     run: SolverRun | None = None
     warnings: list[str] = field(default_factory=list)
+    opening_times: list[float | None] = field(default_factory=list)  # s at which each gap began to open

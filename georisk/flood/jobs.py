@@ -19,6 +19,7 @@ from georisk.inputs.model import Terrain
 SOLVER = (
     "flood/solver/*.py",
     "flood/jobs.py",
+    "flood/states/solving.py",
     "flood/plan.py",
     "terrain/*.py",
     "defenses/walls.py",
@@ -52,6 +53,8 @@ class FloodJob:
             plan.boundaries,
             plan.sources,
             plan.gauges,
+            plan.rain_shares,
+            plan.ceiling,
         )
         return fingerprint(code_version(*SOLVER), ground, own, self.initial_level, settings)
 
@@ -75,7 +78,10 @@ def ground_key(terrain: Terrain, walls: list[Wall]) -> str:
 
 def run_job(terrain: Terrain, job: FloodJob) -> Arrays:
     problem = replace(job.plan.problem(terrain), initial_level=job.initial_level)
-    flood = solve(problem, job.settings, job.progress or (lambda _: None))
+    return pack_flood(solve(problem, job.settings, job.progress or (lambda _: None)))
+
+
+def pack_flood(flood: Flood) -> Arrays:
     parts = {field.name: getattr(flood, field.name) for field in fields(flood)}
     arrays = {name: part for name, part in parts.items() if isinstance(part, np.ndarray)}
     facts = {

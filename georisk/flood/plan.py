@@ -31,6 +31,8 @@ class Plan:
     boundaries: list[Boundary]
     sources: list[Source]
     gauges: dict[str, tuple[int, int]]
+    rain_shares: FloatArray | None = None  # of the rain, that falls on each subbasin
+    ceiling: float = np.inf  # as in `Problem`
 
     def problem(self, terrain: Terrain) -> Problem:
         ground = np.where(terrain.inside, terrain.dem, np.nan)
@@ -50,6 +52,8 @@ class Plan:
             sources=self.sources,
             rain=water.rain,
             gauges=self.gauges,
+            rain_shares=None if self.rain_shares is None else self.rain_shares[terrain.subbasin],
+            ceiling=self.ceiling,
         )
 
 

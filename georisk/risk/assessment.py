@@ -1,7 +1,7 @@
 """A study's events from all their sources, added up together and apart."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -9,15 +9,16 @@ from georisk.consequences.assets import spill_events
 from georisk.consequences.damage import Damages
 from georisk.consequences.outcome import Outcome, assess
 from georisk.core.spool import Spool
-from georisk.event_tree.run import Tree
 from georisk.event_tree.system import System
 from georisk.flood.events import Event
 from georisk.hazard.causes import Hazard
 from georisk.inputs.model import Inputs
 from georisk.risk.catalog import Catalog
-from georisk.risk.events import GENERATED, RIVERS, STORMS, EventSet
+from georisk.risk.events import GENERATED, NAMED, RIVERS, STORMS, EventSet
 from georisk.risk.mapped_events import MappedEvent
 from georisk.risk.protection import protection_levels
+from georisk.risk.refinement.estimates import Estimates
+from georisk.risk.refinement.events import RefinedEvents
 from georisk.risk.river_events import RiverEvents
 from georisk.risk.sampling import Sample
 from georisk.risk.storm_events import RunTree, StormEvents
@@ -50,6 +51,7 @@ class Assessor:
         self._damages = Damages(inputs.exposure, inputs) if inputs.exposure else None
         self._total = RiskTotals(inputs)
         self._sources: dict[str, RiskTotals] = defaultdict(lambda: RiskTotals(inputs))
+        self._estimates: Estimates | None = None
         self._rows: list[dict[str, object]] = []
         self._parts: dict[str, pd.DataFrame] = {}
 
@@ -65,26 +67,35 @@ class Assessor:
             self._count(events, self._total, self._sources[RIVERS])
             self._catalog.event_sets.append(events)
 
-    def add_storms(self, system: System, hazard: Hazard, run: RunTree) -> Tree:
-        """Generated scenarios stand for the storms' breaches, so with them the total takes only the rest."""
-        self._catalog.storms = counted = storms = StormEvents.of(
-            system, hazard, self._inputs, self._damages, run
-        )
-        if self._inputs.spec.generate:
-            counted = storms.without_failures()
+    def route_storms(self, system: System, hazard: Hazard, run: RunTree) -> StormEvents:
+        self._catalog.storms = StormEvents.of(system, hazard, self._inputs, self._damages, run)
+        return self._catalog.storms
+
+    def add_storms(self, storms: StormEvents, counted: StormEvents) -> None:
+        """`counted` are the states that no floods in 2D will take the place of."""
+        if storms is counted or storms.tree.routing.is_refined:
+            self._count(counted, self._total, self._sources[STORMS])
+        else:
             self._count(storms, self._sources[STORMS])
             self._count(counted, self._total)
-        else:
-            self._count(storms, self._total, self._sources[STORMS])
         self._catalog.event_sets.append(counted)
-        return storms.tree
+
+    def add_refined(self, events: RefinedEvents) -> Estimates:
+        """Only the first of them counts in the total, since a second stands for the same states."""
+        estimates, places = Estimates(events), events.places(self._best)
+        alone = replace(events, counts_failures=events.source == GENERATED)
+        self._sources[events.source].add(alone.losses(self._best), places)
+        if self._estimates is None:
+            self._estimates = estimates
+            self._total.add(events.losses(self._best), places)
+            self._catalog.event_sets.append(events)
+        return estimates
 
     def add_event(self, event: Event, source: str) -> Outcome:
+        """A flood of the storms only gets its row here. It counts with the others of its set."""
         outcome, flood = assess(event, self._inputs, self._damages), event.flood
-        if event.rate is not None:
-            mapped = MappedEvent.of(
-                outcome, source, self._catalog.storms if source == GENERATED else None, self._inputs
-            )
+        if source == NAMED and event.rate is not None:
+            mapped = MappedEvent.of(outcome, self._inputs)
             self._count(mapped, self._total, self._sources[source])
             self._catalog.event_sets.append(mapped.stored(self._spool))
         given = {
@@ -117,5 +128,5 @@ class Assessor:
         total = self._total.finish()
         if levels := protection_levels(catalog, total):
             total.criteria["protection_needed"] = total.criteria["criterion"].map(levels)
-        storms = summarise_storms(catalog.storms) if catalog.storms else None
+        storms = summarise_storms(catalog.storms, self._estimates) if catalog.storms else None
         return Assessment(total, sources, scenarios, parts, losses, storms, catalog)

@@ -34,11 +34,23 @@ def _of_the_solver(inputs: Inputs, simulations: list[Simulation]) -> None:
     notes.assume(f"Floods solve the {equations} on {cells}. Water under 1 cm deep is mapped as dry.")
     if isinstance(inputs.terrain.manning, float):
         notes.assume(f"Manning's n is {inputs.terrain.manning:g} everywhere.")
-    notes.assume(
-        "The edge of the study area is a wall, but where a scenario opens it. No water soaks away or enters "
-        "drains, and pumps run only where a scenario says so."
-    )
-    if spec.generate or any(not gap.is_gate for water in simulations for gap in water.gaps):
+    if simulations:
+        notes.assume(
+            "The edge of the study area is a wall, but where a scenario opens it. No water soaks away or "
+            "enters drains, and pumps run only where a scenario says so."
+        )
+    if spec.has_storms_in_2d:
+        notes.assume(
+            "A storm's flood in 2D has all the breaches, overtopping, gates, pumps and rain of its state. "
+            "Water enters and leaves only there, none soaks away or enters drains, and a pump takes only "
+            "what reaches the lowest ground near it."
+        )
+        notes.assume(
+            "A storm's flood in 2D is followed until no depth rises any more. Where a breach would go on "
+            "filling a polder that nothing drains, the final level is set, so the last arrival times are "
+            "the earliest possible."
+        )
+    if spec.has_storms_in_2d or any(not gap.is_gate for water in simulations for gap in water.gaps):
         notes.assume(
             "A breach deepens, then widens, at set rates, and passes a weir's flow in either direction. "
             "Unless given, "
@@ -111,9 +123,13 @@ def _of_the_storms(inputs: Inputs, hazard: HazardSpec, system: System) -> None:
         )
     for cause, evacuation in inputs.evacuations.items():
         notes.assume(f'In the floods of "{cause}", {100 * evacuation.share:.4g} % of the people evacuate.')
-    if spec.generate:
+    if spec.generate and hazard.routing == "2d":
         notes.assume(
-            "In the total risk, the generated scenarios stand for the storms' breaches, one breach at a time."
+            "The generated scenarios are mapped, but the total risk takes the storms' own floods in 2D."
+        )
+    elif spec.generate:
+        notes.assume(
+            "In the total risk, the generated scenarios stand for the states in which the outer line fails."
         )
     if counted := [scenario.name for scenario in spec.scenarios if scenario.probability]:
         notes.warn(
@@ -166,7 +182,7 @@ def state_assumptions(inputs: Inputs, system: System | None) -> None:
     )
     if any(text.endswith("(no unit stated)") for record in inputs.files.records for text in record.read_as):
         notes.assume("Files that state no unit are in metres and seconds.")
-    if (simulations := [water for water in waters if isinstance(water, Simulation)]) or spec.generate:
+    if (simulations := [water for water in waters if isinstance(water, Simulation)]) or spec.has_storms_in_2d:
         _of_the_solver(inputs, simulations)
     if any(isinstance(water, Pool) for water in waters):
         notes.assume("A level pool covers every cell below its stage, whether or not water could reach it.")

@@ -1,33 +1,22 @@
-"""A flood that has a map and a rate, as a set of one event."""
+"""A named scenario that has a probability, as a set of one event."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from georisk.consequences.mortality import ZONES, Mortality
 from georisk.consequences.outcome import Outcome, sum_by_subbasin
 from georisk.core.arrays import BoolArray, FloatArray
 from georisk.core.spool import Spool
 from georisk.inputs.model import Inputs
-from georisk.risk.events import AT_RANDOM, NAMED, Aftermath, EventLosses, PlaceLosses, event_losses
+from georisk.risk.events import NAMED, Aftermath, EventLosses, PlaceLosses, event_losses
+from georisk.risk.mortality_classes import CLASSES, depth_classes, mortality_scale
 from georisk.risk.sampling import Sample
-from georisk.risk.storm_events import StormEvents
 from georisk.study.consequences import Evacuation
 
-# Cells are classed by zone and depth. Other mortality parameters then scale each class's deaths.
-_DEPTHS = np.geomspace(0.005, 50, 85)
 _CELL = np.dtype([("zone", np.uint8), ("depth", np.uint8), ("mortality", np.float32)])
-
-
-@lru_cache(4)
-def _mortality_scale(varied: Mortality, best: Mortality) -> FloatArray:
-    """[zone, class of depth]."""
-    zones = np.array(ZONES)[:, None]
-    scale = varied.at(_DEPTHS, zones) / np.maximum(best.at(_DEPTHS, zones), 1e-300)
-    return np.ones(scale.shape) if varied == best else scale
 
 
 @dataclass(frozen=True)
@@ -35,10 +24,8 @@ class MappedEvent:
     inputs: Inputs
     name: str
     given_name: str
-    source: str
     rate: float
     evacuation: Evacuation
-    storms: StormEvents | None  # whose breaches it stands for, so that its rate follows theirs
     flooded: BoolArray  # by subbasin
     deaths: FloatArray | None  # [subbasin, zone, class of depth], if nobody left
     damage: FloatArray | None  # by subbasin
@@ -47,17 +34,17 @@ class MappedEvent:
     cells: Callable[[slice], np.ndarray] | None  # reads the study area's cells
 
     @classmethod
-    def of(cls, outcome: Outcome, source: str, storms: StormEvents | None, inputs: Inputs) -> "MappedEvent":
+    def of(cls, outcome: Outcome, inputs: Inputs) -> "MappedEvent":
         event, terrain, table = outcome.event, inputs.terrain, outcome.subbasins
         assert event.rate is not None
         cells = np.zeros(terrain.inside.sum(), _CELL)
         cells["zone"] = outcome.zones[terrain.inside]
         cells["mortality"] = outcome.mortality[terrain.inside]
         depths = (event.flood.depth - inputs.lift)[terrain.inside]
-        cells["depth"] = np.searchsorted(np.sqrt(_DEPTHS[1:] * _DEPTHS[:-1]), depths)
+        cells["depth"] = depth_classes(depths)
         deaths = None
         if inputs.population is not None:
-            shape = len(table), len(ZONES), len(_DEPTHS)
+            shape = len(table), *CLASSES
             classes = np.ravel_multi_index(
                 (terrain.subbasin[terrain.inside], cells["zone"], cells["depth"]), shape
             )
@@ -68,10 +55,8 @@ class MappedEvent:
             inputs=inputs,
             name=event.name,
             given_name=event.given_name,
-            source=source,
             rate=event.rate,
             evacuation=event.evacuation,
-            storms=storms,
             flooded=table["flooded_area_km2"].to_numpy() > 0,
             deaths=deaths,
             damage=table["damage"].to_numpy() if "damage" in table else None,
@@ -86,25 +71,16 @@ class MappedEvent:
         return replace(self, cells=cells, items=None)
 
     def _rate(self, sample: Sample) -> float:
-        if self.storms is None:
-            return sample.value(f"probability of {self.given_name}", self.rate)
-        tree = self.storms.tree
-        best = tree.system.storms.rates @ tree.failures.system
-        return self.rate * self.storms.failure_frequency(sample)[-1] / max(best, 1e-300)
+        return sample.value(f"probability of {self.given_name}", self.rate)
 
     def _lethality(self, sample: Sample) -> FloatArray:
         """[zone, class of depth]: what multiplies the best estimate's mortality, with the share who stay."""
-        life = self.inputs.spec.life
-        return sample.staying(self.evacuation) * _mortality_scale(sample.mortality(life), Mortality.of(life))
+        return sample.staying(self.evacuation) * mortality_scale(sample, self.inputs.spec.life)
 
     def _by_subbasin(self, sample: Sample) -> tuple[FloatArray | None, FloatArray | None]:
         lethality, scale = self._lethality(sample), sample.value_scale(self.inputs.spec.damage)
         deaths = None if self.deaths is None else np.tensordot(self.deaths, lethality, 2)
         return deaths, None if self.damage is None else scale * self.damage
-
-    @property
-    def _family(self) -> str:
-        return NAMED if self.storms is None else AT_RANDOM
 
     @cached_property
     def _failed(self) -> BoolArray:
@@ -117,7 +93,7 @@ class MappedEvent:
             None if own is None else own.sum(keepdims=True) for own in self._by_subbasin(sample)
         )
         rate = self._rate(sample)
-        flooding = {self._family: np.array(rate * self._failed[-1])}
+        flooding = {NAMED: np.array(rate * self._failed[-1])}
         return EventLosses(np.array([rate]), deaths, damage, flooding, rate * self._failed)
 
     def places(self, sample: Sample) -> PlaceLosses:
@@ -128,23 +104,19 @@ class MappedEvent:
         items = (
             None if self.items is None else rate * sample.value_scale(self.inputs.spec.damage) * self.items
         )
-        return PlaceLosses(deaths, damage, {self._family: rate * self.flooded}, individual, items)
+        return PlaceLosses(deaths, damage, {NAMED: rate * self.flooded}, individual, items)
 
     def aftermath(self, sample: Sample) -> Aftermath | None:
         if (damage := self._by_subbasin(sample)[1]) is None:
             return None
-        rate, is_generated = self._rate(sample), self.storms is not None
-        return Aftermath(
-            np.array([rate]), damage[None], self.water[None], 0 if is_generated else rate, is_generated
-        )
+        rate = self._rate(sample)
+        return Aftermath(np.array([rate]), damage[None], self.water[None], rate, False)
 
     def damage_table(self, sample: Sample) -> pd.DataFrame | None:
         losses = self.losses(sample)
         if losses.damage is None:
             return None
-        return event_losses(
-            self.source, [self.name], losses.rates, np.zeros(1, int), np.ones(1), losses.damage
-        )
+        return event_losses(NAMED, [self.name], losses.rates, np.zeros(1, int), np.ones(1), losses.damage)
 
     def without_failures(self) -> None:
         return None
@@ -155,7 +127,7 @@ class MappedEvent:
     def risk_in_cells(self, factors: FloatArray, cells: slice) -> FloatArray:
         assert self.cells is not None
         chosen = self.cells(cells)
-        by_class = factors.reshape(len(ZONES), len(_DEPTHS), -1)
+        by_class = factors.reshape(*CLASSES, -1)
         return by_class[chosen["zone"], chosen["depth"]] * chosen["mortality"][:, None]
 
     def portable(self) -> "MappedEvent":

@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from georisk.core.arrays import FloatArray, divided
 from georisk.core.notes import quoted
 from georisk.defenses.fragility import MODES
-from georisk.event_tree.ranking import TRAPPED
+from georisk.event_tree.ranking import TRAPPED, ReachEffects
 from georisk.event_tree.run import Tree
 from georisk.inputs.model import Inputs
 
@@ -23,10 +24,21 @@ def _warn_of_trapping(tree: Tree, inputs: Inputs) -> None:
         )
 
 
-def rank_reaches(tree: Tree, inputs: Inputs, measure: str, expected: float) -> pd.DataFrame:
+def scaled_effects(effects: ReachEffects, factors: FloatArray, before: float, after: float) -> ReachEffects:
+    """With each reach's losses times its factor, and all scaled as the whole loss is from before to after."""
+    factors = factors * divided(effects.share.sum(), effects.share @ factors) * divided(after, before)
+    return effects._replace(
+        share=effects.share * factors,
+        removed=np.minimum(effects.removed * factors, after),
+        removed_with_stretch=np.minimum(effects.removed_with_stretch * factors, after),
+    )
+
+
+def rank_reaches(
+    tree: Tree, effects: ReachEffects, inputs: Inputs, measure: str, expected: float
+) -> pd.DataFrame:
     """Those that can fail. `expected` is the storms' loss a year, in the measure that ranks them."""
-    system, effects, names = tree.system, tree.effects, inputs.reaches["id"].to_numpy()
-    assert effects is not None
+    system, names = tree.system, inputs.reaches["id"].to_numpy()
     segments = pd.DataFrame(
         {
             "row": np.concatenate([system.outer_segments["reach"], system.inner_segments["reach"]]),

@@ -102,6 +102,7 @@ class StormEvents:
     damages: Damages | None
     runs: dict[TreeKey, TreeRun]
     counts_breaches: bool = True
+    shares: dict[TreeKey, FloatArray] | None = None  # of each state that count, if floods in 2D take the rest
 
     @classmethod
     def of(
@@ -138,6 +139,9 @@ class StormEvents:
             STORMS, lambda: draw_storms(self.hazard, list(self.runs), self.inputs, sample.draws)
         )
 
+    def key(self, sample: Sample) -> TreeKey:
+        return self.samples(sample).keys[sample.number]
+
     def failing(self, sample: Sample) -> FloatArray:
         """[storm, basin and last the system]: the chance of failing."""
         samples = self.samples(sample)
@@ -155,7 +159,11 @@ class StormEvents:
         rates = samples.rates[sample.number][events.storm] * events.chances_given_model(
             samples.model[sample.number]
         )
-        return run, rates if self.counts_breaches else rates * ~events.breached
+        return run, rates * self._counted(self.key(sample))
+
+    def _counted(self, key: TreeKey) -> FloatArray | float:
+        counted = self.shares[key] if self.shares else 1.0
+        return counted if self.counts_breaches else counted * ~self.runs[key].tree.events.breached
 
     @cached_property
     def _causes(self) -> tuple[IntArray, list[str]]:
@@ -168,12 +176,14 @@ class StormEvents:
         numbers, names = self._causes
         return np.array([sample.staying(self.inputs.evacuation_in(name)) for name in names])[numbers]
 
-    def _flooding(self, run: TreeRun, rates: FloatArray, flooded: BoolArray) -> Flooding:
+    def family(self, cause: str) -> str:
         """The classes of a gauge or a river are a family. Hurricanes and tabled storms come at random."""
+        return f"cause {cause}" if cause in self.hazard.plan.classes else AT_RANDOM
+
+    def flooding(self, run: TreeRun, rates: FloatArray, flooded: BoolArray) -> Flooding:
         numbers, names = self._causes
         causes, flooding = numbers[run.tree.events.storm], Flooding()
-        for number, name in enumerate(names):
-            family = f"cause {name}" if name in self.hazard.plan.classes else AT_RANDOM
+        for number, family in enumerate(map(self.family, names)):
             flooding[family] = flooding.get(family, 0) + (rates * (causes == number)) @ flooded
         return flooding
 
@@ -186,7 +196,7 @@ class StormEvents:
             rates=rates,
             deaths=None if self.curves.people is None else staying * run.deaths(mortality),
             damage=None if run.damage is None else sample.value_scale(spec.damage) * run.damage,
-            flooding=self._flooding(run, rates, run.flooded_anywhere),
+            flooding=self.flooding(run, rates, run.flooded_anywhere),
             failures=self.failure_frequency(sample) if self.counts_breaches else inner_failures,
         )
 
@@ -215,7 +225,7 @@ class StormEvents:
             scale = sample.value_scale(self.inputs.spec.damage)
             items = scale * self.damages.expected(self.curves.stages, run.weights.rates(rates))
         individual = self.curves.on_map(self._risk_by_height(sample), self.inputs)
-        return PlaceLosses(deaths, damage, self._flooding(run, rates, run.flooded), individual, items)
+        return PlaceLosses(deaths, damage, self.flooding(run, rates, run.flooded), individual, items)
 
     def aftermath(self, sample: Sample) -> Aftermath | None:
         run, rates = self.weigh(sample)
@@ -229,8 +239,10 @@ class StormEvents:
             return None
         tree = self.weigh(sample)[0].tree
         storms, events = tree.system.storms, tree.events
-        counted = damage * (self.counts_breaches | ~events.breached)
-        return event_losses(STORMS, storms.names, storms.rates, events.storm, events.chances, counted)
+        counted = damage * self._counted(self.key(sample))
+        table = event_losses(STORMS, storms.names, storms.rates, events.storm, events.chances, counted)
+        # Where floods in 2D stand for whole storms, a row of zeros would say that such a storm is harmless.
+        return table[table["largest_damage"] > 0] if tree.routing.is_refined else table
 
     def without_failures(self) -> "StormEvents":
         return replace(self, counts_breaches=False)

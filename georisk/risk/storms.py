@@ -7,14 +7,15 @@ import pandas as pd
 
 from georisk.consequences.mortality import Mortality
 from georisk.consequences.pools import PoolCurves, PoolMortality
-from georisk.core.arrays import FloatArray
+from georisk.core.arrays import FloatArray, divided
 from georisk.core.tables import stacked
 from georisk.event_tree.run import Tree
 from georisk.event_tree.states import BATCHES, EXACT
 from georisk.inputs.model import Inputs
 from georisk.risk.exceedance import curve_table, exceedance, thinned, value_at
 from georisk.risk.hazard_curves import HazardCurves, hazard_curves
-from georisk.risk.reach_ranking import rank_reaches
+from georisk.risk.reach_ranking import rank_reaches, scaled_effects
+from georisk.risk.refinement.estimates import Estimates
 from georisk.risk.sampling import Sample
 from georisk.risk.storm_events import StormEvents, ranking_measure
 
@@ -33,6 +34,8 @@ class StormRisk:
     totals: dict[str, float]
     hazard: HazardCurves
     routing: str  # how the water inside was found, in words
+    refined: Estimates | None  # of the floods in 2D that count in the total risk
+    in_2d: Estimates | None  # the same, if the storms' own losses are theirs too
 
 
 def _sampled_shares(tree: Tree, chosen: np.ndarray) -> FloatArray:
@@ -110,16 +113,11 @@ def _by_storm(tree: Tree, inputs: Inputs, by_subbasin: dict[str, FloatArray]) ->
     )
     parts = pd.DataFrame({"basin": basins}).merge(table[["category"]], how="cross")
     parts["failure_frequency"] = (storms.rates[:, None] * tree.failures.basins).T.ravel()
-    table["failure_probability"], curves = tree.failures.system, {}
+    table["failure_probability"] = tree.failures.system
     for name, losses in by_subbasin.items():
         by_basin = [losses[:, tree.system.basin == number].sum(axis=1) for number in range(len(basins))]
         expected = np.array([np.bincount(events.storm, tree.rates * loss) for loss in by_basin])
         table[f"expected_{name}"], parts[f"expected_{name}"] = expected.sum(axis=0), expected.ravel()
-        if name == "fatalities":
-            curves = {
-                basin: curve_table(name, loss, tree.rates)
-                for basin, loss in zip(basins, by_basin, strict=True)
-            }
     index = pd.MultiIndex.from_product(
         [storms.names, inputs.subbasins["id"], *_BRANCHES],
         names=["storm", "subbasin", "gates", "overtopped", "outcome"],
@@ -127,9 +125,18 @@ def _by_storm(tree: Tree, inputs: Inputs, by_subbasin: dict[str, FloatArray]) ->
     return {
         "storms": table,
         "storm_categories": parts.groupby(["basin", "category"], sort=False, as_index=False).sum(),
-        "basin_fn_curves": stacked(curves, "basin"),
         "branches": pd.DataFrame({"probability": tree.failures.branches.ravel()}, index).reset_index(),
     }
+
+
+def _basin_fn_curves(deaths: FloatArray, rates: FloatArray, inputs: Inputs) -> pd.DataFrame:
+    """`deaths` are by event and subbasin."""
+    basins = inputs.subbasins["basin"]
+    curves = {
+        basin: curve_table("fatalities", deaths[:, (basins == basin).to_numpy()].sum(axis=1), rates)
+        for basin in basins.unique()
+    }
+    return stacked(curves, "basin")
 
 
 def _stage_losses(curves: PoolCurves, floors: FloatArray, tops: pd.Series, inputs: Inputs) -> pd.DataFrame:
@@ -174,16 +181,22 @@ def _flood_timing(tree: Tree, inputs: Inputs) -> pd.DataFrame:
     )
 
 
-def summarise_storms(events: StormEvents) -> StormRisk:
+def summarise_storms(events: StormEvents, refined: Estimates | None) -> StormRisk:
     tree, curves, inputs = events.tree, events.curves, events.inputs
+    in_2d = refined if tree.routing.is_refined else None
     named = zip(("fatalities", "damage"), events.by_subbasin(Sample.best()), strict=True)
-    by_subbasin = {name: losses for name, losses in named if losses is not None}
+    pooled = {name: losses for name, losses in named if losses is not None}
     totals = {
         "failure_frequency": float(tree.system.storms.rates @ tree.failures.system),
         "sampled_states": int((tree.events.batch != EXACT).sum()),
     }
-    for name, losses in by_subbasin.items():
-        totals[f"expected_{name}_error"] = _expected_error(tree, losses.sum(axis=1))
+    for name, losses in pooled.items():
+        error = _expected_error(tree, losses.sum(axis=1))
+        if in_2d:
+            whole = in_2d.whole(name)
+            error = np.hypot(error * divided(whole["in_2d"], whole["level_pools"]), whole["standard_error"])
+            totals[f"timed_expected_{name}"] = float(whole["level_pools"])
+        totals[f"expected_{name}_error"] = float(error)
 
     stages, frequency = _stage_frequency(tree, inputs, _batch_weights(tree))
     tops = frequency.groupby("subbasin")["stage_m"].max()
@@ -191,15 +204,25 @@ def summarise_storms(events: StormEvents) -> StormRisk:
         "return_periods": stages,
         "stage_frequency": frequency,
         "stage_losses": _stage_losses(curves, tree.system.pools.floors, tops, inputs),
-        **_by_storm(tree, inputs, by_subbasin),
+        **_by_storm(tree, inputs, {name: in_2d.by_state(name) for name in pooled} if in_2d else pooled),
     }
+    if "fatalities" in pooled:
+        deaths, rates = in_2d.outcomes("fatalities") if in_2d else (pooled["fatalities"], tree.rates)
+        tables["basin_fn_curves"] = _basin_fn_curves(deaths, rates, inputs)
     if tree.effects:
         measure = ranking_measure(curves)
-        losses = by_subbasin[measure] if by_subbasin else curves.read(curves.area, tree.events.floods.stages)
-        tables["reach_ranking"] = rank_reaches(tree, inputs, measure, float(tree.rates @ losses.sum(axis=1)))
+        losses = pooled[measure] if pooled else curves.read(curves.area, tree.events.floods.stages)
+        effects, expected = tree.effects, float(tree.rates @ losses.sum(axis=1))
+        if in_2d:
+            refined_loss = float(in_2d.whole(measure)["in_2d"])
+            effects = scaled_effects(effects, in_2d.reach_factors(measure), expected, refined_loss)
+            expected = refined_loss
+        tables["reach_ranking"] = rank_reaches(tree, effects, inputs, measure, expected)
     if tree.routing.is_timed:
         tables["flood_timing"] = _flood_timing(tree, inputs)
+    if in_2d:
+        totals["floods"] = len(in_2d.rates)
+        tables |= {"sampled_floods": in_2d.flood_table(), "routing_comparison": in_2d.comparison}
     periods = list(inputs.spec.output.return_periods or RETURN_PERIODS)
-    return StormRisk(
-        tables, stages, totals, hazard_curves(tree.system, inputs, periods), tree.routing.description
-    )
+    hazard = hazard_curves(tree.system, inputs, periods)
+    return StormRisk(tables, stages, totals, hazard, tree.routing.description, refined, in_2d)

@@ -305,7 +305,8 @@ class HazardSpec(Table):
     rivers: list[RiverSpec] = []
     future: FutureSpec | None = None
     surge_error: Literal["ipet", "none"] = "ipet"
-    routing: Literal["ipet", "timed"] = "ipet"
+    routing: Literal["ipet", "timed", "2d"] = "ipet"
+    floods: Annotated[int, Field(ge=1, le=100_000)] = 200
     time_step_factor: Annotated[float, Field(ge=0.05, le=1)] = 1.0
     rain_duration: Duration = 24 * 3600.0
     pumping_time: Duration = 24 * 3600.0

@@ -252,6 +252,12 @@ class StudySpec(Table):
     def mapped(self) -> bool:
         return bool(self.terrain.dem)
 
+    @property
+    def has_storms_in_2d(self) -> bool:
+        return bool(
+            self.generate or (self.hazard and self.hazard.routing == "2d" and self.hazard.loads_reaches)
+        )
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if twice := [name for name, count in Counter(s.name for s in self.scenarios).items() if count > 1]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from georisk.core.arrays import inlined, inner_kernel
-from georisk.core.constants import RAPID_RISE_RATE, RISE_DEPTH, WET
+from georisk.core.constants import PONDING_RATE, RAPID_RISE_RATE, RISE_DEPTH, WET
 from georisk.event_tree.floods import Routed
 from georisk.event_tree.storage import STEP, stage_and_area, volume_at
 from georisk.event_tree.timed.flows import Step
@@ -11,7 +11,6 @@ from georisk.event_tree.timed.network import MARK_STEP, POOLS, Network, Storm
 from georisk.event_tree.timed.stepping import GAMMA
 
 _RISE_MARKS = round(RISE_DEPTH / MARK_STEP)
-PONDING_RATE = 0.1 / 3600  # m/s; water that rises more slowly, as from rain or spray, is only ponding
 _TRACE = 1e-6  # m; less than this is rounding, not water
 
 

@@ -1,5 +1,6 @@
 """Turns a problem's walls, boundaries and sources into the records that the kernels read."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -51,6 +52,10 @@ def _wall_links(problem: Problem, placement: Placement) -> list[Records]:
     ground = np.maximum(inner_ground, outer_ground)
     for number, wall in enumerate(problem.walls):
         own = faces.wall == number
+        for shore in (line.ports for line in problem.boundaries if line.is_shore and line.wall is wall):
+            own &= (faces.last <= shore.first[0]) | (faces.first >= shore.last[-1])
+        if not own.any():
+            continue
         stretch = {
             "first": faces.first[own],
             "last": faces.last[own],
@@ -92,18 +97,43 @@ def _boundary_links(problem: Problem, placement: Placement, boundary: Boundary, 
         links["kind"], links["efficiency"] = layout.GAP, boundary.opening.weir_coefficient / IDEAL_WEIR
         links["opening"] = problem.openings.index(boundary.opening)
     elif boundary.wall is not None:
-        links["kind"], links["efficiency"] = layout.WEIR, boundary.wall.weir_coefficient / IDEAL_WEIR
+        weir = boundary.weir_coefficient or boundary.wall.weir_coefficient
+        links["kind"], links["efficiency"] = layout.WEIR, weir / IDEAL_WEIR
         links = _cut_by_openings(links, boundary.wall, problem)
     return links
 
 
+def _through_links(problem: Problem, placement: Placement) -> list[Records]:
+    """The gaps that join cells at the toes on the two sides of a dike."""
+    found = []
+    for number, opening in enumerate(problem.openings):
+        near, far = opening.ports, opening.far_ports
+        if near is not None and far is not None:
+            inner, inner_ground = placement.find(near.row, near.column)
+            outer, outer_ground = placement.find(far.row, far.column)
+            links = _links(
+                placement,
+                inner,
+                outer,
+                crest=np.maximum(inner_ground, outer_ground),
+                first=near.first,
+                last=near.last,
+            )
+            links["kind"], links["opening"] = layout.GAP, number
+            links["length"] = links["last"] - links["first"]
+            links["efficiency"] = opening.weir_coefficient / IDEAL_WEIR
+            found.append(links)
+    return found
+
+
 def _all_links(problem: Problem, placement: Placement) -> Records:
-    parts = [np.zeros(0, layout.LINK), *_wall_links(problem, placement)]
+    parts = [np.zeros(0, layout.LINK), *_wall_links(problem, placement), *_through_links(problem, placement)]
     parts += [_boundary_links(problem, placement, b, n) for n, b in enumerate(problem.boundaries)]
     if (cuts := placement.shortcuts) is not None:
         weir = {"length": problem.grid.cell_size, "efficiency": LEVEE_WEIR / IDEAL_WEIR}
         parts.append(_links(placement, cuts.a, cuts.b, crest=cuts.height, **weir))
     links = np.concatenate(parts)
+    links = links[links["crest"] < problem.ceiling - placement.datum]
     inner = links["row"].astype(np.int64) * placement.columns + links["column"]
     outer = links["outer_row"].astype(np.int64) * placement.columns + links["outer_column"]
     inside = links["outer_row"] != layout.UNLIMITED
@@ -116,6 +146,7 @@ def _all_links(problem: Problem, placement: Placement) -> Records:
 
 def _all_sources(problem: Problem, placement: Placement) -> Records:
     parts = [np.zeros(0, layout.SOURCE)]
+    feeds = itertools.count(len(problem.boundaries) + len(problem.sources))
     for number, source in enumerate(problem.sources, start=len(problem.boundaries)):
         owners, _ = placement.find(source.rows, source.columns)
         if (owners < 0).all():
@@ -127,6 +158,7 @@ def _all_sources(problem: Problem, placement: Placement) -> Records:
         part = np.zeros(len(cells), layout.SOURCE)
         part["row"], part["column"] = np.divmod(cells, placement.columns)
         part["series"] = part["account"] = number
+        part["feed"] = next(feeds) if source.feed else -1
         part["share"] = shares * source.shares.sum() / shares.sum()
         part["width"], part["east"], part["south"] = np.multiply(source.entry, (1, 1, -1))
         parts.append(part)
@@ -134,11 +166,14 @@ def _all_sources(problem: Problem, placement: Placement) -> Records:
 
 
 def build_drivers(problem: Problem, placement: Placement) -> Drivers:
-    """Series and accounts are numbered alike: the boundaries, the sources, then the rain."""
+    """Series and accounts are numbered alike: the boundaries, then the sources. Feeds and rain follow."""
     levels = [b.level or Series.constant(-layout.CLOSED) for b in problem.boundaries]
     curves = [Series(level.times, level.values - placement.datum) for level in levels]
     curves += [source.discharge for source in problem.sources]
     accounts = np.zeros(len(curves), layout.ACCOUNT)
+    curves += [
+        Series(own.feed.times, own.feed.values - placement.datum) for own in problem.sources if own.feed
+    ]
     curves += [problem.rain] if problem.rain else []
     knots = [np.zeros((0, 3))]
     for curve in curves:
@@ -156,6 +191,7 @@ def build_drivers(problem: Problem, placement: Placement) -> Drivers:
             g.widening_time,
             g.initial_width,
             g.width,
+            o.trigger - datum,
         )
         for o, g in ((opening, opening.gap) for opening in problem.openings)
     ]

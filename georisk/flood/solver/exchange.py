@@ -140,6 +140,8 @@ def _flow_through(mesh: Mesh, drivers: Drivers, step: Step, link: Any, cell_size
     outer = drivers.now[link.series, 0] if outside else state[link.outer_row, LEVEL, link.outer_column]
     length, crest = 0.0, link.crest
     if max(inner, outer) - crest > DRY:
+        if link.kind == GAP and max(inner, outer) > drivers.openings[link.opening].trigger:
+            drivers.openings[link.opening].start = min(drivers.openings[link.opening].start, step.time)
         length, crest = _open_part(drivers, link, step.time)
     high, low = max(inner, outer) - crest, max(min(inner, outer) - crest, 0.0)
     if high <= DRY or length <= 0:
@@ -197,6 +199,10 @@ def exchange_water(mesh: Mesh, drivers: Drivers, step: Step, cell_size: float) -
         depth = source.share * drivers.now[source.series, 1] / area
         if depth < 0:
             depth = -min(-depth, _held(mesh, source.row, source.column))
+        elif source.feed >= 0:
+            head = drivers.now[source.feed, 0] - mesh.state[source.row, LEVEL, source.column]
+            wet_share = mesh.state[source.row, WET_SHARE, source.column] if step.subgrid else 1.0
+            depth = min(depth, 0.25 * wet_share * max(head, 0.0))
         if depth != 0:
             _pour(mesh, source.row, source.column, depth)
             _book(drivers.accounts[source.account], depth * area, step.seconds)

@@ -55,6 +55,7 @@ WEATHER_FIELDS = 6
 
 UNLIMITED = -1  # the row of a link's outer end, where that is water outside the model
 WEIR, GAP, EDGE = 0, 1, 2
+NEVER = 1e30  # the start of a breach that waits for the water to reach its trigger
 
 # A flow that does not follow the faces. Positive is from the outer cell, or the outside, to the inner.
 LINK = np.dtype(
@@ -76,12 +77,19 @@ LINK = np.dtype(
     ]
 )
 OPENING = np.dtype(
-    [(name, "f8") for name in ("start", "crest", "invert", "deepening", "widening", "first_width", "width")]
+    [
+        *[
+            (name, "f8")
+            for name in ("start", "crest", "invert", "deepening", "widening", "first_width", "width")
+        ],
+        ("trigger", "f8"),  # the level on either side at which it starts, if it has not yet
+    ]
 )
 # An inflow or, with a negative share, a pump.
 SOURCE = np.dtype(
     [
         *[(name, "i4") for name in ("row", "column", "series", "account")],
+        ("feed", "i8"),  # the series of a level above which it cannot lift the water, or -1
         ("share", "f8"),
         ("width", "f8"),  # of the stretch of edge that the whole inflow crosses, or 0 if it wells up
         ("east", "f8"),

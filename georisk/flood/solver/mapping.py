@@ -5,7 +5,7 @@ import numpy as np
 from georisk.core.arrays import FloatArray, IntArray, kernel
 from georisk.flood.solver import layout
 from georisk.flood.solver.layout import Mesh
-from georisk.flood.solver.mesh import Placement, nearest_open
+from georisk.flood.solver.mesh import Placement
 from georisk.flood.solver.problem import Problem
 
 
@@ -79,10 +79,9 @@ def draw_maps(mesh: Mesh, placement: Placement, problem: Problem, final: bool) -
     for depth, field in zip(depths, fields.values(), strict=True):
         _draw_depth(mesh, field, placement.order, placement.ratio, depth)
     _draw_motion(mesh, placement.order, placement.ratio, depths[0], motion)
-    if problem.obstacles is not None:
+    if placement.roofs is not None:
         ground = problem.ground[placement.window]
-        built = problem.obstacles[placement.window] & ~np.isnan(ground)
-        beside = nearest_open(placement.owner >= 0, built)
+        built, beside = placement.roofs, placement.beside_roofs
         for depth in depths:
             rise = ground[built] - ground[beside]
             depth[built] = np.where(depth[beside] >= layout.WET, np.maximum(depth[beside] - rise, 0), 0)

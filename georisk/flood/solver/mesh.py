@@ -1,12 +1,13 @@
 """Lays the terrain, its walls and the starting water out for the kernels."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
 
 from georisk.core.arrays import BoolArray, FloatArray, IntArray, kernel
 from georisk.core.grid import FACE_SIDES, bounding_slices
+from georisk.core.series import Series
 from georisk.defenses.walls import WallFaces, wall_faces
 from georisk.flood.solver import layout
 from georisk.flood.solver.lanes import WIDTH
@@ -30,6 +31,8 @@ class Placement:
     order: IntArray  # flat window indices of the DEM cells, as the mesh lists them
     walls: WallFaces
     shortcuts: subgrid.Contacts | None
+    roofs: BoolArray | None  # over the window: the obstacles
+    beside_roofs: tuple[IntArray, IntArray]  # for each of their cells, the nearest that water can enter
 
     def find(self, rows: IntArray, columns: IntArray) -> tuple[IntArray, FloatArray]:
         """The owner and threshold of DEM cells. The owner is -1 where water cannot stand."""
@@ -39,7 +42,7 @@ class Placement:
         return np.where(held, self.owner[at], -1), self.threshold[at]
 
 
-def nearest_open(open_cells: BoolArray, obstacles: BoolArray) -> tuple[IntArray, IntArray]:
+def _nearest_open(open_cells: BoolArray, obstacles: BoolArray) -> tuple[IntArray, IntArray]:
     """For each obstacle cell, the row and column of the nearest cell that water can enter."""
     rows, columns = ndimage.distance_transform_edt(~open_cells, return_distances=False, return_indices=True)
     return rows[obstacles], columns[obstacles]
@@ -158,8 +161,9 @@ def build_mesh(problem: Problem, cell_size: float) -> tuple[Mesh, Placement]:
     del walls
 
     _fill_roughness(state, members, order, manning)
+    beside_roofs = (np.zeros(0, int),) * 2 if roofs is None else _nearest_open(owner >= 0, roofs)
     if problem.rain is not None:
-        gutters = np.zeros(0, int) if roofs is None else owner[nearest_open(owner >= 0, roofs)]
+        gutters = owner[beside_roofs]
         state[:, layout.CATCHMENT] = np.diff(members).reshape(shape) / np.float32(ratio**2)
         np.add.at(state[:, layout.CATCHMENT], np.divmod(gutters, shape[1]), ratio**-2)
     for field in (layout.LEVEL, layout.PEAK_LEVEL):
@@ -186,5 +190,45 @@ def build_mesh(problem: Problem, cell_size: float) -> tuple[Mesh, Placement]:
         weather=np.zeros((0, 0, 0), np.float32),
     )
     return mesh, Placement(
-        window, datum, cell_size, ratio, shape[1], owner, threshold, order, faces, shortcuts
+        window,
+        datum,
+        cell_size,
+        ratio,
+        shape[1],
+        owner,
+        threshold,
+        order,
+        faces,
+        shortcuts,
+        roofs,
+        beside_roofs,
     )
+
+
+@dataclass(frozen=True)
+class DryMesh:
+    """A mesh that is built once, for many floods of the same ground and walls."""
+
+    mesh: Mesh
+    placement: Placement
+
+    @classmethod
+    def of(cls, problem: Problem, cell_size: float, has_rain: bool) -> "DryMesh":
+        return cls(*build_mesh(replace(problem, rain=Series.constant(0) if has_rain else None), cell_size))
+
+    def copy(self, rain_shares: FloatArray | None) -> Mesh:
+        """The tables are shared, and all that a run changes is its own."""
+        mesh, placement = self.mesh, self.placement
+        rows, fields, columns = mesh.state.shape
+        state = _new_state(rows - 2, columns - 2, fields)
+        state[...] = mesh.state
+        if rain_shares is not None:
+            owners = placement.owner.copy()
+            if placement.roofs is not None:
+                owners[placement.roofs] = owners[placement.beside_roofs]
+            shares = np.bincount(
+                owners[owners >= 0], rain_shares[placement.window][owners >= 0], rows * columns
+            )
+            state[:, layout.CATCHMENT] = shares.reshape(rows, columns) / placement.ratio**2
+        changing = "awake", "restless", "wetted", "spans", "extremes", "arrival", "rise_rate", "risen"
+        return mesh._replace(state=state, **{name: getattr(mesh, name).copy() for name in changing})

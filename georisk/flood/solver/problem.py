@@ -1,5 +1,6 @@
 """What the solver is asked. Everything is SI and lies on the DEM's cells, whatever the solver's cell size."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -20,11 +21,9 @@ class Source:
     columns: IntArray
     shares: FloatArray
     discharge: Series
-    entry: tuple[float, float, float] = (
-        0,
-        0,
-        0,
-    )  # if it crosses the edge: its width, and its heading east and north
+    # If it crosses the edge: its width, and its heading east and north.
+    entry: tuple[float, float, float] = (0, 0, 0)
+    feed: Series | None = None  # the level that it comes from, above which it cannot lift the water
 
 
 @dataclass(frozen=True)
@@ -39,6 +38,8 @@ class Boundary:
     level: Series | None  # None: the outside never holds water back
     opening: Opening | None = None
     wall: Wall | None = None
+    weir_coefficient: float | None = None  # in place of the wall's
+    is_shore: bool = False  # whether the outside takes all that passes the wall, and no cell beyond it any
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,8 @@ class Problem:
     rain: Series | None = None
     initial_level: FloatArray | None = None  # NaN where dry
     gauges: dict[str, tuple[int, int]] = field(default_factory=dict)
+    rain_shares: FloatArray | None = None  # of the rain, that falls on each cell; it needs a `DryMesh`
+    ceiling: float = math.inf  # a level that no water can reach, so that crests above it cost no time
 
 
 @dataclass(frozen=True)
@@ -65,3 +68,6 @@ class Settings:
     stop_when_settled: bool = False
     record_interval: float | None = None
     threads: int = 1
+    to_the_peaks: bool = False  # whether to stop as soon as they are known; see `aftermath`
+    follows_rise: bool = False  # whether a rapid rise matters, also one from ponded water
+    keeps_records: bool = True  # of the flows and the gauges

@@ -7,14 +7,17 @@ from typing import Any
 
 import numba
 import numpy as np
+import pandas as pd
 
 from georisk.core.errors import SolverError
 from georisk.flood.flood import Flood, SolverRun
 from georisk.flood.solver import layout
+from georisk.flood.solver.aftermath import PeakWatch
 from georisk.flood.solver.drivers import build_drivers
 from georisk.flood.solver.layout import Drivers, Mesh
 from georisk.flood.solver.mapping import draw_maps
-from georisk.flood.solver.mesh import Placement, build_mesh
+from georisk.flood.solver.mesh import DryMesh, Placement, build_mesh
+from georisk.flood.solver.ponding import PondingWatch
 from georisk.flood.solver.problem import Problem, Settings
 from georisk.flood.solver.records import Recorder, SettlingWatch
 from georisk.flood.solver.start import fill_mesh, wake_cells
@@ -61,10 +64,18 @@ def _describe_failure(problem: Problem, mesh: Mesh, placement: Placement, clock:
     return f"the flow turned unstable near {problem.grid.describe(x, y)} after {clock['time'] / 3600:.3g} h"
 
 
-def _attempt(problem: Problem, settings: Settings, progress: Progress, final: bool) -> Flood:
+def solver_cell_size(problem: Problem, settings: Settings) -> float:
     wanted = settings.cell_size or 0.0
-    cell_size = float(wanted if wanted > problem.grid.cell_size * (1 + 1e-6) else problem.grid.cell_size)
-    mesh, placement = build_mesh(problem, cell_size)
+    return float(wanted if wanted > problem.grid.cell_size * (1 + 1e-6) else problem.grid.cell_size)
+
+
+def _attempt(
+    problem: Problem, settings: Settings, progress: Progress, final: bool, dry: DryMesh | None
+) -> Flood:
+    cell_size = solver_cell_size(problem, settings)
+    mesh, placement = (
+        (dry.copy(problem.rain_shares), dry.placement) if dry else build_mesh(problem, cell_size)
+    )
     drivers = build_drivers(problem, placement)
     if problem.initial_level is not None:
         fill_mesh(mesh, placement, problem.initial_level)
@@ -80,17 +91,26 @@ def _attempt(problem: Problem, settings: Settings, progress: Progress, final: bo
     courant, advect = float(settings.courant), settings.equations == "full"
     longest = _longest_step(problem, drivers, cell_size, courant)
     interval = settings.record_interval or max(n for n in _INTERVALS if n <= max(duration / 300, 0.01))
-    recorder, watch = Recorder(problem, mesh, placement, drivers), SettlingWatch(problem, mesh)
+    recorder = Recorder(problem, mesh, placement, drivers)
+    watch: PeakWatch | SettlingWatch | None = None
+    if settings.to_the_peaks:
+        watch = PeakWatch(mesh, placement, drivers, duration, settings.follows_rise)
+    elif settings.stop_when_settled:
+        watch = SettlingWatch(problem, mesh)
+    ponding = PondingWatch(mesh) if settings.follows_rise else None
     recorder.sample(0.0, 0)
     threads = min(settings.threads, numba.config.NUMBA_NUM_THREADS)
     if threads > 1:
         numba.set_num_threads(threads)
     started = time.perf_counter()
-    while clock["time"] < duration and not (settings.stop_when_settled and watch.settled(clock["time"])):
+    while clock["time"] < duration and not (watch and watch.settled(clock["time"])):
         until = min((np.floor(clock["time"] / interval + 1e-9) + 1) * interval, duration)
         if not advance(mesh, drivers, clocks, until, duration, cell_size, courant, longest, advect, threads):
             raise _UnstableError(_describe_failure(problem, mesh, placement, clock))
-        recorder.sample(clock["time"], clock["steps"])
+        if settings.keeps_records:
+            recorder.sample(clock["time"], clock["steps"])
+        if ponding:
+            ponding.sample(clock["time"])
         progress(clock["time"] / duration)
     seconds = time.perf_counter() - started
 
@@ -101,7 +121,11 @@ def _attempt(problem: Problem, settings: Settings, progress: Progress, final: bo
     mass_error = abs(standing + left - entered) / max(entered, 1e-9)
     if not mass_error < MASS_TOLERANCE:
         raise _UnstableError(_describe_failure(problem, mesh, placement, clock))
-    hydrographs, gauges = recorder.tables(interval)
+    hydrographs, gauges = recorder.tables(interval) if settings.keeps_records else (pd.DataFrame(),) * 2
+    if ponding:
+        ponding.finish()
+    if isinstance(watch, PeakWatch):
+        standing = watch.fill(clock["time"]) or standing
     run = SolverRun(
         cell_size=cell_size,
         courant=settings.courant,
@@ -114,23 +138,35 @@ def _attempt(problem: Problem, settings: Settings, progress: Progress, final: bo
     )
     maps: dict[str, Any] = draw_maps(mesh, placement, problem, final)
     return Flood(
-        **maps, volume=standing, mass_error=float(mass_error), hydrographs=hydrographs, gauges=gauges, run=run
+        **maps,
+        volume=standing,
+        mass_error=float(mass_error),
+        hydrographs=hydrographs,
+        gauges=gauges,
+        run=run,
+        opening_times=[
+            start if start < layout.NEVER else None for start in drivers.openings["start"].tolist()
+        ],
     )
 
 
 def solve(
-    problem: Problem, settings: Settings, progress: Progress = lambda _: None, final: bool = False
+    problem: Problem,
+    settings: Settings,
+    progress: Progress = lambda _: None,
+    final: bool = False,
+    dry: DryMesh | None = None,
 ) -> Flood:
     """The flood's peaks, and with `final` its depth at the end.
 
     An unstable run starts again with a shorter step, so no peak from it survives. `progress` is told the
-    share of the duration that is done.
+    share of the duration that is done. `dry` is the problem's mesh, if that is built already.
     """
     failures = []
     for attempt in range(ATTEMPTS):
         try:
             flood = _attempt(
-                problem, replace(settings, courant=settings.courant / 2**attempt), progress, final
+                problem, replace(settings, courant=settings.courant / 2**attempt), progress, final, dry
             )
         except _UnstableError as failure:
             failures.append(str(failure))

@@ -106,7 +106,9 @@ def tell_risk(publication: Publication, assessment: Assessment) -> None:
     tell_criteria(publication, risk)
     publication.tell(risk.subbasins)
     if apart:
-        stand_in = " In the total, the generated scenarios take the place of the storms' breaches." * (
-            GENERATED in apart
-        )
+        stand_in = ""
+        if GENERATED in apart and assessment.storms and assessment.storms.in_2d:
+            stand_in = " The total leaves out the generated scenarios, whose floods the storms hold already."
+        elif GENERATED in apart:
+            stand_in = " In the total, the generated scenarios take the place of the storms' breaches."
         publication.tell(f"Each source of floods on its own.{stand_in}", source_table(assessment))

@@ -1,19 +1,24 @@
 """The event tree's results: return-period maps, stage-frequency curves, and the reaches to fix first."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 from geopandas import GeoDataFrame
 from matplotlib.figure import Figure
 
+from georisk.core.arrays import FloatArray
 from georisk.core.notes import quoted
 from georisk.flood.still import level_pool
 from georisk.inputs.model import Inputs
 from georisk.publish import themes
 from georisk.publish.charts import line_look, name_lines, new_chart, period_axis, shade_levels
+from georisk.publish.contents.floods_in_2d import tell_floods_in_2d
 from georisk.publish.drawing import drawing
 from georisk.publish.map_figure import draw_map
 from georisk.publish.publication import RANKING, RETURN_PERIODS, Overlay, Publication
 from georisk.publish.wording import Units, chance, number
+from georisk.risk.refinement.return_periods import return_period_depths
 from georisk.risk.storms import StormRisk
 
 
@@ -28,14 +33,21 @@ def _ranked(storms: StormRisk, inputs: Inputs) -> GeoDataFrame:
     return GeoDataFrame(table, geometry=inputs.reaches.set_index("id").geometry[table["reach"]].to_numpy())
 
 
+def _period_depths(storms: StormRisk, inputs: Inputs) -> Iterable[tuple[float, FloatArray]]:
+    periods = sorted(storms.stages["return_period"].unique())
+    if storms.in_2d:
+        return zip(periods, return_period_depths(storms.in_2d.events, periods), strict=True)
+    stages = storms.stages.groupby("return_period")["stage_m"]
+    return (
+        (period, level_pool(stages.get_group(period).to_numpy(), inputs.terrain).depth) for period in periods
+    )
+
+
 def add_storms(publication: Publication, storms: StormRisk, inputs: Inputs) -> None:
     for name, table in storms.tables.items():
         publication.add_table(name, table)
-    for period, rows in storms.stages.groupby("return_period"):
-        depth, title = (
-            level_pool(rows["stage_m"].to_numpy(), inputs.terrain).depth,
-            f"{period:,.10g}-year flood",
-        )
+    for period, depth in _period_depths(storms, inputs):
+        title = f"{period:,.10g}-year flood"
         publication.add_raster(_period_path(period), depth, [RETURN_PERIODS, title], f"Depth, {title}")
     publication.add_layer(
         "reach_ranking",
@@ -103,11 +115,11 @@ def tell_storms(
 ) -> None:
     tables, sampled = storms.tables, storms.totals["sampled_states"]
     how = (
-        f"Stages and losses come from {sampled:,.0f} sampled states."
+        f"{'Stages' if storms.in_2d else 'Stages and losses'} come from {sampled:,.0f} sampled states."
         if sampled
         else "Every state of the system was computed."
     )
-    if sampled and "expected_fatalities_error" in storms.totals:
+    if sampled and not storms.in_2d and "expected_fatalities_error" in storms.totals:
         how += (
             " The standard error of the expected fatalities is "
             f"{number(storms.totals['expected_fatalities_error'])} a year."
@@ -118,6 +130,8 @@ def tell_storms(
         f"{storms.routing}. The outer line's failure frequencies are computed, not sampled. {how}",
         tables["storm_categories"].replace("", np.nan).dropna(axis=1, how="all"),
     )
+    if storms.in_2d:
+        tell_floods_in_2d(publication, storms)
     publication.add_section("Which reach to fix first", level=3)
     ranking = Overlay("reach_ranking", "", "Line", themes.RANKING, _ranked(storms, inputs), {})
     figure = draw_map(
@@ -148,6 +162,10 @@ def tell_storms(
             tables["flood_timing"],
         )
     publication.add_section("Flood levels by return period", level=3)
+    if storms.in_2d:
+        publication.tell(
+            "These stages are those of the level pools. The maps below come from the floods in 2D."
+        )
     if len(tables["stage_frequency"]):
         figure = _draw_stage_frequency(tables["stage_frequency"], bands, publication.units)
         publication.add_figure(
@@ -156,10 +174,10 @@ def tell_storms(
     publication.tell(storms.stages)
     for period in storms.stages["return_period"].unique():
         entry = publication.rasters[_period_path(period)]
-        caption = (
-            f"Each subbasin at its own {period:,.10g}-year stage. No one storm need do this "
-            "everywhere at once."
-        )
+        caption = f"Each subbasin at its own {period:,.10g}-year stage."
+        if storms.in_2d:
+            caption = f"Each cell at its own {period:,.10g}-year depth, from the floods in 2D."
+        caption += " No one storm need do this everywhere at once."
         # The named scenarios' breaches have no part in these floods, so only the subbasins are drawn.
         figure = draw_map(publication, entry, entry.group[-1], publication.overlays[:1])
         publication.add_figure(f"return_period_{period:.10g}", figure, caption)

@@ -1,0 +1,59 @@
+"""Which states are run in 2D, and which states each of those floods stands for."""
+
+from collections.abc import Collection
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from georisk.core.arrays import FloatArray, IntArray
+from georisk.event_tree.run import Tree
+from georisk.flood.states.plans import Site
+from georisk.risk.refinement.pool_facts import PoolFacts
+
+
+class Standing(NamedTuple):
+    """Both are by flood and by state of one tree."""
+
+    members: csr_array  # the share of the state that the flood stands for
+    weights: csr_array  # times the states' rates, they give the floods' rates
+
+    @property
+    def pool_shares(self) -> FloatArray:
+        """By state, the share that no flood stands for, and that keeps its level pools."""
+        return (1 - self.members.sum(axis=0)).round(12)
+
+
+class Design(Protocol):
+    @property
+    def facts(self) -> PoolFacts:
+        """Of the tree from which the states were chosen."""
+
+    @property
+    def states(self) -> IntArray:
+        """By flood."""
+
+    @property
+    def names(self) -> list[str]: ...
+
+    @property
+    def sites(self) -> list[Site | None]:
+        """By flood, where its leading breach is put, if not where the state has it."""
+
+    @property
+    def others(self) -> FloatArray:
+        """By flood, the share of what it stands for that is not its own state."""
+
+    def stand_for(self, tree: Tree) -> Standing:
+        """For any tree of the same works, whatever its chances are."""
+
+
+def unused_name(name: str, taken: Collection[str]) -> str:
+    while name in taken:
+        name += "+"
+    return name
+
+
+def no_standing(tree: Tree) -> Standing:
+    nothing = csr_array(np.zeros((0, len(tree.rates))))
+    return Standing(nothing, nothing)

@@ -1,0 +1,201 @@
+"""Runs the chosen states in 2D, and keeps their floods for every measure that changes only chances."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import groupby
+
+import numpy as np
+
+from georisk.core.arrays import FloatArray, IntArray
+from georisk.core.notes import quoted
+from georisk.core.workers import Workers
+from georisk.event_tree.floods import PoolFloods
+from georisk.event_tree.run import StatePlan, find_states
+from georisk.event_tree.segments import NONE
+from georisk.event_tree.timed.timeline import build_timeline
+from georisk.flood.events import Event
+from georisk.flood.model import Model
+from georisk.flood.states.levee_line import LeveeLine
+from georisk.flood.states.plans import AFTERMATH, StateWater, pump_intakes
+from georisk.flood.states.solving import StateFlood, StateSolver
+from georisk.risk.events import GENERATED, STORMS
+from georisk.risk.refinement.design import Design, Standing
+from georisk.risk.refinement.events import ChosenStates, RefinedEvents, pools_beside
+from georisk.risk.refinement.flood_maps import FloodMaps, flood_losses
+from georisk.risk.refinement.generated import GeneratedDesign
+from georisk.risk.refinement.pool_facts import PoolFacts
+from georisk.risk.refinement.sampled import SampledDesign
+from georisk.risk.sampling import Sample
+from georisk.risk.storm_events import StormEvents
+from georisk.risk.storm_samples import TreeKey
+
+
+class Refinement:
+    """The floods of one design. `source` is STORMS for `routing = "2d"`, and GENERATED for `[generate]`."""
+
+    def __init__(self, source: str, model: Model, storms: StormEvents, workers: Workers) -> None:
+        inputs, tree = model.inputs, storms.tree
+        spec, facts = inputs.spec, PoolFacts(tree, storms.curves, inputs)
+        assert spec.hazard
+        self.source = source
+        self.design: Design
+        self._width = None
+        if source == GENERATED:
+            assert spec.generate
+            self.design = GeneratedDesign.choose(facts, spec.generate, [own.name for own in spec.scenarios])
+            if "width" in spec.generate.model_fields_set:
+                self._width = spec.generate.width
+        else:
+            self.design = SampledDesign.choose(facts, spec.hazard.floods, spec.hazard.seed)
+        self._model, self._tree = model, tree
+        self._plan = StatePlan(tree.system, spec.hazard, spec.defenses.weir_scatter)
+        self._line = LeveeLine.of(tree.system, model.defenses.walls, inputs.terrain)
+        self._solver = StateSolver(inputs, model.defenses.walls, bool(tree.system.storms.rain.any()), workers)
+        self.maps = FloodMaps(inputs)
+        self._let_in = np.zeros((len(self.design.states), len(tree.system.works.segments)))
+
+    def serves(self, model: Model) -> bool:
+        """Whether a model's states give the same floods, however much their chances differ."""
+        if model.system is None or model.hazard is not self._model.hazard:
+            return False
+        return all(map(np.array_equal, model.system.works, self._tree.system.works))
+
+    def weigh(self, storms: StormEvents) -> "Weighed":
+        return Weighed(
+            self, storms, {key: self.design.stand_for(run.tree) for key, run in storms.runs.items()}
+        )
+
+    def _storm_of(self, flood: int) -> int:
+        return int(self._tree.events.storm[self.design.states[flood]])
+
+    def waters(self, floods: list[int]) -> Iterator[StateWater]:
+        inputs, sites = self._model.inputs, self.design.sites
+        intakes = pump_intakes(self._line, inputs)
+        for storm, group in groupby(floods, self._storm_of):
+            of_storm = list(group)
+            states = np.unique(self.design.states[of_storm])
+            drawn = dict(zip(states.tolist(), find_states(self._plan, self._tree, states), strict=True))
+            timeline = build_timeline(self._tree.system, storm, self._plan.spec)
+            for flood in of_storm:
+                flooding, row = drawn[int(self.design.states[flood])]
+                self._let_in[flood] = flooding.routed.let_in[row]
+                yield StateWater(
+                    inputs, self._line, intakes, flooding, timeline, row, sites[flood], self._width
+                )
+
+    def _label(self, flood: int) -> str:
+        storm = self._tree.system.storms.names[self._storm_of(flood)]
+        return f'"{self.design.names[flood]}", of storm "{storm}"'
+
+    def _solved(self, floods: list[int], in_full: bool) -> Iterator[StateFlood]:
+        return self._solver.floods(self.waters(floods), in_full, lambda number: self._label(floods[number]))
+
+    def solve(self, progress: Callable[[float], None]) -> Iterator[tuple[int, StateFlood]]:
+        """Each flood that has not been run yet, with its number. Generated floods have all their maps."""
+        names, unsettled = self.design.names, []
+        floods = list(range(len(self.maps), len(names)))
+        for flood, solved in zip(floods, self._solved(floods, self.source == GENERATED), strict=True):
+            self.maps.add(solved)
+            if (
+                solved.plan
+                and solved.flood.run
+                and solved.flood.run.simulated >= solved.plan.simulation.duration
+            ):
+                unsettled.append(names[flood])
+            for warning in solved.flood.warnings:
+                self._model.inputs.files.notes.warn(f"{self._label(flood)}: {warning}")
+            progress(len(self.maps) / len(names))
+            yield flood, solved
+        if unsettled:
+            self._model.inputs.files.notes.warn(
+                f"In 2D, the water of {quoted(unsettled)} was still rising {AFTERMATH / 86400:g} days after "
+                "the storm, when the run was ended. It would get deeper if no breach were closed by then."
+            )
+
+    def in_full(self, floods: list[int]) -> Iterator[StateFlood]:
+        """Runs some of the floods again, for all of their maps and records."""
+        return self._solved(floods, True)
+
+    def _breached_reaches(self, flood: int) -> list[str]:
+        facts, site = self.design.facts, self.design.sites[flood]
+        segments = facts.breaches["segment"][facts.breaches["event"] == self.design.states[flood]]
+        reaches = self._tree.system.works.segments["reach"][[site.segment, *segments] if site else segments]
+        return list(dict.fromkeys(self._model.inputs.reaches["id"].iloc[reaches]))
+
+    def as_scenario(self, flood: int, solved: StateFlood, name: str, rate: float) -> Event:
+        storms, storm = self._tree.system.storms, self._storm_of(flood)
+        reaches = self._breached_reaches(flood)
+        failing = f"with a breach in {quoted(reaches)}" if reaches else "with no breach"
+        description = f'Storm "{storms.names[storm]}", {failing}. '
+        if self.source == GENERATED:
+            description += "It was generated as a typical flood of those that it stands for."
+        else:
+            description += f"It is the storms' {self.design.names[flood]}, and counts among them."
+        kind = (
+            "breach"
+            if reaches
+            else "overtopping"
+            if solved.flood.depth is not solved.rain_depth
+            else "inflow"
+        )
+        evacuation = self._model.inputs.evacuation_in(storms.causes[storm])
+        return Event(name, name, description, kind, rate, evacuation, solved.flood, solved.rain_depth)
+
+    def _failed(self, states: IntArray) -> np.ndarray:
+        system, breaches = self._tree.system, self.design.facts.breaches
+        breaches = breaches[np.isin(breaches["event"], states) & (breaches["segment"] < len(system.outer))]
+        distinct, rows = np.unique(states, return_inverse=True)
+        failed = np.zeros((len(distinct), system.basin.max() + 2), bool)
+        basins = system.basin[system.works.segments["subbasin"][breaches["segment"]]]
+        for column in (basins, NONE):
+            failed[np.searchsorted(distinct, breaches["event"]), column] = True
+        return failed[rows]
+
+    def chosen(self) -> ChosenStates:
+        design, tree, floods = self.design, self._tree, range(len(self.design.states))
+        pools = PoolFloods._make(values[design.states] for values in tree.events.floods)
+        return ChosenStates(
+            names=design.names,
+            storms=[tree.system.storms.names[self._storm_of(flood)] for flood in floods],
+            causes=design.facts.causes[design.states],
+            pools=pools,
+            flooded=pools.stages > tree.system.pools.floors + tree.routing.flooded_depth,
+            failed=self._failed(design.states),
+            breaches=["; ".join(self._breached_reaches(flood)) for flood in floods],
+            let_in=self._let_in,
+            others=design.others,
+        )
+
+
+@dataclass(frozen=True)
+class Weighed:
+    """A refinement's floods, with the states that they stand for in the trees of a study or a measure."""
+
+    refinement: Refinement
+    storms: StormEvents
+    standings: dict[TreeKey, Standing]
+
+    @property
+    def rest(self) -> StormEvents:
+        return pools_beside(self.storms, self.standings)
+
+    @cached_property
+    def rates(self) -> FloatArray:
+        return self.standings[TreeKey()].weights @ self.storms.weigh(Sample.best())[1]
+
+    def events(self) -> RefinedEvents:
+        """Once all the floods are solved."""
+        floods, storms = self.refinement, self.storms
+        losses = flood_losses(floods.maps, self.rates, storms.inputs, storms.damages)
+        return RefinedEvents(floods.source, storms, self.standings, floods.chosen(), losses, floods.maps)
+
+
+def refined_sources(model: Model) -> list[str]:
+    """The first one takes the place of the tree's pools in the total risk."""
+    spec, sources = model.inputs.spec, []
+    if spec.hazard and spec.hazard.routing == "2d":
+        sources.append(STORMS)
+    if spec.generate:
+        sources.append(GENERATED)
+    return sources
