@@ -23,9 +23,7 @@ STUDY = REPOSITORY / "gis_data" / "new_orleans"
 HAZARD = """
 [defenses]
 fragility = "fragility.csv"
-[generate]
-sites = {sites}
-levels = 2
+{tables}
 [[hazard.water_levels]]
 name = "Lake"
 return_levels = [[10, 1.8], [100, 3.0], [1000, 3.9]]
@@ -41,7 +39,12 @@ base_level = 3.0
 """
 
 
-def write(folder: Path, breaches: int) -> Path:
+def generating(breaches: int) -> str:
+    return f'[generate]\nsites = {breaches // 2}\nlevels = 2\n[hazard]\nrouting = "timed"'
+
+
+def write(folder: Path, tables: str) -> Path:
+    """`tables` of the study file say how its storms are run."""
     shutil.copytree(STUDY, folder, ignore=shutil.ignore_patterns("results"))
     reaches = geopandas.read_file(folder / "reaches.geojson")
     reaches = reaches[~reaches["id"].isin(["Orleans Avenue Canal", "London Avenue Canal"])]  # interior
@@ -52,9 +55,7 @@ def write(folder: Path, breaches: int) -> Path:
     ]
     (folder / "fragility.csv").write_text("\n".join(["reach,level_m,probability", *rows]))
     river = reaches["id"].str.startswith("River")
-    text = HAZARD.format(
-        sites=breaches // 2, lake=list(reaches["id"][~river]), river=list(reaches["id"][river])
-    )
+    text = HAZARD.format(tables=tables, lake=list(reaches["id"][~river]), river=list(reaches["id"][river]))
     (study := folder / "study.toml").write_text(study.read_text().partition("[[scenarios]]")[0] + text)
     return study
 
@@ -74,7 +75,7 @@ def subgrid_error(scratch: Path) -> None:
     """Of four breaches, against the DEM's own cells."""
     both = []
     for cell in (80, 20):
-        study = write(scratch / f"{cell} m", 4)
+        study = write(scratch / f"{cell} m", generating(4))
         study.write_text(study.read_text().replace("cell_size = 80", f"cell_size = {cell}"))
         both.append(georisk.run(georisk.load_study(study, DATA / "new_orleans")))
     for name in both[0].summary["scenarios"]:
@@ -90,7 +91,7 @@ def main() -> None:
             return subgrid_error(Path(scratch))
         print(f"--help: {statistics.median(timed('--help')[0] for _ in range(9)):.2f} s")
         for breaches in (10, 100):
-            study = write(Path(scratch) / str(breaches), breaches)
+            study = write(Path(scratch) / str(breaches), generating(breaches))
             print(
                 "{} breaches: {:.0f} s, {:.0f} MB".format(breaches, *timed("run", study, *data)), flush=True
             )

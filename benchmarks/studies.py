@@ -79,7 +79,7 @@ def floods(path: Path, data: Path | None = None, threads: int = 1) -> list[Flood
     return [event.flood for event in events]
 
 
-def assessed(study: georisk.Study | Path, threads: int = 2) -> Assessment:
-    """A study's risk, without writing its results."""
+def assessed(study: georisk.Study | Path, threads: int = 2, publish: bool = True) -> Assessment:
+    """A study's risk, without writing its results. With `publish`, the floods that it would map are run."""
     study = study if isinstance(study, georisk.Study) else georisk.load_study(study)
-    return Computer(Workers(threads)).assess(_own_model(study), each=lambda _: None)[0]
+    return Computer(Workers(threads)).assess(_own_model(study), each=(lambda _: None) if publish else None)[0]

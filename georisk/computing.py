@@ -17,11 +17,11 @@ from georisk.flood.plan import Plan
 from georisk.flood.surge import run_surges
 from georisk.hazard.causes import Hazard, run_hazard
 from georisk.hazard.storm_sets import behind_barriers
-from georisk.inputs.model import Scenario
+from georisk.inputs.model import Inputs, Scenario
 from georisk.risk.assessment import Assessment, Assessor
 from georisk.risk.events import GENERATED, NAMED, STORMS
+from georisk.risk.refinement.checks import check_generated, check_sampled
 from georisk.risk.refinement.design import unused_name
-from georisk.risk.refinement.estimates import warn_of_generated, warn_of_sampled
 from georisk.risk.refinement.run import Refinement, Weighed, refined_sources
 from georisk.risk.storm_events import StormEvents
 from georisk.risk.uncertainty import Spread, find_spread, find_uncertainty
@@ -74,14 +74,14 @@ class Computer:
         system = model.system.under(behind_barriers(hazard.storms, inputs.barriers))
         return assessor.route_storms(system, hazard, run)
 
-    def _refinement(self, source: str, model: Model, storms: StormEvents) -> Refinement:
+    def _weigh(self, source: str, model: Model, storms: StormEvents) -> Weighed:
         known = self._refinements.get(source)
-        if known and known.serves(model):
-            return known
+        if known and (weighed := known.reweigh(model, storms)):
+            return weighed
         refinement = Refinement(source, model, storms, self.workers)
         if model is self._first:
             self._refinements[source] = refinement
-        return refinement
+        return refinement.weigh(storms)
 
     def _add_storms(
         self, model: Model, assessor: Assessor, report: Report, is_published: bool
@@ -91,9 +91,13 @@ class Computer:
         if storms is None:
             return []
         sources = refined_sources(model)[: None if is_published else 1]
-        weighed = [self._refinement(source, model, storms).weigh(storms) for source in sources]
+        weighed = [self._weigh(source, model, storms) for source in sources]
         assessor.add_storms(storms, weighed[0].rest if weighed else storms)
         return weighed
+
+    def _is_measure(self, inputs: Inputs) -> bool:
+        assert self._first
+        return inputs is not self._first.inputs and inputs.files is self._first.inputs.files
 
     def _add_refined(
         self, weighed: Weighed, assessor: Assessor, report: Report, publish: Publish | None
@@ -106,10 +110,12 @@ class Computer:
                 name = refinement.design.names[flood]
                 publish(refinement.as_scenario(flood, solved, name, rates[flood]), GENERATED, solved.plan)
         estimates = assessor.add_refined(weighed.events())
-        assert self._first
-        is_measure = inputs is not self._first.inputs and inputs.files is self._first.inputs.files
-        if not is_measure:
-            (warn_of_generated if is_generated else warn_of_sampled)(estimates)
+        # A measure shares the study's notes, and would only repeat its warnings with other figures.
+        if not self._is_measure(inputs):
+            if is_generated:
+                check_generated(estimates, refinement.design.facts)
+            else:
+                check_sampled(estimates)
         if publish and not is_generated:
             floods, taken = estimates.leading_floods(PUBLISHED), [own.name for own in inputs.spec.scenarios]
             for order, (flood, solved) in enumerate(zip(floods, refinement.in_full(floods), strict=True), 1):

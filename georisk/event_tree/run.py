@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from georisk.core.arrays import BoolArray, FloatArray, IntArray, Records
+from georisk.core.arrays import BoolArray, FloatArray, IntArray
 from georisk.core.errors import SolverError
 from georisk.defenses.fragility import MODES
+from georisk.event_tree.failed import Failed, join_failed, what_failed
 from georisk.event_tree.failure import Failures, compute_failures
 from georisk.event_tree.flooding import Flooding
 from georisk.event_tree.floods import PoolFloods
@@ -26,15 +27,6 @@ MOST_STATES = 1_500_000  # that are listed rather than sampled, with the cheapes
 LEAST_SAMPLES = 8 * BATCHES  # of any storm
 MOST_REPEATS = 64 * BATCHES  # of one listed state
 LARGEST_IMBALANCE = 1e-4  # of the water that entered
-OPENED = np.dtype(
-    [
-        ("event", np.int32),
-        ("front", np.int32),
-        ("segment", np.int32),
-        ("place", np.float32),
-        ("let_in", np.float32),
-    ]
-)
 
 
 class PoolEvents(NamedTuple):
@@ -55,14 +47,6 @@ class PoolEvents(NamedTuple):
             return self.chances
         weights = self.chances * np.exp(model * self.normal)
         return weights / np.bincount(self.storm, weights)[self.storm]
-
-
-class Failed(NamedTuple):
-    """What failed in each event, for choosing among them."""
-
-    breaches: Records  # of OPENED, event by event
-    structures: BoolArray  # [event, group]: the gates left open, and then the pumps that stopped
-    entered: FloatArray  # [event]: m³ from outside
 
 
 @dataclass(frozen=True)
@@ -191,24 +175,6 @@ def _inner_failures(flooding: Flooding) -> tuple[FloatArray, FloatArray]:
     return np.minimum(np.transpose(by_mode), 1), only
 
 
-def _what_failed(flooding: Flooding) -> Failed:
-    states, routed = flooding.states, flooding.routed
-    state, front = np.nonzero(flooding.breached)
-    records = flooding.breaches.records[state, front]
-    breaches = np.zeros(len(state), OPENED)
-    breaches["event"], breaches["front"] = state, front
-    breaches["segment"], breaches["place"] = records["segment"], records["place"]
-    breaches["let_in"] = routed.let_in[state, records["segment"]]
-    return Failed(breaches, np.hstack([states.open_groups, states.failed_groups]), routed.entered.sum(axis=1))
-
-
-def _all_failed(parts: list[Failed]) -> Failed:
-    failed = Failed._make(map(np.concatenate, zip(*parts, strict=True)))
-    firsts = np.cumsum([0, *(len(part.entered) for part in parts[:-1])])
-    failed.breaches["event"] += np.repeat(firsts, [len(part.breaches) for part in parts])
-    return failed
-
-
 def _flood(flooding: Flooding, loss: Loss | None, plan: StatePlan) -> _Part:
     states, routed = flooding.states, flooding.routed
     _check_balance(flooding)
@@ -225,7 +191,7 @@ def _flood(flooding: Flooding, loss: Loss | None, plan: StatePlan) -> _Part:
     random = storm_generator(flooding.system, flooding.storm, plan.spec.seed + 1)
     effects = reach_effects(flooding, loss, random) if loss else None
     steps = np.array([routed.steps.sum(), np.count_nonzero(routed.steps)])
-    failed = _what_failed(flooding) if plan.keeps_failures else None
+    failed = what_failed(flooding, plan.spec) if plan.keeps_failures else None
     return _Part(events, effects, *_inner_failures(flooding), steps, failed)
 
 
@@ -283,5 +249,5 @@ def run_tree(plan: StatePlan, loss: Loss | None, threads: int, progress: Callabl
         events=_joined([part.events for part in parts], plan.routing.is_timed),
         effects=effects,
         mean_steps=steps / max(runs, 1),
-        failed=_all_failed([part.failed for part in parts if part.failed]) if plan.keeps_failures else None,
+        failed=join_failed([part.failed for part in parts if part.failed]) if plan.keeps_failures else None,
     )

@@ -41,14 +41,14 @@ def _of_the_solver(inputs: Inputs, simulations: list[Simulation]) -> None:
         )
     if spec.has_storms_in_2d:
         notes.assume(
-            "A storm's flood in 2D has all the breaches, overtopping, gates, pumps and rain of its state. "
-            "Water enters and leaves only there, none soaks away or enters drains, and a pump takes only "
-            "what reaches the lowest ground near it."
+            "A storm's flood in 2D has all the breaches, overtopping, gates, pumps and rain of its state, "
+            "and no water soaks away. Drains take the rain to the working pumps, up to their capacity. Of "
+            "other water, a pump takes only what reaches the lowest ground near it."
         )
         notes.assume(
-            "A storm's flood in 2D is followed until no depth rises any more. Where a breach would go on "
-            "filling a polder that nothing drains, the final level is set, so the last arrival times are "
-            "the earliest possible."
+            "A storm's flood in 2D is followed until no depth rises any more, and its depths are the "
+            "greatest that last a quarter of an hour. Where a breach would go on filling a polder that "
+            "nothing drains, the final level is set, so the last arrival times are the earliest possible."
         )
     if spec.has_storms_in_2d or any(not gap.is_gate for water in simulations for gap in water.gaps):
         notes.assume(

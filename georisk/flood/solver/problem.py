@@ -68,6 +68,6 @@ class Settings:
     stop_when_settled: bool = False
     record_interval: float | None = None
     threads: int = 1
-    to_the_peaks: bool = False  # whether to stop as soon as they are known; see `aftermath`
+    to_the_peaks: bool = False  # whether to map still-water peaks, and to stop as soon as they are known
     follows_rise: bool = False  # whether a rapid rise matters, also one from ponded water
     keeps_records: bool = True  # of the flows and the gauges

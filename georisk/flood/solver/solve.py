@@ -14,6 +14,7 @@ from georisk.flood.flood import Flood, SolverRun
 from georisk.flood.solver import layout
 from georisk.flood.solver.aftermath import PeakWatch
 from georisk.flood.solver.drivers import build_drivers
+from georisk.flood.solver.lasting import LastingPeaks
 from georisk.flood.solver.layout import Drivers, Mesh
 from georisk.flood.solver.mapping import draw_maps
 from georisk.flood.solver.mesh import DryMesh, Placement, build_mesh
@@ -98,6 +99,7 @@ def _attempt(
     elif settings.stop_when_settled:
         watch = SettlingWatch(problem, mesh)
     ponding = PondingWatch(mesh) if settings.follows_rise else None
+    lasting = LastingPeaks(mesh) if settings.to_the_peaks else None
     recorder.sample(0.0, 0)
     threads = min(settings.threads, numba.config.NUMBA_NUM_THREADS)
     if threads > 1:
@@ -109,6 +111,8 @@ def _attempt(
             raise _UnstableError(_describe_failure(problem, mesh, placement, clock))
         if settings.keeps_records:
             recorder.sample(clock["time"], clock["steps"])
+        if lasting:
+            lasting.sample()
         if ponding:
             ponding.sample(clock["time"])
         progress(clock["time"] / duration)
@@ -124,6 +128,8 @@ def _attempt(
     hydrographs, gauges = recorder.tables(interval) if settings.keeps_records else (pd.DataFrame(),) * 2
     if ponding:
         ponding.finish()
+    if lasting:
+        lasting.finish()
     if isinstance(watch, PeakWatch):
         standing = watch.fill(clock["time"]) or standing
     run = SolverRun(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from georisk.core.arrays import FloatArray, IntArray
+from georisk.core.arrays import BoolArray, FloatArray, IntArray, divided
 from georisk.core.series import Series
 from georisk.defenses.openings import Opening
 from georisk.defenses.walls import LEVEE_WEIR
@@ -36,6 +36,11 @@ class Site(NamedTuple):
 
     segment: int
     station: int
+
+
+class Drainage(NamedTuple):
+    rain_depths: FloatArray  # m by subbasin, of the rain that the drains cannot take
+    busy_shares: FloatArray  # by pump, of its capacity that the drains use while it rains
 
 
 def pump_intakes(line: LeveeLine, inputs: Inputs) -> list[tuple[IntArray, IntArray]]:
@@ -222,37 +227,49 @@ class StateWater:
             sources.append(Source(name, rows, columns, shares / shares.sum(), discharge))
         return sources
 
+    @cached_property
+    def _is_working(self) -> BoolArray:
+        """By pump."""
+        groups = self.flooding.system.works.pumps["group"]
+        return ~np.isin(groups, np.flatnonzero(self.flooding.states.failed_groups[self.state]))
+
+    @cached_property
+    def _drainage(self) -> Drainage:
+        """Drains carry the rain of a compartment to its pumps, as far as those can lift it."""
+        system, line = self.flooding.system, self.timeline
+        pumps, compartment = system.works.pumps, system.compartment
+        depths = system.storms.rain[self.flooding.storm] * self.flooding.loads.rain[self._draw]
+        rain = np.bincount(compartment, depths * system.pools.areas)
+        pump_compartment = compartment[pumps["subbasin"]]
+        capacity = np.bincount(pump_compartment, pumps["capacity"] * self._is_working, len(rain))
+        lifted = capacity * (line.rain_end - line.rain_start)
+        drained = np.minimum(rain, lifted)
+        return Drainage(
+            depths * (1 - divided(drained, rain))[compartment], divided(drained, lifted)[pump_compartment]
+        )
+
     def _pumps(self) -> tuple[list[Source], list[Source]]:
         """Those that work, and the backflow through those that do not."""
-        system, line = self.flooding.system, self.timeline
-        failed, working, backflows = self.flooding.states.failed_groups[self.state], [], []
-        for name, pump, intake in zip(
-            self.inputs.pumps.get("id", []), system.works.pumps, self.intakes, strict=True
-        ):
-            if pump["group"] == NONE or not failed[pump["group"]]:
+        system, line, working, backflows = self.flooding.system, self.timeline, [], []
+        for row, (pump, intake) in enumerate(zip(system.works.pumps, self.intakes, strict=True)):
+            name = f"pump {self.inputs.pumps['id'].iloc[row]}"
+            if self._is_working[row]:
                 if pump["capacity"]:
-                    working.append(
-                        Source(f"pump {name}", *intake, -np.ones(1), Series.constant(pump["capacity"]))
-                    )
+                    busy = _pulse(line.rain_start, line.rain_end, self._drainage.busy_shares[row])
+                    spare = Series(busy.times, pump["capacity"] * (1 - busy.values))
+                    working.append(Source(name, *intake, -np.ones(1), spare))
             elif pump["backflow"]:
                 feed = backflow_feeds(system, self.flooding.loads)[self._draw, pump["subbasin"]]
                 if feed != NONE:
                     flow = _pulse(line.backflow_start, line.backflow_end, pump["backflow"])
-                    backflows.append(
-                        Source(f"pump {name}", *intake, np.ones(1), flow, feed=self._levels[feed])
-                    )
+                    backflows.append(Source(name, *intake, np.ones(1), flow, feed=self._levels[feed]))
         return working, backflows
-
-    @property
-    def _rain_depths(self) -> FloatArray:
-        """In m, by subbasin."""
-        return self.flooding.system.storms.rain[self.flooding.storm] * self.flooding.loads.rain[self._draw]
 
     def _assemble(
         self, openings: list[Opening], crests: list[Boundary], sources: list[Source]
     ) -> Plan | None:
         """On a clock that starts just before the first water enters. None if none does."""
-        line, depths = self.timeline, self._rain_depths
+        line, depths = self.timeline, self._drainage.rain_depths
         inflows = [source for source in sources if source.shares.sum() > 0]
         overtopped = [own for own in crests if own.level and own.level.values.max() > own.ports.crest.min()]
         entries = [_first_above(source.discharge, 0) for source in inflows]
@@ -313,6 +330,6 @@ class StateWater:
         return self._assemble([*self._breaches(), *self._gates()], self._crests(), sources)
 
     def plan_rain(self) -> Plan | None:
-        """The same state with no water outside, or None if it has no rain."""
+        """The same state with no water outside, or None if no rain is left on the ground."""
         crests = [replace(boundary, level=None) for boundary in self._crests()]
         return self._assemble([], crests, self._pumps()[0])

@@ -18,13 +18,13 @@ from georisk.defenses.walls import Wall
 from georisk.flood.flood import Flood
 from georisk.flood.jobs import FloodJob, ground_key, pack_flood, unpack_flood
 from georisk.flood.plan import Plan, place_gauges
+from georisk.flood.solver import lasting
 from georisk.flood.solver.mesh import DryMesh
 from georisk.flood.solver.problem import Problem, Settings
 from georisk.flood.solver.solve import solve, solver_cell_size
 from georisk.flood.states.plans import StateWater
 from georisk.inputs.model import Inputs, Terrain
 
-RECORD_INTERVAL = 900.0  # s
 MILLIMETRE = 0.001
 DEEPEST = 2**16 - 1  # mm
 _BUILDING = Lock()
@@ -129,7 +129,7 @@ class StateSolver:
             cell_size=spec.terrain.cell_size,
             equations=spec.solver.equations,
             courant=spec.solver.courant,
-            record_interval=RECORD_INTERVAL,
+            record_interval=lasting.INTERVAL,
             to_the_peaks=True,
             follows_rise=spec.life.mortality == "jonkman",
             keeps_records=in_full,

@@ -6,17 +6,18 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy.sparse import csr_array
 
-from georisk.core.arrays import FloatArray, IntArray
+from georisk.core.arrays import BoolArray, FloatArray, IntArray, divided
 from georisk.event_tree.run import Tree
 from georisk.flood.states.plans import Site
 from georisk.risk.refinement.pool_facts import PoolFacts
 
 
 class Standing(NamedTuple):
-    """Both are by flood and by state of one tree."""
+    """The matrices are by flood and by state of one tree."""
 
     members: csr_array  # the share of the state that the flood stands for
     weights: csr_array  # times the states' rates, they give the floods' rates
+    left_out: float  # the share of the loss that the floods should stand for, and cannot
 
     @property
     def pool_shares(self) -> FloatArray:
@@ -54,6 +55,11 @@ def unused_name(name: str, taken: Collection[str]) -> str:
     return name
 
 
-def no_standing(tree: Tree) -> Standing:
-    nothing = csr_array(np.zeros((0, len(tree.rates))))
-    return Standing(nothing, nothing)
+def standing_of(facts: PoolFacts, members: csr_array, weights: csr_array, wanted: BoolArray) -> Standing:
+    """`wanted` marks the states that the floods should stand for."""
+    risks = facts.tree.rates * wanted * facts.loss
+    return Standing(members, weights, float(divided(risks @ (1 - members.sum(axis=0)), risks.sum())))
+
+
+def no_floods(facts: PoolFacts) -> csr_array:
+    return csr_array(np.zeros((0, len(facts.loss))))

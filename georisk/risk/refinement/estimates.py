@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from georisk.core.arrays import FloatArray, divided
-from georisk.core.notes import quoted
 from georisk.risk.refinement.events import RefinedEvents
 from georisk.risk.refinement.pool_facts import pool_losses
 from georisk.risk.sampling import Sample
@@ -16,10 +15,6 @@ from georisk.risk.storm_samples import TreeKey
 
 WHOLE = "whole system"
 UNSEEN_SCATTER = 0.3  # of one more flood about the pools, so that a few that agree claim no certainty
-NOTICED = 0.05  # the share by which the two methods must differ for a warning
-SLIGHT = 0.001  # of the whole loss, under which a difference draws none
-ROUGH = 0.1  # the standard error, as a share, from which it draws a warning
-FAR_OFF = 0.25  # the share by which generated floods must differ from the pools for a warning
 
 
 def sampling_error(in_2d: FloatArray, as_pools: FloatArray, others: FloatArray) -> FloatArray:
@@ -154,68 +149,3 @@ class Estimates:
         risks = self.rates * next(iter(self.losses.values())).in_2d.sum(axis=1)
         by_breaches = pd.Series(risks)[risks > 0].groupby(np.array(self.events.chosen.breaches)[risks > 0])
         return list(by_breaches.idxmax()[by_breaches.sum().nlargest(most).index])
-
-
-def _in_words(quantity: str) -> str:
-    return quantity.replace("_km2", "").replace("area", "flooded area").replace("_", " ")
-
-
-def _differences(rows: pd.DataFrame, most: int = 6) -> str:
-    """The rows end with the whole system's, if that differs."""
-    rows = rows.iloc[np.argsort(-(rows["in_2d"] - rows["level_pools"]).abs().to_numpy(), kind="stable")]
-    told = [
-        f"{'the whole system' if row['is_whole'] else quoted([row['subbasin']])} "
-        f"({row['in_2d']:.3g} a year against {row['level_pools']:.3g})"
-        for _, row in rows.head(most).iterrows()
-    ]
-    return ", ".join(told) + (f" and {len(rows) - most} more" if len(rows) > most else "")
-
-
-def _places_that_differ(rows: pd.DataFrame, least: pd.Series) -> pd.DataFrame:
-    difference = (rows["in_2d"] - rows["level_pools"]).abs()
-    is_slight = difference <= SLIGHT * rows[["in_2d", "level_pools"]].iloc[-1].max()
-    return rows.assign(is_whole=rows.index == rows.index[-1])[(difference > least) & ~is_slight]
-
-
-def warn_of_sampled(estimates: Estimates) -> None:
-    notes = estimates.events.inputs.files.notes
-    for quantity, rows in estimates.comparison.groupby("quantity", sort=False):
-        words, whole = _in_words(str(quantity)), rows.iloc[-1]
-        least = (2 * rows["standard_error"]).clip(lower=NOTICED * rows["level_pools"])
-        if len(differing := _places_that_differ(rows, least)):
-            notes.warn(
-                f"2D and timed routing differ in the {words} by more than sampling explains, in "
-                f"{_differences(differing)}. The results are those of 2D, but the tables of stages are the "
-                "timed routing's. A level pool has no slope and no fast water: see the floods' maps."
-            )
-        if whole["standard_error"] > ROUGH * whole["in_2d"]:
-            notes.warn(
-                f"The {len(estimates.rates):,} floods in 2D leave a standard error of "
-                f"{whole['standard_error']:.2g} on the {words} of {whole['in_2d']:.2g} a year. "
-                "Raise hazard.floods."
-            )
-    _warn_of_kept_pools(estimates, estimates.events.storms.tree.rates > 0, "states", "hazard.floods")
-
-
-def warn_of_generated(estimates: Estimates) -> None:
-    for quantity, rows in estimates.comparison.groupby("quantity", sort=False):
-        if len(differing := _places_that_differ(rows, FAR_OFF * rows["level_pools"])):
-            estimates.events.inputs.files.notes.warn(
-                "The generated scenarios and the event tree's pools differ in the "
-                f"{_in_words(str(quantity))} in {_differences(differing)}. A few typical floods cannot tell "
-                "whether that is real: set "
-                'routing = "2d" under [hazard], which states its error.'
-            )
-    _warn_of_kept_pools(estimates, estimates.events.storms.tree.events.breached, "breaches", "generate.sites")
-
-
-def _warn_of_kept_pools(estimates: Estimates, among: np.ndarray, noun: str, key: str) -> None:
-    storms, losses = estimates.events.storms, next(iter(estimates.losses.values())).of_states
-    rates = storms.tree.rates * among
-    kept, whole = (rates * estimates.pool_shares) @ losses, rates @ losses
-    if (is_kept := kept > NOTICED * whole).any():
-        names = quoted(storms.inputs.subbasins["id"][is_kept])
-        storms.inputs.files.notes.warn(
-            f"No flood in 2D stands for some {noun} that flood {names}, so those count as level pools. They "
-            f"hold {100 * kept.sum() / whole.sum():.2g} % of the risk from all {noun}. Raise {key}."
-        )

@@ -13,7 +13,7 @@ from georisk.event_tree.run import Tree
 from georisk.event_tree.segments import NONE
 from georisk.event_tree.system import System
 from georisk.flood.states.plans import Site
-from georisk.risk.refinement.design import Standing, no_standing, unused_name
+from georisk.risk.refinement.design import Standing, no_floods, standing_of, unused_name
 from georisk.risk.refinement.pool_facts import PoolFacts
 from georisk.study.schema import GenerateSpec
 
@@ -178,9 +178,9 @@ class GeneratedDesign:
 
     def stand_for(self, tree: Tree) -> Standing:
         """A flood has the rate of its class, scaled by any change that the tree makes in its mean loss."""
-        if not len(self.states):
-            return no_standing(tree)
         facts = self.facts if tree is self.facts.tree else replace(self.facts, tree=tree)
+        if not len(self.states):
+            return standing_of(facts, no_floods(facts), no_floods(facts), tree.events.breached)
         can_happen = self.facts.can_happen_in(tree, self.states)
         members = csr_array(diags_array(can_happen.astype(float)) @ _members(facts, self.placed, self.levels))
         members.eliminate_zeros()
@@ -193,4 +193,4 @@ class GeneratedDesign:
         weights.data *= correction * np.where(
             mean_losses > 0, divided(facts.loss[members.indices], mean_losses), 1
         )
-        return Standing(members, weights)
+        return standing_of(facts, members, weights, tree.events.breached)

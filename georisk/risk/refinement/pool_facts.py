@@ -41,13 +41,19 @@ class PoolFacts:
     curves: PoolCurves
     inputs: Inputs
 
+    @property
+    def floods(self) -> PoolFloods:
+        """Those of the states with a breach are timed, whatever the tree's routing is."""
+        assert self.tree.failed
+        return self.tree.failed.timed_floods or self.tree.events.floods
+
     @cached_property
     def causes(self) -> np.ndarray:
         return np.array(self.tree.system.storms.causes)[self.tree.events.storm]
 
     @cached_property
     def _losses(self) -> tuple[FloatArray, FloatArray]:
-        losses = pool_losses(self.tree.events.floods, self.causes, self.curves, self.inputs)
+        losses = pool_losses(self.floods, self.causes, self.curves, self.inputs)
         return losses[ranking_measure(self.curves)], losses.get("damage", losses["area_km2"]).sum(axis=1)
 
     @property
@@ -67,7 +73,7 @@ class PoolFacts:
     @cached_property
     def outside_water(self) -> FloatArray:
         """[state, subbasin]: the m³ by which the flood is larger than the rain's alone."""
-        floods, volumes = self.tree.events.floods, self.tree.system.pools.volumes
+        floods, volumes = self.floods, self.tree.system.pools.volumes
         added = self.curves.read(volumes, floods.stages) - self.curves.read(volumes, floods.rain_stages)
         return np.maximum(added, 0)
 

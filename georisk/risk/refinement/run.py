@@ -30,6 +30,8 @@ from georisk.risk.sampling import Sample
 from georisk.risk.storm_events import StormEvents
 from georisk.risk.storm_samples import TreeKey
 
+MOST_LEFT_OUT = 0.02  # of a measure's risk, beyond what the floods leave out of the study's own
+
 
 class Refinement:
     """The floods of one design. `source` is STORMS for `routing = "2d"`, and GENERATED for `[generate]`."""
@@ -55,11 +57,17 @@ class Refinement:
         self.maps = FloodMaps(inputs)
         self._let_in = np.zeros((len(self.design.states), len(tree.system.works.segments)))
 
-    def serves(self, model: Model) -> bool:
-        """Whether a model's states give the same floods, however much their chances differ."""
-        if model.system is None or model.hazard is not self._model.hazard:
-            return False
-        return all(map(np.array_equal, model.system.works, self._tree.system.works))
+    def reweigh(self, model: Model, storms: StormEvents) -> "Weighed | None":
+        """None if a measure changes the water itself, or leaves a risk that these floods cannot stand for."""
+        has_same_works = all(map(np.array_equal, storms.tree.system.works, self._tree.system.works))
+        if model.hazard is not self._model.hazard or not has_same_works:
+            return None
+        weighed = self.weigh(storms)
+        return weighed if weighed.standings[TreeKey()].left_out <= self._left_out + MOST_LEFT_OUT else None
+
+    @cached_property
+    def _left_out(self) -> float:
+        return self.design.stand_for(self._tree).left_out
 
     def weigh(self, storms: StormEvents) -> "Weighed":
         return Weighed(

@@ -9,7 +9,7 @@ from georisk.core.arrays import BoolArray, FloatArray, IntArray, divided
 from georisk.event_tree.run import Tree
 from georisk.flood.states.plans import Site
 from georisk.risk.refinement.calibration import EXACT, raking_factors
-from georisk.risk.refinement.design import Standing, no_standing
+from georisk.risk.refinement.design import Standing, no_floods, standing_of
 from georisk.risk.refinement.importance import Importance
 from georisk.risk.refinement.pool_facts import PoolFacts
 from georisk.risk.refinement.strata import Split, find_splits, strata_of
@@ -77,9 +77,9 @@ class SampledDesign:
 
     def stand_for(self, tree: Tree) -> Standing:
         """A flood's rate is Σ rate × size over its stratum, divided by its own size, and then calibrated."""
-        if not len(self.states):
-            return no_standing(tree)
         facts = self.facts if tree is self.facts.tree else replace(self.facts, tree=tree)
+        if not len(self.states):
+            return standing_of(facts, no_floods(facts), no_floods(facts), facts.has_water)
         sizes = self.importance.sizes(facts)
         floods = self.flood_of_stratum[strata_of(self.importance.traits(facts, sizes), self.splits)]
         states = np.flatnonzero(self._is_represented(facts, floods))
@@ -94,7 +94,5 @@ class SampledDesign:
         weights *= raking_factors(np.hstack(shares), self.others, np.array(softness))[floods]
 
         shape = len(self.states), len(tree.rates)
-        return Standing(
-            csr_array((np.ones(len(states)), (floods, states)), shape),
-            csr_array((weights, (floods, states)), shape),
-        )
+        members = csr_array((np.ones(len(states)), (floods, states)), shape)
+        return standing_of(facts, members, csr_array((weights, (floods, states)), shape), facts.has_water)
