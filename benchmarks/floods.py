@@ -13,7 +13,7 @@ import georisk
 from benchmarks.long_runs import timed, write
 from benchmarks.studies import DATA, assessed
 
-CELL = 160  # m, of the solver
+CELL = 200  # m, of the solver
 SAMPLE = 12  # floods that are also run on the DEM's own cells
 
 
@@ -27,7 +27,7 @@ def compare_cells(scratch: Path) -> None:
     """The same states are chosen each time, since the choice does not depend on the solver's cells."""
     print("| Cell, m | Seconds | Deaths a year | Against 20 m | Worst flood of over 10 deaths |")
     reference = None
-    for cell in (20, 80, 160, 200, 240):
+    for cell in (20, 80, CELL):
         study = georisk.load_study(write_study(scratch / f"{cell} m", SAMPLE, cell), DATA / "new_orleans")
         start = time.perf_counter()
         storms = assessed(study, publish=False).storms

@@ -59,5 +59,6 @@ def thinned(values: FloatArray, rates: FloatArray, most: int = 300) -> tuple[Flo
 
 def curve_table(name: str, losses: FloatArray, rates: FloatArray) -> pd.DataFrame:
     """The exceedance curve of the losses above 0."""
-    values, passing = thinned(*exceedance(losses[losses > 0], rates[losses > 0]))
+    counts = (losses > 0) & (rates > 0)
+    values, passing = thinned(*exceedance(losses[counts], rates[counts]))
     return pd.DataFrame({name: values, "annual_exceedance": passing})

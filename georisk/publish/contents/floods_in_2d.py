@@ -50,9 +50,10 @@ def tell_floods_in_2d(publication: Publication, storms: StormRisk) -> None:
         "losses, the individual risk and the depth maps come from these floods."
     )
     if "expected_fatalities_error" in storms.totals:
+        error = storms.totals["expected_fatalities_error"]
         text += (
-            " The standard error of the expected fatalities, from both samplings together, is "
-            f"{number(storms.totals['expected_fatalities_error'])} a year."
+            f" The standard error of the expected fatalities, from both samplings together, is "
+            f"{number(error)} a year. So their 95 % margin for sampling is ±{number(2 * error)}."
         )
     publication.add_section("The storms in 2D", level=3)
     publication.tell(text, comparison.assign(quantity=comparison["quantity"].map(units.heading)))

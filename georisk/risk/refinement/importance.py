@@ -31,6 +31,7 @@ APART_BY_PLACE = 1.5  # for two breaches at opposite ends of the study area
 APART_BY_SIZE = 0.7  # for each factor of e
 APART_BY_STRUCTURE = 0.3
 APART_AT_LEAST = 1e-3  # so that, with enough floods, every state is run
+_TIE_SEED = 2**40  # of the draws that part states which are otherwise the same
 
 
 def _leading(shares: np.ndarray) -> IntArray:
@@ -107,7 +108,7 @@ class Importance:
             APART_BY_SIZE * np.log(np.where(sizes > 0, sizes, 1)),
             APART_BY_STRUCTURE * tree.failed.structures[:, self.structures],
             divided(water, water.sum(axis=1, keepdims=True)),
-            APART_AT_LEAST * np.linspace(0, 1, len(sizes)),
+            APART_AT_LEAST * facts.uniform_draws(_TIE_SEED),
         ]
         return np.column_stack([trait.astype(np.float32) for trait in traits])
 

@@ -11,6 +11,7 @@ from georisk.core.arrays import BoolArray, FloatArray, IntArray, Records
 from georisk.event_tree.floods import PoolFloods
 from georisk.event_tree.run import Tree
 from georisk.event_tree.segments import NONE
+from georisk.event_tree.states import storm_generator
 from georisk.inputs.model import Inputs
 from georisk.risk.storm_events import ranking_measure
 
@@ -108,6 +109,14 @@ class PoolFacts:
         leading = np.full(len(self.loss), NONE)
         leading[states] = order[firsts]
         return leading
+
+    def uniform_draws(self, seed: int) -> FloatArray:
+        """One for each state. They follow its storm's name, so the order of the storms changes nothing."""
+        counts = np.bincount(self.tree.events.storm)
+        generators = (storm_generator(self.tree.system, storm, seed) for storm in range(len(counts)))
+        return np.concatenate(
+            [random.random(count) for random, count in zip(generators, counts, strict=True)]
+        )
 
     def can_happen_in(self, other: Tree, states: IntArray) -> BoolArray:
         """For some of these states: whether every reach that they breach can fail in another tree too."""

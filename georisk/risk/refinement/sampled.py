@@ -15,6 +15,7 @@ from georisk.risk.refinement.pool_facts import PoolFacts
 from georisk.risk.refinement.strata import Split, find_splits, strata_of
 
 FIRM = 0.01  # the softness of a total that matters second only to the loss
+_SEED_OFFSET = 2**32  # so that these draws are not those that made the states
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class SampledDesign:
 
         # Of waiting times at rates in proportion to the weights, the shortest in each stratum is its draw.
         wet = np.flatnonzero(weights)
-        waits = np.log(np.random.default_rng([seed, 2]).exponential(size=len(wet))) - np.log(weights[wet])
+        waits = np.log(-np.log(facts.uniform_draws(seed + _SEED_OFFSET)[wet])) - np.log(weights[wet])
         order = wet[np.lexsort((waits, strata[wet]))]
         states = np.sort(order[np.unique(strata[order], return_index=True)[1]])
         others = 1 - weights[states] / np.bincount(strata, weights)[strata[states]]
