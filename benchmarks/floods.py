@@ -37,8 +37,8 @@ def compare_cells(scratch: Path) -> None:
         deaths, right = (floods["rate"] @ own["fatalities"] for own in (floods, reference))
         errors = (floods["fatalities"] / reference["fatalities"] - 1)[reference["fatalities"] > 10]
         print(
-            f"| {cell} | {time.perf_counter() - start:.0f} | {deaths:.3f} | {100 * (deaths / right - 1):+.1f} % "
-            f"| {100 * max(errors, key=abs):+.1f} % |",
+            f"| {cell} | {time.perf_counter() - start:.0f} | {deaths:.3f} "
+            f"| {100 * (deaths / right - 1):+.1f} % | {100 * max(errors, key=abs):+.1f} % |",
             flush=True,
         )
 

@@ -1,9 +1,10 @@
-"""Ten states of the demo's event tree, routed through time and run in 2D: python -m benchmarks.routing
+"""The three routings on the demo, state by state and as a whole: python -m benchmarks.routing
 
-The demo is synthetic. The run takes about 10 minutes on one thread.
+The demo is synthetic.
 """
 
 import tempfile
+import time
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -11,35 +12,33 @@ from typing import NamedTuple
 import numpy as np
 
 import georisk
-from benchmarks.routing_states import AFTERMATH, State
-from benchmarks.studies import assessed
+from georisk.computing import Computer
+from georisk.consequences.damage import pool_stage
 from georisk.consequences.mortality import Mortality
 from georisk.consequences.outcome import assess
 from georisk.consequences.pools import PoolCurves, PoolMortality
 from georisk.core.arrays import FloatArray, IntArray
+from georisk.core.reuse import Store
 from georisk.core.workers import Workers
 from georisk.demo import write_demo
-from georisk.event_tree.flooding import Flooding
-from georisk.event_tree.floods import PoolFloods
 from georisk.event_tree.routings import ROUTINGS
-from georisk.event_tree.run import StatePlan, run_tree
+from georisk.event_tree.run import StatePlan, find_states, run_tree
 from georisk.event_tree.system import System
-from georisk.flood import Flood
-from georisk.flood.events import Event, scenario_events
-from georisk.flood.generate import generate_scenarios
-from georisk.flood.model import Model, plan_scenarios
-from georisk.flood.plan import Plan
-from georisk.flood.solver.problem import Settings
-from georisk.flood.solver.solve import solve
+from georisk.event_tree.timed.timeline import build_timeline
+from georisk.flood.events import Event
+from georisk.flood.model import Model
+from georisk.flood.states.levee_line import LeveeLine
+from georisk.flood.states.plans import StateWater, pump_intakes
+from georisk.flood.states.solving import StateSolver
 from georisk.hazard.hurricanes import EBB
-from georisk.inputs.model import Simulation, Terrain
+from georisk.inputs.model import Inputs
+from georisk.risk.assessment import Assessment
 from georisk.risk.sampling import Sample
 from georisk.risk.storm_events import StormEvents, TreeRun
 from georisk.study.hazard import HURRICANES
 from georisk.study.schema import GenerateSpec
 
 STATES, SEED = 10, 0
-GAUGE_SPACING = 10  # cells of the DEM between the points at which a 2D flood's depth is followed
 EBBS = (6, 24, 72)  # h in which the sea might fall back to still water
 HOUR = 3600.0
 
@@ -53,91 +52,37 @@ def choose_events(events: StormEvents) -> IntArray:
     return np.searchsorted(running, shares * running[-1])
 
 
-def find_state(model: Model, plan: StatePlan, storms: IntArray, event: int) -> State:
-    """`storms` has each event's storm. The tree keeps only floods, so the states are drawn again."""
-    storm = int(storms[event])
-    number = event - int(np.searchsorted(storms, storm))
-    for flooding in plan.floodings(storm):
-        count = len(flooding.states.chance)
-        if number < count:
-            return State(model, replace(flooding, states=flooding.states.take(np.arange(count) == number)))
-        number -= count
-    raise IndexError(event)
-
-
 class Run(NamedTuple):
-    """A flood in 2D. The first three are by subbasin."""
+    """A flood in 2D."""
 
-    stages: FloatArray  # of the level pool that holds its greatest volume; NaN if dry
-    deaths: FloatArray
-    still_deaths: FloatArray  # by the depths alone, as if the water were still and slow
-    last_peak: float  # s by which every subbasin has held 99.5 % of its greatest volume
-    flood: Flood
-
-    def added_to(self, rain: "Run") -> float:
-        """The deaths that outside water adds to those of the rain alone."""
-        return float(np.maximum(self.deaths - rain.deaths, 0).sum())
+    breaches: list[str]
+    stages: list[float]  # by subbasin, of the level pool that would hold its greatest depths
+    deaths: float
 
 
-def _gauges(terrain: Terrain) -> tuple[IntArray, IntArray]:
-    lattice = np.zeros(terrain.grid.shape, bool)
-    lattice[::GAUGE_SPACING, ::GAUGE_SPACING] = True
-    rows, columns = np.nonzero(lattice & terrain.open)
-    return rows, columns
+def run_in_2d(states: list[StateWater], inputs: Inputs, workers: Workers) -> list[Run]:
+    runs, solver = [], StateSolver(inputs, states[0].line.walls, True, workers)
+    for state, solved in zip(states, solver.floods(states, False, str), strict=True):
+        assert solved.plan
+        evacuation = inputs.evacuation_in(state.flooding.system.storms.causes[state.flooding.storm])
+        event = Event("state", "state", "", "breach", None, evacuation, solved.flood, solved.rain_depth)
+        runs.append(
+            Run(
+                [own.wall.reach for own in solved.plan.openings if own.wall and not own.gap.is_gate],
+                [pool_stage(solved.flood.depth, inputs.terrain, n) for n in range(len(inputs.subbasins))],
+                assess(event, inputs, None).totals["fatalities"],
+            )
+        )
+    return runs
 
 
-def _pool_stage(grounds: FloatArray, summed_depth: float) -> float:
-    """The level at which still water over these points has the same summed depth."""
-    if summed_depth <= 0:
-        return np.nan
-    stages = np.append(np.sort(grounds), grounds.max() + 100)
-    return float(np.interp(summed_depth, np.maximum(stages[:, None] - grounds, 0).sum(axis=1), stages))
-
-
-def run_in_2d(state: State, plan: Plan, manning: float | None = None, cell_size: float | None = None) -> Run:
-    """With the study's own roughness and cells, unless others are given."""
-    inputs, system = state.model.inputs, state.flooding.system
-    terrain = inputs.terrain if manning is None else replace(inputs.terrain, manning=manning)
-    rows, columns = _gauges(terrain)
-    gauges = {str(number): cell for number, cell in enumerate(zip(rows, columns, strict=True))}
-    problem = replace(plan, gauges=gauges).problem(terrain)
-    flood = solve(
-        problem,
-        Settings(
-            cell_size or inputs.spec.terrain.cell_size, inputs.spec.solver.equations, stop_when_settled=True
-        ),
-    )
-
-    depths = flood.gauges["depth_m"].to_numpy().reshape(len(gauges), -1)
-    times = HOUR * flood.gauges["time_h"].to_numpy()
-    stages, last_peak = [], 0.0
-    for subbasin in range(len(inputs.subbasins)):
-        within = terrain.subbasin[rows, columns] == subbasin
-        summed = depths[within].sum(axis=0)
-        stages.append(_pool_stage(problem.ground[rows, columns][within].astype(float), summed.max()))
-        last_peak = max(last_peak, times[np.argmax(summed >= 0.995 * summed.max())])
-
-    def deaths(counted: Flood) -> FloatArray:
-        evacuation = inputs.evacuation_in(system.storms.causes[state.flooding.storm])
-        event = Event("state", "state", "", "breach", None, evacuation, counted)
-        return assess(event, inputs, None).subbasins["fatalities"].to_numpy()
-
-    still = Flood(depth=flood.depth, volume=flood.volume)
-    return Run(np.array(stages), deaths(flood), deaths(still), last_peak, flood)
-
-
-def pool_deaths(state: State, curves: PoolCurves, floods: PoolFloods) -> float:
-    """Less those of the rain alone."""
-    inputs, flooding = state.model.inputs, state.flooding
+def pool_deaths(state: StateWater, curves: PoolCurves, routing: str) -> float:
+    inputs, flooding = state.inputs, state.flooding
+    assert inputs.spec.hazard
+    route = ROUTINGS[routing].prepare(flooding.system, flooding.storm, flooding.loads, inputs.spec.hazard)
+    floods = replace(flooding, route=route, is_timed=ROUTINGS[routing].is_timed).floods
     staying = 1 - inputs.evacuation_in(flooding.system.storms.causes[flooding.storm]).share
-    return staying * float(PoolMortality(curves, Mortality.of(inputs.spec.life)).deaths(floods).sum())
-
-
-def by_ipet(state: State) -> Flooding:
-    flooding, spec = state.flooding, state.model.inputs.spec.hazard
-    assert spec
-    route = ROUTINGS["ipet"].prepare(flooding.system, flooding.storm, flooding.loads, spec)
-    return replace(flooding, route=route, is_timed=False)
+    return staying * PoolMortality(curves, Mortality.of(inputs.spec.life)).deaths(floods)[state.state].sum()
 
 
 def with_other_ebb(system: System, seconds: float) -> System:
@@ -148,28 +93,6 @@ def with_other_ebb(system: System, seconds: float) -> System:
     times = storms.times.copy()
     times[last_rows] += seconds - EBB
     return system.under(replace(storms, times=times))
-
-
-class Comparison(NamedTuple):
-    state: State
-    run: Run
-    rain: Run
-    timed: float  # deaths
-    ipet: float
-
-    @property
-    def in_2d(self) -> float:
-        return self.run.added_to(self.rain)
-
-    @property
-    def difference(self) -> float:
-        return self.timed / self.in_2d - 1
-
-
-def compare(state: State, curves: PoolCurves, rain: Run) -> Comparison:
-    timed = pool_deaths(state, curves, state.flooding.floods)
-    ipet = pool_deaths(state, curves, by_ipet(state).floods)
-    return Comparison(state, run_in_2d(state, state.plan()), rain, timed, ipet)
 
 
 def _row(*cells: object) -> None:
@@ -183,128 +106,127 @@ def _heading(title: str, *columns: str) -> None:
 
 
 def _stage(stage: float) -> str:
-    return "dry" if np.isnan(stage) else f"{stage:.2f}".replace("-", "−")
+    return f"{stage:.2f}".replace("-", "−") if np.isfinite(stage) else "dry"
 
 
 def _percent(share: float) -> str:
     return f"{100 * share:+.1f} %".replace("-", "−")
 
 
-def _failures(state: State) -> str:
-    pumps = [name for name in state.model.inputs.pumps["id"] if name not in state.working_pumps]
-    return ", ".join([gap.name for gap in state.gaps] + pumps) or "Nothing"
+def _storm(state: StateWater) -> str:
+    return state.flooding.system.storms.names[state.flooding.storm]
 
 
-def print_states(comparisons: list[Comparison]) -> None:
-    """Each stage is the timed one, and then the 2D one."""
-    subbasins = comparisons[0].state.model.inputs.subbasins["id"]
-    _heading("Ten states", "Storm", "What failed", *subbasins, "Timed", "2D", "Difference", "IPET")
-    for own in comparisons:
-        flooding = own.state.flooding
-        pairs = zip(flooding.floods.stages[0], own.run.stages, strict=True)
-        _row(
-            flooding.system.storms.names[flooding.storm],
-            _failures(own.state),
-            *(f"{_stage(timed)}, {_stage(solved)}" for timed, solved in pairs),
-            f"{own.timed:.1f}",
-            f"{own.in_2d:.1f}",
-            _percent(own.difference),
-            f"{own.ipet:.0f}",
-        )
-    timed, in_2d, ipet = np.sum([(own.timed, own.in_2d, own.ipet) for own in comparisons], axis=0)
-    blanks = [""] * (1 + len(subbasins))
-    _row("All", *blanks, f"{timed:.1f}", f"{in_2d:.1f}", _percent(timed / in_2d - 1), f"{ipet:.0f}")
-    fast = max((own.run.deaths - own.run.still_deaths).sum() for own in comparisons)
-    peaks = sorted(round(own.run.last_peak / HOUR) for own in comparisons)
-    print(f"\nFast water adds at most {fast:.2f} deaths in 2D. The water stops rising after {peaks} h.")
+def _timed_stages(state: StateWater) -> FloatArray:
+    return state.flooding.floods.stages[state.state]
 
 
-def print_rain(comparisons: list[Comparison], curves: PoolCurves) -> None:
-    _heading("Deaths of the rain alone, which are taken off", "Storm", "Timed", "2D")
-    for own in comparisons:
-        flooding = own.state.flooding
-        nothing = np.full_like(flooding.floods.stages, np.nan)
-        ponds = PoolFloods(flooding.floods.rain_stages, nothing, nothing, nothing)
-        timed = pool_deaths(own.state, curves, ponds)
-        _row(flooding.system.storms.names[flooding.storm], f"{timed:.1f}", f"{own.rain.deaths.sum():.1f}")
-
-
-def print_causes(worst: Comparison) -> None:
+def print_causes(state: StateWater, run: Run, timed: float, workers: Workers) -> None:
     """Smoother ground brings the water in 2D nearer to a level pool. Finer cells test the 2D run itself."""
-    state, flooding = worst.state, worst.state.flooding
-    plan = state.plan()
-    plan = replace(plan, simulation=replace(plan.simulation, duration=worst.run.last_peak + 12 * HOUR))
-    title = f"The worst of those, storm {flooding.system.storms.names[flooding.storm]}"
-    _heading(title, "Run", *state.model.inputs.subbasins["id"], "Deaths")
-    _row("Timed", *map(_stage, flooding.floods.stages[0]), f"{worst.timed:.1f}")
-    _row("2D", *map(_stage, worst.run.stages), f"{worst.in_2d:.1f}")
-    for name, manning, cell_size in (
-        ("2D, Manning's n of 0.025", 0.025, None),
-        ("2D, Manning's n of 0.01", 0.01, None),
-        ("2D, 30 m cells", None, 30),
-    ):
-        run = run_in_2d(state, plan, manning, cell_size)
-        rain = run_in_2d(state, state.plan_rain(), manning, cell_size)
-        _row(name, *map(_stage, run.stages), f"{run.added_to(rain):.1f}")
+    inputs = state.inputs
+    finer = inputs.spec.terrain.model_copy(update={"cell_size": 30.0})
+    others = {
+        "2D, Manning's n of 0.025": replace(inputs, terrain=replace(inputs.terrain, manning=0.025)),
+        "2D, 30 m cells": replace(inputs, spec=inputs.spec.model_copy(update={"terrain": finer})),
+    }
+    _heading(f"The worst of those, storm {_storm(state)}", "Run", *inputs.subbasins["id"], "Deaths")
+    _row("Timed", *map(_stage, _timed_stages(state)), f"{timed:.1f}")
+    for name, own in {"2D": run, **{n: run_in_2d([state], i, workers)[0] for n, i in others.items()}}.items():
+        _row(name, *map(_stage, own.stages), f"{own.deaths:.1f}")
 
 
-def _print_tree(name: str, plan: StatePlan, events: StormEvents) -> None:
-    tree = run_tree(plan, None, 1, lambda _: None)
-    staying = events.staying(Sample.best())[tree.events.storm]
-    deaths = staying * TreeRun(tree, events.curves).deaths(Mortality.of(events.inputs.spec.life))
-    breach = np.average(deaths, weights=tree.rates * tree.events.breached)
-    _row(name, f"{tree.rates @ deaths:.2f}", f"{breach:.0f}")
-
-
-def _print_generated(name: str, model: Model, events: StormEvents, aftermath: float) -> None:
-    """As in the demo's variant, but run for `aftermath` s longer."""
-    inputs, tree, scenarios = model.inputs, events.tree, []
-    spec = GenerateSpec(sites=4, levels=2)
-    for scenario in generate_scenarios(spec, tree.system, tree.failures, inputs, model.defenses):
-        assert isinstance(scenario.water, Simulation)
-        water = replace(scenario.water, duration=scenario.water.duration + aftermath)
-        scenarios.append(replace(scenario, water=water))
-    plans = plan_scenarios(scenarios, model.defenses, inputs)
-    floods = scenario_events(scenarios, plans, inputs, Workers(1), lambda *_: None)
-    deaths = [assess(flood, inputs, None).totals["fatalities"] for flood in floods]
-    rates = np.array([scenario.spec.probability for scenario in scenarios])
-    _row(name, f"{rates @ deaths:.2f}", f"{np.average(deaths, weights=rates):.0f}")
-
-
-def print_whole_tree(model: Model, plan: StatePlan, events: StormEvents) -> None:
-    _heading("All the storms", "Method", "Deaths a year", "Deaths in a mean breach")
-    _print_tree(
-        "IPET's routing", replace(plan, spec=plan.spec.model_copy(update={"routing": "ipet"})), events
+def print_states(model: Model, plan: StatePlan, events: StormEvents, workers: Workers) -> None:
+    """Each stage is the timed one, and then the 2D one."""
+    inputs, line = model.inputs, LeveeLine.of(plan.system, model.defenses.walls, model.inputs.terrain)
+    intakes = pump_intakes(line, inputs)
+    states = [
+        StateWater(
+            inputs, line, intakes, flooding, build_timeline(plan.system, flooding.storm, plan.spec), row
+        )
+        for flooding, row in find_states(plan, events.tree, choose_events(events))
+    ]
+    runs = run_in_2d(states, inputs, workers)
+    timed, ipet = (
+        np.array([pool_deaths(own, events.curves, name) for own in states]) for name in ("timed", "ipet")
     )
-    _print_tree("Timed", plan, events)
-    for hours in EBBS:
-        ebbing = replace(plan, system=with_other_ebb(plan.system, hours * HOUR))
-        _print_tree(f"Timed, with an ebb of {hours} h", ebbing, events)
-    _print_generated("Generated breaches", model, events, 0)
-    _print_generated("Generated breaches, run until they settle", model, events, AFTERMATH)
+    in_2d = np.array([run.deaths for run in runs])
+
+    def deaths(rows: int | slice) -> list[str]:
+        first, second, third = (np.sum(own[rows]) for own in (timed, in_2d, ipet))
+        return [f"{first:,.1f}", f"{second:,.1f}", _percent(first / second - 1), f"{third:,.0f}"]
+
+    _heading("Ten states", "Storm", "Breaches", *inputs.subbasins["id"], "Timed", "2D", "Difference", "IPET")
+    for number, (state, run) in enumerate(zip(states, runs, strict=True)):
+        stages = [f"{_stage(a)}, {_stage(b)}" for a, b in zip(_timed_stages(state), run.stages, strict=True)]
+        _row(_storm(state), ", ".join(run.breaches), *stages, *deaths(number))
+    _row("All", *[""] * (1 + len(inputs.subbasins)), *deaths(slice(None)))
+    worst = int(np.abs(timed / in_2d - 1).argmax())
+    print_causes(states[worst], runs[worst], timed[worst], workers)
 
 
-def report(study: georisk.Study) -> None:
-    model, events = study._model, assessed(study, threads=1).catalog.storms
+def print_ebbs(plan: StatePlan, events: StormEvents, workers: Workers) -> None:
+    _heading("The sea's fall after a hurricane", "Ebb", "Deaths a year", "Deaths in a mean breach")
+    for seconds in sorted({EBB, *(HOUR * hours for hours in EBBS)}):
+        ebbing = replace(plan, system=with_other_ebb(plan.system, seconds))
+        tree = run_tree(ebbing, None, workers.threads, lambda _: None)
+        staying = events.staying(Sample.best())[tree.events.storm]
+        deaths = staying * TreeRun(tree, events.curves).deaths(Mortality.of(events.inputs.spec.life))
+        breach = np.average(deaths, weights=tree.rates * tree.events.breached)
+        _row(f"{seconds / HOUR:g} h", f"{tree.rates @ deaths:.2f}", f"{breach:.0f}")
+
+
+def assess_storms(
+    model: Model, routing: str, workers: Workers, generate: GenerateSpec | None = None
+) -> Assessment:
+    """Without the named scenarios or the uncertainty."""
     spec = model.inputs.spec
-    assert isinstance(events, StormEvents)
     assert spec.hazard
-    plan = StatePlan(events.tree.system, spec.hazard, spec.defenses.weir_scatter)
-    chosen, storms = choose_events(events), events.tree.events.storm
+    hazard = spec.hazard.model_copy(update={"routing": routing})
+    spec = spec.model_copy(update={"hazard": hazard, "generate": generate, "uncertainty": None})
+    return Computer(workers).assess(replace(model, inputs=replace(model.inputs, spec=spec, scenarios=[])))[0]
 
-    comparisons = []
-    for event in chosen:
-        state = find_state(model, plan, storms, event)
-        comparisons.append(compare(state, events.curves, run_in_2d(state, state.plan_rain())))
-    print_states(comparisons)
-    print_rain(comparisons, events.curves)
-    print_causes(max(comparisons, key=lambda own: abs(own.difference)))
-    print_whole_tree(model, plan, events)
+
+def print_routings(model: Model, workers: Workers) -> None:
+    columns = "Deaths a year", "Deaths in a mean breach", "Damage a year, million", "Highest individual risk"
+    _heading("All the storms", "Routing", *columns, "First reach", "Seconds")
+    for routing, generate in (
+        ("ipet", None),
+        ("timed", None),
+        ("2d", None),
+        ("timed", GenerateSpec(sites=4)),
+    ):
+        start = time.perf_counter()
+        found = assess_storms(model, routing, workers, generate)
+        assert found.storms
+        totals, errors = found.total.totals, found.storms.totals
+        unbreached = [
+            own.losses(Sample.best()) for each in found.catalog.event_sets if (own := each.without_failures())
+        ]
+        of_breaches = totals["expected_fatalities"] - sum(own.rates @ own.deaths for own in unbreached)
+        first = found.storms.tables["reach_ranking"].iloc[0]
+        _row(
+            routing + " with [generate]" * bool(generate),
+            f"{totals['expected_fatalities']:.3f} ± {errors['expected_fatalities_error']:.3f}",
+            f"{of_breaches / errors['failure_frequency']:.0f}",
+            f"{totals['expected_damage'] / 1e6:.1f} ± {errors['expected_damage_error'] / 1e6:.1f}",
+            f"{totals['max_individual_risk']:.1e}",
+            f"{first['reach']}, {100 * first['share_removed']:.0f} %",
+            f"{time.perf_counter() - start:.0f}",
+        )
+    print(*model.inputs.files.notes.warnings, sep="\n")
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        report(georisk.load_study(write_demo(Path(folder))))
+        model = georisk.load_study(write_demo(Path(folder)))._model
+        workers = Workers(2, Store([Path(folder) / "cache"]))
+        events, spec = assess_storms(model, "timed", workers).catalog.storms, model.inputs.spec
+        assert events
+        assert spec.hazard
+        plan = StatePlan(events.tree.system, spec.hazard, spec.defenses.weir_scatter)
+        print_states(model, plan, events, workers)
+        print_ebbs(plan, events, workers)
+        print_routings(model, workers)
 
 
 if __name__ == "__main__":

@@ -125,7 +125,7 @@ def test_a_polder_below_the_sea_fills_after_the_storm(tmp_path, way, calm_hours)
 
 @each_way
 def test_a_flood_has_the_overtopping_of_the_other_reaches(tmp_path, way):
-    """The wall's breach cuts down only to a bank at 1.9 m, so nearly all the water comes over the low levee."""
+    """The wall's breach cuts down only to a bank at 1.9 m, so the water comes over the low levee."""
     polders = flat_polder(TWO_METRES, 1)
     polders.dem[:, 16:] = 1.9
     polders.layers["population"][0]["shape"] = shapely.box(0, 0, 800, 1000)

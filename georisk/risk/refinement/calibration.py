@@ -10,7 +10,7 @@ LARGEST_FACTOR = 20.0
 
 
 def raking_factors(shares: FloatArray, freedom: FloatArray, softness: FloatArray) -> FloatArray:
-    """Positive factors on the weights, by raking (Deville and Särndal 1992) with a ridge.
+    """Positive factors on the weights, by raking with a ridge.
 
     `shares[j, k]` is the share of the known total k that member j of the sample gives. The factors are
     g = exp(freedom × shares β), where β solves Σ g shares + λ β = 1 for each total. `freedom` is 0 for a

@@ -18,7 +18,7 @@ UNSEEN_SCATTER = 0.3  # of one more flood about the pools, so that a few that ag
 
 
 def sampling_error(in_2d: FloatArray, as_pools: FloatArray, others: FloatArray) -> FloatArray:
-    """The standard error of a ratio estimate (Cochran 1977, section 6.4), for each column.
+    """The standard error of a ratio estimate, for each column.
 
     The arguments are each flood's rate times its loss by the two methods, and the share of what it stands
     for that was not run. Var = n / (n - 1) Σ others (y - R x)², with R = Σ y / Σ x. It takes no credit for

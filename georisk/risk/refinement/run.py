@@ -126,9 +126,9 @@ class Refinement:
         return self._solved(floods, True)
 
     def _breached_reaches(self, flood: int) -> list[str]:
-        facts, site = self.design.facts, self.design.sites[flood]
+        facts = self.design.facts
         segments = facts.breaches["segment"][facts.breaches["event"] == self.design.states[flood]]
-        reaches = self._tree.system.works.segments["reach"][[site.segment, *segments] if site else segments]
+        reaches = self._tree.system.works.segments["reach"][segments]
         return list(dict.fromkeys(self._model.inputs.reaches["id"].iloc[reaches]))
 
     def as_scenario(self, flood: int, solved: StateFlood, name: str, rate: float) -> Event:
