@@ -13,7 +13,7 @@ import georisk
 from benchmarks.long_runs import timed, write
 from benchmarks.studies import DATA, assessed
 
-CELL = 200  # m, of the solver
+CELL = 320  # m, of the solver
 SAMPLE = 12  # floods that are also run on the DEM's own cells
 
 

@@ -12,6 +12,7 @@ from georisk.core.series import Series
 from georisk.defenses.walls import LEVEE_WEIR, Wall
 from georisk.flood.solver import layout
 from georisk.flood.solver.layout import Drivers
+from georisk.flood.solver.merging import merge_weirs
 from georisk.flood.solver.mesh import Placement
 from georisk.flood.solver.problem import Boundary, Problem
 
@@ -126,7 +127,7 @@ def _through_links(problem: Problem, placement: Placement) -> list[Records]:
     return found
 
 
-def _all_links(problem: Problem, placement: Placement) -> Records:
+def _all_links(problem: Problem, placement: Placement, merges_weirs: bool) -> Records:
     parts = [np.zeros(0, layout.LINK), *_wall_links(problem, placement), *_through_links(problem, placement)]
     parts += [_boundary_links(problem, placement, b, n) for n, b in enumerate(problem.boundaries)]
     if (cuts := placement.shortcuts) is not None:
@@ -134,6 +135,8 @@ def _all_links(problem: Problem, placement: Placement) -> Records:
         parts.append(_links(placement, cuts.a, cuts.b, crest=cuts.height, **weir))
     links = np.concatenate(parts)
     links = links[links["crest"] < problem.ceiling - placement.datum]
+    if merges_weirs:
+        links = merge_weirs(links)
     inner = links["row"].astype(np.int64) * placement.columns + links["column"]
     outer = links["outer_row"].astype(np.int64) * placement.columns + links["outer_column"]
     inside = links["outer_row"] != layout.UNLIMITED
@@ -165,7 +168,7 @@ def _all_sources(problem: Problem, placement: Placement) -> Records:
     return np.concatenate(parts)
 
 
-def build_drivers(problem: Problem, placement: Placement) -> Drivers:
+def build_drivers(problem: Problem, placement: Placement, merges_weirs: bool = False) -> Drivers:
     """Series and accounts are numbered alike: the boundaries, then the sources. Feeds and rain follow."""
     levels = [b.level or Series.constant(-layout.CLOSED) for b in problem.boundaries]
     curves = [Series(level.times, level.values - placement.datum) for level in levels]
@@ -196,7 +199,7 @@ def build_drivers(problem: Problem, placement: Placement) -> Drivers:
         for o, g in ((opening, opening.gap) for opening in problem.openings)
     ]
     return Drivers(
-        links=_all_links(problem, placement),
+        links=_all_links(problem, placement, merges_weirs),
         openings=np.array(openings, layout.OPENING),
         sources=_all_sources(problem, placement),
         accounts=accounts,

@@ -70,4 +70,5 @@ class Settings:
     threads: int = 1
     to_the_peaks: bool = False  # whether to map still-water peaks, and to stop as soon as they are known
     follows_rise: bool = False  # whether a rapid rise matters, also one from ponded water
+    merges_weirs: bool = False  # see `merging`
     keeps_records: bool = True  # of the flows and the gauges

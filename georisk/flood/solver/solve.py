@@ -77,7 +77,7 @@ def _attempt(
     mesh, placement = (
         (dry.copy(problem.rain_shares), dry.placement) if dry else build_mesh(problem, cell_size)
     )
-    drivers = build_drivers(problem, placement)
+    drivers = build_drivers(problem, placement, settings.merges_weirs)
     if problem.initial_level is not None:
         fill_mesh(mesh, placement, problem.initial_level)
     if problem.rain is not None:

@@ -132,6 +132,7 @@ class StateSolver:
             record_interval=lasting.INTERVAL,
             to_the_peaks=True,
             follows_rise=spec.life.mortality == "jonkman",
+            merges_weirs=True,
             keeps_records=in_full,
         )
         job = FloodJob(
