@@ -146,6 +146,18 @@ def test_water_leaves_over_a_lower_levee(tmp_path, way):
     assert deaths(found(polders, way, tmp_path)) == pytest.approx(10 * katrina(depth), rel=0.05)
 
 
+@pytest.mark.parametrize("routing", ["ipet", "timed"])
+def test_a_generated_site_in_a_hollow_does_not_deepen_every_breach(tmp_path, routing):
+    """The bank behind the levee stands at 1.5 m but for a fifth of it, so most breaches let little in."""
+    polders = flat_polder([(0, 0), (1, 2), (9, 2), (10, 0)], 4, fails_at(1), ground=-3)
+    polders.dem[:, :4] = 1.5
+    polders.dem[8:12, :4] = 0
+    timed = deaths(polders.assess(tmp_path, routing="timed", samples=1000))
+    polders.tables = {"generate": {"sites": 1, "levels": 3}}
+    assessment = polders.assess(tmp_path, routing=routing, samples=1000)
+    assert deaths(assessment) == pytest.approx(timed, rel=0.2)
+
+
 def test_a_gate_lets_in_a_weirs_flow(tmp_path):
     gate = {"shape": shapely.Point(0, 500), "width": 20, "sill": 1, "open_probability": 0.1}
     polders = flat_polder([(0, 1), (0.001, 3), (6, 3), (6.001, 1)], 5, gates=[gate])

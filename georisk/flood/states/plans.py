@@ -32,7 +32,7 @@ _NO_CUT: tuple[IntArray, IntArray, FloatArray] = np.zeros(0, int), np.zeros(0, i
 
 
 class Site(NamedTuple):
-    """Puts a state's breach in one front at a chosen place."""
+    """Puts a state's breach in one front at a chosen place, where it cuts no deeper than at its own."""
 
     segment: int
     station: int
@@ -146,10 +146,12 @@ class StateWater:
         fronts = np.concatenate([system.outer.front, len(system.outer.front_starts) + system.inner.front])
         segment = int(breach["segment"])
         station = int(breach_stations(system, segment, np.array([breach["place"]]))[0])
+        keeps_depth = not breach["is_full"]
         if self.site and fronts[self.site.segment] == front:
             segment, station = self.site
+            keeps_depth = True
         record, place = system.works.segments[segment], system.stations[segment].iloc[station]
-        invert = float(place["ground"] if breach["is_full"] else max(place["ground"], breach["invert"]))
+        invert = float(max(place["ground"], breach["invert"]) if keeps_depth else place["ground"])
         if invert >= record["top"]:
             return None
 

@@ -60,7 +60,13 @@ def _shrink(flood: Flood, terrain: Terrain) -> Arrays:
     """Depths to a millimetre, and of the flow only what sets a zone of mortality."""
     assert flood.depth_velocity is not None and flood.velocity is not None and flood.rise_rate is not None
     fast = np.flatnonzero(flood.depth_velocity >= FAST_FLOW)
-    bare = Flood(depth=np.zeros(0), volume=flood.volume, run=flood.run, warnings=flood.warnings)
+    bare = Flood(
+        depth=np.zeros(0),
+        volume=flood.volume,
+        run=flood.run,
+        warnings=flood.warnings,
+        opening_times=flood.opening_times,
+    )
     return pack_flood(bare) | {
         "depth": in_millimetres(flood.depth[terrain.inside]),
         "fast_cells": fast,
@@ -111,7 +117,7 @@ def _as_they_opened(plan: Plan, flood: Flood) -> Plan:
     """Without the inner dikes that the water never broke, and with the times at which it broke the others."""
     openings = [
         replace(opening, gap=replace(opening.gap, start=start))
-        for opening, start in zip(plan.openings, flood.opening_times, strict=False)
+        for opening, start in zip(plan.openings, flood.opening_times, strict=True)
         if start is not None
     ]
     return replace(plan, openings=openings)

@@ -11,13 +11,14 @@ from scipy.sparse import csr_array, diags_array
 from georisk.core.arrays import FloatArray, IntArray, divided
 from georisk.event_tree.run import Tree
 from georisk.event_tree.segments import NONE
-from georisk.event_tree.system import System
+from georisk.event_tree.system import PLACES, System
 from georisk.flood.states.plans import Site
 from georisk.risk.refinement.design import Standing, no_floods, standing_of, unused_name
 from georisk.risk.refinement.pool_facts import PoolFacts
 from georisk.study.schema import GenerateSpec
 
 BY_WATER = 0.25  # of the sites follow the water that each cluster takes in, and the others the loss
+GROUND_SLACK = 0.05  # m between two heights of the ground behind a breach that count as equal
 
 
 class Failure(NamedTuple):
@@ -63,10 +64,29 @@ def _count_sites(weights: dict[Failure, float], sites: int) -> dict[Failure, int
     return {failure: count for failure, count in counts.items() if count}
 
 
-def _evenly_spaced(system: System, segment: int, count: int) -> list[Site]:
-    lengths = np.cumsum(system.stations[segment]["length"].to_numpy())
-    stations = np.searchsorted(lengths, (np.arange(count) + 0.5) / count * lengths[-1])
-    return [Site(segment, int(station)) for station in stations]
+def _spread_sites(system: System, segment: int, count: int) -> list[Site]:
+    """One in each equal part of a segment: of its lowest quarter of ground, the nearest to its middle.
+
+    A state's breach keeps its depth when it is moved, and only low ground has room for the deep ones.
+    """
+    lengths, grounds = system.stations[segment][["length", "ground"]].to_numpy().T
+    along = count * (np.cumsum(lengths) - lengths / 2) / lengths.sum()
+    sites = []
+    for part in range(count):
+        distances = np.abs(along - part - 0.5)
+        is_within = distances <= max(0.5, distances.min())
+        is_low = is_within & (grounds <= np.quantile(grounds[is_within], 0.25) + GROUND_SLACK)
+        sites.append(Site(segment, int(np.where(is_low, distances, np.inf).argmin())))
+    return sites
+
+
+def _fitting(facts: PoolFacts, states: IntArray, site: Site) -> IntArray:
+    """Those of some states whose leading breach is no deeper than the ground at a site, or else least so."""
+    system = facts.tree.system
+    places = facts.breaches["place"][facts.leading_breach[states]]
+    grounds = system.grounds[site.segment, np.minimum(PLACES * places, PLACES - 1).astype(int)]
+    lowest = min(system.stations[site.segment]["ground"].iloc[site.station], grounds.max())
+    return states[grounds >= lowest - GROUND_SLACK]
 
 
 def _stand_ins(failure: Failure, sites: list[tuple[Failure, Site]], system: System) -> list[int]:
@@ -157,13 +177,14 @@ class GeneratedDesign:
         placed = [
             (failure, site)
             for failure in sorted(counts, key=lambda failure: (reaches[failure.segment], failure))
-            for site in _evenly_spaced(tree.system, failure.segment, counts[failure])
+            for site in _spread_sites(tree.system, failure.segment, counts[failure])
         ]
         members = _members(facts, placed, spec.levels)
         states, names = [], []
         for flood in range(members.shape[0]):
             site, level = divmod(flood, spec.levels)
-            states.append(_typical(facts, members[[flood]], failures[placed[site][0]]))
+            failure, place = placed[site]
+            states.append(_typical(facts, members[[flood]], _fitting(facts, failures[failure], place)))
             names.append(unused_name(f"site {site + 1}, level {level + 1}", taken))
         mean_losses = divided(members @ (rates * facts.loss), members @ rates)
         return cls(facts, placed, spec.levels, np.array(states, int), names, mean_losses)
