@@ -22,6 +22,7 @@ import georisk
 from benchmarks.studies import assessed
 from georisk.flood.solver import mesh
 from georisk.flood.states import solving
+from georisk.publish.contents.storms import _period_depths
 
 TWO_METRES = [(0, 0), (1, 2), (9, 2), (10, 0)]
 IN_2D = {"routing": "2d", "floods": 6, "samples": 1000}
@@ -328,6 +329,78 @@ def test_the_budget_leaves_the_risk_that_the_same_measure_does(tmp_path, way):
     assert (row.reach, row.expected_fatalities) == ("A", pytest.approx(upgrade))
     assert row.fatalities_averted == pytest.approx(base - upgrade)
     assert upgrade == pytest.approx(20 * katrina(2), rel=0.03)
+
+
+def test_a_gate_before_one_ring_leaves_the_other_as_it_was(tmp_path):
+    polders = two_rings(0, 0)
+    for reach in polders.layers["reaches"]:
+        reach["crest"] = 1
+    polders.tables["measures"] = named(gate={"gate": {"failure_probability": 0, "reaches": ["A"]}})
+    risk = decided(polders.write(tmp_path, **IN_2D)).measures["gate"].risk
+    assert list(risk.individual[5, [5, 19]]) == pytest.approx([0, 0.1 * katrina(2)], rel=0.03)
+
+
+def test_a_town_that_only_flowing_water_reaches_is_ranked_and_bought_first(tmp_path):
+    """Its people live on a slope above the pit in which the pool would stand."""
+    polders = two_rings(0.5, 0.5, people=(10_000, 5))
+    polders.dem[:, :10] = [0, -0.3, -0.6, -0.9, -1.2, -1.5, -60, -60, -60, -60]
+    polders.layers["population"][0]["shape"] = shapely.box(0, 0, 250, 500)
+    polders.storms["storm"].levels["A"] = [(0, -2), (1, 1.2), (5, 1.2), (6, -2)]
+    polders.tables = {"budget": {"amount": 1, "costs": {"A": 1, "B": 1}}}
+    summary = georisk.run(polders.write(tmp_path, **IN_2D)).summary
+    town = summary["subbasins"]["W"]["expected_fatalities"]
+    assert town > 10 * summary["sources"]["storms"]["timed_expected_fatalities"]
+    assert summary["reaches"]["A"]["rank"] == 1
+    assert summary["reaches"]["A"]["removed_fatalities"] == pytest.approx(town, rel=0.05)
+    assert summary["reaches"]["B"]["removed_fatalities"] == pytest.approx(0.25 * katrina(2), rel=0.3)
+    assert list(summary["budget"]["reaches"]) == ["A"]
+
+
+def test_a_storm_of_just_the_maps_rate_is_on_the_map_whatever_the_seed(tmp_path):
+    polders = flat_polder(TWO_METRES, 0.5, fails_at(0.8, 0.3))
+    polders.storms = {
+        f"to {peak} m": Storm(rate, {"A": [(0, 0), (4, peak), (10, peak), (14, 0)]})
+        for rate, peak in ((0.01, 1), (0.008, 2), (0.002, 3))
+    }
+    for seed in range(3):
+        storms = polders.assess(tmp_path, **IN_2D | {"seed": seed, "floods": 8}).storms
+        depths = dict(_period_depths(storms, storms.in_2d.events.inputs))
+        assert [depths[period].mean() for period in (50, 100, 500)] == pytest.approx([1, 2, 3], abs=0.06)
+
+
+def test_a_pump_uphill_does_not_drain_the_rain_below_it(tmp_path):
+    polders = flat_polder(
+        [(0, 0), (24, 0)], 4, rain=0.2, pumps=[{"shape": shapely.Point(800, 500), "capacity": 50}]
+    )
+    polders.dem += np.arange(20) * 0.1
+    halves = shapely.box(0, 0, 500, 1000), shapely.box(500, 0, 1000, 1000)
+    polders.layers["subbasins"] = [{"id": n, "shape": half} for n, half in zip("WE", halves, strict=True)]
+    water = polders.assess(tmp_path, **IN_2D).storms.in_2d.events.floods.water[0]
+    assert list(water) == pytest.approx([0.2 * 500_000, 0], rel=0.03)
+
+
+@pytest.mark.parametrize("way", ["timed", *WAYS])
+def test_erosion_breaches_a_levee_where_the_water_tops_it(tmp_path, way):
+    """The sea tops only a sag, and the bank behind the rest of the levee stands above the sea."""
+    eroding = NEVER | {"erosion": [(2.5, 0), (2.6, 1)]}
+    polders = flat_polder([(0, 0), (1, 3), (30, 3), (31, 0)], 4, eroding)
+    sagging = line((0, 0, 4), (0, 99, 4), (0, 100, 2.5), (0, 110, 2.5), (0, 111, 4), (0, 1000, 4))
+    polders.layers["reaches"] = [{"id": "A", "material": "hydraulic fill", "shape": sagging}]
+    polders.dem[:16, :3] = 3.2
+    polders.layers["population"][0]["shape"] = shapely.box(200, 0, 1000, 1000)
+    assessment = (
+        polders.assess(tmp_path, routing=way, samples=1000)
+        if way == "timed"
+        else found(polders, way, tmp_path)
+    )
+    assert deaths(assessment) == pytest.approx(10 * katrina(3), rel=0.05)
+
+
+def test_a_benefit_within_the_sampling_error_is_warned_of(tmp_path):
+    polders = two_rings(0.5, 0.2)
+    polders.tables["measures"] = named(slight={"failure_factor": 0.99}, large={"failure_factor": 0.1})
+    told = " ".join(georisk.compare(polders.write(tmp_path, **IN_2D)).summary["warnings"])
+    assert ('"slight" changes' in told, '"large" changes' in told) == (True, False)
 
 
 def test_generated_scenarios_beside_2d_routing_are_not_counted_twice(tmp_path):

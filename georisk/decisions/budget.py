@@ -214,7 +214,8 @@ def plan_upgrades(
     """The search floods the states as level pools.
 
     Where floods in 2D stand for them, each reach's gain is scaled as they differ from the pools. The risk
-    that is left after each upgrade is then found as a measure's is.
+    that is left after each upgrade is then found as a measure's is, unless the gain would be lost in the
+    noise of sampling. The search's own gain has little, since it floods the same states twice.
     """
     names, costs = list(model.inputs.reaches["id"]), upgrade_costs(spec, model.inputs)
     storms, offered = assessment.catalog.storms, costs <= spec.amount * (1 + 1e-12)
@@ -222,13 +223,14 @@ def plan_upgrades(
     of_scenarios, breached = _scenario_gains(model, assessment, spec.objective, losses_of)
 
     refined = assessment.storms.refined if assessment.storms else None
-    factors = refined.reach_factors(spec.objective) if refined else 1.0
+    changes = refined.reach_changes(spec.objective) if refined else None
 
     @cache
     def both_gains(upgraded: frozenset[int]) -> FloatArray:
-        return (factors * of_storms(upgraded) if of_storms else np.zeros((2, len(names)))) + of_scenarios(
-            upgraded
-        )
+        in_storms = of_storms(upgraded) if of_storms else np.zeros((2, len(names)))
+        if changes:
+            in_storms = changes.factors * in_storms + changes.surplus_by_breaching
+        return in_storms + of_scenarios(upgraded)
 
     def gains(upgraded: frozenset[int]) -> FloatArray:
         return both_gains(upgraded)[0]
@@ -258,8 +260,11 @@ def plan_upgrades(
     objective = f"expected_{spec.objective}"
     left, rows, spent = assessment.total.totals[objective], [], 0.0
     for order, (reach, gain) in enumerate(ordered.items(), 1):
-        if refined:
-            gain = left - totals_with([names[row] for row in list(ordered)[:order]])[objective]
+        if refined and assessment.storms:
+            as_measure = left - totals_with([names[row] for row in list(ordered)[:order]])[objective]
+            if as_measure > 2 * assessment.storms.totals[f"{objective}_error"]:
+                gain = as_measure
+        gain = min(gain, left)
         left -= gain
         spent += costs[reach]
         rows.append((order, names[reach], costs[reach], spent, gain, left))

@@ -116,6 +116,25 @@ def _warn_of_harm(option: Option, base: Assessment, changed: Assessment) -> None
         )
 
 
+def _warn_of_noise(option: Option, base: Assessment, changed: Assessment) -> None:
+    """A measure that changes the tree gets other states, and with them another sampling error."""
+    if not (base.storms and changed.storms and base.catalog.storms and changed.catalog.storms):
+        return
+    if changed.catalog.storms.tree is base.catalog.storms.tree:
+        return
+    for name in ("expected_fatalities", "expected_damage"):
+        gain = abs(base.total.totals.get(name, 0) - changed.total.totals.get(name, 0))
+        error = np.hypot(*(own.totals.get(f"{name}_error", 0) for own in (base.storms, changed.storms)))
+        if 0 < gain < 2 * error:
+            keys = "hazard.samples and hazard.floods" if base.storms.in_2d else "hazard.samples"
+            base.catalog.inputs.files.notes.warn(
+                f'The measure "{option.name}" changes the {name.replace("_", " ")} by {gain:.2g} a year, '
+                f"which is within the margin of ±{2 * error:.2g} for sampling. Raise {keys} before you rely "
+                "on its benefit."
+            )
+            return
+
+
 def decide(choices: Choices, model: Model, base: Assessment, calculate: Calculations) -> Decisions:
     spec, economics = model.inputs.spec, model.inputs.spec.economics or EconomicsSpec()
     draws = Draws(spec.uncertainty.samples, spec.uncertainty.seed) if spec.uncertainty else Draws(SLICE, 0)
@@ -138,6 +157,7 @@ def decide(choices: Choices, model: Model, base: Assessment, calculate: Calculat
             found = calculate.assess(alike[0].name, changed)
             spread, resilience = calculate.spread(found), resilience_of(found)
             _warn_of_harm(alike[0], base, found)
+            _warn_of_noise(alike[0], base, found)
         losses = found.catalog.losses(Sample.best())
         samples = (base_spread.totals, spread.totals) if base_spread and spread else None
         for option in alike:

@@ -56,6 +56,9 @@ def _outer_breaches(
     segment = segments[chosen[1]]
     place = along[chosen] / lengths[chosen]
     ground = system.grounds[chosen[1], (PLACES * place).astype(int)]
+    sag = system.sags[chosen[1], (PLACES * place).astype(int)]
+    is_in_sag = states.eroded[chosen] & ~np.isnan(sag["place"])
+    place, ground = np.where(is_in_sag, sag["place"], place), np.where(is_in_sag, sag["ground"], ground)
 
     # IPET's Table 5 (appendix 11) sizes a partial breach by the depth of overtopping, from 1 ft on.
     overtopping = peaks[chosen] - segment["lowest"]

@@ -127,9 +127,9 @@ class Listing:
         )
         draw = np.zeros(len(chance), np.int64)
         uniforms = UniformDraws(sudden, erosion, inner, place)
-        outcomes, strengths = decide_outcomes(self._system.outer, self._chances, self.loads, draw, uniforms)
+        decided = decide_outcomes(self._system.outer, self._chances, self.loads, draw, uniforms)
         open_groups, failed_groups = gates < self._limits[2], pumps < self._limits[3]
-        return States(chance, batch, draw, outcomes, strengths, inner, place, open_groups, failed_groups)
+        return States(chance, batch, draw, *decided, inner, place, open_groups, failed_groups)
 
     def _exact_states(self, boxes: FloatArray, chances: FloatArray) -> States:
         widths = boxes[..., 1] - boxes[..., 0]

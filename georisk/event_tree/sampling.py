@@ -208,7 +208,7 @@ def sample_states(
         inner, inner_weights = draw_inner(system, count, for_inner)
         weights = weights * inner_weights
     place = for_fronts.random((count, len(system.front_segments)))
-    outcomes, strengths = decide_outcomes(
+    outcomes, strengths, eroded = decide_outcomes(
         system.outer, chances, loads, draw, UniformDraws(sudden, erosion, inner, place)
     )
     return loads, States(
@@ -217,6 +217,7 @@ def sample_states(
         draw=draw,
         outcomes=outcomes,
         strengths=strengths,
+        eroded=eroded,
         inner=inner,
         place=place,
         open_groups=gates < system.open_chance,

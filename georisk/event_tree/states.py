@@ -42,6 +42,7 @@ class States(NamedTuple):
     draw: IntArray  # its row in the loads
     outcomes: IntArray  # [state, outer segment]: INTACT, PARTIAL or FULL
     strengths: FloatArray  # [state, outer segment]: the level at which it fails, if it does
+    eroded: BoolArray  # [state, outer segment]: whether it is erosion that opens it
     inner: FloatArray  # as in `UniformDraws`
     place: FloatArray
     open_groups: BoolArray  # [state, group of gates]
@@ -127,8 +128,8 @@ def _failing_levels(
 
 def decide_outcomes(
     strengths: Strengths, chances: Chances, loads: Loads, draw: IntArray, uniforms: UniformDraws
-) -> tuple[IntArray, FloatArray]:
-    """Each outer segment's outcome in each state, and the level at which it comes about."""
+) -> tuple[IntArray, FloatArray, BoolArray]:
+    """Each outer segment's outcome in each state, the level at which it comes, and whether by erosion."""
     outcomes = np.full((len(draw), len(strengths)), INTACT, np.int8)
     levels = np.full(outcomes.shape, np.inf)
     hazards = chances.hazards
@@ -148,5 +149,7 @@ def decide_outcomes(
     quantiles = along[failed] / chances.sudden[at]
     failing = _failing_levels(strengths, _SUDDEN, at[1], quantiles, own[at], strengths.over_front(own)[at])
     levels[failed] = np.minimum(failing, np.where(outcomes[failed] == FULL, levels[failed], np.inf))
+    by_erosion = outcomes != INTACT
+    by_erosion[failed] = levels[failed] < failing
     outcomes[failed] = FULL
-    return outcomes, np.where(outcomes == INTACT, np.inf, np.minimum(levels, loads.peaks[draw]))
+    return outcomes, np.where(outcomes == INTACT, np.inf, np.minimum(levels, loads.peaks[draw])), by_erosion

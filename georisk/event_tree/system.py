@@ -35,6 +35,7 @@ from georisk.inputs.model import Inputs
 from georisk.inputs.storms import StormSet
 
 PLACES = 16  # equally likely heights of the ground behind a segment's breach
+SAG = FOOT  # over a segment's lowest crest, within which erosion breaches it
 
 SEGMENT = np.dtype(
     [
@@ -55,6 +56,8 @@ SEGMENT = np.dtype(
     ],
     align=True,
 )
+# A place is the share of a segment's length that has lower ground behind it. NaN: the whole crest is as low.
+SAG_PLACE = np.dtype([("place", float), ("ground", float)])
 SILL = np.dtype([("one", np.int64), ("other", np.int64), ("first_crest", np.int64), ("end_crest", np.int64)])
 
 
@@ -79,7 +82,8 @@ class System:
     inner: Strengths  # of the inner dikes
     fractiles: list[tuple[Strengths, Strengths]]  # both at each of the curves' fractiles, if any has them
     grounds: FloatArray  # [segment, PLACES]
-    stations: list[pd.DataFrame]  # by segment: wall, along, x, y, length and ground
+    sags: Records  # [segment, PLACES] of SAG_PLACE: where erosion breaches it
+    stations: list[pd.DataFrame]  # by segment: wall, along, x, y, length, ground and is_sag
     basin: IntArray  # by subbasin
     compartment: IntArray
     open_chance: FloatArray  # by group of gates
@@ -244,6 +248,24 @@ def _warn_of_strengths(segments: list[Segment], strengths: Strengths, inputs: In
         )
 
 
+def _stations(segment: Segment) -> pd.DataFrame:
+    crests = segment.stations["crest"]
+    table = segment.stations[["wall", "along", "x", "y", "length", "ground"]]
+    return table.assign(is_sag=~(crests > crests.min() + SAG))
+
+
+def _sag_places(stations: pd.DataFrame) -> Records:
+    """Equally likely places along the lowest of a crest, which is where the water tops it most."""
+    places = np.full(PLACES, np.nan, SAG_PLACE)
+    if not stations["is_sag"].all():
+        ordered = stations.sort_values("ground", kind="stable")
+        lengths = ordered["length"]
+        sags = ordered.assign(place=(lengths.cumsum() - lengths / 2) / lengths.sum())[ordered["is_sag"]]
+        chosen = sags.iloc[((np.arange(PLACES) + 0.5) / PLACES * len(sags)).astype(int)]
+        places["place"], places["ground"] = chosen["place"], chosen["ground"]
+    return places
+
+
 def build_system(plan: HazardPlan, inputs: Inputs, defenses: Defenses) -> System:
     highest = plan.highest(len(inputs.reaches))
     loaded = np.isfinite(highest)
@@ -297,6 +319,7 @@ def build_system(plan: HazardPlan, inputs: Inputs, defenses: Defenses) -> System
     _warn_of_strengths(outer.segments, best[0], inputs)
 
     shares = (np.arange(PLACES) + 0.5) / PLACES
+    stations = [_stations(own) for own in segments]
     return System(
         works=_works(
             segments, _segment_records(levels, front_lengths, inputs), sills, gates.records, pumps.records
@@ -306,7 +329,8 @@ def build_system(plan: HazardPlan, inputs: Inputs, defenses: Defenses) -> System
         inner=best[1],
         fractiles=fractiles,
         grounds=np.array([np.quantile(own.stations["ground"], shares) for own in segments]),
-        stations=[own.stations[["wall", "along", "x", "y", "length", "ground"]] for own in segments],
+        sags=np.array([_sag_places(own) for own in stations]),
+        stations=stations,
         basin=pd.factorize(inputs.subbasins["basin"])[0],
         compartment=compartment,
         open_chance=gates.failing,

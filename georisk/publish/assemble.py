@@ -77,7 +77,7 @@ def finish_publication(
             add_hazard(publication, hazard, curves)
             tell_hazard(publication, hazard, curves, assessment.band("hazard_curve_bands"))
         if uncertainty:
-            add_uncertainty(publication, uncertainty, inputs)
+            add_uncertainty(publication, uncertainty, storms.in_2d if storms else None, inputs)
             tell_uncertainty(publication, uncertainty)
         if published:
             tell_scenarios(publication, shown, plans, assessment)

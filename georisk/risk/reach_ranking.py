@@ -1,5 +1,7 @@
 """The reaches in the order in which they are worth fixing."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -24,13 +26,32 @@ def _warn_of_trapping(tree: Tree, inputs: Inputs) -> None:
         )
 
 
-def scaled_effects(effects: ReachEffects, factors: FloatArray, before: float, after: float) -> ReachEffects:
-    """With each reach's losses times its factor, and all scaled as the whole loss is from before to after."""
-    factors = factors * divided(effects.share.sum(), effects.share @ factors) * divided(after, before)
+class ReachChanges(NamedTuple):
+    """By reach, how the floods in 2D change the loss a year that the level pools give it."""
+
+    factors: FloatArray
+    surplus: FloatArray  # where the pools show too little of the harm to be scaled
+    surplus_by_breaching: FloatArray
+
+
+def refined_effects(
+    effects: ReachEffects, changes: ReachChanges, before: float, after: float
+) -> ReachEffects:
+    """`before` and `after` are the whole loss as pools and in 2D. The reaches' joint share of it stays."""
+    shares = effects.share * changes.factors + changes.surplus
+    joint_share = divided(effects.share.sum(), before) if effects.share.any() else 1.0
+    scale = divided(joint_share * after, shares.sum())
+    if not effects.share.any():
+        scale = np.minimum(scale, 1)
+    alone = np.where(
+        effects.removed_with_stretch > 0, divided(effects.removed, effects.removed_with_stretch), 1
+    )
+    removed = effects.removed * changes.factors + np.clip(alone, 0, 1) * changes.surplus_by_breaching
+    with_stretch = effects.removed_with_stretch * changes.factors + changes.surplus_by_breaching
     return effects._replace(
-        share=effects.share * factors,
-        removed=np.minimum(effects.removed * factors, after),
-        removed_with_stretch=np.minimum(effects.removed_with_stretch * factors, after),
+        share=scale * shares,
+        removed=np.minimum(scale * removed, after),
+        removed_with_stretch=np.minimum(scale * with_stretch, after),
     )
 
 

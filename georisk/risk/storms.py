@@ -14,7 +14,7 @@ from georisk.event_tree.states import BATCHES, EXACT
 from georisk.inputs.model import Inputs
 from georisk.risk.exceedance import curve_table, exceedance, thinned, value_at
 from georisk.risk.hazard_curves import HazardCurves, hazard_curves
-from georisk.risk.reach_ranking import rank_reaches, scaled_effects
+from georisk.risk.reach_ranking import rank_reaches, refined_effects
 from georisk.risk.refinement.estimates import Estimates
 from georisk.risk.sampling import Sample
 from georisk.risk.storm_events import StormEvents, ranking_measure
@@ -215,7 +215,7 @@ def summarise_storms(events: StormEvents, refined: Estimates | None) -> StormRis
         effects, expected = tree.effects, float(tree.rates @ losses.sum(axis=1))
         if in_2d:
             refined_loss = float(in_2d.whole(measure)["in_2d"])
-            effects = scaled_effects(effects, in_2d.reach_factors(measure), expected, refined_loss)
+            effects = refined_effects(effects, in_2d.reach_changes(measure), expected, refined_loss)
             expected = refined_loss
         tables["reach_ranking"] = rank_reaches(tree, effects, inputs, measure, expected)
     if tree.routing.is_timed:

@@ -15,6 +15,7 @@ from georisk.event_tree.breaches import breach_stations
 from georisk.event_tree.flooding import Flooding
 from georisk.event_tree.floods import backflow_feeds
 from georisk.event_tree.segments import NONE
+from georisk.event_tree.storage import PUDDLE
 from georisk.event_tree.timed.flows import DEEPENING_TIME, FIRST_WIDTH, WIDENING_TIME
 from georisk.event_tree.timed.timeline import Timeline
 from georisk.event_tree.weirs import wave_overtopping_series
@@ -237,18 +238,19 @@ class StateWater:
 
     @cached_property
     def _drainage(self) -> Drainage:
-        """Drains carry the rain of a compartment to its pumps, as far as those can lift it."""
+        """Drains carry a subbasin's rain to the pumps of its compartment that do not stand higher."""
         system, line = self.flooding.system, self.timeline
-        pumps, compartment = system.works.pumps, system.compartment
+        pumps, pools = system.works.pumps, system.pools
         depths = system.storms.rain[self.flooding.storm] * self.flooding.loads.rain[self._draw]
-        rain = np.bincount(compartment, depths * system.pools.areas)
-        pump_compartment = compartment[pumps["subbasin"]]
-        capacity = np.bincount(pump_compartment, pumps["capacity"] * self._is_working, len(rain))
-        lifted = capacity * (line.rain_end - line.rain_start)
-        drained = np.minimum(rain, lifted)
-        return Drainage(
-            depths * (1 - divided(drained, rain))[compartment], divided(drained, lifted)[pump_compartment]
-        )
+        lifted = pumps["capacity"] * self._is_working * (line.rain_end - line.rain_start)
+        spare, left = lifted.copy(), depths * pools.areas
+        for subbasin in np.argsort(pools.floors, kind="stable"):
+            serves = system.compartment[pumps["subbasin"]] == system.compartment[subbasin]
+            serves &= pools.floors[pumps["subbasin"]] <= pools.floors[subbasin] + PUDDLE
+            drained = min(left[subbasin], spare[serves].sum())
+            left[subbasin] -= drained
+            spare[serves] *= 1 - divided(drained, spare[serves].sum())
+        return Drainage(divided(left, pools.areas), divided(lifted - spare, lifted))
 
     def _pumps(self) -> tuple[list[Source], list[Source]]:
         """Those that work, and the backflow through those that do not."""

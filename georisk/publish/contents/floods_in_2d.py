@@ -2,6 +2,7 @@
 
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from georisk.publish.charts import line_look, new_chart
 from georisk.publish.drawing import drawing
@@ -35,6 +36,9 @@ def _draw_floods(floods: pd.DataFrame, column: str, units: Units) -> Figure:
         )
     axes.set(xscale="log", yscale="log", xlim=(smallest, largest), ylim=(smallest, largest))
     axes.set(xlabel=f"{units.heading(column)}, as level pools", ylabel=f"{units.heading(column)}, in 2D")
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
+        axis.set_minor_formatter(NullFormatter())
     axes.legend(loc="upper left")
     return figure
 

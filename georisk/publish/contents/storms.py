@@ -18,7 +18,7 @@ from georisk.publish.drawing import drawing
 from georisk.publish.map_figure import draw_map
 from georisk.publish.publication import RANKING, RETURN_PERIODS, Overlay, Publication
 from georisk.publish.wording import Units, chance, number
-from georisk.risk.refinement.return_periods import return_period_depths
+from georisk.risk.refinement.return_periods import depths_reached, period_rates
 from georisk.risk.storms import StormRisk
 
 
@@ -34,12 +34,12 @@ def _ranked(storms: StormRisk, inputs: Inputs) -> GeoDataFrame:
 
 
 def _period_depths(storms: StormRisk, inputs: Inputs) -> Iterable[tuple[float, FloatArray]]:
-    periods = sorted(storms.stages["return_period"].unique())
-    if storms.in_2d:
-        return zip(periods, return_period_depths(storms.in_2d.events, periods), strict=True)
-    stages = storms.stages.groupby("return_period")["stage_m"]
-    return (
-        (period, level_pool(stages.get_group(period).to_numpy(), inputs.terrain).depth) for period in periods
+    stages = {period: rows.to_numpy() for period, rows in storms.stages.groupby("return_period")["stage_m"]}
+    if storms.in_2d is None:
+        return ((period, level_pool(own, inputs.terrain).depth) for period, own in stages.items())
+    events = storms.in_2d.events
+    return zip(
+        stages, depths_reached(events, [period_rates(events, *pair) for pair in stages.items()]), strict=True
     )
 
 

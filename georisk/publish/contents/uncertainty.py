@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from georisk.core.arrays import FloatArray
 from georisk.flood.still import level_pool
 from georisk.inputs.model import Inputs
 from georisk.publish.charts import COLOURS, new_chart, shade
@@ -14,6 +15,8 @@ from georisk.publish.map_figure import draw_map
 from georisk.publish.publication import UNCERTAINTY, Publication
 from georisk.publish.wording import Units, number
 from georisk.risk.criteria import INDIVIDUAL_LIMITS
+from georisk.risk.refinement.estimates import Estimates
+from georisk.risk.refinement.return_periods import depths_reached, fractile_rates
 from georisk.risk.risk_maps import MAPPED_FRACTILES
 from georisk.risk.uncertainty import WHOLE, Uncertainty
 from georisk.study.consequences import SLICE
@@ -35,7 +38,17 @@ def describe_uncertainty(found: Uncertainty) -> dict[str, Any]:
     return described | {"basins": rows("failure_frequency_bands", "basin")}
 
 
-def add_uncertainty(publication: Publication, found: Uncertainty, inputs: Inputs) -> None:
+def _fractile_depth(stages: pd.DataFrame, name: str, in_2d: Estimates | None, inputs: Inputs) -> FloatArray:
+    """Of the 100-year flood."""
+    best, fractile = stages["stage_m"].to_numpy(), stages[f"{name}_m"].to_numpy()
+    if in_2d is None:
+        return level_pool(fractile, inputs.terrain).depth
+    return depths_reached(in_2d.events, [fractile_rates(in_2d.events, 100, best, fractile)])[0]
+
+
+def add_uncertainty(
+    publication: Publication, found: Uncertainty, in_2d: Estimates | None, inputs: Inputs
+) -> None:
     for name, table in found.tables.items():
         publication.add_table(name, table)
     stages = found.tables.get("stage_bands", pd.DataFrame({"return_period": []})).query(
@@ -48,7 +61,7 @@ def add_uncertainty(publication: Publication, found: Uncertainty, inputs: Inputs
                 f"uncertainty/individual_risk_{name}.tif", found.maps[name], group, kind="individual_risk"
             )
         if len(stages):
-            depth = level_pool(stages[f"{name}_m"].to_numpy(), inputs.terrain).depth
+            depth = _fractile_depth(stages, name, in_2d, inputs)
             publication.add_raster(
                 f"uncertainty/depth_100_{name}.tif", depth, group, kind="depth", title="100-year depth"
             )

@@ -18,6 +18,7 @@ class Standing(NamedTuple):
     members: csr_array  # the share of the state that the flood stands for
     weights: csr_array  # times the states' rates, they give the floods' rates
     left_out: float  # the share of the loss that the floods should stand for, and cannot
+    misplaced: float  # the share of it by which their pools miss the subbasins' totals
 
     @property
     def pool_shares(self) -> FloatArray:
@@ -55,10 +56,15 @@ def unused_name(name: str, taken: Collection[str]) -> str:
     return name
 
 
-def standing_of(facts: PoolFacts, members: csr_array, weights: csr_array, wanted: BoolArray) -> Standing:
-    """`wanted` marks the states that the floods should stand for."""
-    risks = facts.tree.rates * wanted * facts.loss
-    return Standing(members, weights, float(divided(risks @ (1 - members.sum(axis=0)), risks.sum())))
+def standing_of(
+    facts: PoolFacts, members: csr_array, weights: csr_array, wanted: BoolArray, flood_losses: FloatArray
+) -> Standing:
+    """`wanted` marks the states that the floods should stand for. `flood_losses` are those of their pools."""
+    rates = facts.tree.rates * wanted
+    whole, stood_for = rates @ facts.losses, (rates * members.sum(axis=0)) @ facts.losses
+    misses = np.abs((weights @ facts.tree.rates) @ flood_losses - stood_for)
+    left_out, misplaced = divided([(whole - stood_for).sum(), misses.sum()], whole.sum())
+    return Standing(members, weights, float(left_out), float(misplaced))
 
 
 def no_floods(facts: PoolFacts) -> csr_array:

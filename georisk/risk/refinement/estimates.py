@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from georisk.core.arrays import FloatArray, divided
+from georisk.risk.reach_ranking import ReachChanges
 from georisk.risk.refinement.events import RefinedEvents
 from georisk.risk.refinement.pool_facts import pool_losses
 from georisk.risk.sampling import Sample
@@ -15,6 +16,7 @@ from georisk.risk.storm_samples import TreeKey
 
 WHOLE = "whole system"
 UNSEEN_SCATTER = 0.3  # of one more flood about the pools, so that a few that agree claim no certainty
+LARGEST_FACTOR = 2.0  # by which 2D scales what the pools say of a reach; any more is added to that
 
 
 def sampling_error(in_2d: FloatArray, as_pools: FloatArray, others: FloatArray) -> FloatArray:
@@ -110,24 +112,24 @@ class Estimates:
     def whole(self, name: str) -> pd.Series:
         return self.comparison[self.comparison["quantity"] == f"expected_{name}"].iloc[-1]
 
-    def reach_factors(self, name: str) -> FloatArray:
-        """By reach, the loss in 2D over that as pools, in the floods and by the share that it lets in."""
-        tree, losses, let_in = self.events.storms.tree, self.losses[name], self.events.chosen.let_in
+    def reach_changes(self, name: str) -> ReachChanges:
+        """Each flood's loss in a cluster goes to the reaches by the share of the water that they let in."""
+        tree, losses, chosen = self.events.storms.tree, self.losses[name], self.events.chosen
         segments, pools = tree.system.works.segments, tree.system.pools
         clusters = pools.cluster[segments["subbasin"]]
-        shares = divided(let_in, let_in @ np.equal.outer(clusters, clusters))
-        in_2d, as_pools = (
-            np.bincount(
-                segments["reach"],
-                self.rates @ (shares * pools.by_cluster(own)[:, clusters]),
-                tree.system.reaches,
-            )
-            for own in (losses.in_2d, losses.as_pools)
-        )
-        # The part of a reach's risk that no flood shows is taken to change as the whole does.
-        unseen = (tree.rates @ losses.of_states).sum() / max(len(self.rates), 1) / 10
-        whole = (self.rates @ losses.in_2d).sum(), (self.rates @ losses.as_pools).sum()
-        return (in_2d + unseen * divided(*whole) + 1e-300) / (as_pools + unseen + 1e-300)
+        shares = divided(chosen.let_in, chosen.let_in @ np.equal.outer(clusters, clusters))
+
+        def by_reach(by_subbasin: FloatArray, parts: FloatArray) -> FloatArray:
+            by_segment = self.rates @ (parts * pools.by_cluster(by_subbasin)[:, clusters])
+            return np.bincount(segments["reach"], by_segment, tree.system.reaches).astype(float)
+
+        in_2d, as_pools = by_reach(losses.in_2d, shares), by_reach(losses.as_pools, shares)
+        # A reach that the floods hardly show keeps the pools' figures.
+        unseen = (tree.rates @ losses.of_states).sum() / max(len(self.rates), 1) / 10 + 1e-300
+        factors = np.minimum((in_2d + unseen) / (as_pools + unseen), LARGEST_FACTOR)
+        surplus = np.maximum(in_2d - LARGEST_FACTOR * as_pools, 0)
+        by_breaching = divided(by_reach(losses.in_2d, shares * chosen.breached), in_2d)
+        return ReachChanges(factors, surplus, surplus * by_breaching)
 
     def flood_table(self) -> pd.DataFrame:
         chosen = self.events.chosen

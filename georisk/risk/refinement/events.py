@@ -34,6 +34,7 @@ class ChosenStates:
     failed: BoolArray  # [flood, basin and last the system]: where the outer line is breached
     breaches: list[str]  # the reaches, in words
     let_in: FloatArray  # [flood, segment]: m³ from outside
+    breached: BoolArray  # [flood, segment]
     others: FloatArray  # as in `Design`
 
 

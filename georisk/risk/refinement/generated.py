@@ -9,9 +9,10 @@ import pandas as pd
 from scipy.sparse import csr_array, diags_array
 
 from georisk.core.arrays import FloatArray, IntArray, divided
+from georisk.event_tree.breaches import breach_stations
 from georisk.event_tree.run import Tree
 from georisk.event_tree.segments import NONE
-from georisk.event_tree.system import PLACES, System
+from georisk.event_tree.system import System
 from georisk.flood.states.plans import Site
 from georisk.risk.refinement.design import Standing, no_floods, standing_of, unused_name
 from georisk.risk.refinement.pool_facts import PoolFacts
@@ -64,28 +65,38 @@ def _count_sites(weights: dict[Failure, float], sites: int) -> dict[Failure, int
     return {failure: count for failure, count in counts.items() if count}
 
 
-def _spread_sites(system: System, segment: int, count: int) -> list[Site]:
+def _leading_stations(facts: PoolFacts, states: IntArray, segment: int) -> pd.DataFrame:
+    """Where the leading breaches of some states lie, which are all in one segment."""
+    system, places = facts.tree.system, facts.breaches["place"][facts.leading_breach[states]]
+    return system.stations[segment].iloc[breach_stations(system, segment, places)]
+
+
+def _spread_sites(facts: PoolFacts, states: IntArray, segment: int, count: int) -> list[Site]:
     """One in each equal part of a segment: of its lowest quarter of ground, the nearest to its middle.
 
-    A state's breach keeps its depth when it is moved, and only low ground has room for the deep ones.
+    A state's breach keeps its depth when it is moved, and only low ground has room for the deep ones. If
+    most of the states breach where the crest is lowest, as erosion does, only that length counts.
     """
-    lengths, grounds = system.stations[segment][["length", "ground"]].to_numpy().T
+    stations = facts.tree.system.stations[segment]
+    in_sags = np.average(
+        _leading_stations(facts, states, segment)["is_sag"], weights=facts.tree.rates[states]
+    )
+    usable = np.flatnonzero(stations["is_sag"] | (in_sags < 0.5))
+    lengths, grounds = stations[["length", "ground"]].to_numpy()[usable].T
     along = count * (np.cumsum(lengths) - lengths / 2) / lengths.sum()
     sites = []
     for part in range(count):
         distances = np.abs(along - part - 0.5)
         is_within = distances <= max(0.5, distances.min())
         is_low = is_within & (grounds <= np.quantile(grounds[is_within], 0.25) + GROUND_SLACK)
-        sites.append(Site(segment, int(np.where(is_low, distances, np.inf).argmin())))
+        sites.append(Site(segment, int(usable[np.where(is_low, distances, np.inf).argmin()])))
     return sites
 
 
 def _fitting(facts: PoolFacts, states: IntArray, site: Site) -> IntArray:
     """Those of some states whose leading breach is no deeper than the ground at a site, or else least so."""
-    system = facts.tree.system
-    places = facts.breaches["place"][facts.leading_breach[states]]
-    grounds = system.grounds[site.segment, np.minimum(PLACES * places, PLACES - 1).astype(int)]
-    lowest = min(system.stations[site.segment]["ground"].iloc[site.station], grounds.max())
+    grounds = _leading_stations(facts, states, site.segment)["ground"].to_numpy()
+    lowest = min(facts.tree.system.stations[site.segment]["ground"].iloc[site.station], grounds.max())
     return states[grounds >= lowest - GROUND_SLACK]
 
 
@@ -177,7 +188,7 @@ class GeneratedDesign:
         placed = [
             (failure, site)
             for failure in sorted(counts, key=lambda failure: (reaches[failure.segment], failure))
-            for site in _spread_sites(tree.system, failure.segment, counts[failure])
+            for site in _spread_sites(facts, failures[failure], failure.segment, counts[failure])
         ]
         members = _members(facts, placed, spec.levels)
         states, names = [], []
@@ -201,7 +212,13 @@ class GeneratedDesign:
         """A flood has the rate of its class, scaled by any change that the tree makes in its mean loss."""
         facts = self.facts if tree is self.facts.tree else replace(self.facts, tree=tree)
         if not len(self.states):
-            return standing_of(facts, no_floods(facts), no_floods(facts), tree.events.breached)
+            return standing_of(
+                facts,
+                no_floods(facts),
+                no_floods(facts),
+                tree.events.breached,
+                self.facts.losses[self.states],
+            )
         can_happen = self.facts.can_happen_in(tree, self.states)
         members = csr_array(diags_array(can_happen.astype(float)) @ _members(facts, self.placed, self.levels))
         members.eliminate_zeros()
@@ -214,4 +231,4 @@ class GeneratedDesign:
         weights.data *= correction * np.where(
             mean_losses > 0, divided(facts.loss[members.indices], mean_losses), 1
         )
-        return standing_of(facts, members, weights, tree.events.breached)
+        return standing_of(facts, members, weights, tree.events.breached, self.facts.losses[self.states])

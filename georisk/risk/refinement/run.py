@@ -7,12 +7,11 @@ from itertools import groupby
 
 import numpy as np
 
-from georisk.core.arrays import FloatArray, IntArray
+from georisk.core.arrays import BoolArray, FloatArray
 from georisk.core.notes import quoted
 from georisk.core.workers import Workers
 from georisk.event_tree.floods import PoolFloods
 from georisk.event_tree.run import StatePlan, find_states
-from georisk.event_tree.segments import NONE
 from georisk.event_tree.timed.timeline import build_timeline
 from georisk.flood.events import Event
 from georisk.flood.model import Model
@@ -31,6 +30,7 @@ from georisk.risk.storm_events import StormEvents
 from georisk.risk.storm_samples import TreeKey
 
 MOST_LEFT_OUT = 0.02  # of a measure's risk, beyond what the floods leave out of the study's own
+MOST_MISPLACED = 0.1  # likewise, of the risk that they put in the wrong subbasins
 
 
 class Refinement:
@@ -62,12 +62,20 @@ class Refinement:
         has_same_works = all(map(np.array_equal, storms.tree.system.works, self._tree.system.works))
         if model.hazard is not self._model.hazard or not has_same_works:
             return None
+        # A gate before only some of the reaches makes floods that the study itself never has.
+        reaches = self._tree.system.outer_segments["reach"]
+        if not all(behind[reaches].all() for behind, _ in model.inputs.barriers):
+            return None
         weighed = self.weigh(storms)
-        return weighed if weighed.standings[TreeKey()].left_out <= self._left_out + MOST_LEFT_OUT else None
+        standing = weighed.standings[TreeKey()]
+        is_whole = standing.left_out <= self._standing.left_out + MOST_LEFT_OUT
+        return (
+            weighed if is_whole and standing.misplaced <= self._standing.misplaced + MOST_MISPLACED else None
+        )
 
     @cached_property
-    def _left_out(self) -> float:
-        return self.design.stand_for(self._tree).left_out
+    def _standing(self) -> Standing:
+        return self.design.stand_for(self._tree)
 
     def weigh(self, storms: StormEvents) -> "Weighed":
         return Weighed(
@@ -140,38 +148,38 @@ class Refinement:
             description += "It was generated as a typical flood of those that it stands for."
         else:
             description += f"It is the storms' {self.design.names[flood]}, and counts among them."
-        kind = (
-            "breach"
-            if reaches
-            else "overtopping"
-            if solved.flood.depth is not solved.rain_depth
-            else "inflow"
-        )
+        is_topped = solved.plan is not None and solved.plan.simulation.overtopping
+        kind = "breach" if reaches else "overtopping" if is_topped else "inflow"
         evacuation = self._model.inputs.evacuation_in(storms.causes[storm])
         return Event(name, name, description, kind, rate, evacuation, solved.flood, solved.rain_depth)
 
-    def _failed(self, states: IntArray) -> np.ndarray:
-        system, breaches = self._tree.system, self.design.facts.breaches
-        breaches = breaches[np.isin(breaches["event"], states) & (breaches["segment"] < len(system.outer))]
-        distinct, rows = np.unique(states, return_inverse=True)
-        failed = np.zeros((len(distinct), system.basin.max() + 2), bool)
-        basins = system.basin[system.works.segments["subbasin"][breaches["segment"]]]
-        for column in (basins, NONE):
-            failed[np.searchsorted(distinct, breaches["event"]), column] = True
-        return failed[rows]
+    def _breached(self) -> BoolArray:
+        """[flood, segment]."""
+        breaches, breached = self.design.facts.breaches, np.zeros(self._let_in.shape, bool)
+        for flood, state in enumerate(self.design.states):
+            breached[flood, breaches["segment"][breaches["event"] == state]] = True
+        return breached
+
+    def _failed(self, breached: BoolArray) -> BoolArray:
+        system = self._tree.system
+        basins = np.equal.outer(system.basin[system.outer_segments["subbasin"]], np.unique(system.basin))
+        failed = breached[:, : len(system.outer)] @ basins
+        return np.column_stack([failed, failed.any(axis=1)])
 
     def chosen(self) -> ChosenStates:
         design, tree, floods = self.design, self._tree, range(len(self.design.states))
         pools = PoolFloods._make(values[design.states] for values in tree.events.floods)
+        breached = self._breached()
         return ChosenStates(
             names=design.names,
             storms=[tree.system.storms.names[self._storm_of(flood)] for flood in floods],
             causes=design.facts.causes[design.states],
             pools=pools,
             flooded=pools.stages > tree.system.pools.floors + tree.routing.flooded_depth,
-            failed=self._failed(design.states),
+            failed=self._failed(breached),
             breaches=["; ".join(self._breached_reaches(flood)) for flood in floods],
             let_in=self._let_in,
+            breached=breached,
             others=design.others,
         )
 

@@ -80,7 +80,9 @@ class SampledDesign:
         """A flood's rate is Σ rate × size over its stratum, divided by its own size, and then calibrated."""
         facts = self.facts if tree is self.facts.tree else replace(self.facts, tree=tree)
         if not len(self.states):
-            return standing_of(facts, no_floods(facts), no_floods(facts), facts.has_water)
+            return standing_of(
+                facts, no_floods(facts), no_floods(facts), facts.has_water, self.facts.losses[self.states]
+            )
         sizes = self.importance.sizes(facts)
         floods = self.flood_of_stratum[strata_of(self.importance.traits(facts, sizes), self.splits)]
         states = np.flatnonzero(self._is_represented(facts, floods))
@@ -96,4 +98,10 @@ class SampledDesign:
 
         shape = len(self.states), len(tree.rates)
         members = csr_array((np.ones(len(states)), (floods, states)), shape)
-        return standing_of(facts, members, csr_array((weights, (floods, states)), shape), facts.has_water)
+        return standing_of(
+            facts,
+            members,
+            csr_array((weights, (floods, states)), shape),
+            facts.has_water,
+            self.facts.losses[self.states],
+        )
