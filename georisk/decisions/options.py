@@ -1,5 +1,6 @@
 """All that a study decides on: its measures against the study as it stands, its budget and its resilience."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -19,6 +20,7 @@ from georisk.flood.model import Model
 from georisk.inputs.model import Inputs
 from georisk.inputs.storms import StormSet
 from georisk.risk.assessment import Assessment
+from georisk.risk.refinement.checks import FAR_OFF
 from georisk.risk.sampling import Draws, Sample
 from georisk.risk.totals import Risk
 from georisk.risk.uncertainty import Spread
@@ -102,9 +104,12 @@ def _warn_of_harm(option: Option, base: Assessment, changed: Assessment) -> None
     """A defense that keeps one flood out can hold another in."""
     before, after = base.total.subbasins, changed.total.subbasins
     worse = np.zeros(len(before), bool)
+    # Generated scenarios state no error, and other typical floods can differ by this much.
+    is_generated = base.storms and base.storms.refined and not base.storms.in_2d
+    noticed = FAR_OFF if is_generated else NOTICED
     for name in {"expected_fatalities", "expected_damage"} & set(before) & set(after):
         errors = [own.storms.totals.get(f"{name}_error", 0) for own in (base, changed) if own.storms]
-        worse |= after[name] - before[name] > NOTICED * before[name] + 1e-4 * before[name].sum() + sum(errors)
+        worse |= after[name] - before[name] > noticed * before[name] + 1e-4 * before[name].sum() + sum(errors)
     if worse.any() and any(
         part.given("raise_by", "raise_to", "failure_factor", "protection_level", "gate")
         for part in option.parts
@@ -124,7 +129,7 @@ def _warn_of_noise(option: Option, base: Assessment, changed: Assessment) -> Non
         return
     for name in ("expected_fatalities", "expected_damage"):
         gain = abs(base.total.totals.get(name, 0) - changed.total.totals.get(name, 0))
-        error = np.hypot(*(own.totals.get(f"{name}_error", 0) for own in (base.storms, changed.storms)))
+        error = math.hypot(*(own.totals.get(f"{name}_error", 0) for own in (base.storms, changed.storms)))
         if 0 < gain < 2 * error:
             keys = "hazard.samples and hazard.floods" if base.storms.in_2d else "hazard.samples"
             base.catalog.inputs.files.notes.warn(
