@@ -17,6 +17,7 @@ from benchmarks.forms import numbers
 from benchmarks.studies import assessed
 from benchmarks.surge import write_coast
 from georisk.consequences.mortality import Mortality
+from georisk.risk.mortality_classes import CLASSES
 
 FAILING = (0.185 * 0.1 + 0.63 * 0.3 + 0.185 * 0.9) * PEAKS / 3  # the sea wall, in each of the town's storms
 PLAN = {"deficit": ["80 mb"], "speed": [6], "offset": ["-30 km"], "heading": [0]}
@@ -120,7 +121,8 @@ def test_the_scatter_of_hollands_b_counts_once(tmp_path, holland_b, scatter):
 def test_a_fourth_mortality_zone_keeps_its_own_deaths_in_every_sample(tmp_path, monkeypatch):
     """Water over 2 m deep kills 40 % here, whatever the sampled mean of the other zones."""
     published = Mortality.at
-    monkeypatch.setattr("georisk.risk.mapped_events.ZONES", range(4))
+    monkeypatch.setattr("georisk.risk.mortality_classes.ZONES", range(4))
+    monkeypatch.setattr("georisk.risk.mapped_events.CLASSES", (4, CLASSES[1]))
     monkeypatch.setattr(Mortality, "zones", lambda self, depth, *_: np.where(depth > 2, 3, 0))
     monkeypatch.setattr(
         Mortality, "at", lambda self, depth, zones=0: np.where(zones == 3, 0.4, published(self, depth))

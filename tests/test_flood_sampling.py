@@ -76,9 +76,6 @@ def test_a_tenth_of_the_states_gives_the_total_within_its_error(tmp_path, monkey
         )
         tenth = assess(states // 10).whole("fatalities")
         within.append(abs(tenth["in_2d"] - truth) <= 2 * tenth["standard_error"] < 0.1 * truth)
-        print(
-            seed, states, (tenth["in_2d"] - truth) / tenth["standard_error"], tenth["standard_error"] / truth
-        )
     assert sum(within) >= 17
 
 
