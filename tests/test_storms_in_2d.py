@@ -396,6 +396,25 @@ def test_erosion_breaches_a_levee_where_the_water_tops_it(tmp_path, way):
     assert deaths(assessment) == pytest.approx(10 * katrina(3), rel=0.05)
 
 
+@pytest.mark.parametrize("routing", ["ipet", "timed"])
+def test_a_rivers_generated_breach_does_not_stand_for_a_lakes(tmp_path, routing):
+    """The reach with no site adjoins the river's, but the lake loads it as it does the far one."""
+    polders = flat_polder(TWO_METRES, 6)
+    polders.layers["reaches"] = [
+        {"id": "river", "crest": 6, "shape": line((0, 0), (0, 500))},
+        {"id": "near", "crest": 6, "shape": line((0, 500), (0, 1000))},
+        {"id": "far", "crest": 6, "shape": line((1000, 0), (1000, 1000))},
+    ]
+    polders.curves = {"river": fails_at(3), "near": fails_at(0.4), "far": fails_at(0.5)}
+    polders.storms = {
+        reach: Storm(rate, {reach: [(0, 0), (1, level), (24, level), (25, 0)]})
+        for reach, rate, level in (("river", 0.002, 4), ("near", 0.004, 1), ("far", 0.01, 1))
+    }
+    polders.tables = {"generate": {"sites": 2, "levels": 1}}
+    assessment = assessed(polders.write(tmp_path, routing=routing, samples=1000), 1, publish=False)
+    assert deaths(assessment) == pytest.approx(2 * katrina(4) + 14 * katrina(1), rel=0.03)
+
+
 def test_a_benefit_within_the_sampling_error_is_warned_of(tmp_path):
     polders = two_rings(0.5, 0.2)
     polders.tables["measures"] = named(slight={"failure_factor": 0.99}, large={"failure_factor": 0.1})

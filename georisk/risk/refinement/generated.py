@@ -12,7 +12,6 @@ from georisk.core.arrays import FloatArray, IntArray, divided
 from georisk.event_tree.breaches import breach_stations
 from georisk.event_tree.run import Tree
 from georisk.event_tree.segments import NONE
-from georisk.event_tree.system import System
 from georisk.flood.states.plans import Site
 from georisk.risk.refinement.design import Standing, no_floods, standing_of, unused_name
 from georisk.risk.refinement.pool_facts import PoolFacts
@@ -20,6 +19,7 @@ from georisk.study.schema import GenerateSpec
 
 BY_WATER = 0.25  # of the sites follow the water that each cluster takes in, and the others the loss
 GROUND_SLACK = 0.05  # m between two heights of the ground behind a breach that count as equal
+MISFIT = 0.1  # of their mean loss, by which states may miss a site's floods and still be like them
 
 
 class Failure(NamedTuple):
@@ -100,17 +100,34 @@ def _fitting(facts: PoolFacts, states: IntArray, site: Site) -> IntArray:
     return states[grounds >= lowest - GROUND_SLACK]
 
 
-def _stand_ins(failure: Failure, sites: list[tuple[Failure, Site]], system: System) -> list[int]:
-    """Its own sites, or else the nearest at which the same clusters fail, in its own subbasin if it can."""
+def _misfit(facts: PoolFacts, states: IntArray, site_losses: FloatArray) -> float:
+    """The mean gap between the loss of some states and the nearest of a site's, over their mean loss."""
+    if not len(site_losses):
+        return np.inf
+    rates, losses, ordered = facts.tree.rates[states], facts.loss[states], np.sort(site_losses)
+    nearest = ordered[np.searchsorted((ordered[1:] + ordered[:-1]) / 2, losses)]
+    return float(divided(rates @ np.abs(nearest - losses), rates @ losses))
+
+
+def _stand_ins(
+    facts: PoolFacts, failure: Failure, failures: dict[Failure, IntArray], sites: list[tuple[Failure, Site]]
+) -> list[int]:
+    """Its own sites, or else the nearest with floods like its own, in its own subbasin if it can.
+
+    The same clusters must fail there. Nearness alone would let a river's breach stand for a lake's.
+    """
     if own := [number for number, (other, _) in enumerate(sites) if other == failure]:
         return own
+    system = facts.tree.system
     subbasins = system.works.segments["subbasin"]
     points = system.stations[failure.segment][["x", "y"]].to_numpy()
 
-    def distance(number: int) -> tuple[bool, float]:
-        site = sites[number][1]
+    def distance(number: int) -> tuple[float, bool, float]:
+        other, site = sites[number]
+        misfit = _misfit(facts, failures[failure], facts.loss[failures.get(other, np.zeros(0, int))])
         place = system.stations[site.segment][["x", "y"]].to_numpy()[site.station]
-        return subbasins[site.segment] != subbasins[failure.segment], np.hypot(*(points - place).T).min()
+        is_elsewhere = subbasins[site.segment] != subbasins[failure.segment]
+        return max(misfit, MISFIT), is_elsewhere, np.hypot(*(points - place).T).min()
 
     alike = [number for number, (other, _) in enumerate(sites) if other.clusters == failure.clusters]
     return sorted(alike, key=distance)[:1]
@@ -136,7 +153,7 @@ def _members(facts: PoolFacts, sites: list[tuple[Failure, Site]], levels: int) -
     rates, shares = facts.tree.rates, [dict[Failure, float]() for _ in sites]
     failures, water = _failures(facts), facts.outside_water.sum(axis=1)
     for failure in failures:
-        stand_ins = _stand_ins(failure, sites, facts.tree.system)
+        stand_ins = _stand_ins(facts, failure, failures, sites)
         for number in stand_ins:
             shares[number][failure] = 1 / len(stand_ins)
     parts = [(np.zeros(0), np.zeros(0, int), np.zeros(0, int))]
