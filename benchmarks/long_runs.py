@@ -13,10 +13,7 @@ import time
 from pathlib import Path
 
 import geopandas
-import numpy as np
 
-import georisk
-from benchmarks.published import rmse
 from benchmarks.studies import DATA, REPOSITORY
 
 STUDY = REPOSITORY / "gis_data" / "new_orleans"
@@ -71,24 +68,9 @@ def timed(*arguments: object) -> tuple[float, float]:
     return time.perf_counter() - start, usage.ru_maxrss / 1024
 
 
-def subgrid_error(scratch: Path) -> None:
-    """Of four breaches, against the DEM's own cells."""
-    both = []
-    for cell in (80, 20):
-        study = write(scratch / f"{cell} m", generating(4))
-        study.write_text(study.read_text().replace("cell_size = 80", f"cell_size = {cell}"))
-        both.append(georisk.run(georisk.load_study(study, DATA / "new_orleans")))
-    for name in both[0].summary["scenarios"]:
-        error = rmse(*(np.nan_to_num(own.raster("depth", scenario=name)) for own in both))
-        deaths = [round(own.summary["scenarios"][name]["fatalities"], 1) for own in both]
-        print(f"{name}: RMSE {100 * error:.1f} cm; fatalities {deaths}")
-
-
 def main() -> None:
     data = "--data", DATA / "new_orleans"
     with tempfile.TemporaryDirectory() as scratch:
-        if "--reference" in sys.argv:
-            return subgrid_error(Path(scratch))
         print(f"--help: {statistics.median(timed('--help')[0] for _ in range(9)):.2f} s")
         for breaches in (10, 100):
             study = write(Path(scratch) / str(breaches), generating(breaches))
