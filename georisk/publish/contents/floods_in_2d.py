@@ -18,7 +18,8 @@ def _draw_floods(floods: pd.DataFrame, column: str, units: Units) -> Figure:
     figure, (axes,) = new_chart(height=3.8)
     losses = units.convert(floods[[f"pool_{column}", column]])
     largest = 1.5 * losses.max().max()
-    smallest = max(losses.min().min() / 1.5, largest / 10**DECADES)
+    # Any two decades hold two labelled ticks.
+    smallest = max(min(losses.min().min() / 1.5, largest / 100), largest / 10**DECADES)
     axes.plot(
         [smallest, largest], [smallest, largest], color="#888888", linewidth=0.8, label="The same in both"
     )
