@@ -19,7 +19,7 @@ from georisk.study.schema import GenerateSpec
 
 BY_WATER = 0.25  # of the sites follow the water that each cluster takes in, and the others the loss
 GROUND_SLACK = 0.05  # m between two heights of the ground behind a breach that count as equal
-MISFIT = 0.1  # of their mean loss, by which states may miss a site's floods and still be like them
+MISFIT = 0.1  # A site whose floods miss a failure's losses by less than this share counts as like it.
 
 
 class Failure(NamedTuple):
