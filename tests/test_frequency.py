@@ -9,6 +9,7 @@ from towns import write_town
 import georisk
 from benchmarks.studies import DATA
 from benchmarks.surge import hazard_of
+from georisk.hazard.annual_maxima import annual_maxima
 from georisk.hazard.frequency import (
     Classes,
     fit_maxima,
@@ -17,7 +18,6 @@ from georisk.hazard.frequency import (
     gumbel_depths,
     variate,
 )
-from georisk.hazard.gauges import annual_maxima
 from georisk.hazard.rivers import total_probability
 from georisk.inputs.files import Files
 from georisk.inputs.gauges import read_record, read_shape
