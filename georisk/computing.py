@@ -16,6 +16,7 @@ from georisk.flood.model import Model, plan_scenarios
 from georisk.flood.plan import Plan
 from georisk.flood.surge import run_surges
 from georisk.hazard.causes import Hazard, run_hazard
+from georisk.hazard.families import find_families
 from georisk.hazard.storm_sets import behind_barriers
 from georisk.inputs.model import Inputs, Scenario
 from georisk.risk.assessment import Assessment, Assessor
@@ -128,12 +129,14 @@ class Computer:
         only: list[Scenario] | None = None,
         each: Callable[[Outcome], object] | None = None,
         label: str = "",
+        is_measure: bool = False,
     ) -> tuple[Assessment, dict[str, Plan]]:
         """Every source's events, or those of `only` some scenarios.
 
-        `each` sees every mapped flood as it ends. Without it, those that have no probability are not needed.
+        `each` sees every mapped flood as it ends. Without it, those that do not count are not needed.
         """
-        inputs, assessor, plans = model.inputs, Assessor(model.inputs), {}
+        inputs, plans = model.inputs, {}
+        assessor = Assessor(inputs, find_families(inputs, only))
 
         def report(name: str, share: float) -> None:
             self.report(label or name, share)
@@ -146,7 +149,9 @@ class Computer:
                 each(outcome)
 
         named = [
-            s for s in (inputs.scenarios if only is None else only) if each or s.spec.probability is not None
+            scenario
+            for scenario in (inputs.scenarios if only is None else only)
+            if each or scenario.spec.given("probability", "return_period")
         ]
         in_2d = self._add_storms(model, assessor, report, each is not None) if only is None else []
         inputs.files.notes.raise_problems()
@@ -154,6 +159,8 @@ class Computer:
             for warning in event.flood.warnings:
                 inputs.files.notes.warn(warning)
             add(event, NAMED, model.plans.get(event.name))
+        if not is_measure:
+            assessor.warn_of_nesting()
         for weighed in in_2d:
             self._add_refined(weighed, assessor, report, add if each else None)
         return assessor.finish(), plans
@@ -182,7 +189,7 @@ class Computer:
 
     def decide(self, choices: Choices, model: Model, base: Assessment) -> Decisions:
         calculations = Calculations(
-            assess=lambda name, changed: self.assess(changed, label=name)[0],
+            assess=lambda name, changed: self.assess(changed, label=name, is_measure=True)[0],
             spread=self._spread,
             storms=lambda changed: self._hazard_of(changed, self.report).storms,
             scenario_losses=self._scenario_losses,

@@ -181,7 +181,7 @@ def run(
     model, only, folders = _own_model(study), _choose(study, scenarios), file_names(study.scenario_names)
     inputs = model.inputs
     skipped = [name for name in study.scenario_names if only and name not in {own.spec.name for own in only}]
-    uncounted = [own.name for own in inputs.spec.scenarios if own.name in skipped and own.probability]
+    uncounted = [own.name for own in inputs.spec.scenarios if own.name in skipped and own.is_counted]
     if left_out := [quoted(uncounted)] * bool(uncounted) + ["the storms"] * bool(only and model.hazard):
         inputs.files.notes.warn(
             f"Only some scenarios were run, so the risk leaves out {' and '.join(left_out)}."

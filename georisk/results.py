@@ -22,7 +22,19 @@ from georisk.publish.wording import Units
 _OVERVIEW = {
     "scenarios": (
         "scenario",
-        ["probability", "flooded_area_km2", "max_depth_m", "people_exposed", "fatalities", "damage"],
+        [
+            "probability",
+            "return_period",
+            "flooded_area_km2",
+            "max_depth_m",
+            "people_exposed",
+            "fatalities",
+            "damage",
+        ],
+    ),
+    "families": (
+        "family",
+        ["flood_probability", "expected_fatalities", "expected_damage", "share_of_damage_in_rare_tail"],
     ),
     "reaches": ("reach", ["rank", "failure_frequency", "share_of_risk", "share_removed"]),
     "measures": (

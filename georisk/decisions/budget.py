@@ -20,6 +20,7 @@ from georisk.event_tree.ranking import reach_gains, spared_losses
 from georisk.event_tree.run import StatePlan
 from georisk.event_tree.system import System
 from georisk.flood.model import Model
+from georisk.hazard.families import scenario_rates
 from georisk.inputs.model import Inputs, Scenario
 from georisk.risk.assessment import Assessment
 from georisk.risk.storm_events import StormEvents, pool_loss
@@ -150,7 +151,8 @@ def _scenario_gains(
     Also the rows of the reaches that any of them breaches.
     """
     rows = {name: row for row, name in enumerate(model.inputs.reaches["id"])}
-    scenarios = [scenario for scenario in model.inputs.scenarios if scenario.spec.probability]
+    rates = scenario_rates(model.inputs)
+    scenarios = [scenario for scenario in model.inputs.scenarios if scenario.spec.name in rates]
     breaches = [
         {name: rows[reach] for name, reach in breach_reaches(model, own).items()} for own in scenarios
     ]
@@ -163,7 +165,7 @@ def _scenario_gains(
             loss = losses_of(model, remainder)[objective] if remainder else 0.0
         else:
             loss = assessment.scenarios.set_index("scenario")[objective][scenario.spec.name]
-        return (scenario.spec.probability or 0) * loss
+        return rates[scenario.spec.name] * loss
 
     def gains(upgraded: frozenset[int]) -> FloatArray:
         found = np.zeros(len(rows))

@@ -22,11 +22,11 @@ from georisk.defenses.walls import with_their_copies
 from georisk.event_tree.failure import compute_failures
 from georisk.flood.model import Model, build_model
 from georisk.hazard.causes import plan_hazard
+from georisk.hazard.families import find_families
 from georisk.hazard.storm_sets import behind_barriers
 from georisk.inputs.model import Inputs, Scenario, Simulation
 from georisk.inputs.storms import StormSet
 from georisk.study.decisions import GateSpec, MeasureSpec
-from georisk.study.distributions import scaled
 
 _OF_DEFENSES = ("raise_by", "raise_to", "failure_factor", "pumps", "gate", "basins")
 
@@ -41,12 +41,7 @@ def _with_keys(scenario: Scenario, **changes: Any) -> Scenario:
 
 
 def _rarer(inputs: Inputs, names: Collection[str], factor: float) -> Inputs:
-    scenarios = [
-        _with_keys(scenario, probability=scaled(scenario.spec.probability, factor))
-        if scenario.given_name in names and scenario.spec.probability
-        else scenario
-        for scenario in inputs.scenarios
-    ]
+    scenarios = [own.rarer(factor) if own.given_name in names else own for own in inputs.scenarios]
     return replace(inputs, scenarios=scenarios)
 
 
@@ -146,12 +141,16 @@ def _with_defenses(model: Model, parts: list[MeasureSpec]) -> Model:
 
 
 def _with_protection(model: Model, measure: MeasureSpec, storms_of: Callable[[Model], StormSet]) -> Model:
-    """Failures become rarer alike, until together they are as rare as the level."""
+    """Failures become rarer alike, until together they are as rare as the level.
+
+    A family of floods becomes rarer by losing its commoner floods, as it does behind a levee.
+    """
     inputs, level = model.inputs, measure.protection_level or 0.0
     names = measure.scenarios or [scenario.given_name for scenario in inputs.scenarios]
-    named = sum(
-        scenario.spec.probability or 0 for scenario in inputs.scenarios if scenario.given_name in names
-    )
+    separate = [own for own in inputs.scenarios if own.given_name in names and own.spec.probability]
+    families = [own for own in find_families(inputs) if any(point.name in names for point in own.points)]
+    named = sum(scenario.spec.probability or 0 for scenario in separate)
+    named += sum(family.commonest for family in families)
     system = None
     if model.system and not measure.scenarios:
         system = model.system.under(behind_barriers(storms_of(model), inputs.barriers))
@@ -164,10 +163,11 @@ def _with_protection(model: Model, measure: MeasureSpec, storms_of: Callable[[Mo
 
     if excess(1) <= 0:
         return model
-    factor = brentq(excess, 0, 1, xtol=1e-12, rtol=1e-4)
-    return _rebuilt(
-        replace(model, inputs=_rarer(_stronger(inputs, factor) if system else inputs, names, factor))
-    )
+    factor = brentq(excess, 0, 1, xtol=1e-12, rtol=1e-4) if system else level / named
+    held_back = {family.spec.name: family.protected(factor).held_back for family in families}
+    inputs = replace(inputs, held_back=inputs.held_back | held_back)
+    inputs = _rarer(inputs, [scenario.given_name for scenario in separate], factor)
+    return _rebuilt(replace(model, inputs=_stronger(inputs, factor) if system else inputs))
 
 
 def _with_homes(

@@ -39,7 +39,7 @@ def _parts(name: str, known: dict[str, MeasureSpec], within: tuple[str, ...] = (
 
 def _check(measure: MeasureSpec, inputs: Inputs) -> None:
     spec, gate = inputs.spec, measure.gate
-    counted = [scenario.name for scenario in spec.scenarios if scenario.probability]
+    counted = [scenario.name for scenario in spec.scenarios if scenario.is_counted]
     names: dict[str, tuple[Iterable[str], Iterable[str]]] = {
         "measure": (measure.combines, [other.name for other in spec.measures]),
         "reach": ([*measure.reaches, *(gate.reaches if gate else [])], inputs.reaches["id"]),

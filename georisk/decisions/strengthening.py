@@ -9,7 +9,6 @@ from georisk.defenses.barriers import LONGEST_JOINT
 from georisk.defenses.walls import Wall, with_their_copies
 from georisk.flood.model import Model
 from georisk.inputs.model import Scenario, Simulation
-from georisk.study.distributions import scaled
 
 
 def _partners(names: Collection[str], walls: list[Wall]) -> list[str]:
@@ -66,7 +65,7 @@ def without_breaches(scenario: Scenario, names: Collection[str]) -> Scenario | N
         return None
     suffix = f", without {' and '.join(sorted(names))}"
     spec = scenario.spec.model_copy(update={"name": scenario.spec.name + suffix})
-    return Scenario(spec, scenario.label + suffix, water, scenario.given_name)
+    return Scenario(spec, scenario.label + suffix, water, scenario.given_name, scenario.share)
 
 
 def strengthened_scenarios(model: Model, factors: Mapping[str, float]) -> list[Scenario]:
@@ -77,8 +76,7 @@ def strengthened_scenarios(model: Model, factors: Mapping[str, float]) -> list[S
     scenarios = []
     for scenario in model.inputs.scenarios:
         by_breach = {name: factors.get(reach, 1.0) for name, reach in breach_reaches(model, scenario).items()}
-        probability = scenario.spec.probability
-        if not probability or min(by_breach.values(), default=1) == 1:
+        if not scenario.spec.is_counted or min(by_breach.values(), default=1) == 1:
             scenarios.append(scenario)
             continue
         limits = sorted({*by_breach.values(), 1.0})
@@ -87,6 +85,5 @@ def strengthened_scenarios(model: Model, factors: Mapping[str, float]) -> list[S
                 scenario, [name for name, factor in by_breach.items() if factor < high]
             )
             if remainder:
-                spec = remainder.spec.model_copy(update={"probability": scaled(probability, high - low)})
-                scenarios.append(replace(remainder, spec=spec))
+                scenarios.append(remainder.rarer(high - low))
     return scenarios

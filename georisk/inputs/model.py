@@ -1,7 +1,7 @@
 """A study's inputs as the rest of georisk sees them: SI, on one grid, with NaN for missing."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -19,6 +19,7 @@ from georisk.inputs.fragility import Curve
 from georisk.inputs.lidar import Lidar
 from georisk.inputs.storms import StormSet
 from georisk.study.consequences import Evacuation
+from georisk.study.distributions import scaled
 from georisk.study.schema import ScenarioSpec, StudySpec
 
 # A raster that is read when it is needed, so that memory does not grow with the number of scenarios.
@@ -127,11 +128,19 @@ class Scenario:
     label: str  # how a message names it
     water: Simulation | Pool | Imported
     origin: str | None = None  # the scenario that a measure made this one from
+    share: float = 1.0  # of the floods of its return period, that a measure leaves like this one
 
     @property
     def given_name(self) -> str:
         """By which the study file knows it."""
         return self.origin or self.spec.name
+
+    def rarer(self, factor: float) -> "Scenario":
+        """The same flood, `factor` times as often."""
+        if not self.spec.probability:
+            return replace(self, share=factor * self.share)
+        probability = scaled(self.spec.probability, factor)
+        return replace(self, spec=self.spec.model_copy(update={"probability": probability}))
 
 
 class Footprints(NamedTuple):
@@ -182,6 +191,8 @@ class Inputs:
     barriers: list[tuple[BoolArray, float]] = field(
         default_factory=list
     )  # the reaches behind, and the chance of failing
+    # By family of floods, the chance a year above which a measure holds them back:
+    held_back: dict[str, float] = field(default_factory=dict)
 
     def evacuation_in(self, cause: str) -> Evacuation:
         return self.evacuations.get(cause, self.spec.life.default_evacuation)

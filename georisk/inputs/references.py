@@ -44,7 +44,18 @@ class _Respeller:
     def _spelt(self, names: Iterable[str], noun: str) -> list[str]:
         if noun in self.ids:
             return respelt(names, self.ids[noun])
-        return [resolved(name, self.names[noun]) for name in names]
+        spelt = [resolved(name, self.names[noun]) for name in names]
+        if noun == "scenario":
+            return [member for name in spelt for member in self._scenarios_of(name)]
+        return spelt
+
+    def _scenarios_of(self, name: str) -> list[str]:
+        """A family's name stands for all of its scenarios."""
+        if name not in self.names["scenario"]:
+            for family, members in self.spec.family_members:
+                if spelling_key(family.name) == spelling_key(name):
+                    return [member.name for member in members]
+        return [name]
 
     def _rekeyed(self, given: Mapping[str, Any], names: list[str], place: str) -> dict[str, Any]:
         respelt_values = dict(zip(names, given.values(), strict=True))

@@ -14,6 +14,7 @@ from georisk.publish.contents.comparison import tell_comparison
 from georisk.publish.contents.crests import add_crests, tell_crests
 from georisk.publish.contents.damage import add_damage, tell_damage
 from georisk.publish.contents.decisions import tell_decisions
+from georisk.publish.contents.families import family_table, tell_families
 from georisk.publish.contents.findings import tell_basis, tell_findings
 from georisk.publish.contents.hazard import add_hazard, tell_hazard
 from georisk.publish.contents.risk import add_risk, tell_criteria, tell_risk
@@ -61,12 +62,14 @@ def finish_publication(
     add_system(publication, inputs, defenses.profiles, plans, assessment)
     add_crests(publication, defenses.profiles)
     add_scenario_tables(publication, published, assessment)
+    publication.add_table("families", family_table(assessment))
     add_risk(publication, assessment)
     add_damage(publication, assessment, inputs)
     with house_style():
         tell_findings(publication, inputs, assessment)
         tell_risk(publication, assessment)
         tell_damage(publication, assessment, inputs)
+        tell_families(publication, assessment)
         if decisions:
             tell_decisions(publication, decisions, inputs)
         if storms:

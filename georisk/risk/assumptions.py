@@ -11,6 +11,11 @@ _MORTALITY = {
     "katrina": "Mortality follows the functions fitted to Hurricane Katrina (Miller et al. 2015).",
     "jonkman": "Mortality follows the Dutch functions (Jonkman et al. 2008).",
 }
+_RARE_TAILS = {
+    "level": "the rarest flood's loss holds",
+    "extrapolated": "the loss goes on rising with the log of the return period, even past the value at risk",
+    "none": "nothing is counted",
+}
 
 
 def _of_the_solver(inputs: Inputs, simulations: list[Simulation]) -> None:
@@ -131,11 +136,11 @@ def _of_the_storms(inputs: Inputs, hazard: HazardSpec, system: System) -> None:
         notes.assume(
             "In the total risk, the generated scenarios stand for the states in which the outer line fails."
         )
-    if counted := [scenario.name for scenario in spec.scenarios if scenario.probability]:
+    if counted := [scenario.name for scenario in spec.scenarios if scenario.is_counted]:
         notes.warn(
             f"The risk adds the scenario {quoted(counted)} to the storms. If the storm set already holds "
             "such floods, they "
-            "are counted twice: remove their probability."
+            "are counted twice: remove their probability or return_period."
         )
 
 
@@ -168,6 +173,32 @@ def _of_damage_and_uncertainty(inputs: Inputs) -> None:
         notes.warn(
             "Some values are distributions, but only their means are used. Add [uncertainty] to sample them."
         )
+
+
+def _of_the_families(inputs: Inputs) -> None:
+    notes, families = inputs.files.notes, inputs.spec.family_members
+    for family, members in families:
+        first, last = members[0].return_period, members[-1].return_period
+        common = f"Floods commoner than once in {first:,g} years add nothing."
+        if family.losses_begin:
+            common = f"The loss starts from 0 at a return period of {family.losses_begin:,g} years."
+        notes.assume(
+            f'In the family "{family.name}", losses follow a straight line in the chance a year from each '
+            f"flood to the next. {common} Beyond {last:,g} years, {_RARE_TAILS[family.rare_tail]}. A place "
+            "floods as often as the commonest flood that wets it."
+        )
+        if len(members) == 1:
+            notes.warn(
+                f'The family "{family.name}" has one flood, "{members[0].name}", which says little of the '
+                "loss a year. Add commoner and rarer floods, or check the spelling of its family."
+            )
+        if inputs.spec.uncertainty and not family.years:
+            notes.assume(
+                f'The return periods of the family "{family.name}" are taken as known. To vary them, give '
+                "the years of record behind them under [[families]]."
+            )
+    if len(families) > 1:
+        notes.assume("The families of floods are independent and never strike together, so their losses add.")
 
 
 def state_assumptions(inputs: Inputs, system: System | None) -> None:
@@ -226,10 +257,11 @@ def state_assumptions(inputs: Inputs, system: System | None) -> None:
             "People are spread evenly over the land of their polygon or cell. Land is wherever the DEM "
             "has a height."
         )
+    _of_the_families(inputs)
     if total := sum(scenario.probability or 0 for scenario in spec.scenarios):
         notes.assume(
-            "Scenarios are separate events, so their probabilities add. Nested return periods would be "
-            "counted twice."
+            "Scenarios with a probability are separate events, so their probabilities add. Nested floods "
+            "would be counted twice, and need a return_period instead."
         )
         if total > 1:
             notes.warn(

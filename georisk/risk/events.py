@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 import pandas as pd
 
-from georisk.core.arrays import FloatArray, IntArray
+from georisk.core.arrays import BoolArray, FloatArray, IntArray
 from georisk.risk.sampling import Sample
 
 NAMED, STORMS, GENERATED, RIVERS = "scenarios", "storms", "generated", "rivers"  # the sources of events
@@ -24,6 +24,7 @@ class EventLosses(NamedTuple):
     damage: FloatArray | None
     flooding: Flooding  # anywhere
     failures: FloatArray  # a year, by basin and last for the whole system
+    is_given: BoolArray | None = None  # marks the floods of given return periods, which a curve must show
 
 
 class PlaceLosses(NamedTuple):

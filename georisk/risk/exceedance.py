@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from georisk.core.arrays import FloatArray
+from georisk.core.arrays import BoolArray, FloatArray
 
 
 class Exceedance:
@@ -57,8 +57,14 @@ def thinned(values: FloatArray, rates: FloatArray, most: int = 300) -> tuple[Flo
     return values[kept], rates[kept]
 
 
-def curve_table(name: str, losses: FloatArray, rates: FloatArray) -> pd.DataFrame:
-    """The exceedance curve of the losses above 0."""
+def curve_table(
+    name: str, losses: FloatArray, rates: FloatArray, is_kept: BoolArray | None = None
+) -> pd.DataFrame:
+    """The exceedance curve of the losses above 0. However long it is, it has those that are to be kept."""
     counts = (losses > 0) & (rates > 0)
-    values, passing = thinned(*exceedance(losses[counts], rates[counts]))
+    whole = exceedance(losses[counts], rates[counts])
+    values = thinned(*whole)[0]
+    if is_kept is not None:
+        values = np.union1d(values, losses[counts & is_kept])
+    passing = rate_at(*whole, values)
     return pd.DataFrame({name: values, "annual_exceedance": passing})

@@ -19,6 +19,13 @@ from georisk.study.consequences import Evacuation
 _CELL = np.dtype([("zone", np.uint8), ("depth", np.uint8), ("mortality", np.float32)])
 
 
+def failed_basins(flooded: BoolArray, inputs: Inputs) -> BoolArray:
+    """By basin and last the system, from a last axis by subbasin. A mapped flood fails those that it wets."""
+    basin = pd.factorize(inputs.subbasins["basin"])[0]
+    members = np.column_stack([np.equal.outer(basin, np.unique(basin)), np.ones(len(basin), bool)])
+    return flooded @ members
+
+
 @dataclass(frozen=True)
 class MappedEvent:
     inputs: Inputs
@@ -84,9 +91,7 @@ class MappedEvent:
 
     @cached_property
     def _failed(self) -> BoolArray:
-        """By basin, and last the system. A mapped flood is a failure of each basin that it floods."""
-        basins = np.bincount(pd.factorize(self.inputs.subbasins["basin"])[0], self.flooded) > 0
-        return np.append(basins, basins.any())
+        return failed_basins(self.flooded, self.inputs)
 
     def losses(self, sample: Sample) -> EventLosses:
         deaths, damage = (

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from georisk.consequences.outcome import max_by_subbasin, sum_by_subbasin
-from georisk.core.arrays import FloatArray
+from georisk.core.arrays import BoolArray, FloatArray
 from georisk.inputs.model import Inputs
 from georisk.risk.criteria import judge_individual, judge_societal
 from georisk.risk.events import EventLosses, PlaceLosses, add_flooding, flood_probability
@@ -32,6 +32,10 @@ class Risk:
     totals: dict[str, float]
 
 
+def _given(losses: EventLosses) -> BoolArray:
+    return np.zeros(len(losses.rates), bool) if losses.is_given is None else losses.is_given
+
+
 def join_losses(parts: Sequence[EventLosses]) -> EventLosses:
     """Where some of the parts tell a loss, the others add none to it."""
 
@@ -48,6 +52,7 @@ def join_losses(parts: Sequence[EventLosses]) -> EventLosses:
         damage=joined([part.damage for part in parts]),
         flooding=add_flooding([part.flooding for part in parts]),
         failures=np.sum([part.failures for part in parts], axis=0),
+        is_given=np.concatenate([np.zeros(0, bool), *map(_given, parts)]),
     )
 
 
@@ -114,18 +119,16 @@ class RiskTotals:
             subbasins["max_individual_risk"] = max_by_subbasin(individual, inputs.terrain, len(subbasins))
         if losses.deaths is not None:
             verdicts.append(judge_societal(*exceedance(losses.deaths, losses.rates)))
-        no_losses = np.zeros(len(losses.rates))
+        fatalities, damage = (
+            np.zeros(len(losses.rates)) if own is None else own for own in (losses.deaths, losses.damage)
+        )
         return Risk(
             subbasins=subbasins,
             basins=basins,
             individual=individual,
             items=places.items if places else None,
-            fn_curve=curve_table(
-                "fatalities", no_losses if losses.deaths is None else losses.deaths, losses.rates
-            ),
-            loss_curve=curve_table(
-                "damage", no_losses if losses.damage is None else losses.damage, losses.rates
-            ),
+            fn_curve=curve_table("fatalities", fatalities, losses.rates, losses.is_given),
+            loss_curve=curve_table("damage", damage, losses.rates, losses.is_given),
             criteria=pd.concat(verdicts, ignore_index=True),
             totals=totals,
         )

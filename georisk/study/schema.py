@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
@@ -10,6 +11,7 @@ from georisk.core.notes import quoted, suggest
 from georisk.study import values
 from georisk.study.consequences import DamageSpec, LifeSpec, Share, UncertaintySpec
 from georisk.study.decisions import BudgetSpec, EconomicsSpec, MeasureSpec, ResilienceSpec
+from georisk.study.families import DEFAULT_FAMILY, FamilySpec, ReturnPeriod
 from georisk.study.hazard import HazardSpec
 from georisk.study.spelling import resolved, spelling_key
 from georisk.study.values import (
@@ -172,6 +174,8 @@ class ScenarioSpec(Table):
     name: Name
     description: str = ""
     probability: Share | None = None
+    return_period: ReturnPeriod | None = None
+    family: Name | None = None
     evacuation: Share | None = None
 
     duration: Duration | None = None
@@ -192,8 +196,20 @@ class ScenarioSpec(Table):
     rise_rate: FileSpec | None = None
     mesh: FileSpec | None = None
 
+    @property
+    def is_counted(self) -> bool:
+        """Whether it adds to the risk."""
+        return bool(self.probability or self.return_period)
+
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.return_period and self.probability is not None:
+            raise ValueError(
+                "has both probability and return_period. Keep return_period if each rarer flood holds the "
+                "commoner ones, and probability if it is a separate event."
+            )
+        if self.family and not self.return_period:
+            raise ValueError("has a family, but no return_period. Add one, or remove the family.")
         solver, others = self.given(*SOLVER_KEYS), self.given("stage", "water_level", "depth")
         if len(kinds := solver[:1] + others) > 1:
             raise ValueError(
@@ -239,6 +255,7 @@ class StudySpec(Table):
     life: LifeSpec = LifeSpec()
     solver: SolverSpec = SolverSpec()
     scenarios: list[ScenarioSpec] = []
+    families: list[FamilySpec] = []
     defenses: DefensesSpec = DefensesSpec()
     hazard: HazardSpec | None = None
     generate: GenerateSpec | None = None
@@ -261,6 +278,48 @@ class StudySpec(Table):
             self.generate or (self.hazard and self.hazard.routing == "2d" and self.hazard.loads_reaches)
         )
 
+    @property
+    def family_members(self) -> list[tuple[FamilySpec, list[ScenarioSpec]]]:
+        """Each family with its scenarios, from the commonest. Names that differ in case or spaces are one."""
+        families = {spelling_key(family.name): (family, list[ScenarioSpec]()) for family in self.families}
+        for scenario in (own for own in self.scenarios if own.return_period):
+            name = scenario.family or DEFAULT_FAMILY
+            families.setdefault(spelling_key(name), (FamilySpec(name=name), []))[1].append(scenario)
+        return [
+            (family, sorted(members, key=lambda own: own.return_period or 0))
+            for family, members in families.values()
+        ]
+
+    @model_validator(mode="after")
+    def _check_families(self) -> Self:
+        names = Counter(spelling_key(family.name) for family in self.families)
+        if twice := [family.name for family in self.families if names[spelling_key(family.name)] > 1]:
+            raise ValueError(f'has more than one [[families]] for "{twice[0]}". Give each family one.')
+        for family, members in self.family_members:
+            if not members:
+                known = [other.name for other, theirs in self.family_members if theirs]
+                remedy = suggest(family.name, known) if known else "Give its scenarios a return_period."
+                raise ValueError(f'no scenario belongs to the family "{family.name}". {remedy}')
+            for one, other in pairwise(members):
+                if one.return_period == other.return_period:
+                    raise ValueError(
+                        f'the scenarios "{one.name}" and "{other.name}" are both the {one.return_period:g}-'
+                        f'year flood of the family "{family.name}". If they come from different sources, '
+                        'give each its own family, as family = "river".'
+                    )
+            first = members[0]
+            if family.losses_begin and family.losses_begin >= (first.return_period or 0):
+                raise ValueError(
+                    f'in the family "{family.name}", losses_begin is {family.losses_begin:g} years, but '
+                    f'"{first.name}" comes once in {first.return_period:g}. Give a shorter period.'
+                )
+            if len(members) == 1 and family.rare_tail != "level":
+                raise ValueError(
+                    f'the family "{family.name}" has one flood, and rare_tail = "{family.rare_tail}" needs '
+                    "two or more. Add floods, or remove rare_tail."
+                )
+        return self
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if twice := [name for name, count in Counter(s.name for s in self.scenarios).items() if count > 1]:
@@ -280,9 +339,10 @@ class StudySpec(Table):
                 f"{MOST_RECORDS:,}. Lengthen it."
             )
         deciding = self.given("measures", "economics", "budget", "resilience")
-        if deciding and not (self.hazard or any(scenario.probability for scenario in self.scenarios)):
+        if deciding and not (self.hazard or any(scenario.is_counted for scenario in self.scenarios)):
             raise ValueError(
-                f"has {deciding[0]}, but no risk. Give a scenario a probability, or add a [hazard]."
+                f"has {deciding[0]}, but no risk. Give a scenario a probability or a return_period, or "
+                "add a [hazard]."
             )
         if not (self.scenarios or self.hazard):
             raise ValueError("has nothing to flood it. Add [[scenarios]], or a [hazard] with storms.")

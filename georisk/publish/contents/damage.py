@@ -66,11 +66,15 @@ def tell_damage(publication: Publication, assessment: Assessment, inputs: Inputs
     if "expected_damage" not in risk.totals:
         return
     publication.add_section("Damage")
-    publication.tell(
-        f"Averaged over the years, floods do {units.money(risk.totals['expected_damage'])} of direct "
-        "damage a year. "
+    method = (
         "That is the sum of each event's rate times its damage, with nothing added for rarer or "
         "commoner floods."
+    )
+    if assessment.families:
+        method = "Floods by return period count with their tails, as the next section shows."
+    publication.tell(
+        f"Averaged over the years, floods do {units.money(risk.totals['expected_damage'])} of direct "
+        f"damage a year. {method}"
     )
     if entry := publication.rasters.get("expected_damage.tif"):
         caption = "Expected damage, averaged over blocks, since single buildings would be specks."

@@ -75,7 +75,9 @@ def _worst(publication: Publication, events: pd.DataFrame) -> str:
 
 def tell_findings(publication: Publication, inputs: Inputs, assessment: Assessment) -> None:
     risk, events = assessment.total, assessment.scenarios
-    found = ["No scenario has a probability, so the floods are mapped but no risk is computed."]
+    found = [
+        "No scenario has a probability or a return period, so the floods are mapped but no risk is computed."
+    ]
     if risk.totals:
         found = [f"The chance of a flood of any size is {chance(risk.totals['flood_probability'])} a year."]
         found += storm_findings(assessment.storms) if assessment.storms else []

@@ -87,9 +87,7 @@ def tell_risk(publication: Publication, assessment: Assessment) -> None:
         "allowing for evacuation."
     )
     figure = draw_map(publication, publication.opening_raster, "Individual risk")
-    publication.add_figure(
-        "individual_risk", figure, "Individual risk from all the floods that have a probability."
-    )
+    publication.add_figure("individual_risk", figure, "Individual risk from all the floods that count.")
     if not risk.fn_curve.empty:
         publication.tell(
             "Societal risk is the chance each year of a flood that kills many at once. "

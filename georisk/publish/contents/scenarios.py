@@ -22,7 +22,7 @@ from georisk.publish.wording import chance, number
 from georisk.risk.assessment import Assessment
 from georisk.risk.events import GENERATED
 
-MANY, SHOWN = 20, 8  # generated scenarios
+MANY, SHOWN = 20, 8  # of the generated scenarios, or of one family
 
 
 @dataclass(frozen=True)
@@ -87,12 +87,19 @@ def add_scenario(publication: Publication, outcome: Outcome, terrain: Terrain, f
 def show_scenarios(
     publication: Publication, published: list[Published], assessment: Assessment
 ) -> list[Published]:
-    """Those that get a map of their own: all, or of many generated ones those that add most to the risk."""
+    """Those that get a map of their own: all, or some of each kind that has many.
+
+    Of generated scenarios, they are those that add most to the risk. Of a family, they are spread over it.
+    """
     table, unshown = assessment.scenarios, set()
     if published and len(generated := table[table["source"] == GENERATED]) > MANY:
         toll = next(name for name in ("fatalities", "damage", "flooded_area_km2") if name in table)
         least = (generated["probability"] * generated[toll]).nsmallest(len(generated) - SHOWN)
         unshown = set(generated["scenario"][least.index])
+    for events in assessment.families:
+        if len(floods := events.family.floods) > MANY:
+            spread = np.linspace(0, len(floods) - 1, SHOWN).round().astype(int)
+            unshown |= set(floods) - {floods[number] for number in spread}
     publication.leave_unshown(unshown)
     shown = [scenario for scenario in published if scenario.name not in unshown]
     for scenario in shown:
@@ -116,6 +123,8 @@ def _in_words(publication: Publication, row: pd.Series, run: SolverRun | None) -
     text = "It has no probability, so it is mapped but not counted in the risk. "
     if pd.notna(row["probability"]):
         text = f"Its chance is {chance(row['probability'])} a year. "
+    elif pd.notna(row.get("return_period")):
+        text = f"A flood this large or larger has a chance of {chance(1 / row['return_period'])} a year. "
     text += f"It floods {say(row['flooded_area_km2'], 'km2')}, to at most {say(row['max_depth_m'], 'm')}."
     if "fatalities" in row:
         text += (
@@ -136,13 +145,16 @@ def tell_scenarios(
 ) -> None:
     units, breaches = publication.units, breach_table(plans)
     publication.add_section("Scenarios")
-    publication.tell(assessment.scenarios.drop(columns=["mass_error", "evacuation", "kind", "source"]))
+    table = assessment.scenarios.drop(columns=["mass_error", "evacuation", "kind", "source"])
+    if assessment.families:
+        table = table.drop(columns=["family", "weight"]).dropna(axis=1, how="all")
+        table.insert(1, "return_period", table.pop("return_period"))
+    publication.tell(table)
     if unshown := len(assessment.scenarios) - len(published):
         publication.tell(
-            f"Of the generated scenarios, the {SHOWN} that add most to the risk are shown here, in "
-            "the web map "
-            f"and in QGIS. The other {unshown:,} count all the same, and their rasters are in the "
-            "scenarios folder."
+            f"Where there are over {MANY} generated scenarios, the {SHOWN} that add most to the risk are "
+            f"shown here, in the web map and in QGIS. So are {SHOWN} floods of a family that large. The "
+            f"other {unshown:,} count all the same, and their rasters are in the scenarios folder."
         )
     for scenario in published:
         row = assessment.scenarios.set_index("scenario").loc[scenario.name]

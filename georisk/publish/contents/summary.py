@@ -14,6 +14,7 @@ from georisk.decisions.options import Decisions, Outlook
 from georisk.inputs.model import Inputs
 from georisk.publish.contents.comparison import comparison_table
 from georisk.publish.contents.decisions import describe_decisions
+from georisk.publish.contents.families import family_table
 from georisk.publish.contents.hazard import describe_hazard
 from georisk.publish.contents.scenarios import Published
 from georisk.publish.contents.uncertainty import describe_uncertainty
@@ -61,6 +62,8 @@ def describe_run(
             for name, own in assessment.sources.items()
         },
     }
+    if assessment.families:
+        found["families"] = by_key(family_table(assessment), "family")
     if hazard := assessment.catalog.hazard:
         found["hazard"] = describe_hazard(hazard)
     if assessment.uncertainty:
