@@ -15,7 +15,7 @@ from georisk.flood.events import Event, scenario_events
 from georisk.flood.model import Model, plan_scenarios
 from georisk.flood.plan import Plan
 from georisk.flood.surge import run_surges
-from georisk.hazard.causes import Hazard, run_hazard
+from georisk.hazard.causes import Hazard, join_hazard, run_hazard
 from georisk.hazard.families import find_families
 from georisk.hazard.storm_sets import behind_barriers
 from georisk.inputs.model import Inputs, Scenario
@@ -47,6 +47,8 @@ class Computer:
         assert model.hazard
         if self._hazard and self._hazard.plan is model.hazard:
             return self._hazard
+        if self._hazard and self._hazard.plan.hurricanes is model.hazard.hurricanes:
+            return join_hazard(model.hazard, self._hazard.hurricanes, model.inputs)
         return run_hazard(
             model.hazard, model.inputs, partial(run_surges, self.workers), partial(report, "(surge)")
         )

@@ -143,7 +143,8 @@ def _with_defenses(model: Model, parts: list[MeasureSpec]) -> Model:
 def _with_protection(model: Model, measure: MeasureSpec, storms_of: Callable[[Model], StormSet]) -> Model:
     """Failures become rarer alike, until together they are as rare as the level.
 
-    A family of floods becomes rarer by losing its commoner floods, as it does behind a levee.
+    A family of floods becomes rarer by losing its commoner floods, as it does behind a levee. So do the
+    floods of a study that has only floodplains.
     """
     inputs, level = model.inputs, measure.protection_level or 0.0
     names = measure.scenarios or [scenario.given_name for scenario in inputs.scenarios]
@@ -151,8 +152,11 @@ def _with_protection(model: Model, measure: MeasureSpec, storms_of: Callable[[Mo
     families = [own for own in find_families(inputs) if any(point.name in names for point in own.points)]
     named = sum(scenario.spec.probability or 0 for scenario in separate)
     named += sum(family.commonest for family in families)
-    system = None
-    if model.system and not measure.scenarios:
+    system, floodplains = None, []
+    if model.hazard and not measure.scenarios and not inputs.spec.layers.reaches:
+        floodplains = list(model.hazard.curves.values())
+        named += sum(cause.held_back for cause in floodplains)
+    elif model.system and not measure.scenarios:
         system = model.system.under(behind_barriers(storms_of(model), inputs.barriers))
 
     def excess(factor: float) -> float:
@@ -164,6 +168,11 @@ def _with_protection(model: Model, measure: MeasureSpec, storms_of: Callable[[Mo
     if excess(1) <= 0:
         return model
     factor = brentq(excess, 0, 1, xtol=1e-12, rtol=1e-4) if system else level / named
+    for cause in floodplains:
+        assert model.hazard
+        model = replace(
+            model, hazard=model.hazard.with_curve(cause.protected(factor * cause.held_back), inputs)
+        )
     held_back = {family.spec.name: family.protected(factor).held_back for family in families}
     inputs = replace(inputs, held_back=inputs.held_back | held_back)
     inputs = _rarer(inputs, [scenario.given_name for scenario in separate], factor)

@@ -69,6 +69,11 @@ def _check(measure: MeasureSpec, inputs: Inputs) -> None:
         if not has
         for key in measure.given(*keys)
     ]
+    causes = spec.hazard.causes if spec.hazard and spec.layers.reaches else []
+    if measure.protection_level is not None and any(cause.floodplains for cause in causes):
+        inputs.files.notes.assume(
+            "A protection_level strengthens the reaches, and leaves the floodplains open."
+        )
     if faults:
         raise InputError(*(f'measure "{measure.name}": {fault}' for fault in faults))
 

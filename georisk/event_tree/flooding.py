@@ -10,6 +10,7 @@ import numpy as np
 
 from georisk.core.arrays import BoolArray, FloatArray, IntArray
 from georisk.event_tree.breaches import Breaches, find_breaches
+from georisk.event_tree.floodplains import spread
 from georisk.event_tree.floods import Cases, PoolFloods, Request, Routed, Router, build_cases
 from georisk.event_tree.segments import NONE
 from georisk.event_tree.states import Loads, States
@@ -133,7 +134,24 @@ class Flooding:
                 left = np.interp(stages, pools.stages, curve) - entered
                 least = np.maximum(least, np.where(left > 0, np.interp(left, curve, pools.stages), -np.inf))
             rain_stages[:, subbasin] = np.minimum(np.maximum(rain_stages[:, subbasin], least), stages)
-        return PoolFloods(routed.stages, rain_stages, routed.rapid_low, routed.rapid_high)
+        floods = PoolFloods(routed.stages, rain_stages, routed.rapid_low, routed.rapid_high)
+        return self._with_open_water(floods)
+
+    def _with_open_water(self, floods: PoolFloods) -> PoolFloods:
+        """A floodplain has its storm's level in every state, unless a breach brings higher water."""
+        if not self.system.storms.open_water.size:
+            return floods
+        peaks, rapid_low, rapid_high = spread(self.system.storms.open_water[self.storm], self.system.pools).T
+        return floods._replace(
+            stages=np.fmax(floods.stages, peaks, dtype=floods.stages.dtype),
+            rapid_low=np.fmin(floods.rapid_low, rapid_low, dtype=floods.rapid_low.dtype),
+            rapid_high=np.fmax(floods.rapid_high, rapid_high, dtype=floods.rapid_high.dtype),
+        )
+
+    @property
+    def past_no_reach(self) -> PoolFloods:
+        """The floods from the water that passes no reach: the rain, and that on the floodplains."""
+        return self._with_open_water(rain_alone(self.floods))
 
     @_OwnProperty
     def floods(self) -> PoolFloods:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from georisk.core.arrays import BoolArray, FloatArray, IntArray
-from georisk.event_tree.flooding import Flooding, rain_alone
+from georisk.event_tree.flooding import Flooding
 from georisk.event_tree.floods import PoolFloods
 from georisk.event_tree.segments import NONE
 from georisk.event_tree.states import EXACT
@@ -133,7 +133,7 @@ def _traps_water(flooding: Flooding) -> BoolArray:
 def reach_effects(flooding: Flooding, loss: Loss, random: np.random.Generator) -> ReachEffects:
     """What outside water adds to a cluster's loss is shared by the volume that each reach lets in."""
     system, chance, routed = flooding.system, flooding.states.chance, flooding.routed
-    added = loss(flooding.floods, flooding.storm) - loss(rain_alone(flooding.floods), flooding.storm)
+    added = loss(flooding.floods, flooding.storm) - loss(flooding.past_no_reach, flooding.storm)
     per_volume = np.where(routed.entered > 0, ratio(system.pools.by_cluster(added), routed.entered), 0)
     segments = system.works.segments
     shares = chance @ (routed.let_in * per_volume[:, system.pools.cluster[segments["subbasin"]]])

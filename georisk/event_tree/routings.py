@@ -7,8 +7,9 @@ import numpy as np
 
 from georisk.core.constants import PONDING_RATE, WET
 from georisk.core.notes import quoted
-from georisk.event_tree.floods import PrepareRouter
+from georisk.event_tree.floods import PrepareRouter, Routed, Router
 from georisk.event_tree.ipet import stages
+from georisk.event_tree.states import Loads
 from georisk.event_tree.system import System
 from georisk.event_tree.timed import routing
 from georisk.event_tree.timed.flows import DEEPENING_TIME, FIRST_WIDTH, WIDENING_TIME
@@ -122,6 +123,13 @@ def _state_2d(system: System, spec: HazardSpec, inputs: Inputs) -> None:
     )
 
 
+def _route_nothing(system: System, storm: int, loads: Loads, spec: HazardSpec) -> Router:
+    return lambda cases, request: Routed.empty(len(cases.draw), system)
+
+
+# For a study that has only floodplains.
+_NO_ROUTING = Routing(_route_nothing, False, 0.0, 1, "standing level on the floodplains", lambda *_: None)
+
 ROUTINGS = {
     "ipet": Routing(
         stages.prepare_router, False, 0.0, 1, "as level pools at rest, after IPET (2006)", _state_ipet
@@ -133,3 +141,7 @@ ROUTINGS = {
         routing.prepare_router, True, WET, 20, "as level pools followed through time", _state_2d, True
     ),
 }
+
+
+def routing_of(system: System, spec: HazardSpec) -> Routing:
+    return ROUTINGS[spec.routing] if system.reaches else _NO_ROUTING

@@ -17,7 +17,7 @@ from georisk.event_tree.flooding import Flooding
 from georisk.event_tree.floods import PoolFloods
 from georisk.event_tree.listing import Listing
 from georisk.event_tree.ranking import Loss, ReachEffects, reach_effects, to_breached_reaches
-from georisk.event_tree.routings import ROUTINGS, Routing
+from georisk.event_tree.routings import Routing, routing_of
 from georisk.event_tree.sampling import sample_states
 from georisk.event_tree.states import BATCHES, Loads, States, storm_generator
 from georisk.event_tree.system import System
@@ -86,7 +86,7 @@ class StatePlan:
 
     @property
     def routing(self) -> Routing:
-        return ROUTINGS[self.spec.routing]
+        return routing_of(self.system, self.spec)
 
     @cached_property
     def _sizes(self) -> IntArray:
@@ -202,8 +202,10 @@ def _joined(events: list[PoolEvents], is_timed: bool) -> PoolEvents:
     joined_stages = np.concatenate(stages)
 
     def timed(parts: tuple[FloatArray, ...]) -> FloatArray:
-        """With no time, these are all NaN, and take no memory."""
-        return np.concatenate(parts) if is_timed else np.broadcast_to(np.float32(np.nan), joined_stages.shape)
+        """With no time, these are as a rule all NaN, and then take no memory."""
+        if is_timed or any(np.isfinite(part).any() for part in parts):
+            return np.concatenate(parts)
+        return np.broadcast_to(np.float32(np.nan), joined_stages.shape)
 
     joined = PoolFloods(joined_stages, np.concatenate(rain_stages), *map(timed, rapid))
     return PoolEvents(joined, timed(rise_rates), timed(times_under_water), *map(np.concatenate, others))

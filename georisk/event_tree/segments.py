@@ -220,8 +220,9 @@ def face_the_water(
     if forelands:
         inputs.files.notes.warn(
             f"The subbasin {quoted(dict.fromkeys(forelands))} lies in front of the levees, so the storms' "
-            "water is taken to stand there. Its own flooding from outside is not counted. To count it, draw "
-            "a reach along its shore, with the height of the ground as its crest."
+            "water is taken to stand there. Its own flooding from outside is not counted. To count it, name "
+            "it in the floodplains of the water levels or the river. For other storms, draw a reach along "
+            "its shore, with the height of the ground as its crest."
         )
     return faced
 

@@ -13,6 +13,7 @@ from georisk.defenses.fragility import Extent, Levels, build_fragility, default_
 from georisk.defenses.materials import FOOT, UNKNOWN, Material, find_material
 from georisk.defenses.system import Defenses
 from georisk.defenses.walls import LEVEE_WEIR
+from georisk.event_tree.floodplains import check_floodplains, face_the_floodplains
 from georisk.event_tree.segments import (
     NONE,
     Segment,
@@ -272,10 +273,10 @@ def build_system(plan: HazardPlan, inputs: Inputs, defenses: Defenses) -> System
     cut = cut_reaches(inputs, defenses)
     # Waves can fill a pool to its crest, however low the water outside stands.
     crests = [own.crests["height"].min() for own in cut] if inputs.storms and inputs.storms.waves.size else []
-    top = np.fmax.reduce([*highest, *crests], initial=-np.inf)
+    top = np.fmax.reduce([*highest, *crests, plan.highest_on_floodplains], initial=-np.inf)
     sills = sills_with_dikes(defenses.sills, cut, inputs)
     pools = build_pools(inputs, sills, top)
-    segments = face_the_water(cut, loaded, pools, inputs)
+    segments = face_the_water(face_the_floodplains(cut, plan), loaded, pools, inputs)
     if facing := [own for own in cut if own not in segments]:
         sills = sills_with_dikes(defenses.sills, cut, inputs, facing)
         pools = build_pools(inputs, sills, top)
@@ -291,6 +292,7 @@ def build_system(plan: HazardPlan, inputs: Inputs, defenses: Defenses) -> System
             [own for own in segments if own.is_inner],
         )
     )
+    check_floodplains(plan, outer.segments, pools, inputs)
     reaches = inputs.reaches.to_dict("records")
     levels = {own: _levels(own, reaches[own.reach], _still_water(own, plan, inputs)) for own in segments}
     weak_points = _weak_points([*outer.segments, *inner.segments], inputs)
@@ -328,8 +330,10 @@ def build_system(plan: HazardPlan, inputs: Inputs, defenses: Defenses) -> System
         outer=best[0],
         inner=best[1],
         fractiles=fractiles,
-        grounds=np.array([np.quantile(own.stations["ground"], shares) for own in segments]),
-        sags=np.array([_sag_places(own) for own in stations]),
+        grounds=np.array([np.quantile(own.stations["ground"], shares) for own in segments]).reshape(
+            -1, PLACES
+        ),
+        sags=np.array([_sag_places(own) for own in stations], SAG_PLACE).reshape(-1, PLACES),
         stations=stations,
         basin=pd.factorize(inputs.subbasins["basin"])[0],
         compartment=compartment,

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from georisk.defenses.system import Defenses
+from georisk.event_tree.class_cuts import cut_classes
 from georisk.event_tree.system import System, build_system
 from georisk.flood.plan import Plan, plan_simulation
 from georisk.hazard.causes import HazardPlan
@@ -31,4 +32,5 @@ def build_model(inputs: Inputs, defenses: Defenses, hazard: HazardPlan | None) -
     plans, system = plan_scenarios(inputs.scenarios, defenses, inputs), None
     if hazard and inputs.spec.hazard and inputs.spec.hazard.loads_reaches and not inputs.files.notes.problems:
         system = build_system(hazard, inputs, defenses)
+        hazard = cut_classes(hazard, system, inputs)
     return Model(inputs, defenses, plans, hazard, system)

@@ -1,11 +1,12 @@
 """Floods that need no solver: a level pool, and another model's result."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from georisk.core.arrays import BoolArray, FloatArray
-from georisk.core.constants import WET
+from georisk.core.constants import RAPID_RISE_RATE, WET
 from georisk.flood.flood import Flood
 from georisk.flood.holes import HoleFiller
 from georisk.inputs.model import Imported, LazyRaster, ResampledRaster, Terrain
@@ -28,6 +29,19 @@ def level_pool(stages: FloatArray, terrain: Terrain) -> Flood:
     """Water at each subbasin's stage over every cell below it, connected or not."""
     depth = _wet_part(stages.astype(np.float32)[terrain.subbasin] - terrain.dem, terrain)
     return Flood(depth=depth, volume=_volume(depth, terrain))
+
+
+def with_open_water(flood: Flood, water: FloatArray, terrain: Terrain) -> Flood:
+    """With the floodplains under level pools, where those are the deeper. `water` is a storm's open water."""
+    peaks, rapid_low, rapid_high = water.T
+    pools = level_pool(peaks, terrain).depth
+    depth = np.maximum(flood.depth, pools)
+    rise_rate = flood.rise_rate
+    is_rapid = (terrain.dem >= rapid_low[terrain.subbasin]) & (terrain.dem <= rapid_high[terrain.subbasin])
+    if is_rapid.any():
+        rise_rate = np.maximum(0 * depth if rise_rate is None else rise_rate, is_rapid * RAPID_RISE_RATE)
+    volume = flood.volume + _volume(depth - flood.depth, terrain)
+    return replace(flood, depth=depth, volume=volume, rise_rate=rise_rate)
 
 
 class ImportedFlood(NamedTuple):

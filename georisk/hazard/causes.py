@@ -1,7 +1,7 @@
 """A study's causes of high water, each independent of the others, and the one storm set that they make."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.constants import Julian_year
@@ -9,20 +9,17 @@ from scipy.constants import Julian_year
 from georisk.core.arrays import FloatArray
 from georisk.core.errors import InputError
 from georisk.core.notes import quoted
-from georisk.core.series import Series
-from georisk.hazard.frequency import Classes, along
+from georisk.hazard.classes import Classes
+from georisk.hazard.curve_causes import CurveCause, build_curve_cause
 from georisk.hazard.gauges import Fit, fit_water_levels
 from georisk.hazard.hurricanes import HurricanePlan, Hurricanes, plan_hurricanes, run_hurricanes
 from georisk.hazard.rivers import River, Spills, build_river, find_spills
 from georisk.hazard.sea import SurgeModel
-from georisk.hazard.storm_sets import choose_reaches, dense_storms, join_storms, raised
+from georisk.hazard.storm_sets import join_storms, raised
 from georisk.inputs.curves import read_ratings
-from georisk.inputs.gauges import read_shape
 from georisk.inputs.model import Inputs
-from georisk.inputs.names import respelt
 from georisk.inputs.storms import StormSet
 from georisk.study.hazard import FutureSpec, HazardSpec, RiverSpec, WaterLevelsSpec
-from georisk.study.values import FileSpec
 
 HIGHEST_SURGE = 12.0  # m above the sea, beyond any on record
 
@@ -35,9 +32,28 @@ class HazardPlan:
     hurricanes: HurricanePlan | None = None
     fits: dict[str, Fit] = field(default_factory=dict)
     rivers: dict[str, River] = field(default_factory=dict)
-    classes: dict[str, Classes] = field(default_factory=dict)  # of the causes that load reaches
+    curves: dict[str, CurveCause] = field(default_factory=dict)  # those that load reaches or floodplains
     spills: dict[str, Spills] = field(default_factory=dict)
     still_water: FloatArray | float = np.nan  # by reach: the lowest level from which its hydrographs rise
+
+    @property
+    def classes(self) -> dict[str, Classes]:
+        return {name: cause.classes for name, cause in self.curves.items()}
+
+    @property
+    def highest_on_floodplains(self) -> float:
+        return float(
+            max(
+                (np.fmax.reduce(part.open_water, None, initial=-np.inf) for part in self.parts),
+                default=-np.inf,
+            )
+        )
+
+    def with_curve(self, cause: CurveCause, inputs: Inputs) -> "HazardPlan":
+        """With this in place of the cause of its name."""
+        name = cause.spec.name
+        parts = [cause.storms(inputs) if part.causes[0] == name else part for part in self.parts]
+        return replace(self, parts=parts, curves=self.curves | {name: cause})
 
     def highest(self, reaches: int) -> FloatArray:
         """By reach, a level that no storm passes, or NaN where none loads it.
@@ -52,9 +68,9 @@ class HazardPlan:
         return np.fmax.reduce(np.concatenate(levels))
 
     def add(self, storms: StormSet, rise: float) -> None:
-        """`rise` is how much higher the water stands in the year of the study than it is given."""
-        self.parts.append(raised(storms, rise))
-        rising = np.where(storms.peaks > storms.still, storms.still, np.nan)
+        """The storms stand `rise` higher than they were given, as they will in the year of the study."""
+        self.parts.append(storms)
+        rising = np.where(storms.peaks > storms.still, storms.still - rise, np.nan)
         self.still_water = np.fmin(self.still_water, np.fmin.reduce(rising))
 
 
@@ -85,70 +101,28 @@ def _changes(future: FutureSpec | None, inputs: Inputs) -> tuple[float, float]:
     return rise, sinking
 
 
-def _shape(spec: WaterLevelsSpec | RiverSpec, label: str, inputs: Inputs) -> Series:
-    """From 0 at its lowest to 1 at its peak."""
-    given = spec.shape
-    if given is None:
-        shares = np.linspace(0, 1, 49)
-        return Series(shares * (spec.duration or 0), np.sin(np.pi * shares) ** 2)
-    series = read_shape(inputs.files.open(given, f"{label}, shape")) if isinstance(given, FileSpec) else given
-    if not np.ptp(series.values) or series.times[-1] - series.times[0] > Julian_year:
-        raise InputError(
-            f"{label}: its shape is level, or longer than a year. Give the rise and fall of one flood."
-        )
-    return Series(series.times, (series.values - series.values.min()) / np.ptp(series.values))
-
-
-def _events(
-    spec: WaterLevelsSpec | RiverSpec,
-    label: str,
-    classes: Classes,
-    levels: dict[str, FloatArray],
-    inputs: Inputs,
-) -> StormSet:
-    """`levels` are the events' peaks by reach, or under "" for all."""
-    levels = dict(zip(respelt(levels, inputs.reaches["id"]), levels.values(), strict=True))
-    chosen = spec.reaches or (None if "" in levels else dict.fromkeys(levels, 0.0))
-    (rows, offsets), shape = choose_reaches(chosen, label, inputs), _shape(spec, label, inputs)
-    names = inputs.reaches["id"].iloc[rows]
-    if lacking := [name for name in names if name not in levels and "" not in levels]:
-        raise InputError(f"{label}: its rating has no curve for the reach {quoted(lacking)}. Add one.")
-    peaks = np.column_stack([levels.get(name, levels.get("", [])) for name in names])[..., None]
-    base = np.minimum(peaks[0] if spec.base_level is None else spec.base_level, peaks)
-    if spec.base_level is None:
-        inputs.files.notes.assume(
-            f'The floods of "{spec.name}" rise from the level that is reached every year.'
-        )
-    hydrographs = base + (peaks - base) * shape.values + offsets[:, None]
-    storms = [f"{spec.name} {number + 1}" for number in range(len(peaks))]
-    return dense_storms(spec.name, storms, classes.rates, rows, shape.times, hydrographs, inputs)
-
-
 def _add_cause(
     plan: HazardPlan, spec: WaterLevelsSpec | RiverSpec, hazard: HazardSpec, rise: float, inputs: Inputs
 ) -> None:
     if isinstance(spec, WaterLevelsSpec):
-        label, base_year = f'water levels "{spec.name}"', hazard.future.base_year if hazard.future else None
-        plan.fits[spec.name] = fit_water_levels(spec, inputs.files, base_year)
-        classes = Classes.of(plan.fits[spec.name].curve, spec.events)
-        levels = {"": classes.values}
+        label = f'water levels "{spec.name}"'
+        base_year = hazard.future.base_year if hazard.future else None
+        fit = plan.fits[spec.name] = fit_water_levels(spec, inputs.files, base_year)
+        cause = build_curve_cause(spec, label, fit.curve, fit.ratings, rise, inputs)
     else:
-        label, plan.rivers[spec.name] = f'river "{spec.name}"', build_river(spec, inputs.files)
+        label = f'river "{spec.name}"'
+        river = plan.rivers[spec.name] = build_river(spec, inputs.files)
         if not spec.rating:
-            plan.spills[spec.name] = find_spills(plan.rivers[spec.name])
+            plan.spills[spec.name] = find_spills(river)
             return
-        classes, file = (
-            Classes.of(plan.rivers[spec.name].discharge, spec.events),
-            inputs.files.open(spec.rating, f"{label}, rating"),
-        )
+        file = inputs.files.open(spec.rating, f"{label}, rating")
         ratings = read_ratings(file)
-        levels = {reach: along(classes.values, *points) for reach, points in ratings.items()}
-        if (
-            beyond := classes.rates[classes.values > min(flows[-1] for flows, _ in ratings.values())].sum()
-        ) > 1e-4:
+        cause = build_curve_cause(spec, label, river.discharge, ratings, rise, inputs)
+        is_beyond = cause.classes.values > min(flows[-1] for flows, _ in ratings.values())
+        if (beyond := cause.classes.rates[is_beyond].sum()) > 1e-4:
             file.warn(f"ends below the {1 / beyond:,.0f}-year discharge. Beyond that its last slope is used.")
-    plan.classes[spec.name] = classes
-    plan.add(_events(spec, label, classes, levels, inputs), rise)
+    plan.curves[spec.name] = cause
+    plan.add(cause.storms(inputs), rise)
 
 
 def plan_hazard(spec: HazardSpec, inputs: Inputs) -> HazardPlan:
@@ -157,7 +131,7 @@ def plan_hazard(spec: HazardSpec, inputs: Inputs) -> HazardPlan:
     with notes.collecting():
         rise, sinking = _changes(spec.future, inputs)
         if inputs.storms:
-            plan.add(inputs.storms, rise + sinking)
+            plan.add(raised(inputs.storms, rise + sinking), rise + sinking)
         for cause in spec.causes:
             with notes.collecting():
                 _add_cause(plan, cause, spec, rise * cause.tidal + sinking, inputs)
@@ -178,5 +152,9 @@ def run_hazard(
     plan: HazardPlan, inputs: Inputs, model: SurgeModel, progress: Callable[[float], None]
 ) -> Hazard:
     hurricanes = run_hurricanes(plan.hurricanes, inputs, model, progress) if plan.hurricanes else None
+    return join_hazard(plan, hurricanes, inputs)
+
+
+def join_hazard(plan: HazardPlan, hurricanes: Hurricanes | None, inputs: Inputs) -> Hazard:
     parts = [*plan.parts, hurricanes.storms] if hurricanes else plan.parts
     return Hazard(plan, join_storms(parts, len(inputs.reaches), len(inputs.subbasins)), hurricanes)

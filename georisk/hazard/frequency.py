@@ -57,35 +57,6 @@ class Frequency:
         return table
 
 
-@dataclass(frozen=True)
-class Classes:
-    """Events, each with the chance that a year's maximum falls between its edges."""
-
-    curve: Frequency
-    edges: FloatArray  # between the events
-    values: FloatArray
-    rates: FloatArray
-
-    @classmethod
-    def of(cls, curve: Frequency, count: int) -> "Classes":
-        """Even in the reduced variate. A few more, with no rate, reach as high as the alternatives do."""
-        bounds = np.linspace(VARIATES[0], VARIATES[-1], count + 1)
-        edges, values = (
-            np.interp(at, VARIATES, curve.values) for at in (bounds[1:-1], (bounds[1:] + bounds[:-1]) / 2)
-        )
-        rates = -np.diff([1, *chance(bounds[1:-1]), 0])
-        rare = curve.alternatives[:, np.searchsorted(VARIATES, variate(10_000))]
-        if rare.size and (top := np.quantile(rare, 0.99)) > curve.values[-1]:
-            more = np.linspace(curve.values[-1], top, 2 * (count // 10))
-            edges, values = np.append(edges, more[::2]), np.append(values, more[1::2])
-            rates = np.append(rates, np.zeros(count // 10))
-        return cls(curve, edges, values, rates)
-
-    def rates_on(self, values: FloatArray) -> FloatArray:
-        """The same events' rates on another curve."""
-        return -np.diff([1, *chance(np.interp(self.edges, values, VARIATES, right=np.inf)), 0])
-
-
 def _gev(variates: FloatArray, shape: Any) -> FloatArray:
     """The standard GEV's quantiles.
 

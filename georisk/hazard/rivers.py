@@ -9,10 +9,10 @@ import pandas as pd
 from scipy.special import ndtr
 
 from georisk.core.arrays import FloatArray, IntArray
+from georisk.hazard.classes import Classes
 from georisk.hazard.frequency import (
     PERIODS,
     VARIATES,
-    Classes,
     Frequency,
     along,
     gumbel_depths,
@@ -90,4 +90,7 @@ def build_river(spec: RiverSpec, files: Files) -> River:
 
 
 def find_spills(river: River) -> Spills:
-    return Spills(Classes.of(river.discharge, SPILL_CLASSES), river.spec.critical_discharge or 0.0)
+    """A class ends just at a critical discharge that is known, so that none spills only in part."""
+    critical = river.spec.critical_discharge or 0.0
+    cuts = [] if isinstance(critical, Uncertain) else [np.interp(critical, river.discharge.values, VARIATES)]
+    return Spills(Classes.of(river.discharge, SPILL_CLASSES, cuts), critical)

@@ -81,6 +81,11 @@ def join_storms(parts: list[StormSet], reaches: int, subbasins: int) -> StormSet
 
     firsts = np.cumsum([0, *(len(part.times) for part in parts)])
     waves = [part.waves if part.waves.size else np.zeros((len(part.times), 2), np.float32) for part in parts]
+    has_floodplains = any(part.open_water.size for part in parts)
+    open_water = [
+        part.open_water if part.open_water.size else np.full((len(part.names), subbasins, 3), np.nan)
+        for part in (parts if has_floodplains else [])
+    ]
     return StormSet(
         names=[name for part in parts for name in part.names],
         rates=joined("rates"),
@@ -100,6 +105,7 @@ def join_storms(parts: list[StormSet], reaches: int, subbasins: int) -> StormSet
         else np.zeros((0, 2), np.float32),
         peaks=joined("peaks", reaches),
         still=joined("still", reaches),
+        open_water=np.concatenate(open_water) if has_floodplains else np.zeros((0, 0, 3)),
     )
 
 
@@ -107,7 +113,11 @@ def raised(storms: StormSet, height: float) -> StormSet:
     if not height:
         return storms
     return replace(
-        storms, levels=storms.levels + height, peaks=storms.peaks + height, still=storms.still + height
+        storms,
+        levels=storms.levels + height,
+        peaks=storms.peaks + height,
+        still=storms.still + height,
+        open_water=storms.open_water + height,
     )
 
 

@@ -62,7 +62,7 @@ def read_runoff(file: InputFile, state: str | None) -> Points:
 def read_ratings(file: InputFile) -> dict[str, Points]:
     """Level against discharge, by reach. With no column for the reach, the one curve is under ""."""
     columns = {
-        "reach": Column(ID, required=False),
+        "reach": Column(ID, ["floodplain", "subbasin"], required=False),
         "discharge": Column(DISCHARGE, ["flow", "q"], axis_of="level"),
         "level": _LEVEL._replace(axis_of="discharge"),
     }

@@ -131,6 +131,12 @@ def _one_row_each(reaches: GeoDataFrame, file: InputFile) -> GeoDataFrame:
     return GeoDataFrame(merged, geometry=shapely.multilinestrings(parts[order], indices=owners[order]))
 
 
+def no_reaches() -> GeoDataFrame:
+    """For a study that has none, with the fields that the event tree reads of them all at once."""
+    fields = {name: pd.Series(dtype=str) for name in ("id", "subbasin", "type", "material")}
+    return GeoDataFrame(fields, geometry=[])
+
+
 def read_reaches(file: InputFile, grid: Grid) -> GeoDataFrame:
     layer = Layer(file, grid, "reach", [LINES], _ROLES)
     if (is_flat := shapely.length(layer.geometry) == 0).all():

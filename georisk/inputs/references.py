@@ -98,7 +98,7 @@ class _Respeller:
             )
         for key in ("water_levels", "rivers"):
             changes[key] = [
-                self._table(source, f"hazard.{key}[{number}].", reaches="reach")
+                self._table(source, f"hazard.{key}[{number}].", reaches="reach", floodplains="subbasin")
                 for number, source in enumerate(getattr(hazard, key), 1)
             ]
         return _changed(hazard, changes)

@@ -1,6 +1,6 @@
 """A storm set: each storm's rate and rain, and the water outside each reach."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -38,6 +38,9 @@ class StormSet:
     peaks: FloatArray  # [storm, reach]; NaN where the storm does not load the reach
     still: FloatArray  # [storm, reach]: the level from which the surge's rise is measured
     copies: int = 1  # of the hazard's storms, one after the other, which share their rates out
+    # [storm, subbasin, 3]: on a floodplain, the peak level, and the lowest and the highest ground on which it
+    # rises rapidly. NaN elsewhere, and empty if there is no floodplain.
+    open_water: FloatArray = field(default_factory=lambda: np.zeros((0, 0, 3)))
 
     @property
     def modelled(self) -> BoolArray:

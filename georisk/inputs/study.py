@@ -22,7 +22,7 @@ from georisk.inputs.model import Inputs, Terrain
 from georisk.inputs.plausibility import check_lidar, check_seams
 from georisk.inputs.population import read_population
 from georisk.inputs.rasters import MOST_CELLS, is_raster
-from georisk.inputs.reaches import read_reaches
+from georisk.inputs.reaches import no_reaches, read_reaches
 from georisk.inputs.references import link_references
 from georisk.inputs.scenarios import ScenarioReader
 from georisk.inputs.storms import read_storm_set
@@ -92,7 +92,7 @@ def read_inputs(path: Path, data: Path | None, variant: str | None, derive: Deri
     """Problems that leave the rest readable are kept in the notes, and are the caller's to raise."""
     spec, files = _read_spec(path, data, variant)
     notes = files.notes
-    layers = {name: features.no_features() for name in _READERS}
+    layers = {name: features.no_features() for name in _READERS} | {"reaches": no_reaches()}
     if not spec.mapped:
         none = np.zeros((0, 0))
         terrain = Terrain(Grid(0, 0, 1, (0, 0)), none, none.astype(bool), none.astype(int))

@@ -1,7 +1,7 @@
 """The assumptions that a study's methods bring, said in the results."""
 
 from georisk.core.notes import quoted
-from georisk.event_tree.routings import ROUTINGS
+from georisk.event_tree.routings import routing_of
 from georisk.event_tree.system import System
 from georisk.inputs.model import Imported, Inputs, Pool, Simulation
 from georisk.study.distributions import Uncertain
@@ -110,11 +110,12 @@ def _of_the_storms(inputs: Inputs, hazard: HazardSpec, system: System) -> None:
             "the level from which each hydrograph rises" if given is None else f"the sea_level of {given:g} m"
         )
         notes.assume(f"The surge error's factor multiplies the rise above still water, which is {still}.")
-    ROUTINGS[hazard.routing].state_assumptions(system, hazard, inputs)
-    notes.assume(
-        "Given the water levels, stretches of levee fail independently. A fragility with fractiles counts as "
-        "their weighted mean."
-    )
+    routing_of(system, hazard).state_assumptions(system, hazard, inputs)
+    if system.reaches:
+        notes.assume(
+            "Given the water levels, stretches of levee fail independently. A fragility with fractiles "
+            "counts as their weighted mean."
+        )
     if (inputs.storms and inputs.storms.rain.any()) or (hurricanes and hurricanes.rain):
         notes.assume(
             "All of a storm's rain runs off to the pools, and does damage. Only the deaths count that "

@@ -11,6 +11,8 @@ from georisk.core.arrays import FloatArray
 from georisk.core.tables import stacked
 from georisk.event_tree import surge_error
 from georisk.event_tree.system import System
+from georisk.hazard.causes import HazardPlan
+from georisk.hazard.frequency import VARIATES, chance
 from georisk.inputs.model import Inputs
 from georisk.inputs.storms import StormSet
 
@@ -59,15 +61,23 @@ def _levels(storms: StormSet, reach: int, crest: float) -> FloatArray:
     return np.linspace(min(peaks[loaded[-1]], crest) - 0.1, max(top, crest + 0.3), POINTS)
 
 
-def hazard_curves(system: System, inputs: Inputs, periods: list[float]) -> HazardCurves:
+def _passing(storms: StormSet, plan: HazardPlan, reach: int, levels: FloatArray) -> FloatArray:
+    """A frequency curve is read itself, since its events would pass each level in steps."""
+    rates = storms.rates * ~np.isin(storms.causes, list(plan.curves))
+    passing = passing_by_node(storms, reach, levels, rates[None], surge_error.factor_weights()[None])[0]
+    for cause in plan.curves.values():
+        for peaks in cause.peaks(cause.reaches.only(reach), VARIATES).T:
+            passing = passing + chance(np.interp(levels, peaks, VARIATES, left=-10, right=np.inf))
+    return passing
+
+
+def hazard_curves(system: System, plan: HazardPlan, inputs: Inputs, periods: list[float]) -> HazardCurves:
     storms, curves, rows = system.storms, {}, []
     loaded = np.isfinite(storms.peaks[storms.rates > 0]).any(axis=0) & np.isfinite(system.lowest_crests)
     for reach in np.flatnonzero(loaded).tolist():
         name, crest = inputs.reaches["id"].iloc[reach], system.lowest_crests[reach]
         levels = _levels(storms, reach, crest)
-        *rates, over = passing_by_node(
-            storms, reach, np.append(levels, crest), storms.rates[None], surge_error.factor_weights()[None]
-        )[0]
+        *rates, over = _passing(storms, plan, reach, np.append(levels, crest))
         curves[name] = pd.DataFrame({"level_m": levels, "annual_exceedance": rates})
         found = np.interp(np.log(periods), -np.log(np.maximum(rates, 1e-30)), levels, np.nan, np.nan)
         by_period = {f"level_{period:.10g}_m": level for period, level in zip(periods, found, strict=True)}

@@ -61,6 +61,8 @@ class StageBands:
 
 
 def hazard_bands(events: StormEvents, draws: Draws, storms: StormRisk) -> pd.DataFrame:
+    if storms.hazard.curves.empty:
+        return pd.DataFrame()
     samples, rows, tables = events.samples(Sample(draws, 0)), pd.Index(events.inputs.reaches["id"]), {}
     nodes = [key.model_node for key in samples.keys]
     tilts = np.array([surge_error.factor_weights(model) for model in samples.model], np.float32)

@@ -7,8 +7,9 @@ from scipy import stats
 
 from georisk.core.arrays import FloatArray
 from georisk.hazard.causes import Hazard
+from georisk.hazard.classes import Classes
 from georisk.hazard.climate import WEAKEST, fit_deficits
-from georisk.hazard.frequency import ALTERNATIVES, Classes
+from georisk.hazard.frequency import ALTERNATIVES
 from georisk.hazard.hurricanes import HurricanePlan
 from georisk.inputs.fragility import WEIGHTS
 from georisk.inputs.model import Inputs

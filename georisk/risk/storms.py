@@ -12,14 +12,15 @@ from georisk.core.tables import stacked
 from georisk.event_tree.run import Tree
 from georisk.event_tree.states import BATCHES, EXACT
 from georisk.inputs.model import Inputs
+from georisk.risk.events import flood_probability
 from georisk.risk.exceedance import curve_table, exceedance, thinned, value_at
 from georisk.risk.hazard_curves import HazardCurves, hazard_curves
 from georisk.risk.reach_ranking import rank_reaches, refined_effects
 from georisk.risk.refinement.estimates import Estimates
 from georisk.risk.sampling import Sample
 from georisk.risk.storm_events import StormEvents, ranking_measure
+from georisk.study.schema import MAPPED_PERIODS
 
-RETURN_PERIODS = (50, 100, 500)
 _BRANCHES = (
     ["closed", "open"],
     ["no", "yes"],
@@ -36,6 +37,12 @@ class StormRisk:
     routing: str  # how the water inside was found, in words
     refined: Estimates | None  # of the floods in 2D that count in the total risk
     in_2d: Estimates | None  # the same, if the storms' own losses are theirs too
+    breach_probability: float  # of one breach or more in a year
+
+    @property
+    def has_reaches(self) -> bool:
+        """Whether the storms load any, or flood only floodplains."""
+        return len(self.tables["reach_ranking"]) > 0
 
 
 def _sampled_shares(tree: Tree, chosen: np.ndarray) -> FloatArray:
@@ -69,7 +76,7 @@ def _error(estimates: list[float]) -> float:
 
 def _supported_periods(tree: Tree, inputs: Inputs) -> list[float]:
     rates, notes, found = tree.system.storms.rates, inputs.files.notes, []
-    for period in inputs.spec.output.return_periods or RETURN_PERIODS:
+    for period in inputs.spec.output.return_periods or MAPPED_PERIODS:
         if 1 / period < rates[rates > 0].min() * (1 - 1e-9):
             years = 1 / rates[rates > 0].min()
             rarest = f"the rarest storm comes once in {years:,.{0 if years >= 10 else 1}f} years"
@@ -169,7 +176,7 @@ def _flood_timing(tree: Tree, inputs: Inputs) -> pd.DataFrame:
         total = weights.sum(axis=0)
         return (weights * np.where(weights > 0, values, 0)).sum(axis=0) / np.where(total > 0, total, np.nan)
 
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             "subbasin": inputs.subbasins["id"],
             "flood_frequency": rates.sum(axis=0),
@@ -179,6 +186,9 @@ def _flood_timing(tree: Tree, inputs: Inputs) -> pd.DataFrame:
             "share_left_standing": mean(~drains, rates),
         }
     )
+    # The water on a floodplain is not followed through time.
+    open_water = tree.system.storms.open_water
+    return table[np.isnan(open_water).all(axis=(0, 2))] if open_water.size else table
 
 
 def summarise_storms(events: StormEvents, refined: Estimates | None) -> StormRisk:
@@ -223,6 +233,9 @@ def summarise_storms(events: StormEvents, refined: Estimates | None) -> StormRis
     if in_2d:
         totals["floods"] = len(in_2d.rates)
         tables |= {"sampled_floods": in_2d.flood_table(), "routing_comparison": in_2d.comparison}
-    periods = list(inputs.spec.output.return_periods or RETURN_PERIODS)
-    hazard = hazard_curves(tree.system, inputs, periods)
-    return StormRisk(tables, stages, totals, hazard, tree.routing.description, refined, in_2d)
+    periods = list(inputs.spec.output.return_periods or MAPPED_PERIODS)
+    hazard = hazard_curves(tree.system, events.hazard.plan, inputs, periods)
+    storms = tree.system.storms
+    breaches = pd.Series(storms.rates * tree.failures.system).groupby(list(map(events.family, storms.causes)))
+    breaching = float(flood_probability({str(family): own.sum() for family, own in breaches}))
+    return StormRisk(tables, stages, totals, hazard, tree.routing.description, refined, in_2d, breaching)

@@ -170,8 +170,10 @@ def find_uncertainty(catalog: Catalog, risk: Risk, storms: StormRisk | None, wor
     for name, table in (("fatalities", "fn_curve_bands"), ("damage", "loss_curve_bands")):
         if name in spread.sizes:
             tables[table] = pd.DataFrame({name: spread.sizes[name]}).join(band(spread.curves[name]))
-    if stages and storms and catalog.storms:
-        tables |= stages.tables(found["stages"]) | {
+    if stages:
+        tables |= stages.tables(found["stages"])
+    if storms and storms.has_reaches and catalog.storms:
+        tables |= {
             "hazard_curve_bands": hazard_bands(catalog.storms, draws, storms),
             "system_fragility": system_fragility(catalog.storms, draws, basins),
             "failure_modes": failure_modes(catalog.storms, draws, basins),

@@ -89,14 +89,16 @@ def _coast(value: Any) -> list[tuple[float, float]] | FileSpec:
     return points
 
 
-def _reaches(value: Any) -> dict[str, float]:
+def _reaches(value: Any, noun: str = "reaches") -> dict[str, float]:
     if isinstance(value, list) and value:
         return {values.parse_name(name): 0.0 for name in value}
     if isinstance(value, dict) and value:
         return {name.strip(): parse_quantity(height, LENGTH) for name, height in value.items()}
-    raise ValueError(
-        f'{show(value)} is no choice of reaches. Write ["A", "B"], or {{ A = 0, B = "-0.4 m" }}.'
-    )
+    raise ValueError(f'{show(value)} is no choice of {noun}. Write ["A", "B"], or {{ A = 0, B = "-0.4 m" }}.')
+
+
+def _reaches_or_none(value: Any) -> dict[str, float]:
+    return {} if value == [] else _reaches(value)
 
 
 def _return_levels(value: Any) -> dict[float, float] | FileSpec:
@@ -223,13 +225,22 @@ class _CauseSpec(Table):
     """A cause of high water that is independent of all others."""
 
     name: Name
-    reaches: Reaches | None = None
+    reaches: Annotated[dict[str, float], PlainValidator(_reaches_or_none)] | None = None
+    floodplains: Annotated[dict[str, float], PlainValidator(partial(_reaches, noun="subbasins"))] | None = (
+        None
+    )
     duration: Duration | None = None
     shape: values.Levels | None = None
     base_level: Height | None = None
     events: Annotated[int, Field(ge=10, le=2000)] = 100
     tidal: bool = True
     evacuation: Share | None = None
+
+    @model_validator(mode="after")
+    def _check_places(self) -> Self:
+        if self.reaches == {} and not self.floodplains:
+            raise ValueError("has no reaches and no floodplains, so it floods nothing. List some.")
+        return self
 
     def need_shape(self) -> None:
         if len(self.given("duration", "shape")) != 1:
@@ -284,7 +295,7 @@ class RiverSpec(_CauseSpec):
             raise ValueError("needs either a rating curve or a critical_discharge.")
         if self.rating:
             self.need_shape()
-        elif unused := self.given("reaches", "duration", "shape", "base_level", "evacuation"):
+        elif unused := self.given("reaches", "floodplains", "duration", "shape", "base_level", "evacuation"):
             raise ValueError(f"has {unused[0]}, which only goes with a rating curve. Remove it.")
         return self
 

@@ -29,6 +29,8 @@ from georisk.study.values import (
 
 FORMAT = 1
 BASE = "base"  # the name of the study as it stands, beside its variants
+MAPPED_PERIODS = (50, 100, 500)  # years, unless output.return_periods gives others
+TABLED_PERIODS = (10, 50, 100, 500, 1000, 10_000)  # at which the report tells the damage
 MOST_RECORDS = 1_000_000
 SOLVER_KEYS = ("breaches", "inflows", "overtopping", "gates", "edges", "rain", "initial_level", "pumps")
 
@@ -358,8 +360,13 @@ class StudySpec(Table):
                 "critical_discharge"
             )
             raise ValueError(f"{fault}. {suggest(asset.river, spilling)}")
-        if self.hazard and self.hazard.loads_reaches and not self.layers.reaches:
+        if self.hazard and self.hazard.given("storms", "hurricanes") and not self.layers.reaches:
             raise ValueError("has a [hazard], but no reaches for its storms to load. Add layers.reaches.")
+        if self.hazard and self.hazard.loads_reaches and self.has_storms_in_2d and not self.layers.reaches:
+            raise ValueError(
+                'has routing = "2d" or [generate], which follow the water behind levees, but no reaches. '
+                "A floodplain needs neither. Remove it, or add layers.reaches."
+            )
         if not (self.hazard and self.hazard.loads_reaches) and (self.generate or self.output.return_periods):
             raise ValueError(
                 "[generate] and output.return_periods need storms. Add a [hazard], or remove them."

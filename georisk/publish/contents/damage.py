@@ -13,9 +13,9 @@ from georisk.publish.map_figure import draw_map
 from georisk.publish.publication import DAMAGE, Publication
 from georisk.risk.assessment import Assessment
 from georisk.risk.exceedance import value_at
+from georisk.study.schema import TABLED_PERIODS
 
 BLOCK, CROWD = 100.0, 12  # The map's blocks are at least so many m wide, and hold so many cells with a value.
-_PERIODS = (10, 50, 100, 500, 1000, 10_000)
 
 
 def _density(expected: FloatArray, exposure: Exposure, inputs: Inputs) -> FloatArray:
@@ -85,8 +85,9 @@ def tell_damage(publication: Publication, assessment: Assessment, inputs: Inputs
         publication.add_figure("loss_curve", figure, "The loss-exceedance curve.")
         rates = curve["annual_exceedance"].to_numpy()
         damage = [
-            np.nan_to_num(value_at(curve["damage"].to_numpy(), rates, 1 / period)) for period in _PERIODS
+            np.nan_to_num(value_at(curve["damage"].to_numpy(), rates, 1 / period))
+            for period in TABLED_PERIODS
         ]
-        publication.tell(pd.DataFrame({"return_period": _PERIODS, "damage": damage}))
+        publication.tell(pd.DataFrame({"return_period": TABLED_PERIODS, "damage": damage}))
     if inputs.exposure:
         publication.tell(risk.subbasins[["subbasin", "basin", "expected_damage"]])

@@ -49,13 +49,9 @@ def add_storms(publication: Publication, storms: StormRisk, inputs: Inputs) -> N
     for period, depth in _period_depths(storms, inputs):
         title = f"{period:,.10g}-year flood"
         publication.add_raster(_period_path(period), depth, [RETURN_PERIODS, title], f"Depth, {title}")
-    publication.add_layer(
-        "reach_ranking",
-        "Risk removed if it could not fail",
-        _ranked(storms, inputs),
-        themes.RANKING,
-        [RANKING],
-    )
+    if storms.has_reaches:
+        title = "Risk removed if it could not fail"
+        publication.add_layer("reach_ranking", title, _ranked(storms, inputs), themes.RANKING, [RANKING])
 
 
 @drawing
@@ -90,8 +86,11 @@ def _draw_stage_frequency(table: pd.DataFrame, bands: pd.DataFrame | None, units
 
 
 def storm_findings(storms: StormRisk) -> list[str]:
-    breaching = -np.expm1(-storms.totals["failure_frequency"])
-    found = [f"In storms, the chance that a levee or wall breaches is {chance(breaching)} a year."]
+    if not storms.has_reaches:
+        return []
+    found = [
+        f"In storms, the chance that a levee or wall breaches is {chance(storms.breach_probability)} a year."
+    ]
     ranking = storms.tables["reach_ranking"]
     first = ranking[ranking["stretch"].isin(ranking["stretch"][:1])]
     if (gain := first["stretch_share_removed"].max()) > 0:
@@ -110,9 +109,7 @@ def _ranking_to_read(ranking: pd.DataFrame) -> pd.DataFrame:
     return ranking.drop(columns=unread)
 
 
-def tell_storms(
-    publication: Publication, storms: StormRisk, bands: pd.DataFrame | None, inputs: Inputs
-) -> None:
+def _tell_event_tree(publication: Publication, storms: StormRisk, inputs: Inputs) -> None:
     tables, sampled = storms.tables, storms.totals["sampled_states"]
     how = (
         f"{'Stages' if storms.in_2d else 'Stages and losses'} come from {sampled:,.0f} sampled states."
@@ -161,7 +158,15 @@ def tell_storms(
             "the other floods.",
             tables["flood_timing"],
         )
-    publication.add_section("Flood levels by return period", level=3)
+
+
+def tell_storms(
+    publication: Publication, storms: StormRisk, bands: pd.DataFrame | None, inputs: Inputs
+) -> None:
+    tables = storms.tables
+    if storms.has_reaches:
+        _tell_event_tree(publication, storms, inputs)
+    publication.add_section("Flood levels by return period", level=3 if storms.has_reaches else 2)
     if storms.in_2d:
         publication.tell(
             "These stages are those of the level pools. The maps below come from the floods in 2D."

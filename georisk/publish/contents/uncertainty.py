@@ -144,9 +144,9 @@ def tell_uncertainty(publication: Publication, found: Uncertainty) -> None:
         tables["uncertainty"]
         .drop(columns=["mean_error", "p95_error"])
         .assign(quantity=lambda t: t["quantity"].map(units.heading)),
-        "Failures a year, by basin.",
-        tables["failure_frequency_bands"],
     )
+    if tables["failure_frequency_bands"]["mean"].any():
+        publication.tell("Failures a year, by basin.", tables["failure_frequency_bands"])
     if len(shares := tables["uncertainty_shares"]) and len(shares := shares[shares["basin"] == WHOLE]):
         caption = (
             "Each source's log variance alone, over that of all together. Sources interact, so these need "
@@ -157,6 +157,7 @@ def tell_uncertainty(publication: Publication, found: Uncertainty) -> None:
         figure = _draw_fragility(tables["system_fragility"].query("basin == @WHOLE"))
         publication.add_figure("system_fragility", figure, "The chance of a breach anywhere in each storm.")
         publication.tell("How the storms' breaches come about.", tables["failure_modes"])
+    if "stage_bands" in tables:
         publication.tell(
             "Flood levels. A dry subbasin counts as water at its lowest ground.", tables["stage_bands"]
         )

@@ -10,6 +10,7 @@ import numpy as np
 from georisk.core.arrays import BoolArray, FloatArray
 from georisk.core.notes import quoted
 from georisk.core.workers import Workers
+from georisk.event_tree.floodplains import spread
 from georisk.event_tree.floods import PoolFloods
 from georisk.event_tree.run import StatePlan, find_states
 from georisk.event_tree.timed.timeline import build_timeline
@@ -19,6 +20,7 @@ from georisk.flood.obstacles import ObstacleFiller
 from georisk.flood.states.levee_line import LeveeLine
 from georisk.flood.states.plans import AFTERMATH, StateWater, pump_intakes
 from georisk.flood.states.solving import StateFlood, StateSolver
+from georisk.flood.still import with_open_water
 from georisk.risk.events import GENERATED, STORMS
 from georisk.risk.refinement.design import Design, Standing
 from georisk.risk.refinement.events import ChosenStates, RefinedEvents, pools_beside
@@ -107,11 +109,14 @@ class Refinement:
 
     def _solved(self, floods: list[int], in_full: bool) -> Iterator[StateFlood]:
         obstacles = ObstacleFiller(self._model.inputs)
-        for plan, flood, rain_depth in self._solver.floods(
-            self.waters(floods), in_full, lambda number: self._label(floods[number])
-        ):
-            rain_depth = None if rain_depth is None else obstacles.depth(rain_depth)
-            yield StateFlood(plan, obstacles.flood(flood), rain_depth)
+        system = self._tree.system
+        solved = self._solver.floods(self.waters(floods), in_full, lambda number: self._label(floods[number]))
+        for number, (plan, flood, rain_depth) in zip(floods, solved, strict=True):
+            flood = obstacles.flood(flood)
+            if system.storms.open_water.size:
+                water = spread(system.storms.open_water[self._storm_of(number)], system.pools)
+                flood = with_open_water(flood, water, self._model.inputs.terrain)
+            yield StateFlood(plan, flood, None if rain_depth is None else obstacles.depth(rain_depth))
 
     def solve(self, progress: Callable[[float], None]) -> Iterator[tuple[int, StateFlood]]:
         """Each flood that has not been run yet, with its number. Generated floods have all their maps."""
