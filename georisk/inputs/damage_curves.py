@@ -1,4 +1,4 @@
-"""Depth-damage curves, from a plain table or as the USACE, Hazus and the JRC lay them out."""
+"""Depth-damage curves, from a plain table or as the USACE, HEC-FDA, Hazus and the JRC lay them out."""
 
 import json
 import re
@@ -16,6 +16,7 @@ from georisk.inputs.cells import clean_id
 from georisk.inputs.columns import AMOUNT, FRACTION, ID, Column, read_columns
 from georisk.inputs.curves import Points, rising_points
 from georisk.inputs.files import Files, InputFile
+from georisk.inputs.hec_fda import OccupancyType, is_hec_fda, read_occupancy_types
 from georisk.inputs.names import name_key, respelt
 from georisk.inputs.tables import TextTable, read_table
 from georisk.study.consequences import DamageSpec
@@ -23,6 +24,7 @@ from georisk.study.quantities import LENGTH
 from georisk.study.spelling import resolved
 
 STRUCTURE, CONTENTS = "structure", "contents"
+_UNHARMED = (np.zeros(1), np.zeros(1))  # the curve of something that no water damages
 
 
 @dataclass
@@ -34,6 +36,7 @@ class Curves:
     known: dict[tuple[str, str], tuple[InputFile, Points]] = field(default_factory=dict)
     groups: dict[tuple[str, str], list[str]] = field(default_factory=dict)  # Hazus's ids by occupancy
     spellings: dict[str, str] = field(default_factory=dict)  # by key, for messages
+    hec_fda_types: dict[str, OccupancyType] = field(default_factory=dict)  # by key
 
     def add(self, file: InputFile, part: str, name: object, depths: ArrayLike, shares: ArrayLike) -> None:
         key, order = (part, name_key(name)), np.argsort(depths)
@@ -50,10 +53,18 @@ class Curves:
         self.known[key] = file, (depths, shares)
         self.spellings[key[1]] = clean_id(name).lower()
 
+    def _curve_key(self, occupancy: str, part: str) -> str:
+        mapped = {name_key(name): names for name, names in self.spec.occupancies.items()}
+        return name_key(mapped.get(name_key(occupancy), (occupancy, occupancy))[part == CONTENTS])
+
+    def hec_fda_contents(self, occupancy: str) -> OccupancyType | None:
+        """The occupancy type of HEC-FDA that gives an occupancy's contents curve, if one does."""
+        occupancy_type = self.hec_fda_types.get(self._curve_key(occupancy, CONTENTS))
+        return occupancy_type if occupancy_type and "C" in occupancy_type.curves else None
+
     def find(self, occupancy: str, part: str, label: str) -> Points:
         """A curve that falls is levelled. Contents with no curve of their own take the structure's."""
-        mapped = {name_key(name): names for name, names in self.spec.occupancies.items()}
-        name = name_key(mapped.get(name_key(occupancy), (occupancy, occupancy))[part == CONTENTS])
+        name = self._curve_key(occupancy, part)
         if len(group := self.groups.get((part, name), [])) > 1:
             raise InputError(
                 f'{label}: the occupancy "{occupancy}" has {len(group)} Hazus curves: '
@@ -61,6 +72,8 @@ class Curves:
                 f'id in damage.occupancies, as "{occupancy}" = [structure, contents].'
             )
         if (part, name := group[0] if group else name) not in self.known:
+            if name in self.hec_fda_types:
+                return _without_curve(self.hec_fda_types[name], part, label)
             if part == CONTENTS and not any(own == CONTENTS for own, _ in self.known):
                 self.files.notes.assume(
                     "Contents have no damage curves of their own, so they take the structure's."
@@ -74,10 +87,46 @@ class Curves:
         file, (depths, shares) = self.known[part, name]
         if (np.diff(shares) < 0).any():
             file.warn("falls with rising water, and was levelled.", f'{part} curve "{self.spellings[name]}"')
+        if name in self.hec_fda_types and self.hec_fda_types[name].file is file and 0 < shares.max() <= 0.01:
+            file.warn(
+                f"never passes {100 * shares.max():g} %. If its values are fractions, multiply them by 100.",
+                f'{part} curve "{self.spellings[name]}"',
+            )
         points = np.column_stack([depths, np.maximum.accumulate(shares)])
         if len(points) > 2:
             points = shapely.get_coordinates(shapely.LineString(points).simplify(1e-7))
         return points[:, 0], points[:, 1]
+
+
+def _without_curve(occupancy_type: OccupancyType, part: str, label: str) -> Points:
+    """HEC-FDA does no damage to contents that have no curve. Any other lack of a curve is an error."""
+    file = occupancy_type.file
+    if occupancy_type.is_in_money:
+        fault = "gives its damage in money and not in percent"
+    elif part == STRUCTURE:
+        fault = "has no S row with values"
+    else:
+        file.warn(
+            "has no C row with values, so the contents of its buildings take no damage, as in HEC-FDA. To "
+            "count them, add the row, or choose a curve for them in damage.occupancies.",
+            occupancy_type.label,
+        )
+        return _UNHARMED
+    raise InputError(
+        f"{label}: the {occupancy_type.label} in {file.spec.path} {fault}. Give its damage as percents of "
+        "the value, in rows S and C, or choose another curve in damage.occupancies."
+    )
+
+
+def _read_hec_fda(file: InputFile, text: str, curves: Curves) -> None:
+    for occupancy_type in read_occupancy_types(file, text):
+        key = name_key(occupancy_type.name)
+        if earlier := curves.hec_fda_types.get(key):
+            raise file.error(f"is also in {earlier.file.spec.path}. Give each once.", occupancy_type.label)
+        curves.hec_fda_types[key] = occupancy_type
+        for part, letter in ((STRUCTURE, "S"), (CONTENTS, "C")):
+            if letter in occupancy_type.curves:
+                curves.add(file, part, occupancy_type.name, *occupancy_type.curves[letter])
 
 
 def _mean(law: dict[str, Any]) -> float:
@@ -145,6 +194,9 @@ def read_damage_curves(spec: DamageSpec, files: Files) -> Curves:
     for file in (files.open(given, "damage.curves") for given in spec.curves):
         if (text := file.read_text()).lstrip().startswith("{"):
             _read_usace(file, text, curves)
+            continue
+        if is_hec_fda(text) and "occupancy" not in file.spec.fields:  # Only a plain table maps columns.
+            _read_hec_fda(file, text, curves)
             continue
         table = read_table(file, "occupancy", "depth", "continent")
         for pattern, read in ((r"([mp])(\d+)", _read_hazus), (r"([\d.]+) ?m", _read_jrc)):

@@ -18,6 +18,7 @@ from georisk.inputs.floors import ELEVATION, HEIGHT, read_floors
 from georisk.inputs.footprints import cells_at, place_buildings
 from georisk.inputs.frames import LINES, POINTS, POLYGONS
 from georisk.inputs.headers import header_unit
+from georisk.inputs.hec_fda import OccupancyType
 from georisk.inputs.layers import Layer
 from georisk.inputs.model import Exposure, Footprints, Terrain
 from georisk.inputs.names import name_key, respelt
@@ -34,6 +35,7 @@ _INVENTORY = {
     "contents_value": "val_cont",
     "floor_height": "found_ht",
 }
+_LOWEST_RATIO = 0.02  # of contents to structure; one as low may be a fraction in place of a percent
 _WHOLLY = (np.zeros(1), np.ones(1))  # the curve of something that any water ruins
 
 
@@ -96,6 +98,66 @@ def _shares_in_reach(
     return np.where(buildings["status"] == PLACED, shares, np.nan)
 
 
+def _warn_of_contents(file: InputFile, buildings: pd.DataFrame, occupancy_type: OccupancyType) -> None:
+    """Of buildings that share a contents curve of HEC-FDA's, tell where its ratio may mislead."""
+    ratio = occupancy_type.ratios.get("C")
+    source = f"the {occupancy_type.label} in {occupancy_type.file.spec.path}"
+    given = buildings["contents_value"]
+    lacking = buildings["id"][given.isna()]
+    if ratio is None:
+        if len(lacking):
+            file.warn(
+                f"{len(lacking):,} buildings give no contents_value, and {source} has no "
+                f"content-to-structure ratio, so their contents are left out: {quoted(lacking)}. Give either."
+            )
+        return
+    if len(lacking) and 0 < ratio <= _LOWEST_RATIO:
+        occupancy_type.file.warn(
+            f"its content-to-structure ratio was read as {100 * ratio:g} %. If that is a fraction, multiply "
+            "it by 100.",
+            occupancy_type.label,
+        )
+    without_contents = buildings["id"][(given == 0) & (buildings["value"] > 0)]
+    if len(without_contents) and ratio > 0:
+        file.warn(
+            f"{len(without_contents):,} buildings have a contents_value of 0, which was kept: "
+            f"{quoted(without_contents)}. To use the ratio of {100 * ratio:g} % of {source}, leave it empty."
+        )
+    differing = buildings["id"][(given > 0) & ~np.isclose(given, buildings["value"], rtol=0.01)]
+    if len(differing) and ratio == 1:
+        file.warn(
+            f"{len(differing):,} buildings have a contents_value that differs from their value, and it was "
+            f"used: {quoted(differing)}. But {source} has a content-to-structure ratio of 100 %, which often "
+            "marks a contents curve that is a share of the structure's value. If it is, their contents' "
+            "damage is wrong, so leave contents_value empty."
+        )
+
+
+def _contents_values(file: InputFile, buildings: pd.DataFrame, curves: Curves) -> FloatArray:
+    """As given, or else the structure's value times HEC-FDA's content-to-structure ratio, or else 0."""
+    ratios = {}
+    if curves.hec_fda_types:
+        for name, alike in buildings.groupby("occupancy", sort=False):
+            if occupancy_type := curves.hec_fda_contents(str(name)):
+                _warn_of_contents(file, alike, occupancy_type)
+                ratios[name] = occupancy_type.ratios.get("C", np.nan)
+    given = buildings["contents_value"].to_numpy(float)
+    by_ratio = (buildings["value"] * buildings["occupancy"].map(ratios)).to_numpy(float)
+    is_filled = np.isnan(given) & np.isfinite(by_ratio)
+    is_kept = np.isfinite(given) & np.isfinite(by_ratio)
+    if is_filled.any():
+        file.files.notes.assume(
+            f"{is_filled.sum():,} buildings give no contents_value, so it is their value times the content-"
+            f"to-structure ratio of their HEC-FDA occupancy type, {by_ratio[is_filled].sum():,.0f} in all."
+        )
+    if is_kept.any():
+        file.files.notes.assume(
+            f"{is_kept.sum():,} buildings keep their own contents_value, {given[is_kept].sum():,.0f} in all. "
+            f"HEC-FDA's content-to-structure ratios would give {by_ratio[is_kept].sum():,.0f}."
+        )
+    return np.nan_to_num(np.where(is_filled, by_ratio, given))
+
+
 def _occupancies(layer: Layer, required: bool = False) -> list[str]:
     """Each in its first spelling. They share a curve in any case, so a second spelling needs no warning."""
     given = layer.texts("occupancy", required, respell=False)
@@ -148,7 +210,7 @@ def _read_buildings(
         id=lambda: layer.ids(unique=False),
         occupancy=lambda: _occupancies(layer, required=True),
         value=lambda: layer.numbers("value", required=True, least=0),
-        contents_value=lambda: np.nan_to_num(layer.numbers("contents_value", least=0)),
+        contents_value=lambda: layer.numbers("contents_value", least=0),
         ground_m=lambda: ground,
         floor_height_m=lambda: read_floors(layer, ground, spec.floor_height or 0.0),
         storeys=lambda: read_storeys(layer),
@@ -168,6 +230,7 @@ def _read_buildings(
         raise file.error(
             f"none of its {len(cells):,} buildings is in the study area. Check its place and its CRS."
         )
+    buildings["contents_value"] = _contents_values(file, buildings, found.curves)
     for name, lost in buildings[cells < 0].groupby("status"):
         file.warn(
             f"{len(lost):,} buildings worth {(lost['value'] + lost['contents_value']).sum():,.0f} are "
