@@ -64,7 +64,7 @@ def has(notes, *phrases):
     ("text", "delimiter"),
     [
         (TYPES, "\t"),
-        (TYPES.lower().replace("|\n", "\n\n"), "\t"),
+        (TYPES.lower().replace("_", " ").replace("|\n", "\n\n"), "\t"),
         (TYPES.replace("1.5", "1,5").replace("0.5", "0,5"), ";"),
         (TYPES.replace("One storey, no cellar", '"One storey, no cellar"').replace("|50|", "|50%|"), ","),
     ],
@@ -176,6 +176,8 @@ def test_doubtful_rows_are_warned_of(tmp_path, rows, expected, words):
         ("Home|||SN", "|||SN", "line 4: has no Occ_Name"),
         ("Struct|N||0.5||T", "Struct|N||0.5|T", '"T" in cell 4'),
         ("N|100|", "N|-5|", "value of -5"),
+        ("|Start_Data|", "|Start_Data||Notes", 'column "notes" after Start_Data'),
+        ("Parameter|Start_Data", "Start_Data|Parameter", 'column "parameter" after Start_Data'),
         ("|Start_Data", "|Data", 'no column "Start_Data"'),
         ("Home|||S |0|10|50|", "Home|||S |", "has no S row"),
     ],

@@ -48,7 +48,7 @@ _OTHER_SECTIONS = {  # by the name of their first column
     "sd_name": "stage-damage curves",
     "sm_plan": "SM_Plan rows",
 }
-_HEADER = re.compile(r'(?im)\bocc_name[" ]*([\t;|,]).*\b(parameter|start_data)\b')
+_HEADER = re.compile(r"(?im)^(?=.*\bocc[_ ]name\b)(?=.*\b(parameter|start[_ ]data)\b).*")
 _DAMAGE_ROW = re.compile(r"[SCOA]\$?")
 _UNCERTAINTY_ROW = re.compile(r"[SCOA](N|L|TL|TU)")
 _DISTRIBUTIONS = ("", "N", "L", "LN", "T")
@@ -98,6 +98,12 @@ def is_hec_fda(text: str) -> bool:
     return bool(_HEADER.search(text))
 
 
+def _delimiter(text: str) -> str:
+    """HEC-FDA writes tabs, but a spreadsheet may have saved the file with another mark."""
+    headers = "".join(match[0] for match in _HEADER.finditer(text))
+    return max("\t;|,", key=headers.count)
+
+
 def _split_line(line: str, delimiter: str) -> list[str]:
     """Spreadsheets put cells in quotes. HEC-FDA does not, so a lone quote in a description is only text."""
     try:
@@ -112,11 +118,11 @@ def _split_sections(file: InputFile, text: str, delimiter: str) -> list[_Section
     notes = []
     for line, content in enumerate(text.split("\n"), 1):
         cells = _split_line(content, delimiter)
-        names = [cell.lower() for cell in cells]
+        names = [cell.lower().replace(" ", "_") for cell in cells]
         filled = [name for name in names if name]
         if not filled:
             continue
-        if filled[0].startswith("# "):
+        if re.match(r'[\s"]*# ', content):
             notes.append(line)
         elif filled[0] == _OCCUPANCIES or {_OCCUPANCIES, "start_data"} <= set(names):
             sections.append(_Section(_OCCUPANCIES, line, names, {}))
@@ -142,6 +148,12 @@ def _occupancy_rows(file: InputFile, section: _Section) -> list[_Row]:
                 f"line {section.line}",
             )
     start = header.index("start_data")
+    if misplaced := [name for name in header[start + 1 :] if re.search("[a-z]", name)]:
+        raise file.error(
+            f'has the column "{misplaced[0]}" after Start_Data, where all cells are read as values. Move it '
+            "before Start_Data, or remove it.",
+            f"line {section.line}",
+        )
     rows = []
     for line, given in section.rows.items():
         cells = given + [""] * len(header)
@@ -345,8 +357,7 @@ def _state_unused(file: InputFile, occupancies: list[OccupancyType], sections: l
 def read_occupancy_types(file: InputFile, text: str) -> list[OccupancyType]:
     """Those whose damage is in money come with no curves or ratios."""
     text = text.replace("\u200b", "").replace("\ufeff", "").rstrip("\x1a")
-    header = _HEADER.search(text)
-    delimiter = header[1] if header else "\t"
+    delimiter = _delimiter(text)
     sections = _split_sections(file, text, delimiter)
     rows = [row for part in sections if part.kind == _OCCUPANCIES for row in _occupancy_rows(file, part)]
     if not rows:
