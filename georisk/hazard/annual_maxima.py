@@ -4,56 +4,66 @@ import pandas as pd
 
 from georisk.core.notes import quoted
 from georisk.inputs.files import InputFile
-from georisk.inputs.gauges import Record
+from georisk.inputs.gauge_times import years_ending
+from georisk.inputs.records import Record
 
 COMPLETE = 0.8  # of a year that must be recorded
 FEWEST_YEARS = 10
+DAY = 86_400  # s
+
+
+def _seconds_recorded(times: pd.DatetimeIndex, years: pd.Index, monthly: bool) -> pd.Series:
+    """In each year. A reading stands for the time since the last, unless that is far longer than is usual."""
+    if monthly:
+        return pd.Series(times.days_in_month * float(DAY), years).groupby(level=0).sum()
+    steps = times.to_series(years).diff().dt.total_seconds().bfill().fillna(0)
+    usual = steps.groupby(level=0).transform("median").clip(upper=DAY)
+    return steps.where(steps <= 3 * usual, usual).groupby(level=0).sum()
 
 
 def annual_maxima(record: Record, first_month: int) -> pd.DataFrame:
     """Every year from the first to the last, named for the one that it ends in."""
-    levels, recorded = record.levels, None
     if record.annual:
-        recorded = (
-            pd.Series(1.0, levels.index) if record.hours is None else (record.hours / 8760).clip(upper=1)
-        )
+        maxima = record.levels
+        recorded = pd.Series(1.0, maxima.index) if record.hours is None else record.hours / 8760
     else:
-        times = levels.index.to_series()
-        years = times.dt.year + ((times.dt.month >= first_month) & (first_month > 1))
-        steps = times.diff().dt.total_seconds().bfill().fillna(0)
-        # Each reading stands for the time since the last, unless that is far longer than is usual in its
-        # year.
-        usual = steps.groupby(years).transform("median").clip(upper=86_400)
-        recorded = (steps.where(steps <= 3 * usual, usual).groupby(years).sum() / (365 * 86_400)).clip(
-            upper=1
-        )
-        levels = levels.groupby(years).max()
-    table = pd.DataFrame({"maximum_m": levels, "share_recorded": recorded})
-    table = table.reindex(pd.RangeIndex(levels.index.min(), levels.index.max() + 1, name="year"))
+        times = pd.DatetimeIndex(record.levels.index)
+        years = years_ending(times, first_month)
+        maxima = record.levels.groupby(years).max()
+        recorded = _seconds_recorded(times, years, record.monthly) / (365 * DAY)
+    table = pd.DataFrame({"maximum_m": maxima, "share_recorded": recorded.clip(upper=1)})
+    table = table.reindex(pd.RangeIndex(maxima.index.min(), maxima.index.max() + 1, name="year"))
     table["share_recorded"] = table["share_recorded"].fillna(0)
     return table.assign(used=table["share_recorded"] >= COMPLETE).reset_index()
 
 
-def report_gaps(years: pd.DataFrame, file: InputFile) -> None:
-    def listed(rows: pd.DataFrame) -> str:
-        return quoted(rows["year"], 20).replace('"', "")
+def _listed(years: pd.DataFrame) -> str:
+    return quoted(years["year"], 20).replace('"', "")
 
-    if (used := years[years["used"]]).shape[0] < FEWEST_YEARS:
+
+def report_gaps(years: pd.DataFrame, file: InputFile) -> None:
+    used = years[years["used"]]
+    if len(used) < FEWEST_YEARS:
         raise file.error(
             f"has {len(used)} years that are at least {COMPLETE:.0%} recorded, and a fit needs "
-            f"{FEWEST_YEARS}. "
-            "Give a longer record, or return_levels. A short one can serve as the shape."
+            f"{FEWEST_YEARS}. Give a longer record, each year's peak alone, or return_levels. A short "
+            "record can serve as the shape."
         )
-    short, absent = years[~years["used"] & years["maximum_m"].notna()], years[years["maximum_m"].isna()]
-    faults = [f"has nothing for {listed(absent)}."] * bool(len(absent))
-    faults += [f"covers under {COMPLETE:.0%} of {listed(short)}, which the fit leaves out."] * bool(
-        len(short)
-    )
-    if len(high := short[short["maximum_m"] > used["maximum_m"].quantile(0.75)]):
-        faults.append(
-            f"The level in {listed(high)} was high even so: a gauge that fails in floods understates them."
+    absent = years[years["maximum_m"].isna()]
+    short = years[~years["used"] & years["maximum_m"].notna()]
+    high = short[short["maximum_m"] > used["maximum_m"].quantile(0.75)]
+    faults = []
+    if len(absent):
+        faults.append(f"has nothing for {_listed(absent)}.")
+    if len(short):
+        faults.append(f"covers under {COMPLETE:.0%} of {_listed(short)}, which the fit leaves out.")
+    warning = " It ".join(faults)
+    if len(high):
+        warning += (
+            f" The level in {_listed(high)} was high even so: a gauge that fails in floods understates them."
         )
-    if faults:
-        file.warn(" It ".join(faults).replace(" It The", " The"))
-    if len(patchy := used[used["share_recorded"] < 0.99]):
-        file.understood(f"gaps in {listed(patchy)}, which are used")
+    if warning:
+        file.warn(warning)
+    patchy = used[used["share_recorded"] < 0.99]
+    if len(patchy):
+        file.understood(f"gaps in {_listed(patchy)}, which are used")
