@@ -292,6 +292,12 @@ def test_years_before_a_change_of_datum_are_not_fitted(opened, form):
         read_record(opened(peaks_with_datum_changes(form, [2020]), datum_offset=0))
 
 
+def test_levels_that_the_user_has_adjusted_are_read_from_their_own_column(opened):
+    rows = [api_peak(1991, 5, adjusted_ft=7), api_peak(1992, 6, "DATUMCHANGE", adjusted_ft=6)]
+    file = opened(api_csv(rows), fields={"level": "adjusted_ft", "year": "water_year"})
+    assert fitted(file) == pytest.approx({1991: 7 * FOOT, 1992: 6 * FOOT})
+
+
 def test_doubtful_peaks_are_named(opened):
     file = opened(geojson([api_peak(1991, 5, "NOTMAXGH"), api_peak(1992, 6, "NOVEL")]), datum_offset=0)
     read_record(file)
@@ -322,6 +328,7 @@ ROWS = api_series([5, 9, 6])
         ('{"error": {"message": "Nothing here."}}', "Nothing here"),
         ("Date Time, Water Level, Sigma\nError: Nothing here.\n", "Nothing here"),
         ('{"data": []}', "no data"),
+        ("", "is empty"),
         ('{"data": [{"t": "2020-01-01 00:00", "s": "3", "d": "90"}]}', "no water levels"),
         ('{"predictions": [{"t": "2020-01-01 00:00", "v": "1"}]}', "tide predictions"),
         ("Date Time, Prediction\n2020-01-01 00:00,1.5\n", "tide predictions"),
@@ -380,6 +387,15 @@ def test_a_year_of_zeros_in_a_tidal_series_is_lost(opened):
     levels["1995"] = 0
     maxima = fitted(opened(table("date,level", days.date, levels)))
     assert maxima == by_year(PEAKS - 5, without=[1995, *YEARS[12:]])
+
+
+def test_a_dry_year_of_a_stream_that_is_often_dry_is_kept(opened):
+    days = pd.date_range("1991-01-01", "2002-12-31")
+    peaks = np.where(YEARS == 1995, 0, PEAKS - 5)
+    levels = np.where(days.day_of_year == 100, peaks[days.year - 1991], 0)
+    file = opened(table("date,level", days.date, levels))
+    assert fitted(file) == by_year(peaks, without=YEARS[12:])
+    assert '"1995" is 0' in warned(file)
 
 
 def test_the_highest_reading_of_a_date_counts(opened):
@@ -456,7 +472,8 @@ def test_the_csv_of_the_noaa_website(opened):
     assert "states no datum" in warned(file)
     assert "1 levels are not yet verified" in warned(file)
     assert len(read_record(opened(text, fields={"level": "Verified (ft)"})).levels) == 1
-    assert read_shape(opened(text)).times.tolist() == [0, 7200]
+    for footer in ("", "End of data\n"):
+        assert read_shape(opened(text + footer)).times.tolist() == [0, 7200]
     with pytest.raises(InputError, match='above "MLLW"'):
         read_record(opened(text, "NAVD88", datum="MLLW"))
 

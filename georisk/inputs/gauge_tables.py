@@ -88,13 +88,12 @@ def _drop_codes_without_a_time(table: TextTable, column: int, when: int | None, 
     """A lost year has no date of its peak either, which is then empty or the same code."""
     if when is None:
         return
+    has_no_time = [row[when] == row[column] or not re.search(r"\d", row[when]) for row in table.rows.values()]
+    if not any(has_no_time):
+        return
     levels = table.parsed(column).values
     is_code = find_height_codes(levels, factor) | (levels == 0)
-    lost = [
-        line
-        for line, row in compress(table.rows.items(), is_code)
-        if row[when] == row[column] or not any(map(str.isdigit, row[when]))
-    ]
+    lost = list(compress(table.rows, is_code & has_no_time))
     if lost and len(lost) < len(table.rows):
         table.file.warn(
             "has a code for a missing value, and no time. Such rows were left out.", f"line {lost[0]}"
@@ -125,6 +124,17 @@ def _dated_record(table: TextTable, name: str, levels: pd.Series, has_months: bo
     return Record(levels, False, monthly=has_months or (is_of_peaks and are_monthly(times)))
 
 
+def _warn_of_headers(table: TextTable, name: str) -> None:
+    file = table.file
+    if _OF_LESS_THAN_PEAKS.search(words(name)) and not _OF_PEAKS.search(words(name)):
+        file.warn(f'"{name}" seems to hold levels lower than the peaks. Give the maxima if there are any.')
+    if codes := [header for header in table.header if bare_name(header) in ("gage ht cd", "peak cd")]:
+        file.warn(
+            f"was read as a plain table, so the USGS's codes in {quoted(codes)} were not heeded. Check it "
+            "for historic peaks and changes of datum."
+        )
+
+
 def read_table_record(table: TextTable) -> Record:
     file = table.file
     when = when_column(table)
@@ -134,8 +144,7 @@ def read_table_record(table: TextTable) -> Record:
     factor = file.factor(LENGTH, _stated_unit(table, column))
     if coops.is_coops(table):
         coops.warn_of_coops_limits(table, column)
-    if _OF_LESS_THAN_PEAKS.search(words(name)) and not _OF_PEAKS.search(words(name)):
-        file.warn(f'"{name}" seems to hold levels lower than the peaks. Give the maxima if there are any.')
+    _warn_of_headers(table, name)
     levels = _read_levels(table, column, when, factor) * factor + file.named_offset(name)
     if isinstance(levels.index, pd.DatetimeIndex):
         return _dated_record(table, name, levels, has_months=when is None and not table.has("day"))

@@ -1,11 +1,16 @@
 """When each level of a gauge's table was, and whether it is a reading or a month's or a year's highest."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from georisk.core.notes import quoted
+from georisk.inputs.cells import CLOCK
 from georisk.inputs.files import InputFile
+from georisk.inputs.headers import bare_name
 from georisk.inputs.tables import TIME_NAMES, TextTable
+from georisk.inputs.zones import without_zone
 
 YEAR_NAMES = ("year", "water[_ ]year")
 WATER_YEAR_START = 10  # October
@@ -63,13 +68,25 @@ def when_column(table: TextTable) -> int | None:
     return table.find(*TIME_NAMES) if is_series else year_column
 
 
+def _with_clock(table: TextTable, column: int) -> pd.Series:
+    """A footer with no time of day keeps `read_table` from joining the dates to their times."""
+    names = [bare_name(without_zone(name)) for name in table.header]
+    if names[column] != "date" or "time" not in names or "time" in table.file.spec.fields:
+        return table.dates(column)
+    clock = names.index("time")
+    if not all(CLOCK.fullmatch(row[clock]) for row in table.rows.values()):
+        return table.dates(column)
+    rows = {line: [f"{row[column]} {row[clock]}"] for line, row in table.rows.items()}
+    return replace(table, header=[table.header[column]], rows=rows).dates(0)
+
+
 def read_when(table: TextTable, column: int | None) -> pd.Index:
     """Years, or times in UTC."""
     if column is None:
         return _dates_from_parts(table)
     if table.has(*YEAR_NAMES) and column == table.find(*YEAR_NAMES):
         return _years(table, column)
-    return pd.DatetimeIndex(table.dates(column))
+    return pd.DatetimeIndex(_with_clock(table, column))
 
 
 def _usual_step(times: pd.DatetimeIndex) -> pd.Timedelta:

@@ -1,5 +1,7 @@
 """A gauge's record, or the shape of one flood: from a table, from NOAA CO-OPS, or from the USGS."""
 
+import re
+
 import pandas as pd
 
 from georisk.core.notes import quoted
@@ -15,6 +17,20 @@ from georisk.inputs.usgs import is_usgs, read_usgs_record
 from georisk.study.quantities import LENGTH
 
 __all__ = ["Record", "read_record", "read_shape"]
+
+
+def _read_text(file: InputFile) -> str:
+    text = file.read_text()
+    if not text.strip():
+        raise file.error("is empty. If it is a download, check the request's station and dates.")
+    return text
+
+
+def _is_as_the_usgs_serves_it(file: InputFile, text: str) -> bool:
+    """A CSV is a plain table once `fields` names a column that the user has added, as of adjusted levels."""
+    has_own_levels = file.spec.fields.get("level", "value").lower() not in ("value", "gage_ht")
+    is_rdb = bool(re.search(r"(?m)^\d+s\t", text))
+    return is_usgs(text) and (is_json(text) or is_rdb or not has_own_levels)
 
 
 def _read_table(file: InputFile, text: str) -> TextTable:
@@ -38,21 +54,26 @@ def _in_order(file: InputFile, levels: pd.Series) -> pd.Series:
 
 
 def read_record(file: InputFile) -> Record:
-    text = file.read_text()
-    record = read_usgs_record(file, text) if is_usgs(text) else read_table_record(_read_table(file, text))
+    text = _read_text(file)
+    if _is_as_the_usgs_serves_it(file, text):
+        record = read_usgs_record(file, text)
+    else:
+        record = read_table_record(_read_table(file, text))
     years = record.levels.dropna().index
     if record.annual and years.has_duplicates:
         raise file.error(f"has the year {quoted(years[years.duplicated()].unique())} twice. Give each once.")
     levels = _in_order(file, record.levels)
-    kind = "annual maxima" if record.annual else "monthly maxima" if record.monthly else "levels"
+    kind = "annual maxima" if record.annual else "levels"
+    if record.monthly:
+        kind = "monthly maxima"
     file.understood(f"{len(levels):,} {kind}, up to {levels.max():.4g} m")
     return Record(levels, record.annual, record.hours, record.monthly)
 
 
 def read_shape(file: InputFile) -> Series:
     """One flood's levels against time. Their unit and datum do not matter."""
-    text = file.read_text()
-    if is_usgs(text):
+    text = _read_text(file)
+    if _is_as_the_usgs_serves_it(file, text):
         levels = read_usgs_record(file, text, needs_datum=False).levels
     else:
         table = _read_table(file, text)

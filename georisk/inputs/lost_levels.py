@@ -16,6 +16,7 @@ from georisk.inputs.missing import find_height_codes, find_stray_zeros
 
 FEWEST_LEVELS = 8  # from which their spread can be judged
 FAR_ABOVE = 10.0  # m over the highest of the other levels
+CALM_SHARE = 0.05  # of the readings of other years, over which a level is one that the water keeps
 _CODE = re.compile(r"0|-1|-9(\.9+)?|-?([789])\2+(\.\2+)?")
 
 
@@ -68,6 +69,9 @@ def without_lost_levels(file: InputFile, levels: pd.Series, factor: float) -> pd
 
     maxima = levels.mask(is_lost).groupby(years).max()
     lost_maxima = maxima[_stand_apart(maxima.to_numpy(float), factor)]
+    # A stream that stands at 0 whenever it is dry may do so for a whole year.
+    shares = levels[~is_lost & ~years.isin(lost_maxima.index)].value_counts(normalize=True)
+    lost_maxima = lost_maxima[~lost_maxima.isin(shares.index[shares > CALM_SHARE])]
     is_lost |= values == lost_maxima.reindex(years).to_numpy(float)
     _warn_of_doubtful_maxima(file, maxima.drop(lost_maxima.index))
     if is_lost.any():

@@ -106,9 +106,9 @@ def choose_levels(
     levels = readings[readings["parameter"].isin(LEVELS)]
     if levels["value"].isna().all():
         measured = readings["parameter"][readings["value"].notna()].unique()
+        instead = f", only the parameters {quoted(measured)}" if len(measured) else ""
         raise file.error(
-            f"holds no water levels{f', only the parameters {quoted(measured)}' if len(measured) else ''}. "
-            f"Download gauge height or elevation: {', '.join(LEVELS)}."
+            f"holds no water levels{instead}. Download gauge height or elevation: {', '.join(LEVELS)}."
         )
     at_site = series_at_one_site(file, levels)
     candidates = _one_kind_of_level(file, at_site, needs_datum)

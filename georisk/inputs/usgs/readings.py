@@ -65,7 +65,7 @@ def parse_times(file: InputFile, texts: pd.Series, column: str) -> pd.Series:
 
 def series_factor(file: InputFile, series: pd.DataFrame, kind: Kind, parameter_unit: str) -> float:
     """What turns a series into SI. A file that states no unit has the one that defines its parameter."""
-    units = [unit for unit in series["unit"].unique() if unit]
+    units = [unit for unit in series["unit"].str.lower().unique() if unit]
     if len(units) > 1:
         raise file.error(f"has one series in the units {quoted(units)}. Convert it to one of them.")
     return file.factor(kind, units[0] if units else parameter_unit)

@@ -47,7 +47,7 @@ def _water_years(file: InputFile, rows: pd.DataFrame) -> pd.Series:
     years = _ids(rows, "water_year")
     is_year = years.str.fullmatch(r"\d{4}")
     if not is_year.all():
-        raise file.error(f'water_year is "{years[~is_year].iloc[0]}". Give each peak its water year.')
+        raise file.error(f'water_year is "{years[~is_year].iloc[0]}". Give the year, or delete the row.')
     return years.astype(int)
 
 
