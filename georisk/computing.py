@@ -165,7 +165,10 @@ class Computer:
             assessor.warn_of_nesting()
         for weighed in in_2d:
             self._add_refined(weighed, assessor, report, add if each else None)
-        return assessor.finish(), plans
+        assessment = assessor.finish()
+        for events in [] if is_measure else assessment.families:
+            events.warn_of_extrapolation()
+        return assessment, plans
 
     def with_uncertainty(self, found: Assessment) -> Assessment:
         if not (found.catalog.inputs.spec.uncertainty and found.total.totals):

@@ -83,6 +83,8 @@ def overview(summary: dict[str, Any]) -> list[pd.DataFrame]:
     units, tables = Units(summary["file_unit"] == "ft", summary.get("currency") or ""), []
     for key, (noun, columns) in _OVERVIEW.items():
         table = pd.DataFrame([{noun: name, **row} for name, row in summary.get(key, {}).items()])
+        if "return_period" in table:
+            table = table.dropna(axis=1, how="all")
         tables.append(
             units.words(table[[c for c in (noun, *columns) if c in table]][: 5 if key == "reaches" else None])
         )

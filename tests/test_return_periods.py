@@ -104,6 +104,11 @@ def test_both_tails_can_be_chosen(tmp_path, keys, tails, flood_probability):
     assert shares == pytest.approx(tails / (TRAPEZOIDS + tails))
 
 
+def test_a_tail_that_passes_the_value_at_risk_draws_a_warning(tmp_path):
+    study = write_plain(tmp_path, floods({10: 1.0, 20: 4.0}), families=[{"rare_tail": "extrapolated"}])
+    assert "passes the whole value at risk" in warnings_of(study)
+
+
 def test_many_nested_floods_converge_on_the_integral(tmp_path):
     """The loss is L = V (1 - √(2 P)) up to P = 1/2, whose integral is V / 6."""
     errors = []

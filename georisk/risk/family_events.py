@@ -14,6 +14,8 @@ from georisk.risk.mapped_events import MappedEvent, failed_basins
 from georisk.risk.mortality_classes import CLASSES, mortality_scale
 from georisk.risk.sampling import Sample
 
+NOTICED = 0.01  # of the expected damage
+
 
 @dataclass(frozen=True)
 class FamilyEvents:
@@ -134,6 +136,20 @@ class FamilyEvents:
 
     def portable(self) -> "FamilyEvents":
         return replace(self, floods=[flood.portable() for flood in self.floods], items=None)
+
+    def warn_of_extrapolation(self) -> None:
+        """If much of the expected damage is more than all that there is to lose."""
+        losses, exposure = self.losses(Sample.best()), self.inputs.exposure
+        if exposure is None or losses.damage is None:
+            return
+        value = exposure.items["value"].sum() + sum(damage[-1] for _, damage in exposure.by_stage.values())
+        excess = np.maximum(losses.damage - self.inputs.spec.damage.value_factor * value, 0)
+        share = divided(losses.rates @ excess, losses.rates @ losses.damage)
+        if self.family.spec.rare_tail == "extrapolated" and share > NOTICED:
+            self.inputs.files.notes.warn(
+                f'The extrapolated tail of the family "{self.family.spec.name}" passes the whole value at '
+                f'risk, by {100 * share:.0f} % of its expected damage. Add a rarer flood, or use "level".'
+            )
 
     def figures(self) -> dict[str, float]:
         """The best estimate of its risk, with the share of each loss that lies in the tails."""
