@@ -123,9 +123,14 @@ def _with_alternatives(values: FloatArray, years: int | None, bent: bool) -> Fre
     return Frequency(values, curves[np.argsort(curves[:, np.searchsorted(VARIATES, variate(100))])])
 
 
-def fit_maxima(maxima: FloatArray, bent: bool) -> Frequency:
+def extreme_values(maxima: FloatArray, bent: bool) -> FloatArray:
+    """The fitted curve, at VARIATES."""
     location, scale, shape = fit_parameters(maxima, bent)
-    return _with_alternatives(location + scale * _gev(VARIATES, shape), len(maxima), bent)
+    return location + scale * _gev(VARIATES, shape)
+
+
+def fit_maxima(maxima: FloatArray, bent: bool) -> Frequency:
+    return _with_alternatives(extreme_values(maxima, bent), len(maxima), bent)
 
 
 def fit_return_levels(
