@@ -1,0 +1,43 @@
+"""The station skew's error, and its weighting with a regional skew."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from georisk.core.arrays import FloatArray
+from georisk.hazard.bulletin17c.covariance import sampling_error
+from georisk.hazard.bulletin17c.pearson import Moments
+
+LONGEST = 150  # years, beyond which PeakFQ does not carry the formula of Bulletin 17B
+
+
+class RegionalSkew(NamedTuple):
+    skew: float
+    mse: float  # its mean square error
+
+    def station_weight(self, station_mse: float) -> float:
+        """w in G_w = w G + (1 − w) G_r. The weights are inverse to the errors (England et al. 2019)."""
+        return self.mse / (self.mse + station_mse)
+
+
+def plain_skew_mse(skew: float, years: int) -> float:
+    """The mean square error of the skew G of n measured peaks (Bulletin 17B, eq. 6).
+
+    MSE = 10^(A − B log₁₀(n / 10)), where A = −0.33 + 0.08 |G| up to |G| = 0.9 and −0.52 + 0.30 |G| beyond,
+    and B = 0.94 − 0.26 |G| up to |G| = 1.5 and 0.55 beyond.
+    """
+    size = abs(skew)
+    a = -0.33 + 0.08 * size if size <= 0.9 else -0.52 + 0.30 * size
+    b = 0.94 - 0.26 * size if size <= 1.5 else 0.55
+    return float(10 ** (a - b * np.log10(years / 10)))
+
+
+def station_skew_mse(moments: Moments, thresholds: FloatArray) -> float:
+    """The plain record's error, times the factor by which perception thresholds change the skew's variance.
+
+    `thresholds` are by year, as x. They leave out that of the low outliers, as PeakFQ does after its test.
+    """
+    years = min(len(thresholds), LONGEST)
+    actual = sampling_error(moments, thresholds).covariance[2, 2]
+    plain = sampling_error(moments, np.full(years, -np.inf)).covariance[2, 2]
+    return plain_skew_mse(moments.skew, years) * float(actual / plain)
