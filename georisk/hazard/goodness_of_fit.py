@@ -10,7 +10,7 @@ from georisk.core.arrays import FloatArray
 from georisk.hazard.frequency import fit_parameters
 
 SIGNIFICANCE = 0.05
-TRIALS = 1000
+TRIALS = 999
 # A value beyond a fitted bound would make the statistic infinite. It counts as one this rare instead.
 RAREST = 1e-6
 

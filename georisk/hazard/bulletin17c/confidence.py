@@ -9,7 +9,7 @@ from scipy.special import stdtrit
 from georisk.core.arrays import FloatArray
 from georisk.hazard.bulletin17c.covariance import sampling_error
 from georisk.hazard.bulletin17c.pearson import Moments
-from georisk.hazard.bulletin17c.skew import RegionalSkew
+from georisk.hazard.bulletin17c.skew import RegionalSkew, finite_record_factor
 
 CORNERS = np.array(list(product([-1.0, 1.0], repeat=3)))
 # PeakFQ's bounds, which keep the first-order theory from running away on a short or much censored record.
@@ -35,10 +35,13 @@ def _estimates(
     """Two points on each of three axes, with the covariance of the fits to records drawn from `truth`."""
     bounded = truth._replace(skew=np.clip(truth.skew, -LARGEST_SKEW, LARGEST_SKEW))
     covariance, with_skew = sampling_error(bounded, thresholds)
+    # The skew's own error shrinks to that of a finite record, and by its weight. The region's adds to it.
+    weight = regional.station_weight(station_mse) if regional else 1.0
+    shrinking = weight * np.sqrt(finite_record_factor(bounded.skew, len(thresholds)))
+    kept = np.eye(3) - (1 - shrinking) * np.outer(with_skew, [0, 0, 1])
+    covariance = kept @ covariance @ kept.T
     if regional:
-        share = 1 - regional.station_weight(station_mse)
-        kept = np.eye(3) - share * np.outer(with_skew, [0, 0, 1])
-        covariance = kept @ covariance @ kept.T + share**2 * regional.mse * np.outer(with_skew, with_skew)
+        covariance += (1 - weight) ** 2 * regional.mse * np.outer(with_skew, with_skew)
     order = [1, 0, 2]  # The variance comes first, since the others are taken as normal given it.
     root = np.linalg.cholesky(covariance[np.ix_(order, order)])
     spread = 2 * root[0, 0]  # the variance's standard error, over itself

@@ -16,7 +16,7 @@ from georisk.hazard.frequency import ALTERNATIVES, VARIATES, Frequency, chance, 
 from georisk.hazard.goodness_of_fit import FitTest, anderson_darling_test
 
 FEWEST_PEAKS = 5  # that differ, at or above the low-outlier threshold
-TRIALS = 500  # records, for the test of fit
+TRIALS = 499  # records, for the test of fit
 
 
 class UnfitRecord(ValueError):

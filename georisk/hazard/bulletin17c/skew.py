@@ -32,12 +32,19 @@ def plain_skew_mse(skew: float, years: int) -> float:
     return float(10 ** (a - b * np.log10(years / 10)))
 
 
+def finite_record_factor(skew: float, years: int) -> float:
+    """The skew's mean square error over its first-order variance, which is too large for a record of n years.
+
+    That variance is 6 (1 + 3 G² / 2 + 5 G⁴ / 16) / n where every peak is measured.
+    """
+    years = min(years, LONGEST)
+    return plain_skew_mse(skew, years) * years / (6 * (1 + 3 / 2 * skew**2 + 5 / 16 * skew**4))
+
+
 def station_skew_mse(moments: Moments, thresholds: FloatArray) -> float:
     """The plain record's error, times the factor by which perception thresholds change the skew's variance.
 
     `thresholds` are by year, as x. They leave out that of the low outliers, as PeakFQ does after its test.
     """
-    years = min(len(thresholds), LONGEST)
-    actual = sampling_error(moments, thresholds).covariance[2, 2]
-    plain = sampling_error(moments, np.full(years, -np.inf)).covariance[2, 2]
-    return plain_skew_mse(moments.skew, years) * float(actual / plain)
+    variance = float(sampling_error(moments, thresholds).covariance[2, 2])
+    return finite_record_factor(moments.skew, len(thresholds)) * variance
