@@ -1,6 +1,7 @@
-"""A frequency curve from a gauge's record, or from levels by return period."""
+"""A frequency curve from a gauge's record of levels or of peak flows, or from levels by return period."""
 
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,8 +9,17 @@ from scipy.stats import linregress
 
 from georisk.core.errors import InputError
 from georisk.hazard.annual_maxima import annual_maxima, report_gaps
-from georisk.hazard.frequency import Frequency, fit_maxima, fit_return_levels
-from georisk.inputs.curves import Points, read_return_levels
+from georisk.hazard.candidates import (
+    Candidate,
+    record_candidates,
+    record_faults,
+    return_level_candidates,
+    return_level_faults,
+)
+from georisk.hazard.flows import fit_flows
+from georisk.hazard.frequency import Frequency, along, fit_maxima, fit_return_levels
+from georisk.hazard.ratings import check_ratings
+from georisk.inputs.curves import Points, read_ratings, read_return_levels
 from georisk.inputs.files import Files, InputFile
 from georisk.inputs.gauges import read_record
 from georisk.study.hazard import WaterLevelsSpec
@@ -19,11 +29,21 @@ from georisk.study.values import FileSpec
 @dataclass(frozen=True)
 class Fit:
     curve: Frequency
-    points: pd.DataFrame  # that were fitted: return_period and level_m
-    years: pd.DataFrame  # of a record: year, maximum_m, share_recorded, used and fitted_m
+    points: pd.DataFrame  # that were fitted: return_period and level_m, or the table of peak flows
+    years: pd.DataFrame  # of a record of levels: year, maximum_m, share_recorded, used and fitted_m
     facts: dict[str, float | str]
     # With these, by reach or under "" for all, the curve is of discharge and not of level.
     ratings: dict[str, Points] = field(default_factory=dict)
+    candidates: dict[str, Candidate] = field(default_factory=dict)  # by distribution, the one used among them
+
+    def levels(self) -> dict[str, Frequency]:
+        """By reach, or under "" for all."""
+        if not self.ratings:
+            return {"": self.curve}
+        return {
+            reach: self.curve.through(partial(along, xs=flows, ys=levels))
+            for reach, (flows, levels) in self.ratings.items()
+        }
 
 
 def _fit_record(spec: WaterLevelsSpec, file: InputFile, base_year: int | None) -> Fit:
@@ -55,13 +75,29 @@ def _fit_record(spec: WaterLevelsSpec, file: InputFile, base_year: int | None) -
         "trend_m": trend.slope,
     }
     points = pd.DataFrame({"return_period": periods, "level_m": maxima})
-    return Fit(fit_maxima(maxima, distribution == "gev"), points, years, facts)
+    candidates = record_candidates(maxima)
+    for fault in record_faults(candidates, distribution, maxima, "level"):
+        file.warn(fault)
+    return Fit(fit_maxima(maxima, distribution == "gev"), points, years, facts, candidates=candidates)
+
+
+def _fit_flows(spec: WaterLevelsSpec, flows: InputFile, rating: InputFile) -> Fit:
+    ratings = read_ratings(rating)
+    fit = fit_flows(spec, flows)
+    check_ratings(ratings, fit.curve, rating, flows)
+    flows.files.notes.assume(
+        f'The rating of "{spec.name}" is taken as exact, so only the discharge has a sampling error.'
+    )
+    return Fit(fit.curve, fit.peaks, pd.DataFrame(), fit.facts, ratings, fit.candidates)
 
 
 def fit_water_levels(spec: WaterLevelsSpec, files: Files, base_year: int | None) -> Fit:
     key, given = f'water levels "{spec.name}"', spec.return_levels
     if spec.record:
         return _fit_record(spec, files.open(spec.record, f"{key}, record"), base_year)
+    if spec.flows and spec.rating:
+        flows = files.open(spec.flows, f"{key}, flows")
+        return _fit_flows(spec, flows, files.open(spec.rating, f"{key}, rating"))
     table = (
         read_return_levels(files.open(given, f"{key}, return_levels"))
         if isinstance(given, FileSpec)
@@ -83,4 +119,9 @@ def fit_water_levels(spec: WaterLevelsSpec, files: Files, base_year: int | None)
     curve = fit_return_levels(periods, levels, spec.distribution, spec.years)
     points = pd.DataFrame({"return_period": periods, "level_m": levels})
     files.notes.assume(f'Beyond {periods[-1]:,g} years, the levels of "{spec.name}" are extrapolated.')
-    return Fit(curve, points, pd.DataFrame(), {"distribution": spec.distribution or "as given"})
+    if not spec.distribution:
+        return Fit(curve, points, pd.DataFrame(), {"distribution": "as given"})
+    candidates = return_level_candidates(periods, levels)
+    for fault in return_level_faults(candidates, spec.distribution, periods):
+        files.notes.warn(f"{label}: {fault}")
+    return Fit(curve, points, pd.DataFrame(), {"distribution": spec.distribution}, candidates=candidates)

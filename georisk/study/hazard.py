@@ -13,6 +13,7 @@ from georisk.core.notes import quoted, suggest
 from georisk.study import values
 from georisk.study.consequences import Evacuation, Share
 from georisk.study.distributions import Uncertain, or_distribution
+from georisk.study.flows import Discharge, PerceptionThresholds, Skew, SkewError
 from georisk.study.quantities import DISCHARGE, LENGTH, PRESSURE, SPEED, Kind, is_number, parse_quantity, show
 from georisk.study.values import Duration, FileSpec, Height, Length, LonLat, Name, Table
 
@@ -241,17 +242,49 @@ class _CauseSpec(Table):
 class WaterLevelsSpec(_CauseSpec):
     record: FileSpec | None = None
     return_levels: Annotated[dict[float, float] | FileSpec, PlainValidator(_return_levels)] | None = None
-    distribution: Literal["gumbel", "gev"] | None = None
+    flows: FileSpec | None = None
+    rating: FileSpec | None = None
+    distribution: Literal["gumbel", "gev", "lp3"] | None = None
     detrend: bool = False
     first_month: Annotated[int, Field(ge=1, le=12)] = 1
     years: Annotated[int, Field(ge=5, le=2000)] | None = None
 
+    regional_skew: Skew | None = None
+    regional_skew_mse: SkewError | None = None
+    low_outlier_threshold: Discharge | None = None
+    perception_thresholds: PerceptionThresholds = []
+
+    def _check_flows(self) -> None:
+        if self.flows and not self.rating:
+            raise ValueError("has flows, but no rating to turn them into levels. Add one.")
+        if self.rating and not self.flows:
+            raise ValueError("has a rating, which only goes with flows. Remove it, or give flows.")
+        if self.flows and self.first_month != 1:
+            raise ValueError("has first_month, but flows are annual peaks already. Remove it.")
+        if self.distribution == "lp3" and not self.flows:
+            raise ValueError(
+                'has distribution = "lp3", which is for discharge: the logarithm of a level depends on its '
+                'datum. Give flows and a rating, or choose "gumbel" or "gev".'
+            )
+        regional = self.given("regional_skew", "regional_skew_mse")
+        keys = regional + self.given("low_outlier_threshold", "perception_thresholds")
+        if keys and (not self.flows or self.distribution not in (None, "lp3")):
+            raise ValueError(
+                f'has {keys[0]}, which only goes with flows and distribution = "lp3". Remove it.'
+            )
+        if len(regional) == 1:
+            raise ValueError(
+                "needs both regional_skew and regional_skew_mse, or neither. The mean square error is the "
+                "square of the standard error that the regional study gives."
+            )
+
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if len(self.given("record", "return_levels")) != 1:
-            raise ValueError("needs either a gauge's record or return_levels.")
-        if (self.detrend and not self.record) or (self.years and self.record):
+        if len(self.given("record", "return_levels", "flows")) != 1:
+            raise ValueError("needs either a gauge's record or return_levels, or else flows with a rating.")
+        if (self.detrend and not self.record) or (self.years and self.return_levels is None):
             raise ValueError("detrend goes with a record, and years with return_levels. Remove it.")
+        self._check_flows()
         self.need_shape()
         return self
 
