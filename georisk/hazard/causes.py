@@ -131,7 +131,9 @@ def _add_cause(
         label, base_year = f'water levels "{spec.name}"', hazard.future.base_year if hazard.future else None
         plan.fits[spec.name] = fit_water_levels(spec, inputs.files, base_year)
         classes = Classes.of(plan.fits[spec.name].curve, spec.events)
-        levels = {"": classes.values}
+        ratings = plan.fits[spec.name].ratings
+        levels = {reach: along(classes.values, *points) for reach, points in ratings.items()}
+        levels = levels or {"": classes.values}
     else:
         label, plan.rivers[spec.name] = f'river "{spec.name}"', build_river(spec, inputs.files)
         if not spec.rating:
