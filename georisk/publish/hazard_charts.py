@@ -9,29 +9,67 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from georisk.core.arrays import FloatArray
+from georisk.hazard.flows import GAUGED, HISTORIC, LOW_OUTLIER
 from georisk.hazard.sea import Sea
 from georisk.publish.charts import COLOURS, new_chart, period_axis, shade_levels
 from georisk.publish.drawing import drawing
 from georisk.publish.wording import Units, chance
 
 ON_A_PAGE = 20  # reaches
+_PEAKS: dict[str, dict[str, Any]] = {
+    GAUGED: {"label": "Gauged peaks", "marker": "o", "ms": 3.5, "color": "black"},
+    HISTORIC: {"label": "Historic peaks", "marker": "^", "ms": 6, "color": COLOURS[3], "mec": "black"},
+    LOW_OUTLIER: {"label": "Low outliers", "marker": "o", "ms": 4, "color": "#666666", "mfc": "white"},
+}
+
+
+def _draw_peak_flows(axes: Axes, peaks: pd.DataFrame, curve: pd.DataFrame, size: float) -> None:
+    """On a logarithmic axis, which reaches as low as the peaks do."""
+    peaks = peaks[(peaks["discharge_m3s"] > 0) & peaks["return_period"].notna()]
+    for kind, own in peaks.groupby("kind"):
+        axes.plot(own["return_period"], own["discharge_m3s"] / size, linestyle="", **_PEAKS[str(kind)])
+    ranged = peaks[peaks["lower_discharge_m3s"] < peaks["upper_discharge_m3s"]]
+    ends = ranged["lower_discharge_m3s"] / size, ranged["upper_discharge_m3s"] / size
+    axes.vlines(ranged["return_period"], *ends, color="black", lw=0.8)
+    lowest = 0.7 * peaks["discharge_m3s"].min()
+    highest = 1.3 * max(peaks["discharge_m3s"].max(), curve["upper_discharge_m3s"].max())
+    axes.set(yscale="log", ylim=(lowest / size, highest / size))
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if highest < 1000 * lowest else (1,)))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
+    axes.yaxis.set_minor_formatter(NullFormatter())
 
 
 @drawing
-def draw_frequency(table: pd.DataFrame, column: str, points: pd.DataFrame | None, units: Units) -> Figure:
+def draw_frequency(
+    table: pd.DataFrame,
+    column: str,
+    points: pd.DataFrame | None,
+    units: Units,
+    label: str = "Frequency curve",
+    others: dict[str, FloatArray] | None = None,
+) -> Figure:
+    """`others` are the curves that were not used, by name and at the table's return periods."""
     figure, (axes,) = new_chart(height=3.2)
     size, periods = units.of(column.rpartition("_")[2]).size, table["return_period"]
-    axes.plot(periods, table[column] / size, color=COLOURS[0], label="Frequency curve")
+    axes.plot(periods, table[column] / size, color=COLOURS[0], label=label)
     if f"lower_{column}" in table:
         limits = table[f"lower_{column}"] / size, table[f"upper_{column}"] / size
         axes.fill_between(periods, *limits, color=COLOURS[0], alpha=0.18, lw=0, label="90 % confidence")
-    if points is not None:
+    for (name, values), colour, dashes in zip(
+        (others or {}).items(), COLOURS[1:], ("--", "-."), strict=False
+    ):
+        axes.plot(periods, values / size, color=colour, linestyle=dashes, lw=1.2, label=name)
+    has_peak_flows = points is not None and "kind" in points
+    if points is not None and has_peak_flows:
+        _draw_peak_flows(axes, points, table, size)
+    elif points is not None:
         axes.plot(points["return_period"], points[column] / size, "o", ms=3.5, color="black", label="Given")
     period_axis(axes)
     axes.set_ylabel(units.heading(column))
-    axes.legend(loc="upper left")
+    axes.legend(loc="lower right" if has_peak_flows else "upper left")
     return figure
 
 

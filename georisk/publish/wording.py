@@ -44,7 +44,7 @@ _CHANCES = (
     "trapping_frequency",
     "protection_needed",
 )
-_MONEY = re.compile(r"damage(?!d)|cost(?!_ratio|_index)|value$|premium|benefit$|claims|^csx")
+_MONEY = re.compile(r"damage(?!d)|cost(?!_ratio|_index)|(?<!^p_)value$|premium|benefit$|claims|^csx")
 _HEADINGS = {
     **{f"p{share:02}": f"{share} %" for share in (5, 15, 50, 85, 95)},
     "ratio_p95_p05": "95 % over 5 %",
@@ -96,6 +96,9 @@ _HEADINGS = {
     "return_period": "Return period (years)",
     "ratio": "Risk over limit",
     "volume": "Volume at the end",
+    "discharge_100": "100-year discharge",
+    "anderson_darling": "Anderson-Darling A²",
+    "p_value": "p-value",
     "sha256": "SHA-256",
 }
 

@@ -2,20 +2,17 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from georisk.core.tables import stacked
 from georisk.hazard.causes import Hazard
+from georisk.publish.contents.frequency import DRAWN, TOLD, add_fits, by_period, describe_fit, tell_fit
 from georisk.publish.contents.hurricanes import add_hurricanes, describe_hurricanes, tell_hurricanes
 from georisk.publish.hazard_charts import ON_A_PAGE, draw_frequency, draw_hazard_curves
 from georisk.publish.publication import Publication
 from georisk.publish.wording import chance, file_names
 from georisk.risk.hazard_curves import HazardCurves
 from georisk.study.hazard import HURRICANES
-
-_DRAWN = np.geomspace(1.01, 10_000, 60)
-_TOLD = [10, 50, 100, 500, 1000, 10_000]
 
 
 def describe_hazard(hazard: Hazard) -> dict[str, Any]:
@@ -25,14 +22,10 @@ def describe_hazard(hazard: Hazard) -> dict[str, Any]:
         pd.Series(hazard.storms.rates, hazard.storms.causes).groupby(level=0, sort=False),
     )
     found: dict[str, dict[str, Any]] = {name: {"events": len(own), "rate": own.sum()} for name, own in causes}
-    tables = {name: fit.curve.table("level", "m") for name, fit in plan.fits.items()}
-    for name, table in (tables | {name: river.table for name, river in plan.rivers.items()}).items():
-        by_period = table.set_axis([f"{period:g}" for period in table["return_period"]]).drop(
-            columns="return_period"
-        )
-        found[name] = found.get(name, {}) | by_period.to_dict()
     for name, fit in plan.fits.items():
-        found[name] |= fit.facts
+        found[name] = found.get(name, {}) | describe_fit(fit)
+    for name, river in plan.rivers.items():
+        found[name] = found.get(name, {}) | by_period(river.table)
     for name, spills in plan.spills.items():
         found[name] |= {
             "failure_frequency": spills.classes.rates @ spills.chances,
@@ -44,11 +37,7 @@ def describe_hazard(hazard: Hazard) -> dict[str, Any]:
 
 
 def add_hazard(publication: Publication, hazard: Hazard, curves: HazardCurves | None) -> None:
-    fits = hazard.plan.fits
-    publication.add_table(
-        "return_levels", stacked({n: fit.curve.table("level", "m") for n, fit in fits.items()}, "cause")
-    )
-    publication.add_table("annual_maxima", stacked({name: fit.years for name, fit in fits.items()}, "cause"))
+    add_fits(publication, hazard.plan.fits)
     publication.add_table(
         "rivers", stacked({name: river.table for name, river in hazard.plan.rivers.items()}, "cause")
     )
@@ -63,15 +52,7 @@ def _tell_frequencies(publication: Publication, hazard: Hazard) -> None:
     plan, units = hazard.plan, publication.units
     files = file_names([*plan.fits, *plan.rivers])
     for name, fit in plan.fits.items():
-        publication.add_section(name, level=3)
-        law = {"gumbel": "a Gumbel distribution", "gev": "a GEV distribution"}.get(
-            str(fit.facts["distribution"])
-        )
-        given = f"{fit.facts['years']} annual maxima" if "years" in fit.facts else "the levels given"
-        figure = draw_frequency(fit.curve.table("level", "m", _DRAWN), "level_m", fit.points, units)
-        caption = f"{name}: {law or 'a line'} through {given}, before any future rise."
-        publication.add_figure(f"frequency_{files[name]}", figure, caption)
-        publication.tell(fit.curve.table("level", "m", np.array(_TOLD, float)))
+        tell_fit(publication, name, files[name], fit)
     for name, river in plan.rivers.items():
         publication.add_section(name, level=3)
         if spills := plan.spills.get(name):
@@ -81,12 +62,12 @@ def _tell_frequencies(publication: Publication, hazard: Hazard) -> None:
                 f"average, with a chance of {chance(spills.total_probability)} a year."
             )
         figure = draw_frequency(
-            river.discharge.table("discharge", "m3s", _DRAWN), "discharge_m3s", None, units
+            river.discharge.table("discharge", "m3s", DRAWN), "discharge_m3s", None, units
         )
         publication.add_figure(
             f"frequency_{files[name]}", figure, f"{name}: peak discharge, from the rainfall."
         )
-        publication.tell(river.table[river.table["return_period"].isin(_TOLD)])
+        publication.tell(river.table[river.table["return_period"].isin(TOLD)])
 
 
 def tell_hazard(
