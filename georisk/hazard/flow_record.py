@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
-from scipy.stats import kendalltau
+from scipy.stats import fisher_exact, kendalltau
 
 from georisk.core.notes import quoted
 from georisk.hazard.annual_maxima import FEWEST_YEARS
@@ -13,6 +13,7 @@ from georisk.inputs.files import InputFile
 from georisk.study.flows import PerceptionThresholdSpec
 
 FAR_ABOVE = 5.0  # times the largest peak. A threshold in ft³/s that is read as m³/s is 35 times too high.
+ROUNDING = 1e-6  # by which a peak may fall short of a threshold that was written in another unit
 _DOUBTS = {
     peak_flows.REGULATED: "are affected by regulation or diversion, which no such distribution describes. "
     "Keep only natural flows, or give return_levels from a study of the regulated river.",
@@ -76,7 +77,7 @@ def _usable(peaks: pd.DataFrame, thresholds: pd.Series, file: InputFile) -> pd.D
             "out, since no period is stated for them. To use them, give perception_thresholds with "
             'distribution = "lp3": the years in which any flood over some discharge would have been noted.'
         )
-    is_under = _coded(peaks, peak_flows.HISTORIC) & (peaks["upper"] < own * (1 - 1e-6))
+    is_under = _coded(peaks, peak_flows.HISTORIC) & (peaks["upper"] < own * (1 - ROUNDING))
     for year in peaks.index[is_under]:
         raise file.error(
             f"its historic peak of {peaks['discharge'][year]:,.6g} m³/s is under the perception threshold "
@@ -92,7 +93,7 @@ def _perception(peaks: pd.DataFrame, thresholds: pd.Series) -> pd.Series:
     # A period may overlap the gauge's years. A run of years with a smaller peak in it was gauged.
     for threshold, covered in peaks.groupby(perception.copy()):
         for run in _runs(covered.index):
-            if (peaks["upper"][run] < threshold * (1 - 1e-6)).any():
+            if (peaks["upper"][run] < threshold * (1 - ROUNDING)).any():
                 perception[run] = 0.0
     is_less_than = peaks["lower"] == 0
     return perception.mask(is_less_than, peaks["upper"])
@@ -121,6 +122,21 @@ def _warn_of_doubts(record: pd.DataFrame, peaks: pd.DataFrame, file: InputFile) 
             f"its peaks {'rise' if trend.statistic > 0 else 'fall'} over the years, beyond chance (Kendall's "
             f"test, p = {trend.pvalue:.2g}), but the fit takes all years as alike. If the river has changed, "
             "keep only the years since."
+        )
+
+
+def _warn_of_quiet_period(record: pd.DataFrame, period: PerceptionThresholdSpec, file: InputFile) -> None:
+    """A threshold that is too low claims years with no flood that never were, and lowers the whole curve."""
+    is_over = record["discharge_m3s"] >= period.discharge * (1 - ROUNDING)
+    is_within = record.index.to_series().between(*period.years)
+    inside = is_over[is_within]
+    outside = is_over[~is_within & ~record["historic"]]
+    counts = [[part.sum(), (~part).sum()] for part in (inside, outside)]
+    if fisher_exact(counts, "less").pvalue < 0.01:
+        file.warn(
+            f"has {inside.sum()} floods over {period.discharge:,.6g} m³/s in {len(inside)} years from "
+            f"{period.years[0]}, but {outside.sum()} in {len(outside)} other gauged years. If floods of that "
+            "period went unnoted, the fit understates the floods. Raise its threshold, or shorten it."
         )
 
 
@@ -156,4 +172,6 @@ def flow_record(file: InputFile, periods: Sequence[PerceptionThresholdSpec]) -> 
     if gauged.nunique() < 3:
         raise file.error("has the same peak nearly every year, so nothing can be fitted. Check its flows.")
     _warn_of_doubts(record, peaks, file)
+    for period in periods:
+        _warn_of_quiet_period(record, period, file)
     return record

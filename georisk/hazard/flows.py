@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.linalg import LinAlgError
 
 from georisk.core.arrays import FloatArray
 from georisk.hazard.bulletin17c.expected_moments import LOWEST_SKEW
@@ -21,6 +22,7 @@ from georisk.inputs.files import InputFile
 from georisk.study.hazard import WaterLevelsSpec
 
 GAUGED, HISTORIC, LOW_OUTLIER = "gauged", "historic", "low outlier"
+WIDEST = 10.0  # times the 100-year discharge, which its upper limit may be with no warning
 _ENDS = ["lower_discharge_m3s", "upper_discharge_m3s"]
 
 
@@ -50,7 +52,7 @@ def _floor(record: pd.DataFrame, intervals: Intervals, given: float | None) -> f
     lowest = intervals.upper[is_gauged & ~intervals.is_exact & (intervals.upper <= flowing.min())]
     peaks = np.append(measured, lowest)
     if given is None and len(peaks) >= 10:
-        return low_outlier_threshold(peaks)
+        return low_outlier_threshold(peaks).item()
     return float(flowing.min()) if np.isneginf(intervals.upper).any() else -np.inf
 
 
@@ -62,10 +64,11 @@ def _log_pearson(spec: WaterLevelsSpec, record: pd.DataFrame) -> LogPearson:
     return fit_log_pearson(intervals, _floor(record, intervals, spec.low_outlier_threshold), regional)
 
 
-def _tested(fit: LogPearson, record: pd.DataFrame) -> Candidate:
+def _tested(spec: WaterLevelsSpec, fit: LogPearson, record: pd.DataFrame) -> Candidate:
     is_less_than = record["lower_discharge_m3s"] == 0
     peaks = _logs(record["discharge_m3s"].mask(is_less_than, 0))
-    return Candidate(fit.discharges(), fit.test(peaks, ~record["historic"].to_numpy()))
+    test = fit.test(peaks, ~record["historic"].to_numpy(), is_screened=spec.low_outlier_threshold is None)
+    return Candidate(fit.discharges(), test)
 
 
 def _peak_table(record: pd.DataFrame, floor: float) -> pd.DataFrame:
@@ -132,6 +135,15 @@ def _note_log_pearson(spec: WaterLevelsSpec, fit: LogPearson, peaks: pd.DataFram
         )
 
 
+def _warn_of_wide_limits(curve: Frequency, file: InputFile) -> None:
+    row = curve.table("discharge", "m3s", np.array([100.0])).iloc[0]
+    if row["upper_discharge_m3s"] > WIDEST * row["discharge_m3s"]:
+        file.warn(
+            f"says little of the 100-year discharge, whose upper limit is over {WIDEST:g} times its estimate "
+            f"of {row['discharge_m3s']:,.5g} m³/s. Give a longer record, or a regional_skew."
+        )
+
+
 def fit_flows(spec: WaterLevelsSpec, file: InputFile) -> FlowFit:
     """Gumbel's and the GEV distribution are fitted to the gauged peaks alone, low outliers and all."""
     record = flow_record(file, spec.perception_thresholds)
@@ -147,21 +159,22 @@ def fit_flows(spec: WaterLevelsSpec, file: InputFile) -> FlowFit:
     if distribution == "lp3":
         try:
             fit = _log_pearson(spec, record)
-        except UnfitRecord as error:
+            curve = fit.frequency()
+        except (UnfitRecord, LinAlgError) as error:
+            reason = error if isinstance(error, UnfitRecord) else "leaves too little of the curve measured"
             raise file.error(
-                f"{error}. Check the flows and the unit of each threshold, or set another distribution."
+                f"{reason}. Check the flows and the unit of each threshold, or set another distribution."
             ) from None
-        curve = fit.frequency()
         peaks = _peak_table(record, fit.floor)
         facts |= _facts(fit, record, peaks)
-        candidates = {"lp3": _tested(fit, record)} | candidates
+        candidates = {"lp3": _tested(spec, fit, record)} | candidates
         _note_log_pearson(spec, fit, peaks, file)
         advice = "If it is the small floods that depart from the curve, raise low_outlier_threshold instead."
     else:
         curve = fit_maxima(maxima, distribution == "gev").through(lambda flows: np.maximum(flows, 0))
         peaks = _peak_table(record, -np.inf)
-        with suppress(UnfitRecord):
-            candidates["lp3"] = _tested(_log_pearson(spec, record), record)
+        with suppress(UnfitRecord, LinAlgError):
+            candidates["lp3"] = _tested(spec, _log_pearson(spec, record), record)
         file.files.notes.assume(
             f'The peak flows of "{spec.name}" follow a {NAMES[distribution]} distribution, by L-moments.'
         )
@@ -170,6 +183,7 @@ def fit_flows(spec: WaterLevelsSpec, file: InputFile) -> FlowFit:
                 f"{len(bounded)} of its peaks, the first in {bounded[0]}, are known only within bounds, but "
                 'were fitted as if measured. Set distribution = "lp3", which takes them as intervals.'
             )
+    _warn_of_wide_limits(curve, file)
     for fault in record_faults(candidates, distribution, maxima, "discharge", advice):
         file.warn(fault)
     return FlowFit(curve, peaks, facts, candidates)

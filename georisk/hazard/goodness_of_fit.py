@@ -14,7 +14,13 @@ TRIALS = 999
 # A value beyond a fitted bound would make the statistic infinite. It counts as one this rare instead.
 RAREST = 1e-6
 
-Cumulative = Callable[[FloatArray], FloatArray]
+
+class Fitted(NamedTuple):
+    """A record, or one to a row, with the distribution that was fitted to each."""
+
+    values: FloatArray
+    cdf: Callable[[FloatArray | float], FloatArray]
+    floor: FloatArray | float = -np.inf  # Values under it count only by their number.
 
 
 class FitTest(NamedTuple):
@@ -37,7 +43,7 @@ def anderson_darling(shares: FloatArray, start: FloatArray | float = 0.0) -> Flo
     return count * pieces.sum(axis=-1)
 
 
-def _tied_like(ordered: FloatArray, drawn: FloatArray, floor: float) -> FloatArray:
+def _tied_like(ordered: FloatArray, drawn: FloatArray, floor: FloatArray | float) -> FloatArray:
     """The ranks that are tied in the record take their mean in each row of `drawn`. Both are sorted.
 
     Rounding makes ties, and ties raise the statistic. This needs no knowledge of the step, which changes over
@@ -49,17 +55,16 @@ def _tied_like(ordered: FloatArray, drawn: FloatArray, floor: float) -> FloatArr
     return np.repeat(np.add.reduceat(drawn, firsts, axis=1) / sizes, sizes, axis=1)
 
 
-def anderson_darling_test(
-    record: FloatArray, fitted: Cumulative, drawn: FloatArray, refitted: Cumulative, floor: float = -np.inf
-) -> FitTest:
+def anderson_darling_test(record: Fitted, drawn: Fitted) -> FitTest:
     """By a parametric bootstrap, which allows for the parameters having been fitted to the same record.
 
-    The rows of `drawn` are records from the `fitted` distribution, and `refitted` has each row's own fit. The
-    p-value is the share of them that fit as badly as the record. Values under `floor` count only by number.
+    `drawn` holds records from the fitted distribution, each fitted again. The p-value is the share of them
+    that fit as badly as the real one.
     """
-    ordered, start = np.sort(record), np.array([floor])
-    statistic = float(anderson_darling(fitted(ordered), fitted(start)))
-    others = anderson_darling(refitted(_tied_like(ordered, np.sort(drawn), floor)), refitted(start))
+    ordered = np.sort(record.values)
+    statistic = float(anderson_darling(record.cdf(ordered), record.cdf(record.floor)))
+    tied = _tied_like(ordered, np.sort(drawn.values), record.floor)
+    others = anderson_darling(drawn.cdf(tied), drawn.cdf(drawn.floor))
     return FitTest(statistic, float(1 + (others >= statistic).sum()) / (1 + len(others)))
 
 
@@ -69,4 +74,5 @@ def extreme_value_test(maxima: FloatArray, has_shape: bool) -> FitTest:
     fitted = genextreme(shape, location, scale)
     drawn = fitted.rvs((TRIALS, len(maxima)), np.random.default_rng(1954))
     locations, scales, shapes = fit_parameters(drawn, has_shape)
-    return anderson_darling_test(maxima, fitted.cdf, drawn, genextreme(shapes, locations, scales).cdf)
+    refitted = genextreme(shapes, locations, scales)
+    return anderson_darling_test(Fitted(maxima, fitted.cdf), Fitted(drawn, refitted.cdf))

@@ -111,8 +111,10 @@ def read_peak_flows(file: InputFile) -> pd.DataFrame:
     has_ends = peaks[["lower", "upper"]].notna().any(axis=1)
     peaks["discharge"] = peaks["discharge"].fillna(peaks[["lower", "upper"]].mean(axis=1))
     for end, code, open_end in (("lower", LESS_THAN, 0.0), ("upper", GREATER_THAN, np.inf)):
-        is_open = has_ends | peaks["codes"].map(frozenset(code).issubset) & peaks["discharge"].notna()
+        is_open = (has_ends | peaks["codes"].map(frozenset(code).issubset)) & peaks["discharge"].notna()
         peaks[end] = peaks[end].fillna(peaks["discharge"].mask(is_open, open_end))
+    is_unbounded = (peaks["lower"] == 0) & (peaks["upper"] == np.inf)
+    peaks.loc[is_unbounded, ["discharge", "lower", "upper"]] = np.nan
     if peaks["discharge"].isna().all():
         raise file.error("holds no discharges. Give a record with some.")
     file.understood(f"{peaks['discharge'].count():,} annual peaks, up to {peaks['discharge'].max():.4g} m3/s")

@@ -9,7 +9,15 @@ from georisk.hazard.bulletin17c.intervals import Intervals
 from georisk.hazard.bulletin17c.pearson import Moments, expected_powers
 
 LOWEST_SKEW = -1.41  # as in PeakFQ. Below it the iteration can run away when low floods are censored.
-MOST_STEPS = 5000
+
+
+class Precision(NamedTuple):
+    tolerance: float  # of a step's change in any moment
+    most_steps: int
+
+
+FINE = Precision(1e-7, 5000)
+ROUGH = Precision(3e-4, 300)  # enough for the records of a bootstrap
 
 
 class Tally(NamedTuple):
@@ -24,21 +32,29 @@ class Tally(NamedTuple):
     counts: FloatArray  # of the years in it
 
     @classmethod
-    def of(cls, intervals: Intervals) -> "Tally":
-        """Where there are many records, a year that is not measured has the same interval in each."""
+    def of(cls, intervals: Intervals, floor: FloatArray | float) -> "Tally":
+        """A peak under `floor`, each record's low-outlier threshold, is known only to be under it.
+
+        Where there are many records, a year that is not measured has the same interval in each.
+        """
         lower, upper = np.atleast_2d(intervals.lower, intervals.upper)
-        is_exact = lower == upper
+        is_measured = lower == upper
+        is_exact = is_measured & (lower >= floor)
         exact = is_exact.sum(axis=1, keepdims=True)
         mean = np.where(is_exact, lower, 0).sum(axis=1, keepdims=True) / exact
         offsets = np.where(is_exact, lower - mean, 0)
         squares = (offsets**2).sum(axis=1, keepdims=True)
         cubes = (offsets**2 * offsets).sum(axis=1, keepdims=True)
 
-        years = np.flatnonzero(~is_exact.all(axis=0))
-        records = is_exact[:, years].argmin(axis=0)
+        years = np.flatnonzero(~is_measured.all(axis=0))
+        records = is_measured[:, years].argmin(axis=0)
         ends, kinds = np.unique([lower[records, years], upper[records, years]], axis=1, return_inverse=True)
-        counts = ~is_exact[:, years] @ np.eye(ends.shape[1])[kinds.ravel()]
-        lowers, uppers = (np.broadcast_to(end, counts.shape) for end in ends)
+        counts = ~is_measured[:, years] @ np.eye(ends.shape[1])[kinds.ravel()]
+        # The measured peaks that are low outliers get an interval of their own.
+        counts = np.column_stack([counts, (is_measured & ~is_exact).sum(axis=1)])
+        lowers, uppers = (np.broadcast_to(np.append(end, -np.inf), counts.shape) for end in ends)
+        lowers = np.where(uppers < floor, -np.inf, lowers)
+        uppers = np.maximum(uppers, floor)
         return cls(exact, mean, squares, cubes, lowers, uppers, counts)
 
     def rows(self, chosen: BoolArray) -> "Tally":
@@ -82,7 +98,7 @@ def expected_moments(
     tally: Tally,
     skew: FloatArray | float | None = None,
     start: Moments | None = None,
-    tolerance: float = 1e-7,
+    precision: Precision = FINE,
 ) -> tuple[Moments, BoolArray]:
     """Each record's moments, as columns, and whether they settled. A `skew` that is given is held."""
     start = start or Moments(tally.mean, np.sqrt(tally.squares / tally.exact), 0.0)
@@ -90,13 +106,13 @@ def expected_moments(
     if skew is not None:
         moments[2] = skew
     is_moving = np.ones(len(tally.mean), bool)
-    for _ in range(MOST_STEPS):
+    for _ in range(precision.most_steps):
         old = moments[:, is_moving]
         new = np.array(_step(tally.rows(is_moving), Moments(*old)))
         if skew is not None:
             new[2] = old[2]
         moments[:, is_moving] = new
-        is_moving[is_moving] = np.abs(new - old).max(axis=(0, 2)) > tolerance
+        is_moving[is_moving] = np.abs(new - old).max(axis=(0, 2)) > precision.tolerance
         if not is_moving.any():
             break
     return Moments(*moments), ~is_moving

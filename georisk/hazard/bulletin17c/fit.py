@@ -8,12 +8,13 @@ from scipy.stats import pearson3
 
 from georisk.core.arrays import BoolArray, FloatArray
 from georisk.hazard.bulletin17c.confidence import confidence_limits
-from georisk.hazard.bulletin17c.expected_moments import Tally, expected_moments
+from georisk.hazard.bulletin17c.expected_moments import ROUGH, Tally, expected_moments
 from georisk.hazard.bulletin17c.intervals import Intervals
+from georisk.hazard.bulletin17c.low_outliers import low_outlier_threshold
 from georisk.hazard.bulletin17c.pearson import Moments
 from georisk.hazard.bulletin17c.skew import RegionalSkew, station_skew_mse
 from georisk.hazard.frequency import ALTERNATIVES, VARIATES, Frequency, chance, variate
-from georisk.hazard.goodness_of_fit import FitTest, anderson_darling_test
+from georisk.hazard.goodness_of_fit import Fitted, FitTest, anderson_darling_test
 
 FEWEST_PEAKS = 5  # that differ, at or above the low-outlier threshold
 TRIALS = 499  # records, for the test of fit
@@ -30,7 +31,7 @@ class LogPearson:
     station_mse: float
     regional: RegionalSkew | None
     floor: float  # the low-outlier threshold as x, or −∞
-    intervals: Intervals  # with the low outliers censored
+    intervals: Intervals
 
     def discharges(self) -> FloatArray:
         """In m³/s, at VARIATES."""
@@ -40,8 +41,9 @@ class LogPearson:
         """Each alternative is the confidence limit of one level. The levels are spread evenly over 0 to 1."""
         levels = (np.arange(ALTERNATIVES) + 0.5) / ALTERNATIVES
         knots = VARIATES[::10]  # The limits' distance from the curve is smooth, and this saves a second.
+        thresholds = np.maximum(self.intervals.threshold, self.floor)
         limits = confidence_limits(
-            self.moments, self.intervals.threshold, self.regional, self.station_mse, chance(knots), levels
+            self.moments, thresholds, self.regional, self.station_mse, chance(knots), levels
         )
         offsets = make_interp_spline(knots, limits - self.moments.quantile(chance(knots)), 1, axis=1)
         discharges = self.discharges()
@@ -52,39 +54,42 @@ class LogPearson:
         curves[:, middle::-1] = np.minimum.accumulate(curves[:, middle::-1], axis=1)
         return Frequency(discharges, curves)
 
-    def test(self, peaks: FloatArray, is_gauged: BoolArray) -> FitTest:
+    def test(self, peaks: FloatArray, is_gauged: BoolArray, is_screened: bool) -> FitTest:
         """Against the gauged years' `peaks`, as x, above the highest threshold of any of those years.
 
         The records that give the p-value have this one's years and thresholds, and each has a regional skew
-        with an error of its own.
+        with an error of its own. If this one `is_screened` by the test for low outliers, so is each of them.
         """
         random = np.random.default_rng(2019)
         mean, deviation, skew = self.moments
         thresholds = self.intervals.threshold
         drawn = pearson3.rvs(skew, mean, deviation, (TRIALS, len(thresholds)), random_state=random)
-        drawn = drawn[(drawn >= thresholds).sum(axis=1) >= FEWEST_PEAKS]
+        floors = np.full((TRIALS, 1), self.floor)
+        if is_screened:
+            floors = low_outlier_threshold(np.maximum(drawn, thresholds)[:, is_gauged])
+        can_be_fitted = (drawn >= np.maximum(thresholds, floors)).sum(axis=1) >= FEWEST_PEAKS
+        drawn, floors = drawn[can_be_fitted], floors[can_be_fitted]
 
-        tally = Tally.of(Intervals.perceived(drawn, thresholds))
-        refits, _ = expected_moments(tally, start=self.moments, tolerance=3e-4)
+        tally = Tally.of(Intervals.perceived(drawn, thresholds), floors)
+        refits, _ = expected_moments(tally, start=self.moments, precision=ROUGH)
         if self.regional:
             weight = self.regional.station_weight(self.station_mse)
             regional_skews = random.normal(skew, np.sqrt(self.regional.mse), refits.skew.shape)
             weighted = weight * refits.skew + (1 - weight) * regional_skews
-            refits, _ = expected_moments(tally, weighted, refits, tolerance=3e-4)
+            refits, _ = expected_moments(tally, weighted, refits, precision=ROUGH)
 
+        base = thresholds[is_gauged].max()
+        refitted = pearson3(refits.skew, refits.mean, refits.deviation)
         return anderson_darling_test(
-            peaks[is_gauged],
-            pearson3(skew, mean, deviation).cdf,
-            drawn[:, is_gauged],
-            pearson3(refits.skew, refits.mean, refits.deviation).cdf,
-            thresholds[is_gauged].max(),
+            Fitted(peaks[is_gauged], pearson3(skew, mean, deviation).cdf, max(base, self.floor)),
+            Fitted(drawn[:, is_gauged], refitted.cdf, np.maximum(base, floors)),
         )
 
 
 def _settled_moments(tally: Tally, skew: float | None = None) -> Moments:
     moments, is_settled = expected_moments(tally, skew)
     if not is_settled.all() or not np.isfinite(moments).all():
-        raise UnfitRecord("its expected moments do not settle")
+        raise UnfitRecord("has expected moments that do not settle")
     return Moments(*(moment.item() for moment in moments))
 
 
@@ -94,15 +99,15 @@ def fit_log_pearson(intervals: Intervals, floor: float, regional: RegionalSkew |
     With a regional skew, the mean and the deviation are taken again with the weighted skew held, since the
     expectations of the unmeasured years depend on it.
     """
-    censored = intervals.censored(floor)
-    if (count := len(np.unique(censored.lower[censored.is_exact]))) < FEWEST_PEAKS:
+    measured = intervals.lower[intervals.is_exact]
+    if (count := len(np.unique(measured[measured >= floor]))) < FEWEST_PEAKS:
         raise UnfitRecord(
             f"has {count} different measured peaks that are not low outliers, and a fit needs {FEWEST_PEAKS}"
         )
-    tally = Tally.of(censored)
+    tally = Tally.of(intervals, floor)
     moments = station = _settled_moments(tally)
     mse = station_skew_mse(station, intervals.threshold)
     if regional:
         weight = regional.station_weight(mse)
         moments = _settled_moments(tally, weight * station.skew + (1 - weight) * regional.skew)
-    return LogPearson(moments, station.skew, mse, regional, floor, censored)
+    return LogPearson(moments, station.skew, mse, regional, floor, intervals)

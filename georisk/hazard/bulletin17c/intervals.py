@@ -26,11 +26,3 @@ class Intervals(NamedTuple):
     @property
     def is_exact(self) -> BoolArray:
         return self.lower == self.upper
-
-    def censored(self, floor: float) -> "Intervals":
-        """With each peak under `floor`, the low-outlier threshold, known only to be under it."""
-        return Intervals(
-            np.where(self.upper < floor, -np.inf, self.lower),
-            np.maximum(self.upper, floor),
-            np.maximum(self.threshold, floor),
-        )

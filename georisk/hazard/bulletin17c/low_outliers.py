@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import betaincinv, nctdtr, ndtr, ndtri, poch
 
-from georisk.core.arrays import FloatArray
+from georisk.core.arrays import FloatArray, IntArray
 from georisk.hazard.bulletin17c.pearson import FAR, partial_moments
 
 OUTWARD, INWARD = 0.005, 0.10  # the significance levels of the two sweeps
@@ -16,13 +16,14 @@ def _noncentral_t_above(t: FloatArray, freedom: FloatArray, centre: FloatArray) 
     The exact function would find 38 low outliers in the Bulletin's second example, which has 30.
     """
     above = ndtr((centre - t * (1 - 1 / (4 * freedom))) / np.sqrt(1 + t**2 / (2 * freedom)))
+    freedom, centre, t = np.broadcast_arrays(freedom, centre, t)
     few = freedom <= 20
     exact = 1 - nctdtr(freedom[few], centre[few], t[few])
     above[few] = np.where(np.isnan(exact), above[few], exact)  # scipy gives up far out in a tail.
     return above
 
 
-def p_values(count: int, ranks: FloatArray, statistics: FloatArray) -> FloatArray:
+def p_values(count: int, ranks: IntArray, statistics: FloatArray) -> FloatArray:
     """The chance that the k-th smallest of `count` normal values has so low a statistic, for each rank k.
 
     The statistic is ω = (x_k − M) / S, where M and S are the mean and standard deviation of the values above
@@ -31,7 +32,7 @@ def p_values(count: int, ranks: FloatArray, statistics: FloatArray) -> FloatArra
     t's, and is averaged over the distribution of x_k.
     """
     nodes, weights = np.polynomial.hermite_e.hermegauss(16)
-    rank, statistic = ranks[:, None], statistics[:, None]
+    rank, statistic = ranks[:, None], statistics[..., None]
     above = count - rank
     z = ndtri(betaincinv(rank, above + 1, ndtr(nodes)))
 
@@ -54,20 +55,29 @@ def p_values(count: int, ranks: FloatArray, statistics: FloatArray) -> FloatArra
     return _noncentral_t_above(t, 2 * shape, centre) @ weights / weights.sum()
 
 
-def low_outlier_threshold(peaks: FloatArray) -> float:
+def low_outlier_threshold(peaks: FloatArray) -> FloatArray:
     """The least x that is no low outlier, or −∞ if there are none. A flow of 0, whose x is −∞, is one.
+
+    `peaks` are one record, or one to a row, and the result has one value in place of each.
 
     Outward from the median, the first peak that is significant at 0.005 is an outlier, with all below it.
     Inward from the smallest, peaks are outliers for as long as each is significant at 0.10. As in PeakFQ,
     that sweep counts only if it stops before the median.
     """
-    zeros = int(np.isneginf(peaks).sum())
     ordered = np.sort(peaks)
-    ordered[:zeros] = ordered[zeros] - DRY
-    ranks = np.arange(1, len(ordered) // 2 + 1)
-    statistics = [(ordered[k - 1] - ordered[k:].mean()) / max(ordered[k:].std(ddof=1), 1e-9) for k in ranks]
-    chances = p_values(len(ordered), ranks.astype(float), np.array(statistics))
-    outward = ranks[chances < OUTWARD].max(initial=0)
-    inward = np.argmax(chances >= INWARD)
-    outliers = max(zeros, int(outward), int(inward))
-    return float(ordered[outliers]) if outliers else -np.inf
+    is_dry = np.isneginf(ordered)
+    least = np.where(is_dry, np.inf, ordered).min(axis=-1, keepdims=True)
+    logs = np.where(is_dry, -DRY, ordered - least)
+
+    count = ordered.shape[-1]
+    ranks = np.arange(1, count // 2 + 1)
+    is_above = np.arange(count)[:, None] >= ranks
+    above = count - ranks
+    means = logs @ is_above / above
+    variances = (logs**2 @ is_above - above * means**2) / (above - 1)
+    chances = p_values(count, ranks, (logs[..., ranks - 1] - means) / np.sqrt(np.maximum(variances, 1e-12)))
+
+    outward = (ranks * (chances < OUTWARD)).max(axis=-1, keepdims=True)
+    inward = np.argmax(chances >= INWARD, axis=-1, keepdims=True)
+    outliers = np.max([is_dry.sum(axis=-1, keepdims=True), outward, inward], axis=0)
+    return np.where(outliers > 0, np.take_along_axis(ordered, outliers, axis=-1), -np.inf)
