@@ -18,9 +18,13 @@ from georisk.hazard.frequency import (
     gumbel_depths,
     variate,
 )
+from georisk.hazard.gauges import fit_water_levels
+from georisk.hazard.goodness_of_fit import anderson_darling, extreme_value_test
 from georisk.hazard.rivers import total_probability
 from georisk.inputs.files import Files
 from georisk.inputs.gauges import read_record, read_shape
+from georisk.publish.contents.frequency import describe_fit
+from georisk.study.hazard import WaterLevelsSpec
 from georisk.study.values import FileSpec
 
 SEA = {"name": "sea", "duration": "12 h", "return_levels": [[10, 2.0], [100, 2.8], [1000, 3.3]]}
@@ -168,6 +172,63 @@ def test_a_record_with_gaps_and_a_trend(tmp_path):
         "gauge"
     ]
     assert fit.facts["years"] == 28 and fit.points["level_m"].tolist() == pytest.approx([1.7] * 28, abs=0.003)
+
+
+def test_the_anderson_darling_statistic_is_the_textbooks():
+    shares, ranks = np.sort(np.random.default_rng(4).uniform(size=30)), np.arange(1, 31)
+    textbook = -30 - np.mean((2 * ranks - 1) * np.log(shares * (1 - shares[::-1])))
+    assert anderson_darling(shares) == pytest.approx(textbook, rel=1e-6)
+    u = np.linspace(0.4, 1, 1_000_000, endpoint=False)
+    integrand = (np.searchsorted(shares, u) / 30 - u) ** 2 / (u * (1 - u))
+    assert anderson_darling(shares, 0.4) == pytest.approx(30 * 0.6 * integrand.mean(), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("shape", "has_shape", "step", "fewest", "most"),
+    [(0.0, False, 0.5, 1, 11), (0.2, True, 0.01, 1, 11), (0.45, False, 0.01, 90, 100)],
+    ids=["a true Gumbel, coarsely rounded", "a true GEV", "Gumbel on a bounded record"],
+)
+def test_how_many_of_100_records_reject_their_fit(shape, has_shape, step, fewest, most):
+    records = step * np.round(stats.genextreme.rvs(shape, size=(100, 61), random_state=8) / step)
+    assert fewest <= sum(extreme_value_test(record, has_shape).p_value < 0.05 for record in records) <= most
+
+
+def test_a_rejected_fit_names_the_better_one(tmp_path):
+    law = stats.genextreme(0.45, 4, 0.8)
+    levels = law.ppf((np.arange(61) * 23 % 61 + 0.5) / 61).round(2)
+    pd.DataFrame({"year": range(1950, 2011), "level_m": levels}).to_csv(tmp_path / "gauge.csv", index=False)
+    files = Files([tmp_path])
+    fit = fit_water_levels(WaterLevelsSpec(name="a", record="gauge.csv", duration="1 d"), files, None)
+    tests = describe_fit(fit)["goodness_of_fit"]
+    assert tests["gumbel"]["used"] and tests["gumbel"]["p_value"] < 0.05 < tests["gev"]["p_value"]
+    assert tests["gev"]["level_100_m"] == pytest.approx(law.isf(0.01), abs=0.03)
+    [warning] = files.notes.warnings
+    said = [f"{tests[name]['level_100_m']:.2f} m" for name in tests]
+    for words in ("gauge.csv: rejects the Gumbel", *said, f"{levels.max():.2f} m", 'distribution = "gev"'):
+        assert words in warning
+
+
+def test_a_bound_under_the_highest_level_gets_a_warning(tmp_path):
+    levels = [*(5 - stats.expon.ppf((np.arange(40) * 17 % 40 + 0.5) / 40)), 5.6]
+    pd.DataFrame({"year": range(1950, 1991), "level_m": levels}).to_csv(tmp_path / "gauge.csv", index=False)
+    files = Files([tmp_path])
+    fit_water_levels(
+        WaterLevelsSpec(name="a", record="gauge.csv", duration="1 d", distribution="gev"), files, None
+    )
+    assert "reaches 5.60 m, but the fitted GEV distribution stays under" in " ".join(files.notes.warnings)
+
+
+@pytest.mark.parametrize(("distribution", "warned"), [("gumbel", True), ("gev", False), (None, False)])
+def test_a_distribution_that_misses_its_return_levels(distribution, warned):
+    periods = np.array([2, 10, 100, 1000])
+    levels = stats.genextreme(0.3, 2, 0.6).isf(1 / periods)
+    given = {"return_levels": np.column_stack([periods, levels]).tolist(), "distribution": distribution}
+    files = Files([])
+    fit = fit_water_levels(WaterLevelsSpec(**SEA | given), files, None)
+    assert ('Set distribution = "gev"' in " ".join(files.notes.warnings)) == warned
+    if distribution:
+        line = stats.linregress(x := stats.gumbel_r.isf(1 / periods), levels)
+        assert fit.candidates["gumbel"].residuals == pytest.approx(line.intercept + line.slope * x - levels)
 
 
 def test_usgs_series_in_rdb(tmp_path):
