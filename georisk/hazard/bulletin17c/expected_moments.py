@@ -1,0 +1,118 @@
+"""The expected moments algorithm, EMA (Cohn, Lane and Baier 1997, as in England et al. 2019, Appendix 7)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from georisk.core.arrays import BoolArray, FloatArray
+from georisk.hazard.bulletin17c.intervals import Intervals
+from georisk.hazard.bulletin17c.pearson import Moments, expected_powers
+
+LOWEST_SKEW = -1.41  # as in PeakFQ. Below it the iteration can run away when low floods are censored.
+
+
+class Precision(NamedTuple):
+    tolerance: float  # of a step's change in any moment
+    most_steps: int
+
+
+FINE = Precision(1e-7, 5000)
+ROUGH = Precision(3e-4, 300)  # enough for the records of a bootstrap
+
+
+class Tally(NamedTuple):
+    """All that the algorithm needs of some records. Each array has a row for each record."""
+
+    exact: FloatArray  # how many peaks were measured
+    mean: FloatArray  # of those
+    squares: FloatArray  # their sum, about that mean
+    cubes: FloatArray
+    lower: FloatArray  # a column for each distinct interval
+    upper: FloatArray
+    counts: FloatArray  # of the years in it
+
+    @classmethod
+    def of(cls, intervals: Intervals, floor: FloatArray | float) -> "Tally":
+        """A peak under `floor`, each record's low-outlier threshold, is known only to be under it.
+
+        Where there are many records, a year that is not measured has the same interval in each.
+        """
+        lower, upper = np.atleast_2d(intervals.lower, intervals.upper)
+        is_measured = lower == upper
+        is_exact = is_measured & (lower >= floor)
+        exact = is_exact.sum(axis=1, keepdims=True)
+        mean = np.where(is_exact, lower, 0).sum(axis=1, keepdims=True) / exact
+        offsets = np.where(is_exact, lower - mean, 0)
+        squares = (offsets**2).sum(axis=1, keepdims=True)
+        cubes = (offsets**2 * offsets).sum(axis=1, keepdims=True)
+
+        years = np.flatnonzero(~is_measured.all(axis=0))
+        records = is_measured[:, years].argmin(axis=0)
+        ends, kinds = np.unique([lower[records, years], upper[records, years]], axis=1, return_inverse=True)
+        counts = ~is_measured[:, years] @ np.eye(ends.shape[1])[kinds.ravel()]
+        # The measured peaks that are low outliers get an interval of their own.
+        counts = np.column_stack([counts, (is_measured & ~is_exact).sum(axis=1)])
+        lowers, uppers = (np.broadcast_to(np.append(end, -np.inf), counts.shape) for end in ends)
+        lowers = np.where(uppers < floor, -np.inf, lowers)
+        uppers = np.maximum(uppers, floor)
+        return cls(exact, mean, squares, cubes, lowers, uppers, counts)
+
+    def rows(self, chosen: BoolArray) -> "Tally":
+        return Tally(*(part[chosen] for part in self))
+
+
+def _step(tally: Tally, old: Moments) -> Moments:
+    """The moments, with each unmeasured year's powers replaced by their expectations under the `old` fit.
+
+    m = (Σx + ΣE[x]) / n
+    s² = (c₂ Σ(x − m)² + ΣE[(x − m)²]) / n, with c₂ = N / (N − 1)
+    G = (c₃ Σ(x − m)³ + ΣE[(x − m)³]) / (n s³), with c₃ = N² / ((N − 1) (N − 2))
+
+    n counts all the years, and N only the measured peaks. The Bulletin's examples are reproduced only so.
+    """
+
+    def over_intervals(values: FloatArray) -> FloatArray:
+        return (tally.counts * values).sum(axis=1, keepdims=True)
+
+    exact = tally.exact
+    years = exact + tally.counts.sum(axis=1, keepdims=True)
+    z1, z2, z3 = expected_powers(old.standardised(tally.lower), old.standardised(tally.upper), old.skew)
+    mean = (exact * tally.mean + over_intervals(old.mean + old.deviation * z1)) / years
+
+    shift = tally.mean - mean
+    squares = tally.squares + exact * shift**2
+    cubes = tally.cubes + 3 * shift * tally.squares + exact * shift**3
+
+    moved = (old.mean - mean) / old.deviation
+    expected_squares = old.deviation**2 * over_intervals(z2 + 2 * moved * z1 + moved**2)
+    expected_cubes = old.deviation**3 * over_intervals(z3 + 3 * moved * z2 + 3 * moved**2 * z1 + moved**3)
+
+    c2 = exact / (exact - 1)
+    c3 = exact**2 / ((exact - 1) * (exact - 2))
+    deviation = np.sqrt((c2 * squares + expected_squares) / years)
+    skew = (c3 * cubes + expected_cubes) / (years * deviation**3)
+    return Moments(mean, deviation, np.maximum(skew, LOWEST_SKEW))
+
+
+def expected_moments(
+    tally: Tally,
+    skew: FloatArray | float | None = None,
+    start: Moments | None = None,
+    precision: Precision = FINE,
+) -> tuple[Moments, BoolArray]:
+    """Each record's moments, as columns, and whether they settled. A `skew` that is given is held."""
+    start = start or Moments(tally.mean, np.sqrt(tally.squares / tally.exact), 0.0)
+    moments = np.array([np.broadcast_to(moment, tally.mean.shape) for moment in start], float)
+    if skew is not None:
+        moments[2] = skew
+    is_moving = np.ones(len(tally.mean), bool)
+    for _ in range(precision.most_steps):
+        old = moments[:, is_moving]
+        new = np.array(_step(tally.rows(is_moving), Moments(*old)))
+        if skew is not None:
+            new[2] = old[2]
+        moments[:, is_moving] = new
+        is_moving[is_moving] = np.abs(new - old).max(axis=(0, 2)) > precision.tolerance
+        if not is_moving.any():
+            break
+    return Moments(*moments), ~is_moving
