@@ -24,7 +24,7 @@ class Classes:
     def of(cls, curve: Frequency, count: int, cuts: ArrayLike = ()) -> "Classes":
         """Even in the reduced variate, and then parted at the `cuts`.
 
-        A few more, with no rate, reach as high as the alternatives do.
+        A few more, with no rate, reach as high as the alternatives do, up to twice the curve's range.
         """
         cuts = np.clip(np.asarray(cuts, float), VARIATES[0], VARIATES[-1])
         bounds = np.union1d(np.linspace(VARIATES[0], VARIATES[-1], count + 1), cuts)
@@ -33,7 +33,8 @@ class Classes:
         values = np.interp((bounds[1:] + bounds[:-1]) / 2, VARIATES, curve.values)
         rates = -np.diff([1, *chance(bounds[1:-1]), 0])
         rare = curve.alternatives[:, np.searchsorted(VARIATES, variate(10_000))]
-        if rare.size and (top := np.quantile(rare, 0.99)) > curve.values[-1]:
+        farthest = curve.values[-1] + np.ptp(curve.values)
+        if rare.size and (top := min(np.quantile(rare, 0.99), farthest)) > curve.values[-1]:
             more = np.linspace(curve.values[-1], top, 2 * (count // 10))
             edges, values = np.append(edges, more[::2]), np.append(values, more[1::2])
             rates = np.append(rates, np.zeros(count // 10))

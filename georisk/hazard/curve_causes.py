@@ -26,6 +26,8 @@ from georisk.study.values import FileSpec
 YEARLY = -1.92  # the reduced variate of the level that all but one year in a thousand reach
 FLOODPLAIN_EVENTS = 400  # by default where no reach is loaded, since each event is then a single flood
 SLIVER = 2e-4  # of the reduced variate, on each side of a return period that has an event of its own
+# A skewed curve of flows and a rating's last slope can reach kilometres. All is lost long before that.
+HIGHEST_RISE = 50.0  # m above the 100-year level
 
 
 class Places(NamedTuple):
@@ -85,11 +87,15 @@ class CurveCause:
     def peaks(self, places: Places, variates: FloatArray) -> FloatArray:
         """[variate, place]."""
         values = np.interp(variates, VARIATES, self.classes.curve.values)
-        return places.levels(values) + places.offsets + self.rise
+        return self._levels(places, values) + places.offsets + self.rise
+
+    def _levels(self, places: Places, values: FloatArray) -> FloatArray:
+        hundred_year = places.levels(np.interp(variate([100]), VARIATES, self.classes.curve.values))
+        return np.minimum(places.levels(values), hundred_year + HIGHEST_RISE)
 
     def _span(self, places: Places) -> tuple[FloatArray, FloatArray]:
         """By event and place, the level from which it rises, and its peak."""
-        peaks = places.levels(self.classes.values)
+        peaks = self._levels(places, self.classes.values)
         base = self.spec.base_level
         yearly = places.levels(np.interp([YEARLY], VARIATES, self.classes.curve.values))
         return np.minimum(yearly if base is None else base, peaks) + places.offsets, peaks + places.offsets
