@@ -20,7 +20,7 @@ from georisk.core.notes import quoted, suggest
 from georisk.core.reuse import Store
 from georisk.core.workers import open_workers
 from georisk.decisions.options import Outlook, read_choices
-from georisk.decisions.strengthening import warn_of_shared_barriers
+from georisk.decisions.strengthening import warn_of_gates, warn_of_shared_barriers
 from georisk.defenses.system import build_defenses
 from georisk.flood.model import Model, build_model
 from georisk.hazard.causes import plan_hazard
@@ -55,6 +55,7 @@ class Study:
             self._choices = read_choices(inputs)
         notes.raise_problems()
         warn_of_shared_barriers(self._model)
+        warn_of_gates(self._model)
         state_assumptions(inputs, self._model.system)
         self.path, self.name, self._data = path, inputs.spec.name, data
         self.variant_names = [variant.name for variant in inputs.spec.variants]

@@ -11,8 +11,10 @@ from scipy.special import ndtr
 
 import georisk
 from benchmarks.studies import assessed, centres, write_layer, write_raster, write_study
+from georisk.hazard.frequency import VARIATES
 
 VALUE = 1e6
+X = centres(200, 100, 10)[0]
 WEST, EAST = shapely.box(0, 0, 100, 100), shapely.box(100, 0, 200, 100)
 
 
@@ -36,7 +38,7 @@ def river(**keys):
 
 def write_valley(folder, grounds=(3.0, 3.5), cause=None, crest=None, hazard=None, **tables):
     """Two flat subbasins with a house and 100 people each. With a crest, a levee stands between them."""
-    write_raster(folder / "dem.tif", np.where(centres(200, 100, 10)[0] < 100, *grounds))
+    write_raster(folder / "dem.tif", np.where(X < 100, *grounds))
     (folder / "curves.csv").write_text("occupancy,depth,structure\nhouse,0,0\nhouse,4,1\n")
     houses = [shapely.Point(55, 55), shapely.Point(155, 55)]
     layers = {
@@ -68,11 +70,6 @@ def test_a_floodplain_needs_no_reach(tmp_path):
     )
     assert results.summary["risk"]["flood_probability"] == pytest.approx(passing(3), rel=0.005)
     assert results.raster("depth_100")[0, [0, -1]] == pytest.approx(level(100) - np.array([3, 3.5]), abs=1e-3)
-
-    def dying(height):
-        density = np.exp(-(height - 2) / 0.5) * (1 - passing(height)) / 0.5
-        return density * ndtr((np.log(height - 3) - 5.2) / 2)
-
     assert results.raster("individual_risk")[0, 0] == pytest.approx(quad(dying, 3, 15)[0], rel=0.01)
     band = results.table("uncertainty").set_index("quantity").loc["expected_damage"]
     assert band["p05"] < 0.7 * band["best_estimate"] < 0.5 * band["p95"]
@@ -144,10 +141,16 @@ def test_land_that_no_water_can_reach_draws_a_warning(tmp_path):
 
 
 def test_a_floodplain_spills_into_its_neighbour_with_a_warning(tmp_path):
-    study = write_valley(tmp_path, (3, 1), river(floodplains=["West"]))
+    study = write_valley(tmp_path, (3, 1), river(floodplains=["West"], events=10))
+    write_raster(tmp_path / "dem.tif", np.select([X < 100, X < 110], [3, 3.6], 1))
     assert 'passes from its floodplain into the subbasin "East"' in warnings_of(study)
     found = assessed(study).total.subbasins["expected_damage"]
-    assert found[1] == pytest.approx(annual_damage(1, above=3), rel=0.01)
+    assert found[1] == pytest.approx(annual_damage(1, above=3.6), rel=0.01)
+
+
+def test_a_floodplain_is_wet_from_just_its_lowest_ground(tmp_path):
+    found = assessed(write_valley(tmp_path, (4.259, 5))).total.totals
+    assert found["flood_probability"] == pytest.approx(passing(4.259), rel=0.005)
 
 
 def test_a_floodplain_that_is_always_wet_or_always_dry_draws_a_warning(tmp_path):
@@ -155,9 +158,76 @@ def test_a_floodplain_that_is_always_wet_or_always_dry_draws_a_warning(tmp_path)
     assert "Check the unit and the datum" in warnings_of(write_valley(tmp_path, (30, 30)))
 
 
+def dying(height):
+    """How densely the year's maximum lies at a height, times the mortality on ground at 3 m."""
+    density = np.exp(-(height - 2) / 0.5) * (1 - passing(height)) / 0.5
+    return density * ndtr((np.log(height - 3) - 5.2) / 2)
+
+
+def test_a_floodplain_is_told_the_protection_that_it_needs(tmp_path):
+    needed = assessed(write_valley(tmp_path)).total.criteria.set_index("criterion")["protection_needed"]
+    assert quad(dying, level(1 / needed["individual_usace"]), 15)[0] == pytest.approx(1e-4, rel=0.01)
+
+
+def test_levels_that_are_extrapolated_onto_a_floodplain_draw_a_warning(tmp_path):
+    cause = river(return_levels=[[100, level(100)], [500, level(500)]])
+    assert "extrapolated toward commoner floods" in warnings_of(write_valley(tmp_path, cause=cause))
+
+
+def test_a_floodplain_that_another_source_passes_over_draws_a_warning(tmp_path):
+    hazard = {"water_levels": [river(floodplains=["West"]), river(name="Sea")]}
+    assert 'that "Sea" loads too' in warnings_of(write_valley(tmp_path, crest=5.0, hazard=hazard))
+
+
+def write_ring(folder, *causes, **keys):
+    """The levee between the subbasins is now an inner dike, behind a sea dike that fails at 4 m."""
+    hazard = {
+        "water_levels": [river(name="Sea", reaches=["Sea dike"], events=10, **keys), *causes],
+        "routing": "timed",
+    }
+    study = write_valley(folder, (1, 1), crest=5.1, hazard=hazard)
+    lines = [shapely.LineString([(x, 0), (x, 100)]) for x in (0, 100)]
+    write_layer(folder / "reaches.gpkg", lines, id=["Sea dike", "Levee"], crest=6.0)
+    rows = "Sea dike,3.99,0\nSea dike,4,1\nLevee,4.6,0\nLevee,4.61,1\n"
+    (folder / "fragility.csv").write_text("reach,level,probability\n" + rows)
+    return study
+
+
+def test_an_inner_dike_fails_as_often_whatever_the_events_and_the_streams_beside_it(tmp_path):
+    stream = river(name="Stream", floodplains=["West"], return_levels=[[2, 0], [1000, 1.3]], events=10)
+    found = assessed(write_ring(tmp_path, stream))
+    assert found.total.subbasins["flood_probability"][1] == pytest.approx(passing(4.605), rel=0.03)
+    warnings = " ".join(found.catalog.inputs.files.notes.warnings)
+    assert "never makes it fail" in warnings
+    assert "within one event" not in warnings
+
+
+def test_an_inner_dike_that_fails_within_one_event_draws_a_warning(tmp_path):
+    """So short a flood does not fill the land to the level outside."""
+    study = write_ring(tmp_path, duration="2 h")
+    assert "within one event" in " ".join(assessed(study).catalog.inputs.files.notes.warnings)
+
+
+def test_the_samples_of_a_bounded_curve_reach_a_levee_above_its_end(tmp_path):
+    levels = [[period, 4 - 2 * (-np.log(1 - 1 / period)) ** 0.45] for period in (2, 10, 100, 1000)]
+    cause = river(floodplains=["West"], return_levels=levels, distribution="gev", years=20)
+    study = georisk.load_study(write_valley(tmp_path, (3, 1), cause, 4.55, uncertainty={}))
+    curves = study._model.hazard.fits["River"].curve.alternatives
+    expected = np.mean([1 - np.exp(-np.exp(-np.interp(4.05, own, VARIATES, right=np.inf))) for own in curves])
+    results = georisk.run(study)
+    bands = results.table("uncertainty").set_index("quantity").loc["failure_frequency"]
+    assert bands["best_estimate"] == 0
+    assert bands["mean"] == pytest.approx(expected, rel=0.01)
+    stages = results.table("stage_frequency_bands").groupby("subbasin")["stage_m"].max()
+    assert stages["East"] > np.quantile(curves[:, np.searchsorted(VARIATES, 9.21)], 0.95)
+
+
 def test_a_protection_level_holds_back_a_floodplain_s_commoner_floods(tmp_path):
+    """A second source, which never wets the land, takes no share of the level."""
     measures = [{"name": "levee", "protection_level": "1/80"}]
-    found = georisk.compare(write_valley(tmp_path, measures=measures)).summary["measures"]["levee"]
+    hazard = {"water_levels": [river(), river(name="Ditch", return_levels=[[2, 0], [100, 0.1]])]}
+    found = georisk.compare(write_valley(tmp_path, hazard=hazard, measures=measures))
+    found = found.summary["measures"]["levee"]
     assert found["flood_probability"] == pytest.approx(1 / 80)
     expected = annual_damage(3, level(80)) + annual_damage(3.5, level(80))
     assert found["expected_damage"] == pytest.approx(expected, rel=0.005)
@@ -168,6 +238,7 @@ def test_a_protection_level_holds_back_a_floodplain_s_commoner_floods(tmp_path):
     [
         (river(floodplains=["Wset"]), {}, 'Did you mean "West"'),
         (river(reaches=[]), {}, "floods nothing"),
+        (river(return_levels=[[10, 2e4], [100, 3e4]]), {}, "Check the units"),
         (river(), {"routing": "2d"}, "A floodplain needs neither"),
     ],
 )

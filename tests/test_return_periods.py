@@ -165,6 +165,30 @@ def test_measures_act_on_a_family(tmp_path):
     assert premium == pytest.approx(0.008 * 125e3 + 0.002 * 250e3)
 
 
+def test_a_dry_flood_gives_a_protection_level_nothing_to_gain(tmp_path):
+    """The study floods once in 143 years, so a level of 1/100 leaves the separate event as it is."""
+    scenarios = [*floods({1: -1.0, 200: 2.0, 500: 3.0}), {"probability": 0.002, "stage": {"West": 1.0}}]
+    study = write_plain(tmp_path, scenarios, measures=[{"name": "levee", "protection_level": "1/100"}])
+    results = georisk.compare(study)
+    at_100_years = 500e3 * 0.99 / 0.995
+    expected = 0.005 * (at_100_years + 500e3) / 2 + 0.003 * 625e3 + RARE_TAIL + 0.002 * 250e3
+    assert results.summary["measures"]["levee"]["expected_damage"] == pytest.approx(expected)
+    assert "floods nothing" not in " ".join(results.summary["warnings"])
+
+
+def test_a_tail_that_is_left_out_stays_in_the_curves(tmp_path):
+    risk = assessed(write_plain(tmp_path, families=[{"rare_tail": "none"}])).total
+    assert np.interp([250e3, 500e3], *risk.loss_curve.to_numpy().T) == pytest.approx([0.1, 0.01], rel=1e-4)
+    assert list(risk.loss_curve.iloc[-1]) == pytest.approx([750e3, 0.002])
+    individual = 0.045 * mortality(1) + 0.049 * mortality(2) + 0.004 * mortality(3)
+    assert risk.totals["max_individual_risk"] == pytest.approx(individual, rel=1e-4)
+
+
+def test_a_run_of_one_flood_gives_its_part_of_the_risk(tmp_path):
+    results = georisk.run(write_plain(tmp_path), scenarios=["100-year"])
+    assert results.summary["risk"]["expected_damage"] == pytest.approx(0.049 * 500e3)
+
+
 def test_the_protection_needed_meets_its_criterion(tmp_path):
     needed = assessed(write_plain(tmp_path)).total.criteria.set_index("criterion")["protection_needed"]
     names = ["individual_usace", "individual_dutch", "societal_usace"]
@@ -218,6 +242,7 @@ def test_nested_probabilities_draw_a_warning(tmp_path):
         {"name": f"p{period}", "probability": 1 / period, "stage": depth} for period, depth in DEPTHS.items()
     ]
     assert "return_period" in warnings_of(write_plain(tmp_path, nested))
+    assert "look nested" in warnings_of(write_plain(tmp_path, [nested[0], *floods()[1:]]))
     apart = [{"probability": 0.1, "stage": {"West": 1.0}}, {"probability": 0.01, "stage": {"East": 2.0}}]
     assert "return_period" not in warnings_of(write_plain(tmp_path, apart))
 

@@ -26,6 +26,7 @@ from georisk.hazard.families import find_families
 from georisk.hazard.storm_sets import behind_barriers
 from georisk.inputs.model import Inputs, Scenario, Simulation
 from georisk.inputs.storms import StormSet
+from georisk.risk.assessment import Assessment
 from georisk.study.decisions import GateSpec, MeasureSpec
 
 _OF_DEFENSES = ("raise_by", "raise_to", "failure_factor", "pumps", "gate", "basins")
@@ -140,24 +141,34 @@ def _with_defenses(model: Model, parts: list[MeasureSpec]) -> Model:
     return _rebuilt(replace(model, inputs=inputs, defenses=defenses, hazard=hazard))
 
 
-def _with_protection(model: Model, measure: MeasureSpec, storms_of: Callable[[Model], StormSet]) -> Model:
+def _with_protection(
+    model: Model,
+    measure: MeasureSpec,
+    flood_chances: dict[str, float],
+    storms_of: Callable[[Model], StormSet],
+) -> Model:
     """Failures become rarer alike, until together they are as rare as the level.
 
     A family of floods becomes rarer by losing its commoner floods, as it does behind a levee. So do the
-    floods of a study that has only floodplains.
+    floods of a study that has only floodplains. `flood_chances` are the families', as the study stands.
     """
     inputs, level = model.inputs, measure.protection_level or 0.0
     names = measure.scenarios or [scenario.given_name for scenario in inputs.scenarios]
     separate = [own for own in inputs.scenarios if own.given_name in names and own.spec.probability]
-    families = [own for own in find_families(inputs) if any(point.name in names for point in own.points)]
-    named = sum(scenario.spec.probability or 0 for scenario in separate)
-    named += sum(family.commonest for family in families)
-    system, floodplains = None, []
-    if model.hazard and not measure.scenarios and not inputs.spec.layers.reaches:
-        floodplains = list(model.hazard.curves.values())
-        named += sum(cause.held_back for cause in floodplains)
-    elif model.system and not measure.scenarios:
-        system = model.system.under(behind_barriers(storms_of(model), inputs.barriers))
+    families = {
+        family.spec.name: min(flood_chances[family.spec.name], family.held_back)
+        for family in find_families(inputs)
+        if any(point.name in names for point in family.points)
+    }
+    system, floodplains = None, {}
+    if model.system and model.hazard and not measure.scenarios:
+        if model.system.reaches:
+            system = model.system.under(behind_barriers(storms_of(model), inputs.barriers))
+        else:
+            grounds = model.system.lowest_grounds
+            floodplains = {name: own.flood_probability(grounds) for name, own in model.hazard.curves.items()}
+    named = sum(own.spec.probability or 0 for own in separate)
+    named += sum(families.values()) + sum(floodplains.values())
 
     def excess(factor: float) -> float:
         if system is None:
@@ -165,16 +176,21 @@ def _with_protection(model: Model, measure: MeasureSpec, storms_of: Callable[[Mo
         failing = compute_failures(replace(system, outer=system.outer.strengthened(factor))).system
         return factor * named + float(system.storms.rates @ failing) - level
 
-    if excess(1) <= 0:
-        return model
-    factor = brentq(excess, 0, 1, xtol=1e-12, rtol=1e-4) if system else level / named
-    for cause in floodplains:
-        assert model.hazard
-        model = replace(
-            model, hazard=model.hazard.with_curve(cause.protected(factor * cause.held_back), inputs)
-        )
-    held_back = {family.spec.name: family.protected(factor).held_back for family in families}
+    factor = 1.0
+    if excess(1) > 0:
+        factor = brentq(excess, 0, 1, xtol=1e-12, rtol=1e-4) if system else level / named
+    # A family also has losses between its last dry flood and its first wet one, which a level may hold back.
+    held_back = {
+        name: min(factor * chance if factor < 1 else level, inputs.held_back.get(name, 1))
+        for name, chance in families.items()
+    }
     inputs = replace(inputs, held_back=inputs.held_back | held_back)
+    if factor == 1:
+        return replace(model, inputs=inputs)
+    for name, chance in floodplains.items():
+        assert model.hazard
+        protected = model.hazard.curves[name].protected(factor * chance)
+        model = replace(model, hazard=model.hazard.with_curve(protected, inputs))
     inputs = _rarer(inputs, [scenario.given_name for scenario in separate], factor)
     return _rebuilt(replace(model, inputs=_stronger(inputs, factor) if system else inputs))
 
@@ -208,19 +224,20 @@ def apply_measures(
     model: Model,
     measures: list[MeasureSpec],
     zones: dict[str, BoolArray],
-    risk: FloatArray | None,
+    base: Assessment,
     storms_of: Callable[[Model], StormSet],
 ) -> Model:
-    """`risk` is the individual risk of the study as it stands, and `storms_of` computes a model's storms."""
+    """`base` is the risk of the study as it stands, and `storms_of` computes a model's storms."""
     parts = sorted(measures, key=lambda part: part.name)
     if any(part.given(*_OF_DEFENSES) for part in parts):
         model = _with_defenses(model, parts)
+    flood_chances = {own.family.spec.name: own.figures()["flood_probability"] for own in base.families}
     for part in sorted(parts, key=lambda part: not part.scenarios):
         if part.protection_level is not None:
-            model = _with_protection(model, part, storms_of)
+            model = _with_protection(model, part, flood_chances, storms_of)
     inputs = model.inputs
     if any(part.given("raise_homes", "relocate") for part in parts):
-        inputs = _with_homes(inputs, parts, zones, risk)
+        inputs = _with_homes(inputs, parts, zones, base.total.individual)
     if shares := [part.evacuation for part in parts if part.evacuation is not None]:
         inputs = _with_evacuation(inputs, max(shares))
     return replace(model, inputs=inputs)

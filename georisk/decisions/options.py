@@ -158,7 +158,7 @@ def decide(choices: Choices, model: Model, base: Assessment, calculate: Calculat
         found, spread, resilience = base, base_spread, base_resilience
         if physical:
             parts = [part for part in alike[0].parts if part.name in physical]
-            changed = apply_measures(model, parts, choices.zones, base.total.individual, calculate.storms)
+            changed = apply_measures(model, parts, choices.zones, base, calculate.storms)
             found = calculate.assess(alike[0].name, changed)
             spread, resilience = calculate.spread(found), resilience_of(found)
             _warn_of_harm(alike[0], base, found)
@@ -176,13 +176,13 @@ def decide(choices: Choices, model: Model, base: Assessment, calculate: Calculat
                 )
             paying = None
             if is_financed and losses.damage is not None:
-                paying = finance(option, losses.damage, losses.rates, spread, economics)
+                paying = finance(option, losses.damage, losses.counted_rates, spread, economics)
             outlooks[option.name] = replace(outlook, figures=figures, finance=paying)
 
     def totals_with(reaches: list[str]) -> dict[str, float]:
         upgrade = MeasureSpec(name="(budget)", reaches=reaches, failure_factor=0)
         return calculate.assess(
-            upgrade.name, apply_measures(model, [upgrade], {}, None, calculate.storms)
+            upgrade.name, apply_measures(model, [upgrade], {}, base, calculate.storms)
         ).total.totals
 
     upgrades = None

@@ -44,6 +44,24 @@ def warn_of_shared_barriers(model: Model) -> None:
             )
 
 
+def warn_of_gates(model: Model) -> None:
+    """A gate's `reaches` are spared the storms, but a scenario brings its own water."""
+    for measure in (own for own in model.inputs.spec.measures if own.gate):
+        assert measure.gate
+        passing = [
+            scenario.spec.name
+            for scenario in model.inputs.scenarios
+            if scenario.spec.is_counted
+            and scenario.spec.name not in measure.gate.scenarios
+            and set(breach_reaches(model, scenario).values()) & set(measure.gate.reaches)
+        ]
+        if passing:
+            model.inputs.files.notes.warn(
+                f'measure "{measure.name}": the scenario {quoted(passing)} breaches a reach behind its gate, '
+                "and stays as likely. If the gate keeps that water out, list it in the gate's scenarios."
+            )
+
+
 def breach_reaches(model: Model, scenario: Scenario) -> dict[str, str]:
     """By the name of each of a scenario's breaches that lies on a reach, that reach."""
     plan = model.plans.get(scenario.spec.name)

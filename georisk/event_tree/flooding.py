@@ -10,7 +10,6 @@ import numpy as np
 
 from georisk.core.arrays import BoolArray, FloatArray, IntArray
 from georisk.event_tree.breaches import Breaches, find_breaches
-from georisk.event_tree.floodplains import spread
 from georisk.event_tree.floods import Cases, PoolFloods, Request, Routed, Router, build_cases
 from georisk.event_tree.segments import NONE
 from georisk.event_tree.states import Loads, States
@@ -141,7 +140,7 @@ class Flooding:
         """A floodplain has its storm's level in every state, unless a breach brings higher water."""
         if not self.system.storms.open_water.size:
             return floods
-        peaks, rapid_low, rapid_high = spread(self.system.storms.open_water[self.storm], self.system.pools).T
+        peaks, rapid_low, rapid_high = self.system.open_water(self.storm).T
         return floods._replace(
             stages=np.fmax(floods.stages, peaks, dtype=floods.stages.dtype),
             rapid_low=np.fmin(floods.rapid_low, rapid_low, dtype=floods.rapid_low.dtype),

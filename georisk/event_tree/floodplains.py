@@ -5,36 +5,89 @@ from dataclasses import replace
 import numpy as np
 
 from georisk.core.arrays import BoolArray, FloatArray
+from georisk.core.errors import InputError
 from georisk.core.notes import quoted
 from georisk.event_tree.segments import NONE, Segment
-from georisk.event_tree.storage import Pools
+from georisk.event_tree.storage import Pools, connected
 from georisk.hazard.causes import HazardPlan
 from georisk.hazard.curve_causes import YEARLY, CurveCause
 from georisk.hazard.frequency import VARIATES, chance
 from georisk.inputs.model import Inputs
+from georisk.study.hazard import WaterLevelsSpec
 
 PEAK = 0  # the column of `StormSet.open_water`
 NOTICED = 1e-5  # a year; rarer water draws no warning
 CHANNEL = 0.01  # of a floodplain's area
 
 
-def face_the_floodplains(segments: list[Segment], plan: HazardPlan) -> list[Segment]:
-    """A dike with a floodplain on just one side is an outer segment, if the floodplain's water loads it."""
-    faced = []
+def lowest_grounds(inputs: Inputs) -> FloatArray:
+    """By subbasin."""
+    terrain, grounds = inputs.terrain, np.full(len(inputs.subbasins), np.inf)
+    np.minimum.at(grounds, terrain.subbasin[terrain.inside], terrain.dem[terrain.inside])
+    return grounds
+
+
+def _open_sides(dike: Segment, plan: HazardPlan) -> set[int]:
+    """Those of an inner dike's subbasins that are a floodplain of a cause which loads it."""
+    loading = [cause for cause in plan.curves.values() if dike.reach in cause.reaches.rows]
+    return {dike.subbasin, dike.beyond} & {
+        row for cause in loading for row in cause.floodplains.rows.tolist()
+    }
+
+
+def _lies_behind(side: int, dike: Segment, outer: list[Segment], pools: Pools) -> bool:
+    """Whether water that comes through the outer line can reach this side of a dike from elsewhere."""
+    other_side = dike.subbasin + dike.beyond - side
+    is_open = (pools.sills < dike.crests["height"].min()) & (pools.ends != other_side).all(axis=1)
+    labels = connected(len(pools.floors), pools.ends[is_open])
+    return any(labels[own.subbasin] == labels[side] for own in outer)
+
+
+def face_the_floodplains(
+    segments: list[Segment], loaded: BoolArray, plan: HazardPlan, pools: Pools, inputs: Inputs
+) -> list[Segment]:
+    """A dike with a floodplain on just one side is an outer segment, if the floodplain's water loads it.
+
+    But where the floodplain itself lies behind the outer line, the dike must stay an inner one.
+    """
+    outer = [own for own in segments if not own.is_inner and loaded[own.reach] and own.subbasin != NONE]
+    faced, names, notes = [], inputs.subbasins["id"], inputs.files.notes
     for segment in segments:
-        loading = [cause for cause in plan.curves.values() if segment.reach in cause.reaches.rows]
-        open_sides = {row for cause in loading for row in cause.floodplains.rows.tolist()}
-        behind = {segment.subbasin, segment.beyond} - open_sides
-        if segment.is_inner and len(behind) == 1:
-            segment = replace(segment, subbasin=behind.pop(), beyond=NONE)
+        sides = _open_sides(segment, plan) if segment.is_inner else set()
+        reach = inputs.reaches["id"].iloc[segment.reach]
+        if len(sides) == 2 and not outer:
+            raise InputError(
+                f'reach "{reach}": has a floodplain on both sides, so it holds no water back. Take the side '
+                "that it protects out of floodplains. If that water does not load it, set reaches = []."
+            )
+        if len(sides) == 1 and _lies_behind(side := min(sides), segment, outer, pools):
+            notes.warn(
+                f'The floodplain "{names.iloc[side]}" lies behind other reaches, so "{reach}" is an inner '
+                "dike. The floodplain's own water can overtop it, but never makes it fail."
+            )
+        elif len(sides) == 1:
+            side = min(sides)
+            _warn_of_other_causes(side, segment.reach, plan, inputs)
+            segment = replace(segment, subbasin=segment.subbasin + segment.beyond - side, beyond=NONE)
         faced.append(segment)
     return faced
 
 
-def spread(water: FloatArray, pools: Pools) -> FloatArray:
+def _warn_of_other_causes(floodplain: int, reach: int, plan: HazardPlan, inputs: Inputs) -> None:
+    flooding = [name for name, cause in plan.curves.items() if floodplain in cause.floodplains.rows]
+    if others := [name for name in plan.causes_loading(reach) if name not in flooding]:
+        inputs.files.notes.warn(
+            f'The floodplain "{inputs.subbasins["id"].iloc[floodplain]}" lies in front of a reach that '
+            f"{quoted(others)} loads too, but its own flooding by that water is not counted. Name it in the "
+            "floodplains of each gauge and river. Hurricanes and tabled storms cannot flood it."
+        )
+
+
+def spread(water: FloatArray, pools: Pools, grounds: FloatArray) -> FloatArray:
     """One storm's `open_water`, once it has passed the sills. It is NaN where the ground stays dry.
 
-    A river has water enough to fill each neighbour that it reaches to its own level.
+    A river has water enough to fill each neighbour that it reaches to its own level. `grounds` are
+    the subbasins' lowest.
     """
     water, is_floodplain = water.copy(), np.isfinite(water[:, PEAK])
     sources = np.flatnonzero(is_floodplain).tolist()
@@ -45,7 +98,7 @@ def spread(water: FloatArray, pools: Pools) -> FloatArray:
             if not (is_floodplain[neighbour] or water[neighbour, PEAK] >= water[source, PEAK]):
                 water[neighbour] = water[source]
                 sources.append(neighbour)
-    water[~(water[:, PEAK] > pools.floors)] = np.nan
+    water[~(water[:, PEAK] > grounds)] = np.nan
     return water
 
 
@@ -53,7 +106,7 @@ def _stages(cause: CurveCause, variate: float, pools: Pools) -> FloatArray:
     """By subbasin, in the flood of this reduced variate."""
     water = np.full((len(pools.floors), 1), np.nan)
     water[cause.floodplains.rows, PEAK] = cause.peaks(cause.floodplains, np.array([variate]))[0]
-    return spread(water, pools)[:, PEAK]
+    return spread(water, pools, pools.floors)[:, PEAK]
 
 
 def _check_floodplains(cause: CurveCause, outer: list[Segment], pools: Pools, inputs: Inputs) -> None:
@@ -96,6 +149,20 @@ def _check_floodplains(cause: CurveCause, outer: list[Segment], pools: Pools, in
         )
 
 
+def _warn_of_extrapolation(cause: CurveCause, plan: HazardPlan, inputs: Inputs) -> None:
+    """Common floods do most of a floodplain's damage, so their levels should be given."""
+    if not (isinstance(cause.spec, WaterLevelsSpec) and cause.spec.return_levels):
+        return
+    shortest = plan.fits[cause.spec.name].points["return_period"].min()
+    flooding = cause.flood_probability(lowest_grounds(inputs))
+    if shortest > 2 and flooding > 2 / shortest:
+        inputs.files.notes.warn(
+            f'The return_levels of "{cause.spec.name}" start at {shortest:,g} years, but its floodplain is '
+            f"wet once in {1 / flooding:,.2g}. Much of its risk rests on levels that are extrapolated toward "
+            "commoner floods. Add the level of a shorter return period."
+        )
+
+
 def _share_below(stage: float, subbasin: int, inputs: Inputs) -> float:
     terrain = inputs.terrain
     return float(np.mean(terrain.dem[terrain.subbasin == subbasin] < stage))
@@ -117,6 +184,7 @@ def check_floodplains(plan: HazardPlan, outer: list[Segment], pools: Pools, inpu
     for cause in plan.curves.values():
         if len(cause.floodplains.rows):
             _check_floodplains(cause, outer, pools, inputs)
+            _warn_of_extrapolation(cause, plan, inputs)
     if (is_cut_off := _out_of_reach(plan, outer, pools)).any():
         inputs.files.notes.warn(
             f"No water from outside reaches the subbasin {quoted(inputs.subbasins['id'][is_cut_off])}, since "

@@ -13,7 +13,7 @@ from georisk.defenses.fragility import Extent, Levels, build_fragility, default_
 from georisk.defenses.materials import FOOT, UNKNOWN, Material, find_material
 from georisk.defenses.system import Defenses
 from georisk.defenses.walls import LEVEE_WEIR
-from georisk.event_tree.floodplains import check_floodplains, face_the_floodplains
+from georisk.event_tree.floodplains import check_floodplains, face_the_floodplains, lowest_grounds, spread
 from georisk.event_tree.segments import (
     NONE,
     Segment,
@@ -86,6 +86,7 @@ class System:
     sags: Records  # [segment, PLACES] of SAG_PLACE: where erosion breaches it
     stations: list[pd.DataFrame]  # by segment: wall, along, x, y, length, ground and is_sag
     basin: IntArray  # by subbasin
+    lowest_grounds: FloatArray
     compartment: IntArray
     open_chance: FloatArray  # by group of gates
     pump_failure: FloatArray  # by group of pumps
@@ -95,6 +96,10 @@ class System:
     def under(self, storms: StormSet) -> "System":
         """The system is built, and so checked, before its storms are computed."""
         return replace(self, storms=storms)
+
+    def open_water(self, storm: int) -> FloatArray:
+        """[subbasin, 3], as in `StormSet`: on the floodplains, and where it spills from them."""
+        return spread(self.storms.open_water[storm], self.pools, self.lowest_grounds)
 
     def at_fractile(self, number: int) -> "System":
         outer, inner = self.fractiles[number]
@@ -276,7 +281,8 @@ def build_system(plan: HazardPlan, inputs: Inputs, defenses: Defenses) -> System
     top = np.fmax.reduce([*highest, *crests, plan.highest_on_floodplains], initial=-np.inf)
     sills = sills_with_dikes(defenses.sills, cut, inputs)
     pools = build_pools(inputs, sills, top)
-    segments = face_the_water(face_the_floodplains(cut, plan), loaded, pools, inputs)
+    segments = face_the_floodplains(cut, loaded, plan, pools, inputs)
+    segments = face_the_water(segments, loaded, pools, inputs)
     if facing := [own for own in cut if own not in segments]:
         sills = sills_with_dikes(defenses.sills, cut, inputs, facing)
         pools = build_pools(inputs, sills, top)
@@ -336,6 +342,7 @@ def build_system(plan: HazardPlan, inputs: Inputs, defenses: Defenses) -> System
         sags=np.array([_sag_places(own) for own in stations], SAG_PLACE).reshape(-1, PLACES),
         stations=stations,
         basin=pd.factorize(inputs.subbasins["basin"])[0],
+        lowest_grounds=lowest_grounds(inputs),
         compartment=compartment,
         open_chance=gates.failing,
         pump_failure=pumps.failing,

@@ -41,7 +41,11 @@ class _StoppedError(Exception):
 
 def _event(scenario: Scenario, kind: str, flood: Flood, inputs: Inputs) -> Event:
     spec, warnings = scenario.spec, flood.warnings
-    if not np.nanmax(flood.depth) > 0 and scenario.origin is None:
+    # A dry flood marks where a family's losses begin, unless it is the rarest.
+    may_be_dry = any(
+        spec.name == own.name for _, members in inputs.spec.family_members for own in members[:-1]
+    )
+    if not (np.nanmax(flood.depth) > 0 or may_be_dry or scenario.origin):
         warnings = [*warnings, "floods nothing. Check its levels, their unit and their datum."]
     flood = replace(flood, warnings=[f"{scenario.label}: {text}" for text in warnings])
     evacuation = inputs.spec.life.default_evacuation

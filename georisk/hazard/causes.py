@@ -19,7 +19,7 @@ from georisk.hazard.storm_sets import join_storms, raised
 from georisk.inputs.curves import read_ratings
 from georisk.inputs.model import Inputs
 from georisk.inputs.storms import StormSet
-from georisk.study.hazard import FutureSpec, HazardSpec, RiverSpec, WaterLevelsSpec
+from georisk.study.hazard import HURRICANES, FutureSpec, HazardSpec, RiverSpec, WaterLevelsSpec
 
 HIGHEST_SURGE = 12.0  # m above the sea, beyond any on record
 
@@ -48,6 +48,12 @@ class HazardPlan:
                 default=-np.inf,
             )
         )
+
+    def causes_loading(self, reach: int) -> list[str]:
+        names = [part.causes[0] for part in self.parts if np.isfinite(part.peaks[:, reach]).any()]
+        if self.hurricanes and reach in self.hurricanes.shore.rows:
+            names.append(HURRICANES)
+        return names
 
     def with_curve(self, cause: CurveCause, inputs: Inputs) -> "HazardPlan":
         """With this in place of the cause of its name."""
@@ -135,6 +141,11 @@ def plan_hazard(spec: HazardSpec, inputs: Inputs) -> HazardPlan:
         for cause in spec.causes:
             with notes.collecting():
                 _add_cause(plan, cause, spec, rise * cause.tidal + sinking, inputs)
+            if rise and cause.given("rating") and "tidal" not in cause.model_fields_set:
+                notes.warn(
+                    f'The rise of the sea lifts the river "{cause.name}" by all of {rise:.2f} m. Set '
+                    "tidal = false if it lies beyond the sea's reach, or tidal = true to confirm it."
+                )
         if spec.hurricanes:
             plan.hurricanes = plan_hurricanes(spec.hurricanes, rise + sinking, inputs)
             sea_level = np.full(len(inputs.reaches), np.nan)

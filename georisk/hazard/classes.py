@@ -1,6 +1,7 @@
 """The events that stand for a frequency curve: classes of a year's highest value."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,50 +9,74 @@ from numpy.typing import ArrayLike
 from georisk.core.arrays import FloatArray
 from georisk.hazard.frequency import VARIATES, Frequency, chance, variate
 
+# The alternatives may pass the curve's end. The reduced variate goes on to here to label those values.
+BEYOND = 16.0
+
+
+def chance_on(curve: FloatArray, values: FloatArray) -> FloatArray:
+    """That a year's maximum passes each value, on a curve that is given at VARIATES."""
+    return chance(np.interp(values, curve, VARIATES, right=np.inf))
+
 
 @dataclass(frozen=True)
 class Classes:
-    """Events, each with the chance that a year's maximum falls between its edges."""
+    """Events, each with the chance that a year's maximum falls between its bounds."""
 
     curve: Frequency
-    count: int  # of the even classes, before any was cut
-    bounds: FloatArray  # on the reduced variate, of the classes that have a rate
-    edges: FloatArray  # the values between the events
-    values: FloatArray
-    rates: FloatArray
+    top: float  # the value at BEYOND
+    even_bounds: FloatArray  # on the reduced variate
+    bounds: FloatArray  # the same, with the cuts
 
     @classmethod
-    def of(cls, curve: Frequency, count: int, cuts: ArrayLike = ()) -> "Classes":
-        """Even in the reduced variate, and then parted at the `cuts`.
+    def of(cls, curve: Frequency, count: int) -> "Classes":
+        """Even in the reduced variate.
 
         A few more, with no rate, reach as high as the alternatives do, up to twice the curve's range.
         """
-        cuts = np.clip(np.asarray(cuts, float), VARIATES[0], VARIATES[-1])
-        bounds = np.union1d(np.linspace(VARIATES[0], VARIATES[-1], count + 1), cuts)
-        bounds = bounds[np.diff(bounds, prepend=-np.inf) > 1e-9]
-        edges = np.interp(bounds[1:-1], VARIATES, curve.values)
-        values = np.interp((bounds[1:] + bounds[:-1]) / 2, VARIATES, curve.values)
-        rates = -np.diff([1, *chance(bounds[1:-1]), 0])
+        bounds, top = np.linspace(VARIATES[0], VARIATES[-1], count + 1), float(curve.values[-1])
         rare = curve.alternatives[:, np.searchsorted(VARIATES, variate(10_000))]
-        farthest = curve.values[-1] + np.ptp(curve.values)
-        if rare.size and (top := min(np.quantile(rare, 0.99), farthest)) > curve.values[-1]:
-            more = np.linspace(curve.values[-1], top, 2 * (count // 10))
-            edges, values = np.append(edges, more[::2]), np.append(values, more[1::2])
-            rates = np.append(rates, np.zeros(count // 10))
-        return cls(curve, count, bounds, edges, values, rates)
+        if rare.size and (highest := min(np.quantile(rare, 0.99), top + np.ptp(curve.values))) > top:
+            bounds = np.append(bounds, np.linspace(VARIATES[-1], BEYOND, count // 10 + 1)[1:])
+            top = float(highest)
+        return cls(curve, top, bounds, bounds)
 
-    def cut(self, cuts: ArrayLike) -> "Classes":
-        return Classes.of(self.curve, self.count, np.append(self.bounds, cuts))
+    def cut(self, variates: ArrayLike) -> "Classes":
+        bounds = np.union1d(self.bounds, np.clip(variates, self.bounds[0], self.bounds[-1]))
+        return replace(self, bounds=bounds[np.diff(bounds, prepend=-np.inf) > 1e-9])
+
+    def values_at(self, variates: ArrayLike) -> FloatArray:
+        return np.interp(np.asarray(variates), [*VARIATES, BEYOND], [*self.curve.values, self.top])
+
+    @staticmethod
+    def rates_between(bounds: FloatArray) -> FloatArray:
+        """The first class takes all that is commoner, and the last of the curve all that is rarer."""
+        inner = bounds[1:-1]
+        return -np.diff([1, *np.where(inner < VARIATES[-1] - 1e-9, chance(inner), 0), 0])
+
+    @property
+    def middles(self) -> FloatArray:
+        return (self.bounds[1:] + self.bounds[:-1]) / 2
+
+    @cached_property
+    def values(self) -> FloatArray:
+        return self.values_at(self.middles)
+
+    @cached_property
+    def edges(self) -> FloatArray:
+        """The values between the events."""
+        return self.values_at(self.bounds[1:-1])
+
+    @cached_property
+    def rates(self) -> FloatArray:
+        return self.rates_between(self.bounds)
 
     @property
     def labels(self) -> list[str]:
         """Such as "36", "37", "37.2". A cut renames no other class, so those keep their random numbers."""
-        middles = (self.bounds[1:] + self.bounds[:-1]) / 2
-        even = ((middles - VARIATES[0]) / (VARIATES[-1] - VARIATES[0]) * self.count).astype(int)
-        even = np.append(even, self.count + np.arange(len(self.values) - len(even)))
+        even = np.searchsorted(self.even_bounds, self.middles)
         parts = np.arange(len(even)) - np.searchsorted(even, even)
-        return [f"{n + 1}.{part + 1}" if part else f"{n + 1}" for n, part in zip(even, parts, strict=True)]
+        return [f"{n}.{part + 1}" if part else f"{n}" for n, part in zip(even, parts, strict=True)]
 
     def rates_on(self, values: FloatArray) -> FloatArray:
         """The same events' rates on another curve."""
-        return -np.diff([1, *chance(np.interp(self.edges, values, VARIATES, right=np.inf)), 0])
+        return -np.diff([1, *chance_on(values, self.edges), 0])

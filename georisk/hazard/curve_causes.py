@@ -11,7 +11,7 @@ from georisk.core.constants import RAPID_RISE_RATE, RISE_DEPTH
 from georisk.core.errors import InputError
 from georisk.core.notes import quoted, suggest
 from georisk.core.series import Series
-from georisk.hazard.classes import Classes
+from georisk.hazard.classes import Classes, chance_on
 from georisk.hazard.frequency import VARIATES, Frequency, along, chance, variate
 from georisk.hazard.storm_sets import choose_reaches, dense_storms, raised
 from georisk.inputs.curves import Points
@@ -28,6 +28,7 @@ FLOODPLAIN_EVENTS = 400  # by default where no reach is loaded, since each event
 SLIVER = 2e-4  # of the reduced variate, on each side of a return period that has an event of its own
 # A skewed curve of flows and a rating's last slope can reach kilometres. All is lost long before that.
 HIGHEST_RISE = 50.0  # m above the 100-year level
+DROWNED = 500.0  # m over the highest ground, from which a 100-year level can only be a slip
 
 
 class Places(NamedTuple):
@@ -86,18 +87,23 @@ class CurveCause:
 
     def peaks(self, places: Places, variates: FloatArray) -> FloatArray:
         """[variate, place]."""
-        values = np.interp(variates, VARIATES, self.classes.curve.values)
-        return self._levels(places, values) + places.offsets + self.rise
+        return self._levels(places, self.classes.values_at(variates)) + places.offsets + self.rise
 
     def _levels(self, places: Places, values: FloatArray) -> FloatArray:
-        hundred_year = places.levels(np.interp(variate([100]), VARIATES, self.classes.curve.values))
+        hundred_year = places.levels(self.classes.values_at(variate([100])))
         return np.minimum(places.levels(values), hundred_year + HIGHEST_RISE)
+
+    def flood_probability(self, grounds: FloatArray) -> float:
+        """That it wets any of its floodplains, from each subbasin's lowest ground."""
+        levels = self.peaks(self.floodplains, VARIATES) - grounds[self.floodplains.rows]
+        passing = chance_on(levels.max(axis=1, initial=-np.inf), np.zeros(1))
+        return min(float(passing[0]), self.held_back)
 
     def _span(self, places: Places) -> tuple[FloatArray, FloatArray]:
         """By event and place, the level from which it rises, and its peak."""
         peaks = self._levels(places, self.classes.values)
         base = self.spec.base_level
-        yearly = places.levels(np.interp([YEARLY], VARIATES, self.classes.curve.values))
+        yearly = places.levels(self.classes.values_at([YEARLY]))
         return np.minimum(yearly if base is None else base, peaks) + places.offsets, peaks + places.offsets
 
     def _open_water(self, subbasins: int) -> FloatArray:
@@ -106,8 +112,7 @@ class CurveCause:
         for (event, place), peak in np.ndenumerate(peaks):
             rapid = _rapid_grounds(float(bases[event, place]), float(peak), self.shape)
             water[event, self.floodplains.rows[place]] = peak, *rapid
-        middles = (self.classes.bounds[1:] + self.classes.bounds[:-1]) / 2
-        water[np.flatnonzero(chance(middles) > self.held_back)] = np.nan
+        water[chance(self.classes.middles) > self.held_back] = np.nan
         return water
 
     def storms(self, inputs: Inputs) -> StormSet:
@@ -176,6 +181,16 @@ def _reaches(
     return Places(rows, offsets, _rated(list(inputs.reaches["id"].iloc[rows]), "reach", ratings, label))
 
 
+def _check_height(cause: CurveCause, label: str, inputs: Inputs) -> None:
+    places = cause.reaches, cause.floodplains
+    level = max(cause.peaks(own, variate([100])).max(initial=-np.inf) for own in places)
+    if level > (ground := np.nanmax(inputs.terrain.dem)) + DROWNED:
+        raise InputError(
+            f"{label}: its 100-year level is {level:,.4g} m, and the highest ground is {ground:,.4g} m. "
+            "Check the units and the datum of its levels, and those of any discharges."
+        )
+
+
 def build_curve_cause(
     spec: WaterLevelsSpec | RiverSpec,
     label: str,
@@ -187,6 +202,12 @@ def build_curve_cause(
     """With `ratings`, by reach or floodplain or under "" for all, the curve is of discharge."""
     names = respelt(ratings, [*inputs.reaches["id"], *inputs.subbasins["id"]])
     ratings = dict(zip(names, ratings.values(), strict=True))
+    known = ["", *inputs.reaches["id"], *inputs.subbasins["id"]]
+    if "" in ratings and (unknown := [name for name in ratings if name not in known]):
+        inputs.files.notes.warn(
+            f"{label}: its rating has a curve for {quoted(unknown)}, which is no reach or subbasin of the "
+            f"study, and is not used. {suggest(unknown[0], known[1:])}"
+        )
     floodplains = _floodplains(spec, label, ratings, inputs)
     reaches = _reaches(spec, label, ratings, list(inputs.subbasins["id"].iloc[floodplains.rows]), inputs)
     if not (len(reaches.rows) or len(floodplains.rows)):
@@ -202,5 +223,7 @@ def build_curve_cause(
         inputs.files.notes.assume(
             f'The floods of "{spec.name}" rise from the level that is reached every year.'
         )
-    classes = Classes.of(curve, count, cuts)
-    return CurveCause(spec, classes, reaches, floodplains, _shape(spec, label, inputs), rise)
+    classes = Classes.of(curve, count).cut(cuts)
+    cause = CurveCause(spec, classes, reaches, floodplains, _shape(spec, label, inputs), rise)
+    _check_height(cause, label, inputs)
+    return cause

@@ -103,14 +103,9 @@ class Family:
     points: list[Point]  # from the commonest
     held_back: float = 1.0  # Floods with a higher chance than this do no harm.
 
-    @property
-    def commonest(self) -> float:
-        """The highest chance at which it has any loss."""
-        return min(1 / (self.spec.losses_begin or self.points[0].period), self.held_back)
-
-    def protected(self, factor: float) -> "Family":
-        """With its commoner floods held back, until it comes `factor` times as often."""
-        return replace(self, held_back=factor * self.commonest)
+    def protected(self, level: float) -> "Family":
+        """Behind a levee that holds the floods with a higher chance a year than the level."""
+        return replace(self, held_back=min(level, self.held_back))
 
     def _trapezoid(self, one: Point, other: Point, part: str) -> Iterator[Slices]:
         highest, lowest = 1 / one.period, 1 / other.period
@@ -149,12 +144,16 @@ class Family:
     def blend(self) -> csr_array:
         """[slice, flood]: the factors that give each slice's loss from the floods' losses."""
         slices, count = self.slices, len(self.slices.along)
-        counts = (slices.part != RARE_TAIL) | (self.spec.rare_tail != "none")
         rows = np.tile(np.arange(count), 2)
         floods = np.concatenate([slices.first, slices.second])
-        factors = np.concatenate([counts * (1 - slices.along), counts * slices.along])
+        factors = np.concatenate([1 - slices.along, slices.along])
         is_wet = floods != DRY
         return csr_array((factors[is_wet], (rows[is_wet], floods[is_wet])), (count, len(self.floods)))
+
+    @cached_property
+    def counts(self) -> BoolArray:
+        """By slice, whether it adds to the expected losses. One that does not still shows in the curves."""
+        return (self.slices.part != RARE_TAIL) | (self.spec.rare_tail != "none")
 
     def rates(self, error: float = 0.0) -> FloatArray:
         """The slices' chances a year, if the return periods are off by this many standard errors."""
@@ -166,7 +165,7 @@ class Family:
     @cached_property
     def weights(self) -> dict[str, float]:
         """By flood, what multiplies its loss in the expected loss a year."""
-        return dict(zip(self.floods, (self.rates() @ self.blend).tolist(), strict=True))
+        return dict(zip(self.floods, ((self.rates() * self.counts) @ self.blend).tolist(), strict=True))
 
 
 def chance_with_error(chances: FloatArray, years: int, error: float) -> FloatArray:
@@ -186,21 +185,20 @@ def chance_with_error(chances: FloatArray, years: int, error: float) -> FloatArr
 
 
 def find_families(inputs: Inputs, only: Collection[Scenario] | None = None) -> list[Family]:
-    """Of the whole study, or of `only` some of its scenarios."""
+    """If `only` some scenarios are run, the others keep their places, and have no loss."""
     scenarios = inputs.scenarios if only is None else only
-    chosen = {scenario.given_name for scenario in scenarios}
     families = []
     for spec, members in inputs.spec.family_members:
         floods: list[str] = []
         points = []
         # A measure may leave nothing of a flood, whose return period then has no loss.
-        for member in (own for own in members if only is None or own.name in chosen):
+        for member in members:
             assert member.return_period
             remains = [scenario for scenario in scenarios if scenario.given_name == member.name]
             numbers = list(range(len(floods), len(floods) + len(remains)))
             points.append(Point(member.name, member.return_period, numbers, [own.share for own in remains]))
             floods += [own.spec.name for own in remains]
-        if points:
+        if floods or only is None:
             families.append(Family(spec, floods, points, inputs.held_back.get(spec.name, 1.0)))
     return families
 

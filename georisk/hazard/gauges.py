@@ -118,7 +118,10 @@ def fit_water_levels(spec: WaterLevelsSpec, files: Files, base_year: int | None)
         )
     curve = fit_return_levels(periods, levels, spec.distribution, spec.years)
     points = pd.DataFrame({"return_period": periods, "level_m": levels})
-    files.notes.assume(f'Beyond {periods[-1]:,g} years, the levels of "{spec.name}" are extrapolated.')
+    files.notes.assume(
+        f'Beyond {periods[-1]:,g} years, the levels of "{spec.name}" are extrapolated. So are those of '
+        f"floods commoner than once in {periods[0]:,g} years."
+    )
     if not spec.distribution:
         return Fit(curve, points, pd.DataFrame(), {"distribution": "as given"})
     candidates = return_level_candidates(periods, levels)

@@ -93,4 +93,4 @@ def find_spills(river: River) -> Spills:
     """A class ends just at a critical discharge that is known, so that none spills only in part."""
     critical = river.spec.critical_discharge or 0.0
     cuts = [] if isinstance(critical, Uncertain) else [np.interp(critical, river.discharge.values, VARIATES)]
-    return Spills(Classes.of(river.discharge, SPILL_CLASSES, cuts), critical)
+    return Spills(Classes.of(river.discharge, SPILL_CLASSES).cut(cuts), critical)

@@ -14,7 +14,7 @@ _MORTALITY = {
 _RARE_TAILS = {
     "level": "the rarest flood's loss holds",
     "extrapolated": "the loss goes on rising with the log of the return period, even past the value at risk",
-    "none": "nothing is counted",
+    "none": "floods show in the curves, but add nothing to the expected losses",
 }
 
 

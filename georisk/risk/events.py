@@ -25,6 +25,11 @@ class EventLosses(NamedTuple):
     flooding: Flooding  # anywhere
     failures: FloatArray  # a year, by basin and last for the whole system
     is_given: BoolArray | None = None  # marks the floods of given return periods, which a curve must show
+    left_out: BoolArray | None = None  # marks the events that show in the curves, but in no expected loss
+
+    @property
+    def counted_rates(self) -> FloatArray:
+        return self.rates if self.left_out is None else self.rates * ~self.left_out
 
 
 class PlaceLosses(NamedTuple):

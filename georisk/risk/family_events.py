@@ -24,8 +24,8 @@ class FamilyEvents:
     floods: list[MappedEvent]  # in the family's order
     items: FloatArray | None  # the best estimate's damage a year to each of the exposure's
 
-    def protected(self, factor: float) -> "FamilyEvents":
-        return replace(self, family=self.family.protected(factor), items=None)
+    def protected(self, level: float) -> "FamilyEvents":
+        return replace(self, family=self.family.protected(level), items=None)
 
     @property
     def _key(self) -> str:
@@ -86,12 +86,15 @@ class FamilyEvents:
         )
         failures = rates @ self._failed
         is_given = self.family.slices.is_given
-        return EventLosses(rates, deaths, damage, {self._key: failures[-1]}, failures, is_given)
+        return EventLosses(
+            rates, deaths, damage, {self._key: failures[-1]}, failures, is_given, ~self.family.counts
+        )
 
     def places(self, sample: Sample) -> PlaceLosses:
         rates, inside = self._rates(sample), self.inputs.terrain.inside
         deaths, damage = (
-            None if own is None else rates @ self._in_slices(own) for own in self._by_subbasin(sample)
+            None if own is None else (rates * self.family.counts) @ self._in_slices(own)
+            for own in self._by_subbasin(sample)
         )
         individual = np.full(inside.shape, np.nan)
         individual[inside] = self.risk_in_cells(self.risk_factors(sample)[:, None], slice(None))[:, 0]
@@ -100,7 +103,10 @@ class FamilyEvents:
     def aftermath(self, sample: Sample) -> Aftermath | None:
         if (damage := self._by_subbasin(sample)[1]) is None:
             return None
-        rates, water = self._rates(sample), self._stacked([flood.water for flood in self.floods])
+        rates, water = (
+            self._rates(sample) * self.family.counts,
+            self._stacked([flood.water for flood in self.floods]),
+        )
         return Aftermath(rates, self._in_slices(damage), self._in_slices(water), rates.sum(), False)
 
     def damage_table(self, sample: Sample) -> pd.DataFrame | None:
@@ -108,18 +114,18 @@ class FamilyEvents:
         losses = self.losses(sample)
         if losses.damage is None:
             return None
-        group, names = pd.factorize(self.family.slices.name)
-        rates = np.bincount(group, losses.rates, len(names)).astype(float)
-        return event_losses(
-            NAMED, list(names), rates, group, divided(losses.rates, rates[group]), losses.damage
-        )
+        counts = self.family.counts
+        group, names = pd.factorize(self.family.slices.name[counts])
+        rates = np.bincount(group, losses.rates[counts], len(names)).astype(float)
+        chances = divided(losses.rates[counts], rates[group])
+        return event_losses(NAMED, list(names), rates, group, chances, losses.damage[counts])
 
     def without_failures(self) -> None:
         return None
 
     def risk_factors(self, sample: Sample) -> FloatArray:
         """The scale of each class's mortality, and then each flood's weight times the share who stay."""
-        weights = self._rates(sample) @ self.family.blend
+        weights = (self._rates(sample) * self.family.counts) @ self.family.blend
         return np.append(mortality_scale(sample, self.inputs.spec.life), weights * self._staying(sample))
 
     def risk_in_cells(self, factors: FloatArray, cells: slice) -> FloatArray:
@@ -160,7 +166,7 @@ class FamilyEvents:
         }
         for name, by_slice in (("fatalities", losses.deaths), ("damage", losses.damage)):
             if by_slice is not None:
-                expected = losses.rates * by_slice
+                expected = losses.counted_rates * by_slice
                 row[f"expected_{name}"] = expected.sum()
                 for tail in (COMMON_TAIL, RARE_TAIL):
                     in_tail = expected[family.slices.part == tail].sum()

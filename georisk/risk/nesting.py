@@ -43,19 +43,21 @@ def _ways_in(scenario: Scenario) -> set[str]:
 
 def warn_of_nested_probabilities(sketches: dict[str, Sketch], inputs: Inputs) -> None:
     """Two breaches in different places are separate events, even where they fill the same polder."""
-    counted = [
-        own
+    chances = {
+        own.spec.name: own.spec.probability or 1 / (own.spec.return_period or np.inf)
         for own in inputs.scenarios
-        if own.spec.probability and own.spec.name in sketches and sketches[own.spec.name].water.any()
-    ]
-    counted.sort(key=lambda own: -(own.spec.probability or 0))
+    }
+    counted = [own for own in inputs.scenarios if chances[own.spec.name] and own.spec.name in sketches]
+    counted = [own for own in counted if sketches[own.spec.name].water.any()]
+    counted.sort(key=lambda own: -chances[own.spec.name])
     nested: dict[str, None] = {}
     for number, commoner in enumerate(counted):
         inner = sketches[commoner.spec.name]
         for rarer in counted[number + 1 :]:
             outer = sketches[rarer.spec.name]
             if (
-                rarer.spec.probability != commoner.spec.probability
+                (commoner.spec.probability or rarer.spec.probability)
+                and chances[rarer.spec.name] < chances[commoner.spec.name]
                 and outer.water.sum() > inner.water.sum()
                 and _ways_in(commoner) <= _ways_in(rarer)
                 and inner.share_outside(outer) <= STRAY
@@ -73,7 +75,7 @@ def warn_of_nested_probabilities(sketches: dict[str, Sketch], inputs: Inputs) ->
 
 def warn_of_unnested(family: Family, sketches: dict[str, Sketch], inputs: Inputs) -> None:
     faults = []
-    for commoner, rarer in pairwise(point.name for point in family.points):
+    for commoner, rarer in pairwise(point.name for point in family.points if point.floods):
         inner, outer = sketches[commoner], sketches[rarer]
         if (share := inner.share_outside(outer)) > STRAY:
             faults.append(f'"{rarer}" lacks {100 * share:.0f} % of the water of "{commoner}"')

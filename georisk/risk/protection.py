@@ -1,10 +1,12 @@
 """The protection level that would meet each criterion (Miller et al. 2015, Table 2).
 
 Failures become rarer by one factor, as under a measure's `protection_level`. That multiplies the rates of
-most events. A family of floods loses its commoner floods instead, so its risk is not in proportion.
+most events. Nested floods, those of a family or of a study with only floodplains, lose their commoner
+floods instead, so their risk is not in proportion.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
@@ -21,6 +23,25 @@ from georisk.risk.totals import Risk, join_losses
 _LEAST_FACTOR = 1e-12
 
 
+class _Nested(NamedTuple):
+    events: EventSet
+    protected: Callable[[float], EventSet]  # so that they flood this many times as often
+    frequency: float  # of their floods, as far as the failures do not count it
+
+
+def _find_nested(catalog: Catalog) -> list[_Nested]:
+    def of_family(events: FamilyEvents) -> _Nested:
+        flooding = events.figures()["flood_probability"]
+        return _Nested(events, lambda factor: events.protected(factor * flooding), 0.0)
+
+    nested = [of_family(events) for events in catalog.event_sets if isinstance(events, FamilyEvents)]
+    if (storms := catalog.storms) and not storms.tree.system.reaches:
+        grounds = storms.tree.system.lowest_grounds
+        frequency = sum(cause.flood_probability(grounds) for cause in storms.hazard.plan.curves.values())
+        nested.append(_Nested(storms, storms.protected, frequency))
+    return nested
+
+
 def _factor(limit: FloatArray | float, whole: FloatArray, rest: FloatArray) -> float:
     """The most that the failures' rates may be multiplied by. It is 0 if the rest passes the limit alone."""
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -29,30 +50,28 @@ def _factor(limit: FloatArray | float, whole: FloatArray, rest: FloatArray) -> f
 
 
 def _solved_factor(excess: Callable[[float], float]) -> float:
-    """The same, from the risk over the limit as a rising function of the factor."""
+    """The same, for a limit that is exceeded, from the risk over it as a rising function of the factor."""
     if excess(1.0) <= 0:
-        return 1.0
+        return 1 - 1e-9
     if excess(_LEAST_FACTOR) > 0:
         return 0.0
     return float(np.exp(brentq(lambda log: excess(np.exp(log)), np.log(_LEAST_FACTOR), 0, xtol=1e-6)))
 
 
-def _family_risk(families: list[FamilyEvents], factor: float, cells: slice) -> FloatArray:
-    protected = [events.protected(factor) for events in families]
-    risks = [own.risk_in_cells(own.risk_factors(Sample.best())[:, None], cells)[:, 0] for own in protected]
-    return np.sum(risks, axis=0)
+def _risk(event_sets: list[EventSet], cells: slice) -> FloatArray:
+    risks = [own.risk_in_cells(own.risk_factors(Sample.best())[:, None], cells) for own in event_sets]
+    return np.sum(np.array(risks), axis=0)[:, 0]
 
 
-def _individual_factor(
-    limit: float, whole: FloatArray, rest: FloatArray, families: list[FamilyEvents]
-) -> float:
+def _individual_factor(limit: float, whole: FloatArray, rest: FloatArray, nested: list[_Nested]) -> float:
     """The maps are by cell of the study area. Each round mends the worst cell, and few are needed."""
-    if not families:
+    if not nested:
         return _factor(limit, whole, rest)
-    failing = np.maximum(whole - rest - _family_risk(families, 1.0, slice(None)), 0)
+    failing = np.maximum(whole - rest - _risk([own.events for own in nested], slice(None)), 0)
 
     def excess(factor: float, cells: slice) -> FloatArray:
-        return rest[cells] + factor * failing[cells] + _family_risk(families, factor, cells) - limit
+        protected = _risk([own.protected(factor) for own in nested], cells)
+        return rest[cells] + factor * failing[cells] + protected - limit
 
     def factor_of(cell: int) -> float:
         return _solved_factor(lambda factor: excess(factor, slice(cell, cell + 1))[0])
@@ -69,22 +88,22 @@ def _deadly(losses: EventLosses, deaths: FloatArray) -> FloatArray:
 
 
 def _societal_factors(
-    whole: EventLosses, remaining: list[EventSet], families: list[FamilyEvents]
+    whole: EventLosses, remaining: list[EventSet], nested: list[_Nested]
 ) -> dict[str, float]:
     assert whole.deaths is not None
     best = Sample.best()
     deaths, rates = exceedance(np.where(whole.deaths >= 1, whole.deaths, np.nan), whole.rates)
     rest = _deadly(join_losses([events.losses(best) for events in remaining]), deaths)
-    if not (families and len(deaths)):
+    if not (nested and len(deaths)):
         return {line.key: _factor(line.at(deaths), rates, rest) for line in SOCIETAL_LIMITS}
-    failing = np.maximum(rates - rest - sum(_deadly(events.losses(best), deaths) for events in families), 0)
+    failing = np.maximum(rates - rest - sum(_deadly(own.events.losses(best), deaths) for own in nested), 0)
 
     def factor_of(limits: FloatArray) -> float:
         def excess(factor: float) -> float:
-            nested = sum(_deadly(events.protected(factor).losses(best), deaths) for events in families)
-            return float(np.max((rest + factor * failing + nested) / limits)) - 1
+            protected = sum(_deadly(own.protected(factor).losses(best), deaths) for own in nested)
+            return float(np.max((rest + factor * failing + protected) / limits)) - 1
 
-        return _solved_factor(excess)
+        return _solved_factor(excess) if (rates > limits).any() else 1.0
 
     return {line.key: factor_of(line.at(deaths)) for line in SOCIETAL_LIMITS}
 
@@ -98,20 +117,18 @@ def protection_levels(catalog: Catalog, risk: Risk) -> dict[str, float]:
     if risk.individual is None:
         return {}
     best, inside = Sample.best(), catalog.inputs.terrain.inside
-    remaining = [kept for events in catalog.event_sets if (kept := events.without_failures())]
-    families = [events for events in catalog.event_sets if isinstance(events, FamilyEvents)]
+    nested = _find_nested(catalog)
+    others = [events for events in catalog.event_sets if not any(events is own.events for own in nested)]
+    remaining = [kept for events in others if (kept := events.without_failures())]
     maps = [places.individual[inside] for events in remaining if (places := events.places(best))]
     whole_risk = risk.individual[inside]
     rest_risk = sum(maps, np.zeros(len(whole_risk)))
     factors = {
-        limit.key: _individual_factor(limit.limit, whole_risk, rest_risk, families)
+        limit.key: _individual_factor(limit.limit, whole_risk, rest_risk, nested)
         for limit in INDIVIDUAL_LIMITS
     }
     whole = catalog.losses(best)
     if whole.deaths is not None:
-        factors |= _societal_factors(whole, remaining, families)
-    # A family's level counts from its commonest flood, even where that is dry.
-    frequency = whole.failures[-1] + sum(
-        own.family.commonest - own.losses(best).failures[-1] for own in families
-    )
+        factors |= _societal_factors(whole, remaining, nested)
+    frequency = whole.failures[-1] + sum(own.frequency for own in nested)
     return {key: factor * frequency if 0 < factor < 1 else np.nan for key, factor in factors.items()}

@@ -16,12 +16,23 @@ from georisk.risk.storms import StormRisk
 from georisk.study.consequences import SLICE
 
 POINTS = 80  # on each curve
+_FAR_POINTS = 30  # of them, for the stages that only the samples reach
+_RAREST_MEAN = (
+    5e-6  # a year. The 95 % sample reaches no stage once in 10,000 years that the mean is rarer at.
+)
+
+
+def _sampled_tops(events: StormEvents, draws: Draws) -> FloatArray:
+    """By subbasin, the highest stage that a band can show. A frequency curve's samples can pass its end."""
+    run, rates = events.runs[TreeKey()], events.samples(Sample(draws, 0)).rates.mean(axis=0)
+    event_rates = rates[run.tree.events.storm] * run.tree.events.chances
+    return np.array([value_at(own.values, own.rates(event_rates), _RAREST_MEAN) for own in run.stage_curves])
 
 
 class StageBands:
     """Each sample's stage-frequency curves, and its stages by return period."""
 
-    def __init__(self, events: StormEvents, storms: StormRisk) -> None:
+    def __init__(self, events: StormEvents, storms: StormRisk, draws: Draws) -> None:
         self._names = list(events.inputs.subbasins["id"])
         self._best = storms.stages
         self._floors = events.tree.system.pools.floors
@@ -35,6 +46,11 @@ class StageBands:
         self._levels = np.linspace(
             self._floors, np.fmax(tops.reindex(self._names), self._floors) + 0.5, POINTS
         ).T
+        if events.hazard.plan.curves:
+            for levels, top in zip(self._levels, _sampled_tops(events, draws), strict=True):
+                if top > (best_top := levels[-1]):
+                    levels[:-_FAR_POINTS] = np.linspace(levels[0], best_top, POINTS - _FAR_POINTS)
+                    levels[-_FAR_POINTS:] = np.linspace(best_top, top + 0.01, _FAR_POINTS + 1)[1:]
 
     def read(self, catalog: Catalog, sample: Sample) -> FloatArray:
         """By subbasin: the curve, and then the stages."""

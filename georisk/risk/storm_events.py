@@ -10,7 +10,7 @@ import pandas as pd
 from georisk.consequences.damage import Damages
 from georisk.consequences.mortality import Mortality
 from georisk.consequences.pools import PoolCurves, PoolMortality, StageWeights, between_stages
-from georisk.core.arrays import BoolArray, FloatArray, IntArray
+from georisk.core.arrays import BoolArray, FloatArray, IntArray, divided
 from georisk.event_tree.floods import PoolFloods
 from georisk.event_tree.ranking import Loss
 from georisk.event_tree.run import Tree
@@ -103,6 +103,9 @@ class StormEvents:
     runs: dict[TreeKey, TreeRun]
     counts_breaches: bool = True
     shares: dict[TreeKey, FloatArray] | None = None  # of each state that count, if floods in 2D take the rest
+    _cells: list[tuple[IntArray, IntArray, FloatArray]] = field(
+        default_factory=list
+    )  # shared with its copies
 
     @classmethod
     def of(
@@ -244,17 +247,30 @@ class StormEvents:
         # Where floods in 2D stand for whole storms, a row of zeros would say that such a storm is harmless.
         return table[table["largest_damage"] > 0] if tree.routing.is_refined else table
 
+    def protected(self, factor: float) -> "StormEvents":
+        """The best estimate for floodplains, with commoner floods held back until each cause's come `factor`
+        times as often.
+        """
+        system, shares = self.tree.system, np.ones(len(self.tree.system.storms.rates))
+        for name, cause in self.hazard.plan.curves.items():
+            level, rates = factor * cause.flood_probability(system.lowest_grounds), cause.classes.rates
+            rarer = np.cumsum(rates[::-1])[::-1] - rates
+            shares[np.equal(system.storms.causes, name)] = np.clip(divided(level - rarer, rates), 0, 1)
+        return replace(self, shares={TreeKey(): shares[self.tree.events.storm]})
+
     def without_failures(self) -> "StormEvents":
         return replace(self, counts_breaches=False)
 
-    @cached_property
+    @property
     def _cell_heights(self) -> tuple[IntArray, IntArray, FloatArray]:
         """The curves' points that any cell lies between; each cell's two; and its share of the upper."""
-        terrain, stages = self.inputs.terrain, self.curves.stages
-        low, share = between_stages(self.inputs.living_level[terrain.inside], stages)
-        low += terrain.subbasin[terrain.inside].astype(int) * len(stages)
-        used, index = np.unique([low, low + 1], return_inverse=True)
-        return used, index.reshape(2, -1), share.astype(np.float32)
+        if not self._cells:
+            terrain, stages = self.inputs.terrain, self.curves.stages
+            low, share = between_stages(self.inputs.living_level[terrain.inside], stages)
+            low += terrain.subbasin[terrain.inside].astype(int) * len(stages)
+            used, index = np.unique([low, low + 1], return_inverse=True)
+            self._cells.append((used, index.reshape(2, -1), share.astype(np.float32)))
+        return self._cells[0]
 
     def risk_factors(self, sample: Sample) -> FloatArray:
         return self._risk_by_height(sample).ravel()[self._cell_heights[0]]

@@ -21,6 +21,8 @@ from georisk.risk.sampling import Sample
 from georisk.risk.storm_events import StormEvents, ranking_measure
 from georisk.study.schema import MAPPED_PERIODS
 
+STEEP = 0.3  # the rise in a chance of failing, from one event to the next
+DOUBTFUL = 0.02  # of a failure frequency
 _BRANCHES = (
     ["closed", "open"],
     ["no", "yes"],
@@ -191,8 +193,27 @@ def _flood_timing(tree: Tree, inputs: Inputs) -> pd.DataFrame:
     return table[np.isnan(open_water).all(axis=(0, 2))] if open_water.size else table
 
 
+def _warn_of_coarse_classes(events: StormEvents) -> None:
+    """An inner dike's load is known only after the routing, so its classes may not be cut where it fails."""
+    system, inputs = events.tree.system, events.inputs
+    for reach in np.unique(system.inner_segments["reach"]):
+        failing = events.tree.failures.modes[:, reach].sum(axis=1)
+        for cause in events.hazard.plan.curves:
+            is_own = np.equal(system.storms.causes, cause)
+            jumps = np.maximum(np.diff(failing[is_own], prepend=0), 0)
+            doubt = (system.storms.rates[is_own] * jumps * (jumps > STEEP)).max() / 2
+            if doubt > DOUBTFUL * (frequency := system.storms.rates @ failing) > 0:
+                inputs.files.notes.warn(
+                    f'The inner dike "{inputs.reaches["id"].iloc[reach]}" goes from holding to failing '
+                    f'within one event of "{cause}", so its failure frequency may be off by '
+                    f"{100 * doubt / frequency:.0f} %. Raise that cause's events."
+                )
+
+
 def summarise_storms(events: StormEvents, refined: Estimates | None) -> StormRisk:
     tree, curves, inputs = events.tree, events.curves, events.inputs
+    if tree.effects:  # A measure has none, and would only repeat the warning.
+        _warn_of_coarse_classes(events)
     in_2d = refined if tree.routing.is_refined else None
     named = zip(("fatalities", "damage"), events.by_subbasin(Sample.best()), strict=True)
     pooled = {name: losses for name, losses in named if losses is not None}

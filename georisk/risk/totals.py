@@ -32,10 +32,6 @@ class Risk:
     totals: dict[str, float]
 
 
-def _given(losses: EventLosses) -> BoolArray:
-    return np.zeros(len(losses.rates), bool) if losses.is_given is None else losses.is_given
-
-
 def join_losses(parts: Sequence[EventLosses]) -> EventLosses:
     """Where some of the parts tell a loss, the others add none to it."""
 
@@ -46,13 +42,18 @@ def join_losses(parts: Sequence[EventLosses]) -> EventLosses:
             [0 * part.rates if own is None else own for part, own in zip(parts, losses, strict=True)]
         )
 
+    def marked(marks: list[BoolArray | None]) -> BoolArray | None:
+        numbers = joined([None if own is None else own.astype(float) for own in marks])
+        return None if numbers is None else numbers > 0
+
     return EventLosses(
         rates=np.concatenate([[], *(part.rates for part in parts)]),
         deaths=joined([part.deaths for part in parts]),
         damage=joined([part.damage for part in parts]),
         flooding=add_flooding([part.flooding for part in parts]),
         failures=np.sum([part.failures for part in parts], axis=0),
-        is_given=np.concatenate([np.zeros(0, bool), *map(_given, parts)]),
+        is_given=marked([part.is_given for part in parts]),
+        left_out=marked([part.left_out for part in parts]),
     )
 
 
@@ -60,7 +61,7 @@ def annual_totals(losses: EventLosses) -> dict[str, float]:
     totals = {"flood_probability": float(flood_probability(losses.flooding))}
     for name, by_event in (("expected_fatalities", losses.deaths), ("expected_damage", losses.damage)):
         if by_event is not None:
-            totals[name] = float(losses.rates @ by_event)
+            totals[name] = float(losses.counted_rates @ by_event)
     return totals
 
 

@@ -142,7 +142,7 @@ def _described(samples: FloatArray) -> pd.DataFrame:
 def find_uncertainty(catalog: Catalog, risk: Risk, storms: StormRisk | None, workers: Workers) -> Uncertainty:
     draws, portable = _draws(catalog), catalog.portable()
     catalog.losses(Sample(draws, 0))  # so that the draws list every source that the events have
-    stages = StageBands(catalog.storms, storms) if catalog.storms and storms else None
+    stages = StageBands(catalog.storms, storms, draws) if catalog.storms and storms else None
     jobs = [job._replace(readers={"stages": stages.read} if stages else {}) for job in _slices(catalog, risk)]
     if risk.individual is not None:
         jobs[0].readers["risks"] = risk_factors

@@ -66,10 +66,9 @@ def tell_damage(publication: Publication, assessment: Assessment, inputs: Inputs
     if "expected_damage" not in risk.totals:
         return
     publication.add_section("Damage")
-    method = (
-        "That is the sum of each event's rate times its damage, with nothing added for rarer or "
-        "commoner floods."
-    )
+    method = "That is the sum of each event's rate times its damage."
+    if not (inputs.spec.hazard and inputs.spec.hazard.causes):
+        method += " Nothing is added for rarer or commoner floods."
     if assessment.families:
         method = "Floods by return period count with their tails, as the next section shows."
     publication.tell(

@@ -30,7 +30,7 @@ def _curve(events: FamilyEvents) -> pd.DataFrame:
     rarest = 1 / (_SHOWN_BEYOND * events.family.points[-1].period)
     edges = np.maximum(np.column_stack([slices.upper, slices.lower]).ravel(), rarest)
     curve = pd.DataFrame({name: np.repeat(own, 2) for name, own in columns.items()})
-    return curve.assign(return_period=1 / edges)[np.repeat(slices.upper > rarest, 2)]
+    return curve.assign(return_period=1 / edges)[np.repeat((slices.upper > rarest) & events.family.counts, 2)]
 
 
 @drawing
@@ -56,8 +56,10 @@ def _tails_in_words(events: FamilyEvents, loss: str) -> str:
     common, rare = (100 * figures[f"share_of_{loss}_in_{tail}"] for tail in (COMMON_TAIL, RARE_TAIL))
     first, last = family.points[0].period, family.points[-1].period
     text = f"Of its expected {loss}, {rare:.0f} % comes from floods rarer than once in {last:,g} years"
+    if family.spec.rare_tail == "none":
+        text = f"Floods rarer than once in {last:,g} years are left out of its expected {loss}"
     if family.spec.losses_begin:
-        return f"{text}, and {common:.0f} % from floods commoner than once in {first:,g}."
+        return f"{text}. Floods commoner than once in {first:,g} years make up {common:.0f} % of it."
     return f"{text}. Floods commoner than once in {first:,g} years add nothing."
 
 

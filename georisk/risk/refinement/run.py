@@ -10,7 +10,6 @@ import numpy as np
 from georisk.core.arrays import BoolArray, FloatArray
 from georisk.core.notes import quoted
 from georisk.core.workers import Workers
-from georisk.event_tree.floodplains import spread
 from georisk.event_tree.floods import PoolFloods
 from georisk.event_tree.run import StatePlan, find_states
 from georisk.event_tree.timed.timeline import build_timeline
@@ -114,7 +113,7 @@ class Refinement:
         for number, (plan, flood, rain_depth) in zip(floods, solved, strict=True):
             flood = obstacles.flood(flood)
             if system.storms.open_water.size:
-                water = spread(system.storms.open_water[self._storm_of(number)], system.pools)
+                water = system.open_water(self._storm_of(number))
                 flood = with_open_water(flood, water, self._model.inputs.terrain)
             yield StateFlood(plan, flood, None if rain_depth is None else obstacles.depth(rain_depth))
 
