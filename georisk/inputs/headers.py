@@ -4,7 +4,7 @@ import re
 
 UNITS = (
     r"m|met(?:er|re)s?|cm|mm|km|nmi|ft|feet|foot|in|inch(?:es)?|s|sec|seconds?|min|minutes?|h|hrs?|hours?|d|days?"
-    r"|m3s|ft3s|cms|cumecs?|k?cfs|gpm|kt|kmh|ms|mb|hpa"
+    r"|m3s|ft3s|cms|cumecs?|k?cfs|gpm|ml[_/]?d(?:ay)?|gl[_/]d(?:ay)?|kt|kmh|ms|mb|hpa"
 )
 
 

@@ -26,6 +26,8 @@ _SPELLINGS = {
     "ft**3/s": r"cfs|cusecs?|ft3[-_]?s",
     "kilocubic_foot/s": r"kcfs",
     "gallon/minute": r"gpm",
+    "megaliter/day": r"ml[-_ ]?d(ay)?",
+    "gigaliter/day": r"gl[-_ ]d(ay)?",
     "mm/h": r"mm[-_]?hr?",
     "in/h": r"in[-_]hr?",
     "millibar": r"mb|mbar|hpa",
@@ -37,6 +39,15 @@ _SPELLINGS = {
     "min": r"mins",
     "s": r"secs",
 }
+# Units are read in any letter case. In lower case these would be millilitres, nanometres and the like.
+_LARGE_UNITS = {
+    "ml": "megaliter",
+    "gl": "gigaliter",
+    "mgal": "megagallon",
+    "mm3": "hectometer3",  # a million cubic metres
+    "nm": "nautical_mile",
+}
+LEAST_DISCHARGE_UNIT = 1e-8  # m³/s, just under a litre a day. A smaller one has had mega read as milli.
 
 
 @cache
@@ -51,12 +62,16 @@ def unit_factor(unit: str, kind: Kind) -> float:
     """The SI value of one unit. Raises ValueError if it is not a unit of that kind."""
     text = unit.strip().lower().replace("³", "3").replace("^", "").replace("**", "")
     known = next((name for name, pattern in _SPELLINGS.items() if re.fullmatch(pattern, text)), None)
+    if kind == DISCHARGE and unit.strip().startswith("mL"):
+        raise ValueError(f'"{unit}" is in millilitres. Write megalitres as "ML/d".')
     # Only a name, or one name over another: pint would evaluate anything more as arithmetic.
     if known or re.fullmatch(r"[a-z_]{1,20}3?( ?/ ?[a-z_]{1,20})?", text):
-        try:
-            return float(_registry().Quantity(1.0, known or text.replace("3", "**3")).to(kind.si).magnitude)
-        except (AttributeError, TypeError, ValueError, AssertionError):
-            pass
+        above, slash, below = text.partition("/")
+        text = _LARGE_UNITS.get(above.strip(), above) + slash + below
+        with suppress(AttributeError, TypeError, ValueError, AssertionError):
+            factor = float(_registry().Quantity(1.0, known or text.replace("3", "**3")).to(kind.si).magnitude)
+            if kind != DISCHARGE or factor >= LEAST_DISCHARGE_UNIT:
+                return factor
     raise ValueError(f'"{unit}" is not a unit of {kind.name}. Use one such as "{kind.example.split()[1]}".')
 
 
