@@ -124,8 +124,9 @@ def coops_unit(table: TextTable, column: int) -> str:
     if unit := next(filter(None, units), None):
         return unit
     raise file.error(
-        "is from NOAA CO-OPS, whose files state neither unit nor datum. Set unit (and datum) on "
-        f"{file.key} as you chose them for the download."
+        "has the columns of a file from NOAA CO-OPS, which states neither unit nor datum. If it is one, set "
+        f"unit and datum on {file.key} as you chose them for the download. If it is your own table, set its "
+        'unit, such as unit = "m".'
     )
 
 
@@ -133,9 +134,10 @@ def warn_of_coops_limits(table: TextTable, column: int) -> None:
     file, name = table.file, table.header[column]
     if not (file.spec.given("datum", "datum_offset") or header_datum(name) or tidal_datum(name)):
         file.warn(
-            "is from NOAA CO-OPS and states no datum, so its levels were taken to be on the study's. They "
-            f"are often above mean lower low water (MLLW). Set datum on {file.key} as you chose it for the "
-            "download, or datum_offset."
+            "has the columns of a file from NOAA CO-OPS and states no datum, so its levels were taken to be "
+            "on the study's. NOAA's are often above mean lower low water (MLLW). If it is a download, set "
+            f"datum on {file.key} as you chose it, or datum_offset. If it is your own table on the study's "
+            "datum, set datum_offset = 0."
         )
     if _names(table) == _DAILY_MEANS:
         file.warn("holds daily means, which are lower than the peaks. Use the product monthly_mean.")

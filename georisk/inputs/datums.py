@@ -12,9 +12,14 @@ _NO_NAME = r"(?i)\W*($|unknown|unnamed|undefined|unspecified|not specified|user.
 _NOT_OF_THE_NAME = r"height|depth|\((m|met(er|re)s?|ft|ftus|feet)\)"
 # Writers add a geoid's name, a unit or a prefix to these two in many ways.
 _AMERICAN = {
-    "navd88": r"navd(of)?88|northamericanverticaldatum(of)?88",
-    "ngvd29": r"ngvd(of)?29|(nationalgeodetic|northamerican)verticaldatum(of)?29",
+    "navd88": r"^navd$|navd(of)?88|northamericanverticaldatum(of)?88",
+    "ngvd29": r"^ngvd$|ngvd(of)?29|(nationalgeodetic|northamerican)verticaldatum(of)?29",
 }
+# Of the tide or of one station, as NOAA and the charts abbreviate them or spell them out.
+_OF_A_GAUGE = (
+    r"(mllw|mlws?|mhws?|mhhw|l?msl|mtl|dtl|lat|hat|lwd|crd|cd|stnd)(\d+|ft|m)?"
+    r"|mean\w*(water|tide|sealevel)\w*|\w*astronomicaltide|(station|chart|lowwater|gau?ge)(datum|zero)?"
+)
 
 
 def vertical_part(crs: CRS | None) -> CRS | None:
@@ -53,6 +58,10 @@ def _letters(name: str) -> str:
         if re.search(spellings, letters):
             return key + "".join(re.findall(r"\d{4}\.\d+", name))
     return letters
+
+
+def is_tidal_or_station_datum(name: str) -> bool:
+    return bool(re.fullmatch(_OF_A_GAUGE, _letters(name)))
 
 
 @cache

@@ -18,13 +18,21 @@ from pyproj.exceptions import CRSError
 from georisk.core.errors import InputError
 from georisk.core.notes import Notes, suggest
 from georisk.inputs import workbooks
-from georisk.inputs.datums import datum_names, height_unit, same_datum, short_name, vertical_part
+from georisk.inputs.datums import (
+    datum_names,
+    height_unit,
+    is_tidal_or_station_datum,
+    same_datum,
+    short_name,
+    vertical_part,
+)
 from georisk.inputs.headers import header_datum, tidal_datum
 from georisk.inputs.remote import describe_remote, is_url, without_secrets
 from georisk.study.quantities import LENGTH, Kind, unit_factor
 from georisk.study.values import FileSpec
 
 MOST_BYTES = 200_000_000  # of text that is read cell by cell
+_GROUND_KEYS = ("terrain.dem", "the dem ", "the lidar ")  # in a study, and as the options of a command
 
 
 @dataclass
@@ -269,7 +277,20 @@ class InputFile:
             self.warn(
                 f'"{header}" seems to be above {own}, not "{study}". If so, set datum_offset on {self.key}.'
             )
+        # Heights on land are often said to be above mean sea level, whatever their datum.
+        if own and own != "MSL" and not study and not self.spec.given("datum", "datum_offset"):
+            self._warn_of_gauge_datum(own)
         return self.offset(header_datum(header), crs)
+
+    def _warn_of_gauge_datum(self, datum: str) -> None:
+        """Ground is seldom surveyed above a tide or a gauge's zero, unless its own file says so."""
+        is_ground = self.key.startswith(_GROUND_KEYS)
+        if is_tidal_or_station_datum(datum) and not is_ground:
+            self.warn(
+                f'is above "{datum}", a tidal or station datum. The study and its DEM name none, so the '
+                f"ground was taken to be above it too. Set datum_offset on {self.key} to the height of that "
+                f'datum on the DEM\'s, or datum = "{datum}" at the top of the study if the two are the same.'
+            )
 
     def offset(self, stated: str | None = None, crs: CRS | None = None) -> float:
         """Metres to add to the file's heights to bring them to the study's datum."""
@@ -281,6 +302,8 @@ class InputFile:
             names = [named]
         if names:
             own = names[0]
+            if not self.files.datum:
+                self._warn_of_gauge_datum(own)
             study = self.files.datum = self.files.datum or own
             if not any(same_datum(study, name) for name in names):
                 raise self.error(
