@@ -14,6 +14,7 @@ from georisk.inputs.missing import find_height_codes
 from georisk.inputs.names import name_key
 from georisk.inputs.records import Record
 from georisk.inputs.tables import TextTable
+from georisk.inputs.usgs.plain_tables import heed_qualifiers, refuse_unnamed_series
 from georisk.study.quantities import LENGTH
 
 LEVEL_NAMES = (
@@ -29,7 +30,10 @@ LEVEL_NAMES = (
 )
 _OF_PEAKS = re.compile(r"(?<![a-z])(max|maximum|peak|highest)(?![a-z])")
 _OF_LESS_THAN_PEAKS = re.compile(r"(?<![a-z])(mean(?![_ ]sea)|average|avg|min|minimum|lowest)(?![a-z])")
-_GAUGE_ID = re.compile(r"(site|station|sensor|gau?ge|monitoring location|time series)( (id|no|name|code))?")
+_SERIES_ID = re.compile(
+    r"(site|station|sensor|gau?ge|monitoring location|time series)( (id|no|name|code))?"
+    r"|(parameter|parm) (code|cd)|unit of measure"
+)
 
 
 def _level_column(table: TextTable, when: int | None) -> int:
@@ -48,16 +52,8 @@ def _level_column(table: TextTable, when: int | None) -> int:
 
 def _stated_unit(table: TextTable, column: int) -> str | None:
     """In the header, or in a column of units."""
-    if unit := header_unit(table.header[column]):
+    if unit := header_unit(table.header[column]) or table.unit_in_rows():
         return unit
-    for index, name in enumerate(table.header):
-        if bare_name(name) in ("unit", "units", "unit of measure") and not table.file.spec.unit:
-            units = dict.fromkeys(row[index].lower() for row in table.rows.values() if row[index])
-            if len(units) > 1:
-                raise table.file.error(
-                    f"has rows in the units {quoted(units)}. Keep the levels, in one unit."
-                )
-            return next(iter(units), None)
     return coops.coops_unit(table, column) if coops.is_coops(table) else None
 
 
@@ -76,7 +72,7 @@ def _keep_rows_with_levels(table: TextTable, column: int) -> None:
 def _refuse_several_gauges(table: TextTable, when: pd.Index) -> None:
     """A gauge may change its name, but cannot have two at one time."""
     for index, name in enumerate(table.header):
-        if when.has_duplicates and _GAUGE_ID.fullmatch(bare_name(name)):
+        if when.has_duplicates and _SERIES_ID.fullmatch(bare_name(name)):
             gauges = pd.Series([row[index] or None for row in table.rows.values()], when).dropna()
             if (gauges.map(name_key).groupby(level=0).nunique() > 1).any():
                 raise table.file.error(
@@ -107,6 +103,8 @@ def _read_levels(table: TextTable, column: int, when: int | None, factor: float)
     _drop_codes_without_a_time(table, column, when, factor)
     levels = pd.Series(table.numbers(column, find=pd.isna), read_when(table, when))
     _refuse_several_gauges(table, levels.index)
+    refuse_unnamed_series(table, levels)
+    levels = heed_qualifiers(table, table.header[column], levels)
     return without_lost_levels(table.file, levels, factor)
 
 

@@ -116,6 +116,18 @@ class TextTable:
         self._refuse_first(column, ~((values >= 0) & (values <= 1)), reason)
         return values
 
+    def unit_in_rows(self) -> str | None:
+        """The one that a column of units gives, unless the study gives its own."""
+        for index, name in enumerate(self.header):
+            if bare_name(name) in ("unit", "units", "unit of measure") and not self.file.spec.unit:
+                units = {row[index].lower(): row[index] for row in self.rows.values() if row[index]}
+                if len(units) > 1:
+                    raise self.file.error(
+                        f"has rows in the units {quoted(units.values())}. Keep one quantity, in one unit."
+                    )
+                return next(iter(units.values()), None)
+        return None
+
     def scale(self, column: int, kind: Kind, heights: bool = False) -> tuple[float, float]:
         """The factor and the offset that bring a column's numbers to SI and the study's datum."""
         name = self.header[column]

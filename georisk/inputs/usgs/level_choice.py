@@ -9,12 +9,14 @@ from georisk.inputs.usgs.choice import Candidates, SeriesId, ask_which, series_a
 from georisk.inputs.usgs.codes import GAUGE_HEIGHT, LEVELS, TIDAL_ELEVATION
 from georisk.study.quantities import LENGTH, unit_factor
 
+HIGHER_HIGH_TIDE = "00021"
 # The statistics that keep a day's peak, best first: maximum, instantaneous, and higher high tide.
-WITH_PEAKS = ("00001", "", "00000", "00011", "00021")
+WITH_PEAKS = ("00001", "", "00000", "00011", HIGHER_HIGH_TIDE)
 MEAN = "00003"
 LOWS = ("00002", "00022", "00023", "00024")  # minimum, and the tides under the day's highest
 SAME_ZERO = 0.03  # m
 ROUNDING = 0.02  # of the file's unit
+WELL_UNDER = 0.5  # of the file's unit
 
 
 def _with_parameters(candidates: Candidates, parameters: list[str]) -> Candidates:
@@ -87,6 +89,28 @@ def _rank(series: SeriesId) -> int:
     return len(order) + (series.statistic in LOWS)
 
 
+def _daily_highs(rows: pd.DataFrame) -> pd.Series:
+    return rows.groupby(rows["time"].dt.floor("D"))["value"].max().asfreq("D")
+
+
+def _is_continuous(rows: pd.DataFrame) -> bool:
+    return bool(rows["time"].nunique() > rows["time"].dt.floor("D").nunique())
+
+
+def _disagree(best: pd.DataFrame, other: pd.DataFrame, statistic: str) -> bool:
+    """Whether on most days the other series is over the best, or is a day's peak too and well under it."""
+    if "time" not in best:
+        return True
+    # Daily values go by the local day and continuous ones by UTC, so the days on each side count too.
+    days = 3 if _is_continuous(best) or _is_continuous(other) else 1
+    nearby = _daily_highs(best).rolling(days, center=True, min_periods=1)
+    highs = _daily_highs(other)
+    if (highs - nearby.max()).dropna().gt(ROUNDING).mean() > 0.5:
+        return True
+    has_peaks = statistic == HIGHER_HIGH_TIDE or _is_continuous(other)
+    return has_peaks and bool((nearby.min() - highs).dropna().gt(WELL_UNDER).mean() > 0.5)
+
+
 def _are_one_sensor(candidates: Candidates, best: SeriesId) -> bool:
     """Each statistic of a sensor has its own id, so only their descriptions and values tie them together."""
     if len(candidates) == 1:
@@ -95,9 +119,8 @@ def _are_one_sensor(candidates: Candidates, best: SeriesId) -> bool:
     kinds = {(series.parameter, series.description) for series in candidates}
     if len(statistics) < len(candidates) or len(kinds) > 1:
         return False
-    highest = _by_time(candidates[best])
-    lower = [rows for series, rows in candidates.items() if series.statistic in (MEAN, *LOWS)]
-    return not any((_by_time(rows) - highest).dropna().gt(ROUNDING).mean() > 0.5 for rows in lower)
+    others = [series for series in candidates if series != best]
+    return not any(_disagree(candidates[best], candidates[series], series.statistic) for series in others)
 
 
 def choose_levels(
