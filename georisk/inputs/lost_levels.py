@@ -12,24 +12,27 @@ import pandas as pd
 from georisk.core.arrays import BoolArray, FloatArray
 from georisk.core.notes import quoted
 from georisk.inputs.files import InputFile
+from georisk.inputs.level_spells import CALM_SHARE, find_spells
 from georisk.inputs.missing import find_height_codes, find_stray_zeros
 
 FEWEST_LEVELS = 8  # from which their spread can be judged
 FAR_ABOVE = 10.0  # m over the highest of the other levels
-CALM_SHARE = 0.05  # of the readings of other years, over which a level is one that the water keeps
-_CODE = re.compile(r"0|-1|-9(\.9+)?|-?([789])\2+(\.\2+)?")
+LOWEST_CALM = -100.0  # in the file's unit. Under it, a level that stands apart is a code however common.
+_NINES = re.compile(r"9\.99+|99\.9+|999+(\.9+)?")  # three or more
+_CODE = re.compile(r"0|-1|-9(\.9+)?|9\.99+|-?([789])\2+(\.\2+)?|-99+(8|\.25)|-90[12]")
 
 
-def _look_like_codes(levels: FloatArray) -> BoolArray:
+def _look_like_codes(levels: FloatArray, pattern: re.Pattern[str] = _CODE) -> BoolArray:
     distinct = np.unique(levels[np.isfinite(levels)])
-    return np.isin(levels, [level for level in distinct if _CODE.fullmatch(f"{level + 0.0:.10g}")])
+    return np.isin(levels, [level for level in distinct if pattern.fullmatch(f"{level + 0.0:.10g}")])
 
 
 def _stand_apart(levels: FloatArray, factor: float) -> BoolArray:
     """Where levels look like codes, and lie far from the rest.
 
     Low levels crowd together, so one interquartile range under the lowest is far. A great flood can stand
-    well over the others, so a high code must be both three ranges and 10 m over them.
+    well over the others, so a high code must be both three ranges and 10 m over them. A flood seldom stops at
+    three nines, as in 9.99, so one range will do for those.
     """
     is_suspect = _look_like_codes(levels)
     others = levels[~is_suspect & np.isfinite(levels)]
@@ -39,6 +42,7 @@ def _stand_apart(levels: FloatArray, factor: float) -> BoolArray:
     floor = others.min() - (upper_quartile - lower_quartile or np.ptp(others))
     ceiling = others.max() + max(3 * np.ptp(others), FAR_ABOVE / factor)
     is_apart: BoolArray = (levels < floor) | (levels > ceiling)
+    is_apart |= _look_like_codes(levels, _NINES) & (levels > others.max() + np.ptp(others))
     return is_suspect & is_apart
 
 
@@ -62,10 +66,17 @@ def without_lost_levels(file: InputFile, levels: pd.Series, factor: float) -> pd
 
     is_lost = find_height_codes(values, factor)
     is_lost |= find_stray_zeros(np.where(is_lost, np.nan, values) * factor)
+    remaining = np.where(is_lost, np.nan, values)
+    is_apart = _stand_apart(remaining, factor)
+    spells = find_spells(file, levels.mask(is_lost), _look_like_codes(remaining), is_apart)
+    is_lost |= spells.is_filled
+    is_apart &= ~spells.is_dry
     # A level that the water keeps for much of the time is its calm level, not a code.
-    is_apart = _stand_apart(np.where(is_lost, np.nan, values), factor)
-    if 4 * is_apart.sum() <= len(values):
-        is_lost |= is_apart
+    highest = np.fmax.reduce(np.where(is_apart, np.nan, remaining), initial=-np.inf)
+    may_be_calm = (values > LOWEST_CALM) & (values < highest)
+    if 4 * (is_apart & may_be_calm).sum() > len(values):
+        is_apart &= ~may_be_calm
+    is_lost |= is_apart
 
     maxima = levels.mask(is_lost).groupby(years).max()
     lost_maxima = maxima[_stand_apart(maxima.to_numpy(float), factor)]
@@ -77,6 +88,7 @@ def without_lost_levels(file: InputFile, levels: pd.Series, factor: float) -> pd
     if is_lost.any():
         file.warn(
             f"{is_lost.sum():,} levels are {values[is_lost][0]:g} or a like code for a missing value, and "
-            f"were left out. They are in {quoted(years[is_lost].unique())}."
+            f"were left out. They are in {quoted(years[is_lost].unique())}. If they are real, change their "
+            "last digit."
         )
     return levels.mask(is_lost)
