@@ -1,6 +1,7 @@
 """What a file of peak flows and a study's perception thresholds together say of each year."""
 
 from collections.abc import Iterable, Sequence
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,9 @@ from georisk.inputs.files import InputFile
 from georisk.study.flows import PerceptionThresholdSpec
 
 FAR_ABOVE = 5.0  # times the largest peak. A threshold in ft³/s that is read as m³/s is 35 times too high.
+FAR_PEAK = 5.0  # times the next lower peak
+PERENNIAL = 0.1  # of the median peak. A river whose peaks never fall under this does not run dry for a year.
+LONG_AFTER = 50  # years by which a period may outlast the record with no warning
 ROUNDING = 1e-6  # by which a peak may fall short of a threshold that was written in another unit
 _DOUBTS = {
     peak_flows.REGULATED: "are affected by regulation or diversion, which no such distribution describes. "
@@ -38,12 +42,27 @@ def _coded(peaks: pd.DataFrame, codes: Iterable[str]) -> pd.Series:
     return ~peaks["codes"].map(frozenset(codes).isdisjoint).astype(bool)
 
 
+def _check_end(period: PerceptionThresholdSpec, last_of_record: int, file: InputFile) -> None:
+    """Each year of a period counts as evidence, so one that ends too late lowers the whole curve."""
+    first, last = period.years
+    fault = f"ends in {last_of_record}, but the perception threshold of {first} to {last} runs on"
+    # From October, the water year is next year's.
+    if last > max(last_of_record, date.today().year + 1):
+        raise file.error(f"{fault} into the future. End it with the last year whose floods are known.")
+    if last > last_of_record + LONG_AFTER:
+        file.warn(
+            f"{fault} for {last - last_of_record} years, which count as having had no such flood. If that is "
+            "not known, end it sooner."
+        )
+
+
 def _thresholds(
     peaks: pd.DataFrame, periods: Sequence[PerceptionThresholdSpec], file: InputFile
 ) -> pd.Series:
     """By year, for the years that the periods cover."""
     thresholds: dict[int, float] = {}
     for period in periods:
+        _check_end(period, peaks.index[-1], file)
         first, last = period.years
         thresholds |= dict.fromkeys(range(first, last + 1), period.discharge)
         if period.discharge > FAR_ABOVE * peaks["discharge"].max():
@@ -87,6 +106,32 @@ def _usable(peaks: pd.DataFrame, thresholds: pd.Series, file: InputFile) -> pd.D
     return peaks[~is_unplaced & ~is_dam_failure]
 
 
+def _may_be_over(peaks: pd.DataFrame, stage: float, threshold: float) -> bool:
+    """Whether a stage may have come with a flow over the threshold, by the years that have both."""
+    stages_over = peaks["stage"][peaks["discharge"] >= threshold]
+    stages_under = peaks["stage"][peaks["discharge"] < threshold]
+    if stage >= stages_over.min() or stage > stages_under.max():
+        return True
+    return not (stages_over.count() or stages_under.count())
+
+
+def _high_stages(peaks: pd.DataFrame, thresholds: pd.Series, file: InputFile) -> list[int]:
+    """The years that have no discharge, but a stage that shows a flood."""
+    is_explained = _coded(peaks, [peak_flows.HISTORIC, peak_flows.DAM_FAILURE, peak_flows.LESS_THAN])
+    stages = peaks["stage"][peaks["discharge"].isna() & ~is_explained].dropna()
+    high_flow = peaks["discharge"].quantile(0.75)
+    years = [
+        year for year in stages.index if _may_be_over(peaks, stages[year], thresholds.get(year, high_flow))
+    ]
+    if years:
+        file.warn(
+            f"the floods of {_listed(years)} have a high stage but no discharge, and were left out, which "
+            "may understate the floods. Give the record as a table, with an estimate for each, or bounds in "
+            "columns lower and upper."
+        )
+    return years
+
+
 def _perception(peaks: pd.DataFrame, thresholds: pd.Series) -> pd.Series:
     """The least flow that would have been measured in each year that has a peak."""
     perception = thresholds.reindex(peaks.index, fill_value=0.0)
@@ -125,6 +170,31 @@ def _warn_of_doubts(record: pd.DataFrame, peaks: pd.DataFrame, file: InputFile) 
         )
 
 
+def _warn_of_zeros(peaks: pd.DataFrame, file: InputFile) -> None:
+    """A stream that is dry in some years has a mere trickle in others."""
+    is_zero = peaks["upper"] == 0
+    flowing = peaks["discharge"][peaks["discharge"] > 0]
+    if is_zero.any() and flowing.min() > PERENNIAL * flowing.median():
+        file.warn(
+            f"the peaks of {_listed(peaks.index[is_zero])} are 0, and were fitted as years with no flow, but "
+            f"no other is under {flowing.min():,.4g} m³/s. If 0 marks a lost year, or one with no flood "
+            "noted, leave its cell empty."
+        )
+
+
+def report_far_peaks(gauged: pd.Series, file: InputFile) -> list[int]:
+    """The years whose peaks lie so far above the rest that they may be slips or codes. They are fitted."""
+    higher_half = gauged[(gauged >= gauged.median()) & (gauged > 0)].sort_values()
+    is_far = (higher_half > FAR_PEAK * higher_half.shift()).cummax()
+    far = higher_half[is_far]
+    if len(far):
+        file.warn(
+            f"the peaks of {_listed(far.index)} are {far.min():,.6g} m³/s or more, over {FAR_PEAK:g} times "
+            "any other. They were fitted. Check them, and delete any that is a slip or marks a missing value."
+        )
+    return sorted(far.index)
+
+
 def _warn_of_quiet_period(record: pd.DataFrame, period: PerceptionThresholdSpec, file: InputFile) -> None:
     """A threshold that is too low claims years with no flood that never were, and lowers the whole curve."""
     is_over = record["discharge_m3s"] >= period.discharge * (1 - ROUNDING)
@@ -151,7 +221,8 @@ def flow_record(file: InputFile, periods: Sequence[PerceptionThresholdSpec]) -> 
     peaks = _usable(given, thresholds, file)
     # A flood that was noted but cannot be fitted leaves its year unknown, and not under the threshold.
     is_noted = given["discharge"].notna() | _coded(given, [peak_flows.HISTORIC, peak_flows.DAM_FAILURE])
-    quiet = thresholds.drop(given.index[is_noted], errors="ignore")
+    is_noted |= given.index.isin(_high_stages(given, thresholds, file))
+    quiet = thresholds.drop(given.index[is_noted | given["is_lost"]], errors="ignore")
     record = pd.DataFrame(
         {
             "discharge_m3s": peaks["discharge"],
@@ -172,6 +243,7 @@ def flow_record(file: InputFile, periods: Sequence[PerceptionThresholdSpec]) -> 
     if gauged.nunique() < 3:
         raise file.error("has the same peak nearly every year, so nothing can be fitted. Check its flows.")
     _warn_of_doubts(record, peaks, file)
+    _warn_of_zeros(peaks, file)
     for period in periods:
         _warn_of_quiet_period(record, period, file)
     return record

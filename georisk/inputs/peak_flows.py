@@ -5,13 +5,14 @@ import re
 import numpy as np
 import pandas as pd
 
-from georisk.core.arrays import FloatArray
+from georisk.core.arrays import BoolArray, FloatArray
 from georisk.core.notes import quoted, suggest
 from georisk.inputs.files import InputFile
 from georisk.inputs.headers import header_unit
-from georisk.inputs.missing import find_codes
+from georisk.inputs.lost_flows import find_lost_flows
 from georisk.inputs.tables import TextTable, read_table
 from georisk.inputs.usgs import is_usgs, read_usgs_peak_flows
+from georisk.inputs.usgs.plain_tables import qualifier_codes
 from georisk.study.quantities import DISCHARGE
 
 # The USGS's qualification codes, in peak_cd.
@@ -37,19 +38,16 @@ def _refuse_first(table: TextTable, column: int, is_wrong: object, fault: str) -
         )
 
 
-def _discharges(table: TextTable, column: int) -> FloatArray:
-    """In m³/s, and NaN where there is none."""
+def _discharges(table: TextTable, column: int, years: FloatArray) -> tuple[FloatArray, BoolArray]:
+    """In m³/s, and NaN where there is none. And where that is because of a code for a missing value."""
     file, name = table.file, table.header[column]
-    if name.lower() == "peak_va" and not file.spec.unit:
+    unit = header_unit(name) or table.unit_in_rows()
+    if name.lower() == "peak_va" and not (file.spec.unit or unit):
         raise file.error(f'"{name}" is the USGS\'s name, and states no unit. Set unit = "cfs" on {file.key}.')
     values = table.numbers(column, gaps=True, find=lambda values: np.zeros(len(values), bool))
-    if (is_code := find_codes(values)).any():
-        file.warn(
-            f'"{name}" is {values[is_code][0]:g} or a like code for a missing value in {is_code.sum()} of '
-            "its rows, which were taken as empty."
-        )
-    _refuse_first(table, column, (values < 0) & ~is_code, "which is below 0. Mend it, or leave it empty.")
-    return np.where(is_code, np.nan, values) * table.scale(column, DISCHARGE)[0]
+    is_lost = find_lost_flows(file, name, years, values)
+    _refuse_first(table, column, (values < 0) & ~is_lost, "which is below 0. Mend it, or leave it empty.")
+    return np.where(is_lost, np.nan, values) * file.factor(DISCHARGE, unit), is_lost
 
 
 def _codes(table: TextTable, column: int) -> list[frozenset[str]]:
@@ -65,9 +63,10 @@ def _add_intervals(peaks: pd.DataFrame, table: TextTable, columns: dict[str, int
     ends = [role for role in ("lower", "upper") if role in columns]
     for role in ends:
         name, other = table.header[columns[role]], table.header[columns["discharge"]]
-        if bool(header_unit(name)) != bool(header_unit(other)) and not table.file.spec.unit:
+        is_uneven = bool(header_unit(name)) != bool(header_unit(other))
+        if is_uneven and not (table.file.spec.unit or table.unit_in_rows()):
             raise table.file.error(f'only one of "{other}" and "{name}" states a unit. Give each its own.')
-        peaks[role] = _discharges(table, columns[role])
+        peaks[role], _ = _discharges(table, columns[role], peaks["year"].to_numpy())
     ordered = peaks.reindex(columns=["lower", "discharge", "upper"])
     is_disordered = (ordered < ordered.cummax(axis=1)).any(axis=1)
     for role in ends:
@@ -87,8 +86,9 @@ def _read_plain(file: InputFile) -> pd.DataFrame:
     years = table.numbers(columns["year"])
     is_no_year = (years != years.round()) | (years < 0) | (years > 3000)
     _refuse_first(table, columns["year"], is_no_year, "which is not a year. Write it as 1993.")
-    peaks = pd.DataFrame({"year": years.astype(int), "discharge": _discharges(table, columns["discharge"])})
-    peaks["codes"] = _codes(table, columns["code"]) if "code" in columns else [frozenset()] * len(peaks)
+    discharges, is_lost = _discharges(table, columns["discharge"], years)
+    peaks = pd.DataFrame({"year": years.astype(int), "discharge": discharges, "is_lost": is_lost})
+    peaks["codes"] = _codes(table, columns["code"]) if "code" in columns else qualifier_codes(table)
     _add_intervals(peaks, table, columns)
     return peaks
 
@@ -97,10 +97,16 @@ def read_peak_flows(file: InputFile) -> pd.DataFrame:
     """By year, in order: `discharge`, the `lower` and `upper` that it is known to lie between, and `codes`.
 
     They are in m³/s. A measured peak has equal ends, and a year of which nothing is known has NaN. An
-    interval that comes with no discharge takes its middle, or its only end.
+    interval that comes with no discharge takes its middle, or its only end. `is_lost` marks a code for a
+    missing value. Only the USGS's files have a `stage`, which is in their own unit and on their own datum.
     """
+    for key in file.spec.given("datum_offset", "datum"):
+        raise file.error(
+            f"holds discharges, so {key} on {file.key} would do nothing. Set it on rating, which gives the "
+            "levels."
+        )
     peaks = read_usgs_peak_flows(file) if is_usgs(file.read_text()) else _read_plain(file)
-    peaks = peaks.reindex(columns=["year", "discharge", "lower", "upper", "codes"])
+    peaks = peaks.reindex(columns=["year", "discharge", "lower", "upper", "codes", "is_lost", "stage"])
     peaks = peaks.set_index("year").sort_index()
     if peaks.index.has_duplicates:
         twice = peaks.index[peaks.index.duplicated()].unique()
