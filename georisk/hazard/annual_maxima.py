@@ -10,6 +10,9 @@ from georisk.inputs.records import Record
 COMPLETE = 0.8  # of a year that must be recorded
 FEWEST_YEARS = 10
 DAY = 86_400  # s
+# Interquartile ranges beyond the quartiles. One Gumbel maximum in a million lies so far above.
+FAR_ABOVE, FAR_BELOW = 8.0, 4.0
+LEAST_FAR = 1.0  # m
 
 
 def _seconds_recorded(times: pd.DatetimeIndex, years: pd.Index, monthly: bool) -> pd.Series:
@@ -39,6 +42,25 @@ def annual_maxima(record: Record, first_month: int) -> pd.DataFrame:
 
 def _listed(years: pd.DataFrame) -> str:
     return quoted(years["year"], 20).replace('"', "")
+
+
+def report_far_maxima(used: pd.DataFrame, file: InputFile) -> list[int]:
+    """The years whose maxima lie so far from the rest that they may be slips or codes. They are fitted."""
+    maxima = used["maximum_m"]
+    lower_quartile, upper_quartile = maxima.quantile([0.25, 0.75])
+    spread = upper_quartile - lower_quartile
+    floor = lower_quartile - max(FAR_BELOW * spread, LEAST_FAR)
+    ceiling = upper_quartile + max(FAR_ABOVE * spread, LEAST_FAR)
+    is_near = maxima.between(floor, ceiling)
+    far = used[~is_near]
+    if len(far):
+        levels = ", ".join(f"{level:.2f}" for level in far["maximum_m"].head(20))
+        file.warn(
+            f"the maxima of {_listed(far)} are {levels} m, far from the others, which run from "
+            f"{maxima[is_near].min():.2f} to {maxima[is_near].max():.2f} m. They were fitted. Check them, "
+            "and delete any that is a slip or marks a missing value."
+        )
+    return far["year"].tolist()
 
 
 def report_gaps(years: pd.DataFrame, file: InputFile) -> None:

@@ -1,11 +1,13 @@
 """The distributions that could stand for the same data, and the warning when the chosen one does not fit."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from georisk.core.arrays import FloatArray
+from georisk.core.notes import quoted
 from georisk.hazard.frequency import VARIATES, along, extreme_values, fit_return_levels, variate
 from georisk.hazard.goodness_of_fit import SIGNIFICANCE, FitTest, extreme_value_test
 
@@ -67,11 +69,17 @@ def _said(value: float, quantity: str) -> str:
 
 
 def record_faults(
-    candidates: dict[str, Candidate], chosen: str, maxima: FloatArray, quantity: str, advice: str = ""
+    candidates: dict[str, Candidate],
+    chosen: str,
+    maxima: FloatArray,
+    quantity: str,
+    advice: str = "",
+    far_years: Sequence[int] = (),
 ) -> list[str]:
     """Warnings about the chosen distribution. `quantity` is "level" or "discharge".
 
-    `advice` is a sentence on what else to try if the distribution is rejected.
+    `advice` is a sentence on what else to try if the distribution is rejected. `far_years` have maxima far
+    from the rest. If those are false, a distribution that fits them better is the worse one.
     """
     p_values = {name: candidate.test.p_value for name, candidate in candidates.items() if candidate.test}
     used, highest = candidates[chosen], _said(maxima.max(), quantity)
@@ -87,6 +95,12 @@ def record_faults(
                 "Look for a trend, a change at the gauge or floods of two kinds, and compare the report's "
                 f'curves. Then keep yours, set distribution = "{other}", or give return_levels.'
             )
+        if far_years:
+            remedy = (
+                f"Check the maxima of {quoted(far_years)} before you change the distribution. If they are "
+                "real, look for floods of two kinds, and compare the report's curves."
+            )
+            advice = ""
         faults.append(
             f"rejects the {NAMES[chosen]} distribution (Anderson-Darling test, p = {p_values[chosen]:.2g}), "
             f"which puts the 100-year {quantity} at {_said(used.hundred_year, quantity)}. The {NAMES[other]} "

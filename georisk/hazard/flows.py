@@ -16,7 +16,7 @@ from georisk.hazard.bulletin17c.low_outliers import low_outlier_threshold
 from georisk.hazard.bulletin17c.plotting_positions import plotting_positions
 from georisk.hazard.bulletin17c.skew import RegionalSkew
 from georisk.hazard.candidates import NAMES, Candidate, record_candidates, record_faults
-from georisk.hazard.flow_record import flow_record
+from georisk.hazard.flow_record import flow_record, report_far_peaks
 from georisk.hazard.frequency import Frequency, fit_maxima
 from georisk.inputs.files import InputFile
 from georisk.study.hazard import WaterLevelsSpec
@@ -184,6 +184,7 @@ def fit_flows(spec: WaterLevelsSpec, file: InputFile) -> FlowFit:
                 'were fitted as if measured. Set distribution = "lp3", which takes them as intervals.'
             )
     _warn_of_wide_limits(curve, file)
-    for fault in record_faults(candidates, distribution, maxima, "discharge", advice):
+    far_years = report_far_peaks(gauged["discharge_m3s"], file)
+    for fault in record_faults(candidates, distribution, maxima, "discharge", advice, far_years):
         file.warn(fault)
     return FlowFit(curve, peaks, facts, candidates)

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.stats import linregress
 
 from georisk.core.errors import InputError
-from georisk.hazard.annual_maxima import annual_maxima, report_gaps
+from georisk.hazard.annual_maxima import annual_maxima, report_far_maxima, report_gaps
 from georisk.hazard.candidates import (
     Candidate,
     record_candidates,
@@ -76,7 +76,8 @@ def _fit_record(spec: WaterLevelsSpec, file: InputFile, base_year: int | None) -
     }
     points = pd.DataFrame({"return_period": periods, "level_m": maxima})
     candidates = record_candidates(maxima)
-    for fault in record_faults(candidates, distribution, maxima, "level"):
+    far_years = report_far_maxima(used, file)
+    for fault in record_faults(candidates, distribution, maxima, "level", far_years=far_years):
         file.warn(fault)
     return Fit(fit_maxima(maxima, distribution == "gev"), points, years, facts, candidates=candidates)
 
