@@ -1,19 +1,25 @@
 """Small tables of one quantity against another: return levels, runoff and rating curves."""
 
+import re
+
 import numpy as np
+import pandas as pd
 
 from georisk.core.arrays import FloatArray
 from georisk.core.notes import quoted, suggest
 from georisk.inputs.columns import ID, NUMBER, Column, read_columns
 from georisk.inputs.files import InputFile
-from georisk.inputs.headers import bare_name
+from georisk.inputs.headers import bare_name, header_datum, words
+from georisk.inputs.names import name_key
 from georisk.inputs.storms import HEAVIEST_RAIN
-from georisk.inputs.tables import read_table
+from georisk.inputs.tables import TextTable, read_table
 from georisk.study.quantities import DISCHARGE, LENGTH
 from georisk.study.spelling import resolved
 
 Points = tuple[FloatArray, FloatArray]
 _LEVEL = Column(LENGTH, ["stage", "water[_ ]level", "elevation"], heights=True)
+_FLOODPLAIN = re.compile(r"(floodplain|subbasin)([_ ](id|name))?$")
+_GAUGE_HEIGHT = r"gau?ge[_ ]?(height|ht)"
 
 
 def rising_points(
@@ -59,15 +65,56 @@ def read_runoff(file: InputFile, state: str | None) -> Points:
     return rising_points(file, rain, discharge, ("the rain", "discharge"))
 
 
+def _rating_level(table: TextTable) -> Column:
+    """Gauge heights will do where there is no other level, but they need the height of the gauge's zero."""
+    file = table.file
+    level = _LEVEL._replace(axis_of="discharge")
+    if not table.has("level", *level.aliases):
+        level = level._replace(aliases=[_GAUGE_HEIGHT])
+    name = table.header[table.find("level", *level.aliases)]
+    has_datum = file.spec.given("datum", "datum_offset") or header_datum(name)
+    if re.search(_GAUGE_HEIGHT, words(name)) and not has_datum:
+        file.warn(
+            f"\"{name}\" holds heights above the gauge's own zero, but they were taken to be on the study's "
+            f"datum. Set datum_offset on {file.key} to the height of that zero."
+        )
+    return level
+
+
+def _rated_places(table: pd.DataFrame, file: InputFile) -> pd.Series:
+    """The reach or the floodplain that each row names, or ""."""
+    nowhere = pd.Series("", table.index)
+    reaches = table.get("reach", nowhere).astype(str)
+    floodplains = table.get("floodplain", nowhere).astype(str)
+    has_reach = reaches != ""
+    if passed_over := sorted(set(floodplains[has_reach & (floodplains != reaches)]) - {""}):
+        file.warn(
+            f"has rows that name both a reach and the floodplain {quoted(passed_over)}. They were used for "
+            "the reach alone. If a floodplain needs a curve too, give it rows of its own."
+        )
+    reach_keys = set(map(name_key, reaches[has_reach]))
+    for name in floodplains[~has_reach]:
+        if name_key(name) in reach_keys:
+            raise file.error(
+                f'names "{name}" both as a reach and as a floodplain, and a name has one curve. Keep the '
+                "rows of one to serve both, or rename the reach."
+            )
+    return reaches.where(has_reach, floodplains)
+
+
 def read_ratings(file: InputFile) -> dict[str, Points]:
-    """Level against discharge, by reach. With no column for the reach, the one curve is under ""."""
+    """Level against discharge, by reach or floodplain. Rows that name neither make the curve under ""."""
+    text = read_table(file, "reach", "floodplain", "discharge", "level")
     columns = {
-        "reach": Column(ID, ["floodplain", "subbasin"], required=False),
+        "reach": Column(ID, required=False),
         "discharge": Column(DISCHARGE, ["flow", "q"], axis_of="level"),
-        "level": _LEVEL._replace(axis_of="discharge"),
+        "level": _rating_level(text),
     }
+    # A column such as floodplain_width names no place.
+    if "floodplain" in file.spec.fields or any(_FLOODPLAIN.fullmatch(words(name)) for name in text.header):
+        columns["floodplain"] = Column(ID, [_FLOODPLAIN.pattern], required=False)
     table = read_columns(file, columns)
-    table["reach"] = table.get("reach", "")
+    table["reach"] = _rated_places(table, file)
     return {
         name: rising_points(
             file, rows["discharge"], rows["level"], ("the discharge", "level"), name and f'reach "{name}"'
