@@ -192,3 +192,14 @@ def test_a_plain_table_may_name_its_columns_alike(tmp_path):
     text = "occ_name|parameter|depth_ft|structure\nhome|x|0|0\nhome|x|6|0.5\n"
     curves = read(tmp_path, text, fields={"occupancy": "occ_name"})
     assert share(curves, "home", "structure") == pytest.approx(0.25)
+
+
+def test_a_plain_curve_beside_them_still_serves_its_own_contents(tmp_path):
+    (tmp_path / "types.txt").write_text(TYPES.replace("|", "\t"))
+    (tmp_path / "plain.csv").write_text("occupancy,depth_ft,structure\nbarn,0,0\nbarn,10,0.5\n")
+    spec = DamageSpec(curves=["types.txt", "plain.csv"], occupancies={"mill": ["barn", "Hom"]})
+    curves = read_damage_curves(spec, Files([tmp_path]))
+    assert share(curves, "barn", "contents") == pytest.approx(0.15)
+    assert share(curves, "Home", "contents") == pytest.approx(0.25)
+    with pytest.raises(georisk.InputError, match="no contents curve"):
+        share(curves, "mill", "contents")

@@ -62,6 +62,24 @@ class Curves:
         occupancy_type = self.hec_fda_types.get(self._curve_key(occupancy, CONTENTS))
         return occupancy_type if occupancy_type and "C" in occupancy_type.curves else None
 
+    def _file_without_contents(self, occupancy: str) -> InputFile | None:
+        """That of an occupancy's structure curve, if no contents curves are meant to go with it.
+
+        They would be in the same file, or in a file of contents alone, as Hazus's are.
+        """
+        name = self._curve_key(occupancy, STRUCTURE)
+        if name != self._curve_key(occupancy, CONTENTS):
+            return None
+        name = self.groups.get((STRUCTURE, name), [name])[0]
+        if (STRUCTURE, name) not in self.known:
+            return None
+        paths: dict[str, set[str]] = {STRUCTURE: set(), CONTENTS: set()}
+        for (part, _), (file, _) in self.known.items():
+            paths.setdefault(part, set()).add(file.spec.path)
+        file = self.known[STRUCTURE, name][0]
+        has_contents = file.spec.path in paths[CONTENTS] or paths[CONTENTS] - paths[STRUCTURE]
+        return None if has_contents else file
+
     def find(self, occupancy: str, part: str, label: str) -> Points:
         """A curve that falls is levelled. Contents with no curve of their own take the structure's."""
         name = self._curve_key(occupancy, part)
@@ -77,6 +95,11 @@ class Curves:
             if part == CONTENTS and not any(own == CONTENTS for own, _ in self.known):
                 self.files.notes.assume(
                     "Contents have no damage curves of their own, so they take the structure's."
+                )
+                return self.find(occupancy, STRUCTURE, label)
+            if part == CONTENTS and (file := self._file_without_contents(occupancy)):
+                self.files.notes.assume(
+                    file.message("has no curves for contents, so they take the structure's.")
                 )
                 return self.find(occupancy, STRUCTURE, label)
             names = [self.spellings[own] for kind, own in self.known if kind == part]
