@@ -11,9 +11,11 @@ import pytest
 from benchmarks.studies import DATA
 from georisk import InputError
 from georisk.hazard.annual_maxima import annual_maxima
+from georisk.hazard.gauges import fit_water_levels
 from georisk.inputs.files import Files
 from georisk.inputs.gauges import read_record, read_shape
 from georisk.inputs.usgs import is_usgs, read_usgs_peak_flows
+from georisk.study.hazard import WaterLevelsSpec
 from georisk.study.values import FileSpec
 
 FOOT = 0.3048
@@ -510,3 +512,127 @@ def test_recorded_replies():
     }.items():
         with pytest.raises(InputError, match=words):
             read_record(recorded(name))
+
+
+@pytest.mark.parametrize("code", [9.99, 9.999, -999.25, -901])
+@pytest.mark.parametrize("lost", [[2004], list(range(1995, 2005))], ids=["one", "a third"])
+def test_codes_among_low_maxima_are_left_out(opened, code, lost):
+    levels = np.round(PEAKS - 5, 2)
+    file = opened(table("year,level", YEARS, np.where(np.isin(YEARS, lost), code, levels)))
+    assert fitted(file) == by_year(levels, without=lost)
+    assert f'"{lost[0]}"' in warned(file)
+
+
+@pytest.mark.parametrize("level", [-2, 23.4, 1000])
+def test_a_far_maximum_is_named_and_no_other_distribution_is_advised(opened, level):
+    file = opened(table("year,level", YEARS, np.where(YEARS == 2004, level, PEAKS)))
+    spec = WaterLevelsSpec(name="river", record="gauge.txt", duration="2 d")
+    assert fit_water_levels(spec, file.files, None).facts["years"] == 30
+    assert f"the maxima of 2004 are {level:.2f} m, far from" in warned(file)
+    assert "distribution =" not in warned(file)
+
+
+DAYS = pd.date_range("1991-01-01", "1996-12-31")
+SWING = np.sin(np.arange(len(DAYS)) * 0.9).round(2)
+
+
+def check_series(opened, levels, without=()):
+    """Gives the warnings, once each year but those has come out with its highest level."""
+    file = opened(table("date,level", DAYS.date, levels))
+    years = [year for year in range(1991, 1997) if year not in without]
+    assert fitted(file) == pytest.approx({year: levels[DAYS.year == year].max() for year in years})
+    return warned(file)
+
+
+@pytest.mark.parametrize("years", [range(1991, 1997), [1993]], ids=["every year", "once"])
+def test_a_stream_that_reads_0_when_dry_keeps_its_years(opened, years):
+    is_dry = DAYS.year.isin(years) & (DAYS.day_of_year > 180) & (DAYS.day_of_year <= 260)
+    assert "taken as a dry bed" in check_series(opened, np.where(is_dry, 0, 4 + SWING))
+
+
+def test_a_long_drought_that_the_stream_falls_into_is_kept(opened):
+    levels = pd.Series(1.1 + SWING, DAYS).round(2)
+    levels["1993-03-25":"1993-03-31"] = [0.3, 0.2, 0.1, 0.08, 0.05, 0.03, 0.01]
+    levels["1993-04":"1993-11"] = 0
+    assert '"1993". That was taken as a dry bed' in check_series(opened, levels.to_numpy())
+
+
+@pytest.mark.parametrize(("fill", "mean"), [(0, 0.5), (-1, -0.5), (0, 1.2), (0, 4), (9.99, 9.5)])
+def test_a_filled_outage_does_not_count_as_recorded(opened, fill, mean):
+    is_out = DAYS.year.isin([1992, 1995]) & (DAYS.month < 12)
+    levels = np.where(is_out, fill, (mean + SWING).round(2))
+    assert '"1992", "1995"' in check_series(opened, levels, without=[1992, 1995])
+
+
+def test_a_tide_that_passes_through_0_loses_no_reading(opened):
+    assert not check_series(opened, SWING.round(1))
+
+
+@pytest.mark.parametrize("datum", ["MLLW", "STND", "MSL", "mean lower low water", "Chart Datum"])
+def test_a_gauge_does_not_set_a_tidal_datum_silently(opened, datum):
+    text = table("year,level", YEARS, PEAKS)
+    file = opened(text, datum=datum)
+    read_record(file)
+    assert "Set datum_offset" in warned(file)
+    for file in (opened(text, datum, datum=datum), opened(text, datum=datum, datum_offset=-1)):
+        read_record(file)
+        assert not warned(file)
+
+
+def test_a_tidal_datum_in_a_header_is_warned_of(opened):
+    file = opened(table("year,level_ft_mllw", YEARS, PEAKS))
+    read_record(file)
+    assert "Set datum_offset" in warned(file)
+
+
+@pytest.mark.parametrize("study_datum", [None, "NAVD88"])
+def test_noaas_navd_is_navd88(opened, study_datum):
+    file = opened(table("year,level", YEARS, PEAKS), study_datum, datum="NAVD")
+    assert fitted(file) == by_year(PEAKS)
+    assert not warned(file)
+
+
+def test_an_edited_csv_keeps_its_change_of_datum(opened):
+    qualifiers = np.select([YEARS == 1995, YEARS == 2001], ["DATUMCHANGE", "DIFFDATUM"], "")
+    file = opened(table("water_year,value,qualifier", YEARS, PEAKS, qualifiers), fields={"level": "value"})
+    assert fitted(file) == by_year(PEAKS, without=[*range(1996), 2001])
+    assert 'DATUMCHANGE in "1995"' in warned(file)
+    file = opened(table("water_year,level,qualifier", YEARS, PEAKS, qualifiers))
+    assert fitted(file) == by_year(PEAKS)
+    assert 'DATUMCHANGE in "1995"' in warned(file)
+
+
+@pytest.mark.parametrize("kept", ["parameter_code", "statistic_id"])
+def test_an_edited_csv_does_not_mix_series(opened, kept):
+    rows = api_series([5, 9]) + api_series([4, 6], statistic="00003") + api_series([8, 12], parameter="63160")
+    text = pd.DataFrame(rows)[["time", "value", kept]].rename(columns={"value": "level"}).to_csv(index=False)
+    with pytest.raises(InputError, match="Keep the rows of one"):
+        read_record(opened(text))
+
+
+@pytest.mark.parametrize(("statistic", "shift"), [("00021", 4), ("00011", 4), ("00021", -4)])
+def test_peaks_that_differ_from_the_maximum_are_another_sensor(opened, statistic, shift):
+    maxima = np.array([5, 9, 6])
+    same = api_series(maxima) + api_series(maxima - 0.01, statistic=statistic, sensor="b1")
+    assert read_record(opened(geojson(same), datum_offset=0)).levels.tolist() == pytest.approx(FOOT * maxima)
+    other = api_series(maxima) + api_series(maxima + shift, statistic=statistic, sensor="b1")
+    with pytest.raises(InputError, match="several series"):
+        read_record(opened(geojson(other), datum_offset=0))
+
+
+def test_a_falling_river_read_by_local_and_by_utc_days_is_one_sensor(opened):
+    hours = pd.date_range("2020-03-01 08:00", periods=5 * 24, freq="h")  # from local midnight
+    levels = 20 - np.arange(len(hours)) / 10
+    rows = api_series(levels[::24])
+    for hour, level in zip(hours, levels, strict=True):
+        rows += api_series([level], statistic="00011", sensor="b1", time=hour.isoformat())
+    assert len(read_record(opened(geojson(rows), datum_offset=0)).levels) == 5
+
+
+def test_a_table_like_noaas_is_told_what_to_set(opened):
+    text = "Year,Month,Highest\n2020,1,1.5\n2020,2,1.7\n"
+    with pytest.raises(InputError, match="If it is your own table"):
+        read_record(opened(text))
+    file = opened(text, unit="m", datum_offset=0)
+    assert read_record(file).levels.tolist() == [1.5, 1.7]
+    assert not warned(file)
