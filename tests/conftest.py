@@ -16,7 +16,9 @@ FIRST = [
     "uncertainty",
     "published_cases",
     "browser",
+    "flood_sampling",  # The notebooks come later, or they would wait for the browser's tests to run the demo.
     "storage_and_init",
+    "storm_invariants",
     "notebooks",
 ]
 
