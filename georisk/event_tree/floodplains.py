@@ -10,14 +10,9 @@ from georisk.core.notes import quoted
 from georisk.event_tree.segments import NONE, Segment
 from georisk.event_tree.storage import Pools, connected
 from georisk.hazard.causes import HazardPlan
-from georisk.hazard.curve_causes import YEARLY, CurveCause
-from georisk.hazard.frequency import VARIATES, chance
 from georisk.inputs.model import Inputs
-from georisk.study.hazard import WaterLevelsSpec
 
 PEAK = 0  # the column of `StormSet.open_water`
-NOTICED = 1e-5  # a year; rarer water draws no warning
-CHANNEL = 0.01  # of a floodplain's area
 
 
 def lowest_grounds(inputs: Inputs) -> FloatArray:
@@ -35,9 +30,13 @@ def _open_sides(dike: Segment, plan: HazardPlan) -> set[int]:
     }
 
 
+def _other_side(dike: Segment, side: int) -> int:
+    return dike.beyond if side == dike.subbasin else dike.subbasin
+
+
 def _lies_behind(side: int, dike: Segment, outer: list[Segment], pools: Pools) -> bool:
     """Whether water that comes through the outer line can reach this side of a dike from elsewhere."""
-    other_side = dike.subbasin + dike.beyond - side
+    other_side = _other_side(dike, side)
     is_open = (pools.sills < dike.crests["height"].min()) & (pools.ends != other_side).all(axis=1)
     labels = connected(len(pools.floors), pools.ends[is_open])
     return any(labels[own.subbasin] == labels[side] for own in outer)
@@ -68,7 +67,7 @@ def face_the_floodplains(
         elif len(sides) == 1:
             side = min(sides)
             _warn_of_other_causes(side, segment.reach, plan, inputs)
-            segment = replace(segment, subbasin=segment.subbasin + segment.beyond - side, beyond=NONE)
+            segment = replace(segment, subbasin=_other_side(segment, side), beyond=NONE)
         faced.append(segment)
     return faced
 
@@ -94,100 +93,10 @@ def spread(water: FloatArray, pools: Pools, grounds: FloatArray) -> FloatArray:
     while sources:
         source = sources.pop()
         is_passed = (pools.ends == source).any(axis=1) & (pools.sills < water[source, PEAK])
-        for neighbour in pools.ends[is_passed].sum(axis=1) - source:
+        ends = pools.ends[is_passed]
+        for neighbour in ends[ends != source]:
             if not (is_floodplain[neighbour] or water[neighbour, PEAK] >= water[source, PEAK]):
                 water[neighbour] = water[source]
                 sources.append(neighbour)
     water[~(water[:, PEAK] > grounds)] = np.nan
     return water
-
-
-def _stages(cause: CurveCause, variate: float, pools: Pools) -> FloatArray:
-    """By subbasin, in the flood of this reduced variate."""
-    water = np.full((len(pools.floors), 1), np.nan)
-    water[cause.floodplains.rows, PEAK] = cause.peaks(cause.floodplains, np.array([variate]))[0]
-    return spread(water, pools, pools.floors)[:, PEAK]
-
-
-def _check_floodplains(cause: CurveCause, outer: list[Segment], pools: Pools, inputs: Inputs) -> None:
-    names, notes, name = inputs.subbasins["id"].to_numpy(), inputs.files.notes, cause.spec.name
-    rows = cause.floodplains.rows
-    notes.assume(
-        f'The water of "{name}" stands level on the floodplain {quoted(names[rows])}, with no levee before '
-        "it. It covers all ground below it, whether or not it could get there. Its speed is left out."
-    )
-    yearly = _stages(cause, YEARLY, pools)
-    wet = [row for row in rows if _share_below(yearly[row], row, inputs) > CHANNEL]
-    if wet:
-        share = 100 * _share_below(yearly[wet[0]], wet[0], inputs)
-        notes.warn(
-            f'The floodplain {quoted(names[wet])} is under the water of "{name}" every year, over '
-            f'{share:.0f} % of "{names[wet[0]]}". Whatever lies there counts as flooded every year. If that '
-            "is the channel, leave it out of the subbasins. If not, check the datum of the levels."
-        )
-    is_reached = np.isfinite(_stages(cause, -np.log(NOTICED), pools))
-    if not is_reached[rows].any():
-        notes.warn(
-            f'The water of "{name}" stays below all of the floodplain {quoted(names[rows])} for '
-            f"{1 / NOTICED:,.0f} years. Check the unit and the datum of its levels."
-        )
-    is_reached[rows] = False
-    if is_reached.any():
-        variates = VARIATES[::10]
-        first = next(own for own in variates if np.isfinite(_stages(cause, own, pools))[is_reached].any())
-        notes.warn(
-            f'About once in {1 / float(chance(first)):,.0f} years the water of "{name}" passes from its '
-            f"floodplain into the subbasin {quoted(names[is_reached])}, where no reach that it loads holds "
-            "it back. It is taken to fill that to its own level. If a levee stands there, draw it along the "
-            "whole border."
-        )
-    if needless := [own.reach for own in outer if own.subbasin in rows and own.reach in cause.reaches.rows]:
-        notes.warn(
-            f"The reach {quoted(dict.fromkeys(inputs.reaches['id'].iloc[needless]))} stands before a "
-            f'floodplain of "{name}", whose water goes round it. If it does hold that water back, take the '
-            "subbasin out of floodplains. If not, leave the reach out of reaches."
-        )
-
-
-def _warn_of_extrapolation(cause: CurveCause, plan: HazardPlan, inputs: Inputs) -> None:
-    """Common floods do most of a floodplain's damage, so their levels should be given."""
-    if not (isinstance(cause.spec, WaterLevelsSpec) and cause.spec.return_levels):
-        return
-    shortest = plan.fits[cause.spec.name].points["return_period"].min()
-    flooding = cause.flood_probability(lowest_grounds(inputs))
-    if shortest > 2 and flooding > 2 / shortest:
-        inputs.files.notes.warn(
-            f'The return_levels of "{cause.spec.name}" start at {shortest:,g} years, but its floodplain is '
-            f"wet once in {1 / flooding:,.2g}. Much of its risk rests on levels that are extrapolated toward "
-            "commoner floods. Add the level of a shorter return period."
-        )
-
-
-def _share_below(stage: float, subbasin: int, inputs: Inputs) -> float:
-    terrain = inputs.terrain
-    return float(np.mean(terrain.dem[terrain.subbasin == subbasin] < stage))
-
-
-def _out_of_reach(plan: HazardPlan, outer: list[Segment], pools: Pools) -> BoolArray:
-    """By subbasin: whether no outside water has a way in, though it lies below a frequency curve's."""
-    entries = [own.subbasin for own in outer]
-    highest = -np.inf
-    for cause in plan.curves.values():
-        entries += cause.floodplains.rows.tolist()
-        for places in (cause.reaches, cause.floodplains):
-            highest = cause.peaks(places, -np.log([NOTICED])).max(initial=highest)
-    return ~np.isin(pools.cluster, pools.cluster[entries]) & (pools.floors < highest)
-
-
-def check_floodplains(plan: HazardPlan, outer: list[Segment], pools: Pools, inputs: Inputs) -> None:
-    """`outer` are the segments that storms load."""
-    for cause in plan.curves.values():
-        if len(cause.floodplains.rows):
-            _check_floodplains(cause, outer, pools, inputs)
-            _warn_of_extrapolation(cause, plan, inputs)
-    if (is_cut_off := _out_of_reach(plan, outer, pools)).any():
-        inputs.files.notes.warn(
-            f"No water from outside reaches the subbasin {quoted(inputs.subbasins['id'][is_cut_off])}, since "
-            "no loaded reach stands before it or its neighbours. If it has no levee, name it in the "
-            "floodplains of its water levels or river."
-        )

@@ -13,7 +13,8 @@ from georisk.defenses.fragility import Extent, Levels, build_fragility, default_
 from georisk.defenses.materials import FOOT, UNKNOWN, Material, find_material
 from georisk.defenses.system import Defenses
 from georisk.defenses.walls import LEVEE_WEIR
-from georisk.event_tree.floodplains import check_floodplains, face_the_floodplains, lowest_grounds, spread
+from georisk.event_tree.floodplain_checks import check_floodplains
+from georisk.event_tree.floodplains import face_the_floodplains, lowest_grounds, spread
 from georisk.event_tree.segments import (
     NONE,
     Segment,

@@ -42,12 +42,8 @@ class HazardPlan:
 
     @property
     def highest_on_floodplains(self) -> float:
-        return float(
-            max(
-                (np.fmax.reduce(part.open_water, None, initial=-np.inf) for part in self.parts),
-                default=-np.inf,
-            )
-        )
+        levels = [part.open_water[np.isfinite(part.open_water)] for part in self.parts]
+        return float(np.concatenate([[-np.inf], *levels]).max())
 
     def causes_loading(self, reach: int) -> list[str]:
         names = [part.causes[0] for part in self.parts if np.isfinite(part.peaks[:, reach]).any()]
