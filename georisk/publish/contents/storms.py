@@ -176,7 +176,10 @@ def tell_storms(
         publication.add_figure(
             "stage_frequency", figure, "How high the water stands in each subbasin, and how seldom."
         )
-    publication.tell(storms.stages)
+    if storms.stages["stage_error_m"].any():
+        publication.tell("The standard error is that of sampling the states, and no other.", storms.stages)
+    else:
+        publication.tell(storms.stages.drop(columns="stage_error_m"))
     for period in storms.stages["return_period"].unique():
         entry = publication.rasters[_period_path(period)]
         caption = f"Each subbasin at its own {period:,.10g}-year stage."
