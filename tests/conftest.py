@@ -98,3 +98,15 @@ def town(tmp_path_factory):
     import georisk
 
     return georisk.run(write_town(tmp_path_factory.mktemp("town")))
+
+
+@pytest.fixture
+def opened(tmp_path):
+    from georisk.inputs.files import Files
+    from georisk.study.values import FileSpec
+
+    def write_and_open(text, study_datum=None, **keys):
+        (tmp_path / "gauge.txt").write_text(text, encoding="utf-8")
+        return Files([tmp_path], datum=study_datum).open(FileSpec(path="gauge.txt", **keys), "record")
+
+    return write_and_open
