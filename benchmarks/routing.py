@@ -12,13 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 import georisk
-from georisk.computing import Computer
 from georisk.consequences.damage import pool_stage
 from georisk.consequences.mortality import Mortality
 from georisk.consequences.outcome import assess
 from georisk.consequences.pools import PoolCurves, PoolMortality
 from georisk.core.arrays import FloatArray, IntArray
-from georisk.core.reuse import Store
+from georisk.core.cache import Store
 from georisk.core.workers import Workers
 from georisk.demo import write_demo
 from georisk.event_tree.routings import ROUTINGS
@@ -37,6 +36,7 @@ from georisk.risk.sampling import Sample
 from georisk.risk.storm_events import StormEvents, TreeRun
 from georisk.study.hazard import HURRICANES
 from georisk.study.schema import GenerateSpec
+from georisk.workflow.calculator import Computer
 
 STATES, SEED = 10, 0
 EBBS = (6, 24, 72)  # h in which the sea might fall back to still water

@@ -11,12 +11,12 @@ from geopandas import GeoDataFrame
 from shapely import affinity
 
 import georisk
-from georisk.computing import Computer
 from georisk.core.workers import Workers
 from georisk.flood import Flood
 from georisk.flood.events import scenario_events
-from georisk.pipeline import _own_model
 from georisk.risk.assessment import Assessment
+from georisk.workflow.calculator import Computer
+from georisk.workflow.run import _own_model
 
 REPOSITORY = Path(__file__).resolve().parent.parent
 DATA = Path(os.environ.get("GEORISK_DATA", REPOSITORY.parent / "shared" / "data"))

@@ -5,7 +5,6 @@ The storms' parameters are IPET's. The coast, 600 km square in cells of 2 km, an
 
 import tempfile
 import time
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,10 +15,9 @@ from affine import Affine
 import georisk
 from benchmarks.studies import DATA, SOUTH, WEST, write_layer, write_raster, write_study
 from georisk.core.workers import Workers
-from georisk.flood.surge import run_surges
-from georisk.hazard.causes import Hazard, run_hazard
+from georisk.formats.files import Files
 from georisk.hazard.climate import Climate, build_climate
-from georisk.inputs.files import Files
+from georisk.hazard.sources import Hazard, run_hazard
 from georisk.study.hazard import ClimateSpec
 
 # The Gulf coast from 95 to 85 W. It is approximate, and leaves out the bays and the bird's foot.
@@ -60,9 +58,7 @@ def write_coast(folder: Path, cells: int, cell: float, hurricanes: dict[str, Any
 
 
 def hazard_of(study: georisk.Study, threads: int = 2) -> Hazard:
-    return run_hazard(
-        study._model.hazard, study._model.inputs, partial(run_surges, Workers(threads)), lambda _: None
-    )
+    return run_hazard(study._model.hazard, study._model.inputs, Workers(threads), lambda _: None)
 
 
 def gulf_climate() -> Climate:

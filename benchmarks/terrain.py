@@ -19,8 +19,8 @@ from affine import Affine
 from rasterio.windows import Window
 
 from benchmarks.studies import CRS, SOUTH, WEST, write_layer
-from georisk.preparation import make_crests, make_storage
 from georisk.terrain.sections import HALF_WIDTH
+from georisk.workflow.preparation import make_crests, make_storage
 
 SIDE, BLOCK, APART = 20_000, 256, 4000
 

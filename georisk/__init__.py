@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 from georisk.core.errors import GeoriskError, InputError, SolverError
 
 if TYPE_CHECKING:
-    from georisk.pipeline import Study, compare, load_study, run
     from georisk.results import Results, load_results
+    from georisk.workflow.run import Study, compare, load_study, run
 
 __version__ = "0.1.0"
 __all__ = [
@@ -24,7 +24,7 @@ __all__ = [
 
 # Imported on first use, which saves `georisk --help` the seconds that the GIS libraries take to load.
 _HOMES = dict.fromkeys(["Results", "load_results"], "results") | dict.fromkeys(
-    ["Study", "compare", "load_study", "run"], "pipeline"
+    ["Study", "compare", "load_study", "run"], "workflow.run"
 )
 
 

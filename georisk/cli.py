@@ -12,7 +12,7 @@ import georisk
 if TYPE_CHECKING:
     import pandas as pd
 
-    from georisk.core.notes import Notes
+    from georisk.core.diagnostics import Notes
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -188,7 +188,7 @@ def init(
     settings: Settings = None,
 ) -> None:
     """Start a study in DIR from your own files."""
-    from georisk.preparation import start_study
+    from georisk.workflow.preparation import start_study
 
     paths = {
         "dem": dem,
@@ -209,7 +209,7 @@ def crests(
     settings: Settings = None,
 ) -> None:
     """Measure levee crests on a DEM or a point cloud."""
-    from georisk.preparation import make_crests
+    from georisk.workflow.preparation import make_crests
 
     paths = {"dem": dem, "lidar": lidar or [], "levees": [levees]}
     _report(*make_crests(paths, settings or [], out, search), f"Crests are in {out}.")
@@ -226,7 +226,7 @@ def storage(
     settings: Settings = None,
 ) -> None:
     """Tabulate stage, area and volume for each subbasin."""
-    from georisk.preparation import make_storage
+    from georisk.workflow.preparation import make_storage
 
     _report(
         *make_storage({"dem": dem, "basins": [basins]}, settings or [], out, step), f"Storage is in {out}."

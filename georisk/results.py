@@ -11,9 +11,9 @@ import pandas as pd
 from geopandas import GeoDataFrame
 
 from georisk.core.arrays import FloatArray
+from georisk.core.diagnostics import suggest
 from georisk.core.errors import InputError
-from georisk.core.notes import suggest
-from georisk.inputs import stored
+from georisk.formats import stored
 from georisk.publish.contents.summary import FORMAT
 from georisk.publish.folder import finish_moving
 from georisk.publish.publication import GEOPACKAGE

@@ -102,7 +102,7 @@ def town(tmp_path_factory):
 
 @pytest.fixture
 def opened(tmp_path):
-    from georisk.inputs.files import Files
+    from georisk.formats.files import Files
     from georisk.study.values import FileSpec
 
     def write_and_open(text, study_datum=None, **keys):

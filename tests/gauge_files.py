@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from georisk.formats.gauges.levels import read_record
 from georisk.hazard.annual_maxima import annual_maxima
-from georisk.inputs.gauges import read_record
 
 FOOT = 0.3048
 

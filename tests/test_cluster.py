@@ -12,10 +12,10 @@ from towns import BREACH, write_town
 import georisk
 from benchmarks.forms import numbers
 from benchmarks.surge import write_coast
-from georisk.computing import Computer
-from georisk.core.reuse import Store
+from georisk.core.cache import Store
 from georisk.core.workers import open_workers
-from georisk.pipeline import _own_model
+from georisk.workflow.calculator import Computer
+from georisk.workflow.run import _own_model
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning:distributed")
 

@@ -9,11 +9,11 @@ from polders import WEIR, fails_at, failures, flat_polder, line, warnings
 
 import georisk
 from benchmarks.studies import at, centres, floods, write_layer, write_raster, write_study
+from georisk.formats.files import Files
+from georisk.formats.missing import find_amount_codes, find_codes, find_height_codes, find_stray_zeros
+from georisk.formats.tables.series import read_series
 from georisk.inputs.curves import read_ratings
 from georisk.inputs.damage_curves import read_elevation_loss
-from georisk.inputs.files import Files
-from georisk.inputs.missing import find_amount_codes, find_codes, find_height_codes, find_stray_zeros
-from georisk.inputs.series import read_series
 from georisk.inputs.tracks import read_tracks
 from georisk.publish.wording import file_names
 from georisk.study.quantities import LENGTH

@@ -20,13 +20,13 @@ from towns import POOL, write_town
 import georisk
 from benchmarks.studies import CRS, SOUTH, WEST, floods, write_layer, write_raster, write_study
 from georisk.core.grid import Grid
-from georisk.inputs.clouds import Cloud
-from georisk.inputs.datums import same_datum
+from georisk.formats.clouds import Cloud
+from georisk.formats.crs.datums import same_datum
+from georisk.formats.files import Files
+from georisk.formats.models.peaks import read_mesh
+from georisk.formats.stored import read_stored_layer
 from georisk.inputs.dem import Dem
-from georisk.inputs.files import Files
 from georisk.inputs.lidar import read_lidar
-from georisk.inputs.other_models import read_mesh
-from georisk.inputs.stored import read_stored_layer
 from georisk.study.quantities import LENGTH
 from georisk.study.values import FileSpec
 

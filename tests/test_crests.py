@@ -13,8 +13,8 @@ from rasterio.mask import mask
 
 import georisk
 from benchmarks.studies import CRS, DATA, SOUTH, WEST, centres, floods, write_layer, write_raster, write_study
-from georisk.inputs.clouds import Cloud, bare_earth, grid_over
-from georisk.inputs.files import Files
+from georisk.formats.clouds import Cloud, bare_earth, grid_over
+from georisk.formats.files import Files
 from georisk.study.values import FileSpec
 from georisk.terrain import crest_profile
 
@@ -120,7 +120,7 @@ def walled_cloud(path, density, classified=True):
 
 @pytest.mark.parametrize(("density", "classified"), [(8, True), (20, True), (10, False)])
 def test_a_thin_wall_in_a_point_cloud(tmp_path, cli, monkeypatch, density, classified):
-    monkeypatch.setattr("georisk.inputs.clouds.CHUNK", 100_000)
+    monkeypatch.setattr("georisk.formats.clouds.CHUNK", 100_000)
     cloud = walled_cloud(tmp_path / "cloud.laz", density, classified)
     _, stations, spots, _ = measure(cli, tmp_path, cloud, rough_line(tmp_path, 4))
     assert set(stations["source"]) == {"cloud wall"}

@@ -10,14 +10,14 @@ from test_storm_invariants import joint_error, random_system
 
 import georisk
 from benchmarks.studies import assessed
-from georisk.computing import Computer
-from georisk.core.reuse import Store
+from georisk.core.cache import Store
 from georisk.core.workers import Workers
-from georisk.pipeline import _own_model
 from georisk.risk.refinement.calibration import EXACT, raking_factors
 from georisk.risk.refinement.estimates import sampling_error
 from georisk.risk.refinement.sampled import SampledDesign
 from georisk.risk.refinement.strata import find_splits, strata_of
+from georisk.workflow.calculator import Computer
+from georisk.workflow.run import _own_model
 
 COARSE = {"terrain": {"cell_size": 150}}
 

@@ -11,6 +11,8 @@ from towns import write_town
 
 import georisk
 from benchmarks.studies import DATA
+from georisk.formats.files import Files
+from georisk.formats.gauges.peak_flows import read_peak_flows
 from georisk.hazard.bulletin17c.covariance import sampling_error
 from georisk.hazard.bulletin17c.expected_moments import Tally, expected_moments
 from georisk.hazard.bulletin17c.intervals import Intervals
@@ -18,8 +20,6 @@ from georisk.hazard.bulletin17c.low_outliers import p_values
 from georisk.hazard.bulletin17c.pearson import Moments, partial_moments
 from georisk.hazard.bulletin17c.plotting_positions import plotting_positions
 from georisk.hazard.gauges import fit_water_levels
-from georisk.inputs.files import Files
-from georisk.inputs.peak_flows import read_peak_flows
 from georisk.study.hazard import WaterLevelsSpec
 from georisk.study.values import FileSpec
 

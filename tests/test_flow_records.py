@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from georisk import InputError
+from georisk.formats.files import Files
+from georisk.formats.gauges.peak_flows import read_peak_flows
 from georisk.hazard.flow_record import flow_record, report_far_peaks
 from georisk.inputs.curves import read_ratings
-from georisk.inputs.files import Files
-from georisk.inputs.peak_flows import read_peak_flows
 from georisk.study.flows import PerceptionThresholdSpec
 from georisk.study.quantities import DISCHARGE, LENGTH, unit_factor
 from georisk.study.values import FileSpec

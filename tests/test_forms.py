@@ -8,12 +8,12 @@ import shapely
 import georisk
 from benchmarks.forms import EXACT, RESAMPLED, rewrite
 from georisk.consequences.mortality import katrina_mortality
-from georisk.inputs.gauges import read_record
-from georisk.inputs.study import read_inputs
+from georisk.formats.gauges.levels import read_record
+from georisk.workflow.reading import read_inputs
 
 
 def read(study):
-    inputs = read_inputs(study, None, None, None)
+    inputs = read_inputs(study, None, None)
     inputs.files.notes.raise_problems()
     return inputs
 

@@ -9,6 +9,8 @@ from towns import write_town
 import georisk
 from benchmarks.studies import DATA
 from benchmarks.surge import hazard_of
+from georisk.formats.files import Files
+from georisk.formats.gauges.levels import read_record, read_shape
 from georisk.hazard.annual_maxima import annual_maxima
 from georisk.hazard.classes import Classes
 from georisk.hazard.frequency import (
@@ -21,8 +23,6 @@ from georisk.hazard.frequency import (
 from georisk.hazard.gauges import fit_water_levels
 from georisk.hazard.goodness_of_fit import anderson_darling, extreme_value_test
 from georisk.hazard.rivers import total_probability
-from georisk.inputs.files import Files
-from georisk.inputs.gauges import read_record, read_shape
 from georisk.publish.contents.frequency import describe_fit
 from georisk.study.hazard import WaterLevelsSpec
 from georisk.study.values import FileSpec

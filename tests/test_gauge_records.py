@@ -7,9 +7,9 @@ from gauge_files import FOOT, PEAKS, YEARS, by_year, fitted, table, warned
 
 from benchmarks.studies import DATA
 from georisk import InputError
-from georisk.inputs.files import Files
-from georisk.inputs.gauges import read_record, read_shape
-from georisk.inputs.usgs import read_usgs_peak_flows
+from georisk.formats.files import Files
+from georisk.formats.gauges.levels import read_record, read_shape
+from georisk.formats.gauges.usgs import read_usgs_peak_flows
 from georisk.study.values import FileSpec
 
 

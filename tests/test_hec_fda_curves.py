@@ -7,8 +7,8 @@ from towns import write_town
 
 import georisk
 from benchmarks.studies import assessed, write_layer
+from georisk.formats.files import Files
 from georisk.inputs.damage_curves import read_damage_curves
-from georisk.inputs.files import Files
 from georisk.study.consequences import DamageSpec
 
 # A bar stands for a tab. At 3 ft a home loses 40 % and its contents 25 %, a shop 15 % and its contents 60 %.

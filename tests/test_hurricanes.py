@@ -14,10 +14,10 @@ from benchmarks import studies
 from benchmarks.studies import DATA, at
 from benchmarks.surge import gulf_climate, hazard_of, write_coast
 from georisk.core.grid import Grid
+from georisk.formats.files import Files
+from georisk.formats.models import adcirc
 from georisk.hazard.climate import IPET, build_climate, fit_deficits
 from georisk.hazard.response_surface import Surface, calibrate, spread_out
-from georisk.inputs import adcirc
-from georisk.inputs.files import Files
 from georisk.study.hazard import ClimateSpec
 from georisk.study.values import FileSpec
 

@@ -17,8 +17,10 @@ from towns import BREACH, POOL, write_town
 
 import georisk
 from benchmarks.studies import CRS, SOUTH, WEST, at, write_layer, write_study
-from georisk.inputs import columns, files, frames
-from georisk.inputs.study import read_inputs
+from georisk.formats import files
+from georisk.formats.layers import frames
+from georisk.formats.tables import columns
+from georisk.workflow.reading import read_inputs
 
 CAPPED = "import resource; resource.setrlimit(resource.RLIMIT_DATA, (10**9,) * 2); import georisk.__main__"
 
@@ -148,7 +150,7 @@ def assorted(tmp_path_factory):
         damage={"curves": "curves.csv"},
         defenses={"fragility": "fragility.csv"},
     )
-    assert not read_inputs(folder / "study.toml", None, None, None).files.notes.problems
+    assert not read_inputs(folder / "study.toml", None, None).files.notes.problems
     return folder
 
 
@@ -174,7 +176,7 @@ def test_scrambled_files_never_reach_a_traceback(tmp_path, assorted, name, round
             data[place : place + random.integers(3)] = [random.choice(list(b',;\n\t"09.-e( \\:%/\x00\xe9'))]
         (folder / name).write_bytes(data)
         try:
-            read_inputs(folder / "study.toml", None, None, None).files.notes.raise_problems()
+            read_inputs(folder / "study.toml", None, None).files.notes.raise_problems()
         except georisk.InputError:
             refused += 1
     assert refused

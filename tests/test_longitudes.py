@@ -15,11 +15,11 @@ from pyproj import CRS, Geod, Transformer
 import georisk
 from benchmarks.studies import floods, write_raster, write_study
 from georisk.core.grid import Grid
+from georisk.formats.clouds import Cloud, grid_over
+from georisk.formats.files import Files
+from georisk.formats.rasters.raster import Raster
 from georisk.inputs.bathymetry import read_bathymetry
-from georisk.inputs.clouds import Cloud, grid_over
 from georisk.inputs.dem import Dem
-from georisk.inputs.files import Files
-from georisk.inputs.rasters import Raster
 from georisk.inputs.tracks import read_coast
 from georisk.study.values import FileSpec
 

@@ -13,11 +13,11 @@ from towns import BREACH
 
 import georisk
 from benchmarks.studies import assessed, write_layer
-from georisk.computing import Computer
 from georisk.core.workers import Workers
 from georisk.decisions.benefit_cost import benefit_cost_indices
 from georisk.decisions.budget import best_set
 from georisk.flood import jobs
+from georisk.workflow.calculator import Computer
 
 POOL = {"name": "pool", "stage": 0.0, "probability": 0.01}
 YEARS = sum(1.03**-year for year in range(1, 51))

@@ -107,7 +107,7 @@ def test_a_rerun_replaces_its_own_files_only(tmp_path, cli):
 
 
 def test_a_failed_run_leaves_no_results(tmp_path, monkeypatch, cli):
-    monkeypatch.setattr("georisk.flood.solver.solve.MASS_TOLERANCE", -1)
+    monkeypatch.setattr("georisk.solver.solve.MASS_TOLERANCE", -1)
     code, _, _ = cli("run", write_town(tmp_path, POOL, BREACH))
     assert 'scenario "breach": the flow turned unstable' in code
     assert [path.name for path in (tmp_path / "results").iterdir()] == [".cache"]

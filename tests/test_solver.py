@@ -9,8 +9,8 @@ from benchmarks import analytic
 from benchmarks.studies import centres
 from georisk.core.grid import Grid
 from georisk.flood import simulate_flood
-from georisk.flood.solver.problem import Problem, Settings
-from georisk.flood.solver.solve import solve
+from georisk.solver.problem import Problem, Settings
+from georisk.solver.solve import solve
 
 MAPS = ("depth", "velocity", "depth_velocity", "rise_rate", "arrival_time", "final_depth")
 

@@ -20,9 +20,9 @@ from test_measures import decided, named
 
 import georisk
 from benchmarks.studies import assessed
-from georisk.flood.solver import mesh
 from georisk.flood.states import solving
 from georisk.publish.contents.storms import _period_depths
+from georisk.solver import mesh
 
 TWO_METRES = [(0, 0), (1, 2), (9, 2), (10, 0)]
 IN_2D = {"routing": "2d", "floods": 6, "samples": 1000}

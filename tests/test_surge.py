@@ -5,8 +5,8 @@ import pytest
 from scipy.optimize import brentq
 
 from georisk.core.grid import Grid
-from georisk.flood.surge import run_surge
 from georisk.hazard.sea import Sea
+from georisk.hazard.surge import run_surge
 from georisk.hazard.waves import break_waves, deep_water_waves, surf_zone
 from georisk.hazard.wind import Hurricane, Site, coriolis, median_holland_b, median_radius
 

@@ -7,9 +7,9 @@ import openpyxl
 import pytest
 
 import georisk
-from georisk.inputs.columns import FRACTION, Column, read_columns
-from georisk.inputs.files import Files
-from georisk.inputs.series import read_series
+from georisk.formats.files import Files
+from georisk.formats.tables.columns import FRACTION, Column, read_columns
+from georisk.formats.tables.series import read_series
 from georisk.study.quantities import DISCHARGE, LENGTH, SPEED, TIME, parse_fraction, parse_quantity
 from georisk.study.values import FileSpec
 

@@ -10,8 +10,8 @@ import pytest
 from gauge_files import FOOT, PEAKS, YEARS, by_year, fitted, table, warned
 
 from georisk import InputError
-from georisk.inputs.gauges import read_record, read_shape
-from georisk.inputs.usgs import is_usgs, read_usgs_peak_flows
+from georisk.formats.gauges.levels import read_record, read_shape
+from georisk.formats.gauges.usgs import is_usgs, read_usgs_peak_flows
 
 
 def geojson(rows, **members):
@@ -313,7 +313,7 @@ def test_a_csv_of_the_size_of_a_page_does_not_pass_silently(opened, monkeypatch)
     file = opened(api_csv(api_series([5] * 10)), datum_offset=0)
     read_record(file)
     assert "exactly 10 rows" in warned(file)
-    monkeypatch.setattr("georisk.inputs.usgs.water_data.LARGEST_PAGE", 10)
+    monkeypatch.setattr("georisk.formats.gauges.usgs.water_data.LARGEST_PAGE", 10)
     with pytest.raises(InputError, match="cuts a reply short"):
         read_record(file)
 

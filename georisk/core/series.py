@@ -6,6 +6,8 @@ import numpy as np
 
 from georisk.core.arrays import FloatArray
 
+CurvePoints = tuple[FloatArray, FloatArray]  # x, which rises, and y, which is linear between them
+
 
 @dataclass(frozen=True)
 class Series:

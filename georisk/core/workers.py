@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from georisk import __version__
+from georisk.core.cache import Arrays, Store, code_version
 from georisk.core.errors import GeoriskError, InputError
-from georisk.core.reuse import Arrays, Store, code_version
 
 Shared = TypeVar("Shared")
 Job = TypeVar("Job")

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from georisk.core.arrays import BoolArray, FloatArray
+from georisk.core.diagnostics import quoted, suggest
 from georisk.core.errors import InputError
-from georisk.core.notes import quoted, suggest
 from georisk.decisions.strengthening import breach_reaches, without_breaches
 from georisk.event_tree.flooding import Flooding
 from georisk.event_tree.ranking import reach_gains, spared_losses

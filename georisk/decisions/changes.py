@@ -21,8 +21,8 @@ from georisk.defenses.system import Defenses, raise_reaches
 from georisk.defenses.walls import with_their_copies
 from georisk.event_tree.failure import compute_failures
 from georisk.flood.model import Model, build_model
-from georisk.hazard.causes import plan_hazard
 from georisk.hazard.families import find_families
+from georisk.hazard.sources import plan_hazard
 from georisk.hazard.storm_sets import behind_barriers
 from georisk.inputs.model import Inputs, Scenario, Simulation
 from georisk.inputs.storms import StormSet

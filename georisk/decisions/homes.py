@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from georisk.core.arrays import BoolArray, FloatArray
+from georisk.core.diagnostics import quoted, suggest
 from georisk.core.errors import InputError
-from georisk.core.notes import quoted, suggest
+from georisk.formats.names import name_key
 from georisk.inputs.model import Exposure, Inputs
-from georisk.inputs.names import name_key
 
 # Occupancies as the National Structure Inventory, Hazus and plain English name them.
 _HOME = re.compile(r"^res( ?\d|$|iden)|\b(home|house|housing|dwelling|apartment|flat)s?\b", re.IGNORECASE)

@@ -4,11 +4,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from georisk.core.arrays import BoolArray
+from georisk.core.diagnostics import quoted, suggest
 from georisk.core.errors import InputError
-from georisk.core.notes import quoted, suggest
 from georisk.decisions.changes import with_basins
 from georisk.decisions.homes import check_homes, home_items
-from georisk.hazard.causes import plan_hazard
+from georisk.hazard.sources import plan_hazard
 from georisk.inputs.model import Inputs
 from georisk.inputs.terrain import read_zone
 from georisk.study.decisions import PHYSICAL, MeasureSpec

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from georisk.core.arrays import BoolArray
-from georisk.core.notes import quoted
+from georisk.core.diagnostics import quoted
 from georisk.decisions.benefit_cost import appraise
 from georisk.decisions.budget import ScenarioLosses, Upgrades, plan_upgrades, upgrade_costs
 from georisk.decisions.changes import apply_measures

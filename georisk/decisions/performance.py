@@ -7,8 +7,8 @@ import numpy as np
 from scipy.constants import Julian_year
 
 from georisk.core.arrays import FloatArray
+from georisk.core.series import CurvePoints
 from georisk.decisions.periods import draw_periods
-from georisk.inputs.curves import Points
 from georisk.risk.exceedance import exceedance
 from georisk.study.decisions import ResilienceSpec
 
@@ -44,7 +44,7 @@ def reliability(
     years: FloatArray,
     strengths: FloatArray,
     chances: FloatArray,
-    passing: Points,
+    passing: CurvePoints,
     ageing: float,
 ) -> tuple[FloatArray, FloatArray]:
     """The integral in eq. 3.7, and the mean rate of failure, at these years from 0.

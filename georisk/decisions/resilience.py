@@ -7,8 +7,8 @@ import pandas as pd
 from scipy.constants import Julian_year
 
 from georisk.core.arrays import FloatArray
+from georisk.core.diagnostics import quoted
 from georisk.core.errors import InputError
-from georisk.core.notes import quoted
 from georisk.core.tables import stacked
 from georisk.decisions.performance import Disruptions, in_series, reliability
 from georisk.event_tree import surge_error

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 
-from georisk.core.notes import quoted
+from georisk.core.diagnostics import quoted
 from georisk.defenses.barriers import LONGEST_JOINT
 from georisk.defenses.walls import Wall, with_their_copies
 from georisk.flood.model import Model

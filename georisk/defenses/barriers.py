@@ -14,7 +14,7 @@ import numpy as np
 import shapely
 
 from georisk.core.arrays import FloatArray
-from georisk.core.notes import quoted
+from georisk.core.diagnostics import quoted
 from georisk.defenses.owners import Owners
 from georisk.defenses.profiles import Profile
 from georisk.defenses.walls import Wall, highest_of

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from georisk.core.arrays import FloatArray
+from georisk.core.diagnostics import quoted, suggest
 from georisk.core.errors import InputError
-from georisk.core.notes import quoted, suggest
 from georisk.defenses.materials import FOOT, Material
 from georisk.inputs.fragility import Curve
 from georisk.inputs.model import Inputs

@@ -3,7 +3,7 @@
 import numpy as np
 import shapely
 
-from georisk.core.notes import quoted
+from georisk.core.diagnostics import quoted
 from georisk.defenses.walls import Wall
 from georisk.inputs.model import Inputs
 from georisk.terrain.lines import between

@@ -8,7 +8,7 @@ from rasterio.features import rasterize
 
 from georisk.core.arrays import FloatArray, IntArray
 from georisk.core.errors import InputError
-from georisk.defenses.ports import Ports, line_ports
+from georisk.defenses.boundary_cells import Ports, line_ports
 from georisk.defenses.second_lines import SECOND_LINE
 from georisk.defenses.sides import protected_side
 from georisk.defenses.sites import Site, Taken, find_site

@@ -5,7 +5,7 @@ import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
 
-from georisk.core.notes import quoted, suggest
+from georisk.core.diagnostics import quoted, suggest
 from georisk.defenses.intakes import ANY_SUBBASIN, INTAKE, find_intake
 from georisk.defenses.profiles import Profile
 from georisk.defenses.reaches import protected_subbasins, subbasin_at

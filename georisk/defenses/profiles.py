@@ -10,8 +10,8 @@ import shapely
 from geopandas import GeoDataFrame
 
 from georisk.core.arrays import BoolArray, FloatArray
+from georisk.core.diagnostics import Notes, quoted
 from georisk.core.grid import Grid
-from georisk.core.notes import Notes, quoted
 from georisk.defenses.materials import FOOT
 from georisk.inputs.lidar import Lidar
 from georisk.terrain.crests import LONGEST_GAP, clean_crest, crest_profile

@@ -5,7 +5,7 @@ import shapely
 
 from georisk.core.arrays import BoolArray, FloatArray
 from georisk.core.errors import InputError
-from georisk.defenses.ports import REACH_INLAND
+from georisk.defenses.boundary_cells import REACH_INLAND
 from georisk.defenses.reaches import BESIDE
 from georisk.inputs.model import Inputs, Terrain
 from georisk.terrain.lines import frame

@@ -10,10 +10,10 @@ import rasterio
 from affine import Affine
 
 from georisk.core.arrays import FloatArray
+from georisk.core.diagnostics import quoted
 from georisk.core.errors import InputError
-from georisk.core.notes import quoted
 from georisk.demo import city, coast
-from georisk.inputs.gdal_paths import writable
+from georisk.formats.layers.gdal_paths import writable
 
 CRS, ORIGIN = "EPSG:32615", (700_000, 3_050_000)  # the open Gulf of Mexico
 SYNTHETIC = "Synthetic data for the georisk demo. Not a real place."

@@ -13,10 +13,10 @@ from georisk.core.arrays import FloatArray, IntArray
 from georisk.core.constants import WET
 from georisk.event_tree.strength import Strengths, chance_of
 from georisk.event_tree.system import System
-from georisk.hazard.causes import HazardPlan
 from georisk.hazard.classes import BEYOND, Classes, chance_on
-from georisk.hazard.curve_causes import CurveCause
+from georisk.hazard.curve_sources import CurveCause
 from georisk.hazard.frequency import VARIATES
+from georisk.hazard.sources import HazardPlan
 from georisk.inputs.model import Inputs
 
 TOLERANCE = 0.005  # of each frequency, for the sum of the classes' errors without their signs

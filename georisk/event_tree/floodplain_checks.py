@@ -3,13 +3,13 @@
 import numpy as np
 
 from georisk.core.arrays import BoolArray, FloatArray
-from georisk.core.notes import quoted
+from georisk.core.diagnostics import quoted
 from georisk.event_tree.floodplains import PEAK, lowest_grounds, spread
 from georisk.event_tree.segments import Segment
 from georisk.event_tree.storage import Pools
-from georisk.hazard.causes import HazardPlan
-from georisk.hazard.curve_causes import YEARLY, CurveCause
+from georisk.hazard.curve_sources import YEARLY, CurveCause
 from georisk.hazard.frequency import VARIATES, chance
+from georisk.hazard.sources import HazardPlan
 from georisk.inputs.model import Inputs
 from georisk.study.hazard import WaterLevelsSpec
 

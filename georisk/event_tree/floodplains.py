@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from georisk.core.arrays import BoolArray, FloatArray
+from georisk.core.diagnostics import quoted
 from georisk.core.errors import InputError
-from georisk.core.notes import quoted
 from georisk.event_tree.segments import NONE, Segment
 from georisk.event_tree.storage import Pools, connected
-from georisk.hazard.causes import HazardPlan
+from georisk.hazard.sources import HazardPlan
 from georisk.inputs.model import Inputs
 
 PEAK = 0  # the column of `StormSet.open_water`

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from georisk.core.constants import PONDING_RATE, WET
-from georisk.core.notes import quoted
+from georisk.core.diagnostics import quoted
 from georisk.event_tree.floods import PrepareRouter, Routed, Router
 from georisk.event_tree.ipet import stages
 from georisk.event_tree.states import Loads

@@ -13,10 +13,10 @@ from geopandas import GeoDataFrame
 from scipy.spatial import KDTree
 
 from georisk.core.arrays import FloatArray, IntArray
+from georisk.core.diagnostics import quoted, suggest
 from georisk.core.errors import InputError
-from georisk.core.notes import quoted, suggest
+from georisk.defenses.boundary_cells import REACH_INLAND
 from georisk.defenses.openings import LEVEE_WIDTH
-from georisk.defenses.ports import REACH_INLAND
 from georisk.defenses.profiles import Profile
 from georisk.defenses.reaches import BESIDE, subbasin_at, without_short_runs
 from georisk.defenses.system import Defenses

@@ -8,8 +8,8 @@ import shapely
 from geopandas import GeoDataFrame
 
 from georisk.core.arrays import FloatArray, IntArray, Records
+from georisk.core.diagnostics import Notes
 from georisk.core.errors import InputError
-from georisk.core.notes import Notes
 from georisk.event_tree.segments import NONE, Segment, subbasin_fault
 from georisk.inputs.model import Inputs
 

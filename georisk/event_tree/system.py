@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from georisk.core.arrays import FloatArray, IntArray, Records
-from georisk.core.notes import quoted
+from georisk.core.diagnostics import quoted
 from georisk.defenses.fragility import Extent, Levels, build_fragility, default_design_level, warn_of_gaps
 from georisk.defenses.materials import FOOT, UNKNOWN, Material, find_material
 from georisk.defenses.system import Defenses
@@ -30,7 +30,7 @@ from georisk.event_tree.strength import Strengths
 from georisk.event_tree.stretches import Grouping, group_segments, join_fronts, state_stretches
 from georisk.event_tree.structures import build_gates, build_pumps, nearest_segments
 from georisk.event_tree.weirs import CREST, crest_classes, median_crest
-from georisk.hazard.causes import HazardPlan
+from georisk.hazard.sources import HazardPlan
 from georisk.hazard.storm_sets import join_storms
 from georisk.inputs.fragility import WEIGHTS, at_fractile
 from georisk.inputs.model import Inputs

@@ -12,14 +12,14 @@ from scipy import ndimage
 from georisk.core.arrays import BoolArray, FloatArray
 from georisk.core.errors import SolverError
 from georisk.core.workers import Workers
-from georisk.flood.flood import Flood
 from georisk.flood.holes import HoleFiller
 from georisk.flood.jobs import FloodJob, ground_key, run_job, unpack_flood
 from georisk.flood.obstacles import ObstacleFiller
 from georisk.flood.plan import Plan
-from georisk.flood.solver.problem import Settings
 from georisk.flood.still import STREETS, ImportedFlood, imported_flood, level_pool
 from georisk.inputs.model import Imported, Inputs, Pool, Scenario
+from georisk.solver.flood import Flood
+from georisk.solver.problem import Settings
 from georisk.study.consequences import Evacuation
 
 

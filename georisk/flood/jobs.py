@@ -8,27 +8,17 @@ import numpy as np
 import pandas as pd
 
 from georisk.core.arrays import FloatArray
-from georisk.core.reuse import Arrays, code_version, fingerprint
+from georisk.core.cache import Arrays, code_version, fingerprint
 from georisk.defenses.walls import Wall, wall_faces
-from georisk.flood.flood import Flood, SolverRun
 from georisk.flood.plan import Plan
-from georisk.flood.solver.problem import Settings
-from georisk.flood.solver.solve import Progress, solve
 from georisk.inputs.model import Terrain
+from georisk.solver.flood import Flood, SolverRun
+from georisk.solver.problem import Settings
+from georisk.solver.solve import Progress, solve
+from georisk.solver.sources import SOLVER_SOURCES
 
-SOLVER = (
-    "flood/solver/*.py",
-    "flood/jobs.py",
-    "flood/states/solving.py",
-    "flood/plan.py",
-    "terrain/*.py",
-    "defenses/walls.py",
-    "flood/flood.py",
-    "core/arrays.py",
-    "core/constants.py",
-    "core/grid.py",
-    "core/series.py",
-)
+# The code that makes a flood, besides the solver's.
+FLOOD_SOURCES = (*SOLVER_SOURCES, "flood/jobs.py", "flood/plan.py", "flood/states/solving.py")
 
 
 @dataclass(frozen=True)
@@ -56,7 +46,7 @@ class FloodJob:
             plan.rain_shares,
             plan.ceiling,
         )
-        return fingerprint(code_version(*SOLVER), ground, own, self.initial_level, settings)
+        return fingerprint(code_version(*FLOOD_SOURCES), ground, own, self.initial_level, settings)
 
 
 def ground_key(terrain: Terrain, walls: list[Wall]) -> str:

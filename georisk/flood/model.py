@@ -6,7 +6,7 @@ from georisk.defenses.system import Defenses
 from georisk.event_tree.class_cuts import cut_classes
 from georisk.event_tree.system import System, build_system
 from georisk.flood.plan import Plan, plan_simulation
-from georisk.hazard.causes import HazardPlan
+from georisk.hazard.sources import HazardPlan
 from georisk.inputs.model import Inputs, Scenario, Simulation
 
 

@@ -14,9 +14,9 @@ from scipy import ndimage
 
 from georisk.core.arrays import BoolArray, FloatArray, IntArray
 from georisk.core.constants import WET
-from georisk.flood.flood import Flood
 from georisk.flood.holes import HoleFiller
 from georisk.inputs.model import Inputs
+from georisk.solver.flood import Flood
 
 _WHEN_DRY = {"velocity": 0.0, "depth_velocity": 0.0, "rise_rate": 0.0, "arrival_time": np.nan}
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from georisk.core.arrays import FloatArray
 from georisk.core.errors import InputError
-from georisk.defenses.ports import Ports, line_ports
+from georisk.defenses.boundary_cells import Ports, line_ports
 from georisk.defenses.sides import protected_side, sides_in_study_area
 from georisk.defenses.system import Defenses
 from georisk.defenses.walls import Wall
-from georisk.flood.solver.problem import Boundary
 from georisk.inputs.model import Inputs, Overtopping, Terrain
+from georisk.solver.problem import Boundary
 from georisk.terrain.network import Path, Span
 
 CONTEXT = 4  # cells of the levee, beyond the ends of a reach, that help to place its water

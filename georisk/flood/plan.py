@@ -6,18 +6,18 @@ import numpy as np
 import shapely
 
 from georisk.core.arrays import FloatArray, IntArray
+from georisk.core.diagnostics import Notes
 from georisk.core.errors import InputError
-from georisk.core.notes import Notes
 from georisk.core.series import Series
+from georisk.defenses.boundary_cells import REACH_INLAND, edge_ports
 from georisk.defenses.intakes import pump_intake
 from georisk.defenses.openings import Opening, place_opening
-from georisk.defenses.ports import REACH_INLAND, edge_ports
 from georisk.defenses.sites import overlap
 from georisk.defenses.system import Defenses
 from georisk.defenses.walls import Wall
 from georisk.flood.overtopping import overtopped_crests
-from georisk.flood.solver.problem import Boundary, Problem, Source
 from georisk.inputs.model import Edge, Inflow, Inputs, Simulation, Terrain
+from georisk.solver.problem import Boundary, Problem, Source
 from georisk.terrain.lines import frame
 
 FAR_OVER = 3.0  # m of water over a crest, which is more likely a slip than a flood

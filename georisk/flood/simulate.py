@@ -11,9 +11,9 @@ from georisk.core.arrays import as_floats
 from georisk.core.errors import InputError
 from georisk.core.grid import Grid
 from georisk.core.series import Series
-from georisk.flood.flood import Flood
-from georisk.flood.solver.problem import Problem, Settings, Source
-from georisk.flood.solver.solve import solve
+from georisk.solver.flood import Flood
+from georisk.solver.problem import Problem, Settings, Source
+from georisk.solver.solve import solve
 
 
 def _source(cell: tuple[int, int], points: Sequence[tuple[float, float]], ground: np.ndarray) -> Source:

@@ -7,9 +7,9 @@ import numpy as np
 
 from georisk.core.arrays import BoolArray, FloatArray
 from georisk.core.constants import RAPID_RISE_RATE, WET
-from georisk.flood.flood import Flood
 from georisk.flood.holes import HoleFiller
 from georisk.inputs.model import Imported, LazyRaster, ResampledRaster, Terrain
+from georisk.solver.flood import Flood
 
 STREETS = 0.2  # of a cell, the least that is wet between buildings; less is a ditch in dry land
 ALL_WET = 0.99  # of a cell

@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from georisk.core.notes import quoted
-from georisk.inputs.files import InputFile
-from georisk.inputs.gauge_times import years_ending
-from georisk.inputs.records import Record
+from georisk.core.diagnostics import quoted
+from georisk.formats.files import InputFile
+from georisk.formats.gauges.records import Record
+from georisk.formats.gauges.times import years_ending
 
 COMPLETE = 0.8  # of a year that must be recorded
 FEWEST_YEARS = 10

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from georisk.core.arrays import FloatArray
-from georisk.core.notes import quoted
+from georisk.core.diagnostics import quoted
 from georisk.hazard.frequency import VARIATES, along, extreme_values, fit_return_levels, variate
 from georisk.hazard.goodness_of_fit import SIGNIFICANCE, FitTest, extreme_value_test
 

@@ -10,7 +10,7 @@ from pyproj import Proj
 from scipy import stats
 
 from georisk.core.arrays import FloatArray
-from georisk.inputs.files import Files, InputFile
+from georisk.formats.files import Files, InputFile
 from georisk.inputs.tracks import read_coast, read_tracks
 from georisk.study.distributions import lognormal
 from georisk.study.hazard import ClimateSpec

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy.stats import fisher_exact, kendalltau
 
-from georisk.core.notes import quoted
+from georisk.core.diagnostics import quoted
+from georisk.formats.files import InputFile
+from georisk.formats.gauges import peak_flows
 from georisk.hazard.annual_maxima import FEWEST_YEARS
-from georisk.inputs import peak_flows
-from georisk.inputs.files import InputFile
 from georisk.study.flows import PerceptionThresholdSpec
 
 FAR_ABOVE = 5.0  # times the largest peak. A threshold in ft³/s that is read as m³/s is 35 times too high.

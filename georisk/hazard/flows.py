@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.linalg import LinAlgError
 
 from georisk.core.arrays import FloatArray
+from georisk.formats.files import InputFile
 from georisk.hazard.bulletin17c.expected_moments import LOWEST_SKEW
 from georisk.hazard.bulletin17c.fit import LogPearson, UnfitRecord, fit_log_pearson
 from georisk.hazard.bulletin17c.intervals import Intervals
@@ -18,7 +19,6 @@ from georisk.hazard.bulletin17c.skew import RegionalSkew
 from georisk.hazard.candidates import NAMES, Candidate, record_candidates, record_faults
 from georisk.hazard.flow_record import flow_record, report_far_peaks
 from georisk.hazard.frequency import Frequency, fit_maxima
-from georisk.inputs.files import InputFile
 from georisk.study.hazard import WaterLevelsSpec
 
 GAUGED, HISTORIC, LOW_OUTLIER = "gauged", "historic", "low outlier"

@@ -8,6 +8,9 @@ import pandas as pd
 from scipy.stats import linregress
 
 from georisk.core.errors import InputError
+from georisk.core.series import CurvePoints
+from georisk.formats.files import Files, InputFile
+from georisk.formats.gauges.levels import read_record
 from georisk.hazard.annual_maxima import annual_maxima, report_far_maxima, report_gaps
 from georisk.hazard.candidates import (
     Candidate,
@@ -19,9 +22,7 @@ from georisk.hazard.candidates import (
 from georisk.hazard.flows import fit_flows
 from georisk.hazard.frequency import Frequency, along, fit_maxima, fit_return_levels
 from georisk.hazard.ratings import check_ratings
-from georisk.inputs.curves import Points, read_ratings, read_return_levels
-from georisk.inputs.files import Files, InputFile
-from georisk.inputs.gauges import read_record
+from georisk.inputs.curves import read_ratings, read_return_levels
 from georisk.study.hazard import WaterLevelsSpec
 from georisk.study.values import FileSpec
 
@@ -33,7 +34,7 @@ class Fit:
     years: pd.DataFrame  # of a record of levels: year, maximum_m, share_recorded, used and fitted_m
     facts: dict[str, float | str]
     # With these, by reach or under "" for all, the curve is of discharge and not of level.
-    ratings: dict[str, Points] = field(default_factory=dict)
+    ratings: dict[str, CurvePoints] = field(default_factory=dict)
     candidates: dict[str, Candidate] = field(default_factory=dict)  # by distribution, the one used among them
 
     def levels(self) -> dict[str, Frequency]:

@@ -8,8 +8,11 @@ import pandas as pd
 import shapely
 
 from georisk.core.arrays import FloatArray, IntArray
+from georisk.core.diagnostics import Notes, quoted
 from georisk.core.errors import InputError, SolverError
-from georisk.core.notes import Notes, quoted
+from georisk.core.workers import Workers
+from georisk.formats.crs.transforms import WGS84, transformer
+from georisk.formats.files import InputFile
 from georisk.hazard import runs
 from georisk.hazard.climate import Climate, build_climate
 from georisk.hazard.joint_probability import (
@@ -23,15 +26,14 @@ from georisk.hazard.joint_probability import (
 )
 from georisk.hazard.response_surface import coordinates, spread_out
 from georisk.hazard.runs import Runs
-from georisk.hazard.sea import Sea, Shore, SurgeModel, build_sea, nearest_wet
+from georisk.hazard.sea import Sea, Shore, build_sea, nearest_wet
 from georisk.hazard.storm_sets import choose_reaches, dense_storms, with_ebb
+from georisk.hazard.surge import run_surges
 from georisk.hazard.waves import Exposure
 from georisk.hazard.wind import RAIN_SCATTER, Hurricane, Site, median_holland_b
-from georisk.inputs.files import InputFile
 from georisk.inputs.model import Inputs
 from georisk.inputs.storms import HOLLAND_B_SCATTER, StormSet
 from georisk.inputs.tracks import read_hurricanes
-from georisk.inputs.transforms import WGS84, transformer
 from georisk.study.hazard import HURRICANES, HurricanesSpec
 
 KEY = "hazard.hurricanes"
@@ -195,7 +197,7 @@ def plan_hurricanes(spec: HurricanesSpec, rise: float, inputs: Inputs) -> Hurric
 
 
 def _simulate(
-    plan: HurricanePlan, model: SurgeModel, progress: Callable[[float], None]
+    plan: HurricanePlan, workers: Workers, progress: Callable[[float], None]
 ) -> tuple[Runs, FloatArray]:
     sea, watched = plan.sea, np.unique(plan.cells[plan.cells >= 0])
     assert sea is not None
@@ -206,7 +208,7 @@ def _simulate(
 
     series, envelope = [], np.full(sea.grid.shape, np.nan)
     try:
-        for surge in model(sea, watched, plan.hurricanes(chosen)):
+        for surge in run_surges(workers, sea, watched, plan.hurricanes(chosen)):
             series.append((surge.times, nearest_wet(surge.levels, watched, plan.cells) - plan.level))
             envelope = np.fmax(envelope, surge.peak)
             progress(len(series) / len(chosen))
@@ -227,10 +229,10 @@ def _warn_of_errors(errors: dict[str, FloatArray], found: Runs, plan: HurricaneP
 
 
 def run_hurricanes(
-    plan: HurricanePlan, inputs: Inputs, model: SurgeModel, progress: Callable[[float], None]
+    plan: HurricanePlan, inputs: Inputs, workers: Workers, progress: Callable[[float], None]
 ) -> Hurricanes:
     spec, inland, storms = plan.spec, plan.site.inland, plan.hurricanes(plan.storms)
-    coarse, envelope = (plan.coarse, None) if plan.coarse else _simulate(plan, model, progress)
+    coarse, envelope = (plan.coarse, None) if plan.coarse else _simulate(plan, workers, progress)
     found, missed = runs.extend(coarse, plan.storms, inland)
     errors = {} if missed is None else {"response surface": missed}
     ran = runs.matches(plan.storms, coarse.storms, inland) >= 0

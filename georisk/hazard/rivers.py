@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from georisk.core.arrays import FloatArray, IntArray
+from georisk.formats.files import Files
 from georisk.hazard.classes import Classes
 from georisk.hazard.frequency import (
     PERIODS,
@@ -20,7 +21,6 @@ from georisk.hazard.frequency import (
     with_standard_error,
 )
 from georisk.inputs.curves import read_runoff
-from georisk.inputs.files import Files
 from georisk.study.distributions import Uncertain, quantiles
 from georisk.study.hazard import RiverSpec
 

@@ -8,13 +8,13 @@ import pandas as pd
 from scipy.spatial.distance import cdist
 
 from georisk.core.arrays import FloatArray, IntArray
-from georisk.core.notes import quoted, suggest
+from georisk.core.diagnostics import quoted, suggest
+from georisk.formats.files import InputFile
+from georisk.formats.models import adcirc
+from georisk.formats.models.netcdf import is_netcdf
 from georisk.hazard.response_surface import Surface, calibrate, coordinates
 from georisk.hazard.sea import Shore, nearest_wet
-from georisk.inputs import adcirc
-from georisk.inputs.files import InputFile
 from georisk.inputs.model import Inputs
-from georisk.inputs.netcdf import is_netcdf
 from georisk.study.hazard import HurricanesSpec
 from georisk.study.values import FileSpec
 

@@ -1,6 +1,5 @@
 """The water outside the levees: its grid, and which of a model's points stand for each reach."""
 
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,7 +9,7 @@ from scipy.spatial import KDTree
 
 from georisk.core.arrays import FloatArray, IntArray
 from georisk.core.grid import Grid
-from georisk.hazard.wind import Hurricane, Site, coriolis
+from georisk.hazard.wind import Site, coriolis
 from georisk.inputs.bathymetry import read_bathymetry
 from georisk.inputs.model import Inputs
 from georisk.study.hazard import HurricanesSpec
@@ -38,9 +37,6 @@ class Surge(NamedTuple):
     times: FloatArray
     levels: FloatArray  # [time, watched cell]; NaN is dry
     peak: FloatArray  # on the sea's grid
-
-
-SurgeModel = Callable[[Sea, IntArray, list[Hurricane]], Iterator[Surge]]  # given the cells to watch
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from georisk.core.arrays import BoolArray, FloatArray, IntArray
+from georisk.core.diagnostics import quoted, suggest
 from georisk.core.errors import InputError
-from georisk.core.notes import quoted, suggest
 from georisk.inputs.model import Inputs
 from georisk.inputs.storms import StormSet, starting_levels
 

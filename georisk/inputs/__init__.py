@@ -1,3 +1,3 @@
-"""The one boundary: files in any CRS and unit come in, and SI on one grid goes out."""
+"""A study's terrain, reaches, people and storms, loaded and checked."""
 
 __all__: list[str] = []

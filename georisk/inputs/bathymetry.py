@@ -6,9 +6,9 @@ import numpy as np
 
 from georisk.core.arrays import FloatArray
 from georisk.core.grid import Grid, bounding_slices
-from georisk.inputs.files import InputFile
-from georisk.inputs.rasters import Raster
-from georisk.inputs.wide_rasters import narrow_bathymetry
+from georisk.formats.files import InputFile
+from georisk.formats.rasters.raster import Raster
+from georisk.formats.rasters.wide import narrow_bathymetry
 from georisk.study.quantities import LENGTH
 
 USUAL_CELLS, MOST_CELLS = 100_000, 4_000_000

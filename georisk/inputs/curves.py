@@ -6,17 +6,17 @@ import numpy as np
 import pandas as pd
 
 from georisk.core.arrays import FloatArray
-from georisk.core.notes import quoted, suggest
-from georisk.inputs.columns import ID, NUMBER, Column, read_columns
-from georisk.inputs.files import InputFile
-from georisk.inputs.headers import bare_name, header_datum, words
-from georisk.inputs.names import name_key
+from georisk.core.diagnostics import quoted, suggest
+from georisk.core.series import CurvePoints
+from georisk.formats.files import InputFile
+from georisk.formats.headers import bare_name, header_datum, words
+from georisk.formats.names import name_key
+from georisk.formats.tables.columns import ID, NUMBER, Column, read_columns
+from georisk.formats.tables.text import TextTable, read_table
 from georisk.inputs.storms import HEAVIEST_RAIN
-from georisk.inputs.tables import TextTable, read_table
 from georisk.study.quantities import DISCHARGE, LENGTH
 from georisk.study.spelling import resolved
 
-Points = tuple[FloatArray, FloatArray]
 _LEVEL = Column(LENGTH, ["stage", "water[_ ]level", "elevation"], heights=True)
 _FLOODPLAIN = re.compile(r"(floodplain|subbasin)([_ ](id|name))?$")
 _GAUGE_HEIGHT = r"gau?ge[_ ]?(height|ht)"
@@ -24,7 +24,7 @@ _GAUGE_HEIGHT = r"gau?ge[_ ]?(height|ht)"
 
 def rising_points(
     file: InputFile, x: FloatArray, y: FloatArray, names: tuple[str, str], feature: str = ""
-) -> Points:
+) -> CurvePoints:
     order = np.argsort(x)
     x, y = np.asarray(x)[order], np.asarray(y)[order]
     if len(x) < 2:
@@ -49,7 +49,7 @@ def read_return_levels(file: InputFile) -> dict[float, float]:
     )
 
 
-def read_runoff(file: InputFile, state: str | None) -> Points:
+def read_runoff(file: InputFile, state: str | None) -> CurvePoints:
     """Peak discharge against the depth of rain, from the column of one state of the retention basins."""
     table = read_table(file, "rain", "rainfall")
     column = table.find("rain", "rainfall")
@@ -102,7 +102,7 @@ def _rated_places(table: pd.DataFrame, file: InputFile) -> pd.Series:
     return reaches.where(has_reach, floodplains)
 
 
-def read_ratings(file: InputFile) -> dict[str, Points]:
+def read_ratings(file: InputFile) -> dict[str, CurvePoints]:
     """Level against discharge, by reach or floodplain. Rows that name neither make the curve under ""."""
     text = read_table(file, "reach", "floodplain", "discharge", "level")
     columns = {

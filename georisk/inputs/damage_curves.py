@@ -10,15 +10,16 @@ import shapely
 from numpy.typing import ArrayLike
 from scipy.constants import foot
 
+from georisk.core.diagnostics import quoted, suggest
 from georisk.core.errors import InputError
-from georisk.core.notes import quoted, suggest
-from georisk.inputs.cells import clean_id
-from georisk.inputs.columns import AMOUNT, FRACTION, ID, Column, read_columns
-from georisk.inputs.curves import Points, rising_points
-from georisk.inputs.files import Files, InputFile
-from georisk.inputs.hec_fda import OccupancyType, is_hec_fda, read_occupancy_types
-from georisk.inputs.names import name_key, respelt
-from georisk.inputs.tables import TextTable, read_table
+from georisk.core.series import CurvePoints
+from georisk.formats.files import Files, InputFile
+from georisk.formats.hec_fda import OccupancyType, is_hec_fda, read_occupancy_types
+from georisk.formats.names import name_key, respelt
+from georisk.formats.parsing import clean_id
+from georisk.formats.tables.columns import AMOUNT, FRACTION, ID, Column, read_columns
+from georisk.formats.tables.text import TextTable, read_table
+from georisk.inputs.curves import rising_points
 from georisk.study.consequences import DamageSpec
 from georisk.study.quantities import LENGTH
 from georisk.study.spelling import resolved
@@ -33,7 +34,7 @@ class Curves:
 
     files: Files
     spec: DamageSpec
-    known: dict[tuple[str, str], tuple[InputFile, Points]] = field(default_factory=dict)
+    known: dict[tuple[str, str], tuple[InputFile, CurvePoints]] = field(default_factory=dict)
     groups: dict[tuple[str, str], list[str]] = field(default_factory=dict)  # Hazus's ids by occupancy
     spellings: dict[str, str] = field(default_factory=dict)  # by key, for messages
     hec_fda_types: dict[str, OccupancyType] = field(default_factory=dict)  # by key
@@ -80,7 +81,7 @@ class Curves:
         has_contents = file.spec.path in paths[CONTENTS] or paths[CONTENTS] - paths[STRUCTURE]
         return None if has_contents else file
 
-    def find(self, occupancy: str, part: str, label: str) -> Points:
+    def find(self, occupancy: str, part: str, label: str) -> CurvePoints:
         """A curve that falls is levelled. Contents with no curve of their own take the structure's."""
         name = self._curve_key(occupancy, part)
         if len(group := self.groups.get((part, name), [])) > 1:
@@ -121,7 +122,7 @@ class Curves:
         return points[:, 0], points[:, 1]
 
 
-def _without_curve(occupancy_type: OccupancyType, part: str, label: str) -> Points:
+def _without_curve(occupancy_type: OccupancyType, part: str, label: str) -> CurvePoints:
     """HEC-FDA does no damage to contents that have no curve. Any other lack of a curve is an error."""
     file = occupancy_type.file
     if occupancy_type.is_in_money:
@@ -232,7 +233,7 @@ def read_damage_curves(spec: DamageSpec, files: Files) -> Curves:
     return curves
 
 
-def read_elevation_loss(file: InputFile, subbasins: list[str]) -> dict[int, Points]:
+def read_elevation_loss(file: InputFile, subbasins: list[str]) -> dict[int, CurvePoints]:
     """Damage against the stage, by the subbasin's row."""
     stage = Column(LENGTH, ["elevation", "level"], heights=True, axis_of="damage")
     table = read_columns(

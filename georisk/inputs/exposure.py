@@ -9,19 +9,19 @@ import shapely
 from geopandas import GeoDataFrame
 
 from georisk.core.arrays import FloatArray, IntArray
+from georisk.core.diagnostics import quoted, together
 from georisk.core.errors import InputError
-from georisk.core.notes import quoted, together
-from georisk.inputs.curves import Points
+from georisk.core.series import CurvePoints
+from georisk.formats.files import Files, InputFile
+from georisk.formats.headers import header_unit
+from georisk.formats.hec_fda import OccupancyType
+from georisk.formats.layers.frames import LINES, POINTS, POLYGONS
+from georisk.formats.layers.layer import Layer
+from georisk.formats.names import name_key, respelt
 from georisk.inputs.damage_curves import CONTENTS, STRUCTURE, Curves, read_damage_curves, read_elevation_loss
-from georisk.inputs.files import Files, InputFile
 from georisk.inputs.floors import ELEVATION, HEIGHT, read_floors
 from georisk.inputs.footprints import cells_at, place_buildings
-from georisk.inputs.frames import LINES, POINTS, POLYGONS
-from georisk.inputs.headers import header_unit
-from georisk.inputs.hec_fda import OccupancyType
-from georisk.inputs.layers import Layer
 from georisk.inputs.model import Exposure, Footprints, Terrain
-from georisk.inputs.names import name_key, respelt
 from georisk.inputs.reaches import read_reaches
 from georisk.inputs.storeys import STOREY_ROLES, read_storeys, share_in_reach
 from georisk.inputs.terrain import burn
@@ -43,7 +43,7 @@ _WHOLLY = (np.zeros(1), np.ones(1))  # the curve of something that any water rui
 class _Collector:
     terrain: Terrain
     curves: Curves
-    used: list[Points] = field(default_factory=list)
+    used: list[CurvePoints] = field(default_factory=list)
     items: list[pd.DataFrame] = field(default_factory=list)
 
     def add(self, layer: Layer, part: str, items: pd.DataFrame, occupancies: list[str]) -> None:

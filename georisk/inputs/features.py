@@ -7,13 +7,13 @@ import shapely
 from geopandas import GeoDataFrame
 
 from georisk.core.arrays import FloatArray
+from georisk.core.diagnostics import quoted, together
 from georisk.core.grid import Grid
-from georisk.core.notes import quoted, together
-from georisk.inputs import levee_database
-from georisk.inputs.files import InputFile
-from georisk.inputs.frames import LINES, POINTS, POLYGONS
-from georisk.inputs.layers import Layer
-from georisk.inputs.names import respelt
+from georisk.formats.files import InputFile
+from georisk.formats.layers import levee_database
+from georisk.formats.layers.frames import LINES, POINTS, POLYGONS
+from georisk.formats.layers.layer import Layer
+from georisk.formats.names import respelt
 from georisk.study.quantities import DISCHARGE, LENGTH
 
 _WEAKNESS = ("fragility", "failure_probability")

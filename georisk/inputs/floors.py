@@ -4,8 +4,8 @@ import numpy as np
 from scipy.constants import foot
 
 from georisk.core.arrays import BoolArray, FloatArray
-from georisk.inputs.layers import Layer
-from georisk.inputs.missing import find_stray_zeros
+from georisk.formats.layers.layer import Layer
+from georisk.formats.missing import find_stray_zeros
 from georisk.study.quantities import LENGTH
 
 HEIGHT, ELEVATION = "floor_height", "floor_elevation"

@@ -8,8 +8,8 @@ from scipy import ndimage
 
 from georisk.core.arrays import BoolArray, FloatArray, IntArray
 from georisk.core.grid import Grid
-from georisk.inputs.frames import POLYGONS
-from georisk.inputs.holes import SMALL
+from georisk.formats.layers.frames import POLYGONS
+from georisk.inputs.dem_holes import SMALL
 from georisk.inputs.model import Footprints, Terrain
 
 HUMP = 0.15  # m by which a footprint's middle must stand out, up or down, to be passed over

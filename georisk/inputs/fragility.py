@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from georisk.core.arrays import FloatArray
-from georisk.core.notes import quoted, suggest
-from georisk.inputs.columns import FRACTION, ID, NUMBER, Column, read_columns
-from georisk.inputs.files import InputFile
-from georisk.inputs.tables import read_table
+from georisk.core.diagnostics import quoted, suggest
+from georisk.formats.files import InputFile
+from georisk.formats.tables.columns import FRACTION, ID, NUMBER, Column, read_columns
+from georisk.formats.tables.text import read_table
 from georisk.study.quantities import LENGTH
 
 SIX_POINTS = ("design", "top", "over_0.5ft", "over_1ft", "over_2ft", "over_3ft")

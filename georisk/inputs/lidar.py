@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, field
 
-from georisk.inputs.clouds import Cloud, is_cloud
+from georisk.formats.clouds import Cloud, is_cloud
+from georisk.formats.crs.transforms import check_accuracy
+from georisk.formats.files import InputFile
 from georisk.inputs.dem import Dem
-from georisk.inputs.files import InputFile
-from georisk.inputs.transforms import check_accuracy
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ import shapely
 from geopandas import GeoDataFrame
 from scipy.spatial import KDTree
 
-from georisk.core.notes import quoted, suggest
-from georisk.inputs.files import InputFile
+from georisk.core.diagnostics import quoted, suggest
+from georisk.formats.files import InputFile
+from georisk.formats.names import name_key, respelt
 from georisk.inputs.fragility import Curve
 from georisk.inputs.model import Inputs, Terrain
-from georisk.inputs.names import name_key, respelt
 
 NEAR = 250.0  # m beyond the DEM's cells, within which a gate or a pump may still serve the study area
 _REFERENCES = {"reaches": "subbasin", "pumps": "subbasin", "gates": "reach", "transitions": "reach"}

@@ -8,12 +8,12 @@ from scipy import ndimage
 
 from georisk.core.arrays import BoolArray, FloatArray
 from georisk.core.constants import WET
-from georisk.inputs.files import InputFile
-from georisk.inputs.meshes import lay_on_grid
+from georisk.formats.files import InputFile
+from georisk.formats.models.meshes import lay_on_grid
+from georisk.formats.models.peaks import read_mesh
+from georisk.formats.rasters.raster import Raster
 from georisk.inputs.model import LazyRaster, ResampledRaster, Terrain
-from georisk.inputs.other_models import read_mesh
 from georisk.inputs.plausibility import too_deep
-from georisk.inputs.rasters import Raster
 from georisk.study.quantities import LENGTH, Kind
 
 _DRY = "is dry everywhere in the study area, so it floods nothing."

@@ -12,9 +12,8 @@ from geopandas import GeoDataFrame
 
 from georisk.core.arrays import BoolArray, FloatArray, IntArray
 from georisk.core.grid import Grid
-from georisk.core.series import Series
-from georisk.inputs.curves import Points
-from georisk.inputs.files import Files
+from georisk.core.series import CurvePoints, Series
+from georisk.formats.files import Files
 from georisk.inputs.fragility import Curve
 from georisk.inputs.lidar import Lidar
 from georisk.inputs.storms import StormSet
@@ -161,10 +160,10 @@ class Exposure:
     """
 
     items: pd.DataFrame
-    curves: list[Points]
+    curves: list[CurvePoints]
     buildings: GeoDataFrame
     footprints: Footprints
-    by_stage: dict[int, Points]  # elevation-loss curves, by the subbasin's row
+    by_stage: dict[int, CurvePoints]  # elevation-loss curves, by the subbasin's row
 
 
 @dataclass

@@ -17,15 +17,15 @@ from geopandas import GeoDataFrame
 from scipy import ndimage
 
 from georisk.core.arrays import BoolArray, FloatArray
+from georisk.core.diagnostics import quoted
 from georisk.core.grid import Grid
-from georisk.core.notes import quoted
+from georisk.formats.files import InputFile
+from georisk.formats.layers.frames import POINTS, POLYGONS
+from georisk.formats.layers.layer import Layer
+from georisk.formats.missing import find_amount_codes
+from georisk.formats.rasters.raster import Raster, is_raster
 from georisk.inputs.dem import Dem
-from georisk.inputs.files import InputFile
-from georisk.inputs.frames import POINTS, POLYGONS
-from georisk.inputs.layers import Layer
-from georisk.inputs.missing import find_amount_codes
 from georisk.inputs.model import Terrain
-from georisk.inputs.rasters import Raster, is_raster
 
 _LIKELY_FIELD = r"(tot(al)?_?)?pop(ulation)?_?(\d{2,4}|tot(al)?)?|people|persons|residents|inhabitants"
 _AT_NIGHT = ("pop2amu65", "pop2amo65")  # the National Structure Inventory's people under and over 65

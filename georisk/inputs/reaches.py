@@ -6,15 +6,15 @@ import shapely
 from geopandas import GeoDataFrame
 
 from georisk.core.arrays import BoolArray, FloatArray
+from georisk.core.diagnostics import quoted, together
 from georisk.core.errors import InputError
 from georisk.core.grid import Grid
-from georisk.core.notes import quoted, together
-from georisk.inputs import levee_database
-from georisk.inputs.files import InputFile
-from georisk.inputs.frames import LINES
-from georisk.inputs.layers import Layer
-from georisk.inputs.missing import find_codes, find_height_codes, find_stray_zeros
-from georisk.inputs.names import name_key
+from georisk.formats.files import InputFile
+from georisk.formats.layers import levee_database
+from georisk.formats.layers.frames import LINES
+from georisk.formats.layers.layer import Layer
+from georisk.formats.missing import find_codes, find_height_codes, find_stray_zeros
+from georisk.formats.names import name_key
 from georisk.study.quantities import LENGTH
 
 NEAR_ZERO = 0.25  # m; a crest whose other vertices come this near to 0 may truly pass through it

@@ -8,8 +8,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar
 
-from georisk.core.notes import Notes, quoted
-from georisk.inputs.names import respelt
+from georisk.core.diagnostics import Notes, quoted
+from georisk.formats.names import respelt
 from georisk.study.consequences import DamageSpec
 from georisk.study.decisions import MeasureSpec
 from georisk.study.hazard import HazardSpec

@@ -6,9 +6,12 @@ from geopandas import GeoDataFrame
 from pyproj import CRS
 
 from georisk.core.arrays import FloatArray
+from georisk.core.diagnostics import quoted, suggest
 from georisk.core.errors import InputError
-from georisk.core.notes import quoted, suggest
 from georisk.core.series import Series
+from georisk.formats.crs.transforms import WGS84, tell_accuracy, transformer
+from georisk.formats.names import respelt
+from georisk.formats.tables.series import TabledSeries, read_series
 from georisk.inputs.maps import read_map
 from georisk.inputs.model import (
     Edge,
@@ -22,10 +25,8 @@ from georisk.inputs.model import (
     Scenario,
     Simulation,
 )
-from georisk.inputs.names import respelt
 from georisk.inputs.plausibility import too_deep
-from georisk.inputs.series import TabledSeries, read_series, read_stages
-from georisk.inputs.transforms import WGS84, tell_accuracy, transformer
+from georisk.inputs.stages import read_stages
 from georisk.study.quantities import DISCHARGE, LENGTH, SPEED, Kind
 from georisk.study.schema import BreachSpec, InflowSpec, OpenGateSpec, ScenarioSpec
 from georisk.study.values import FileSpec

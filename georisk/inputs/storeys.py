@@ -4,7 +4,7 @@ import numpy as np
 from scipy.constants import foot
 
 from georisk.core.arrays import FloatArray
-from georisk.inputs.layers import Layer
+from georisk.formats.layers.layer import Layer
 
 STOREY_ROLES = ("storeys", "stories")
 _FIELDS = (*STOREY_ROLES, "num_story")  # The last is the National Structure Inventory's.

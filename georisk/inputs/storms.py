@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from georisk.core.arrays import BoolArray, FloatArray, IntArray
-from georisk.core.notes import quoted, suggest
+from georisk.core.diagnostics import quoted, suggest
 from georisk.core.series import Series
-from georisk.inputs.columns import FRACTION, ID, Column, read_columns
-from georisk.inputs.files import Files, InputFile
-from georisk.inputs.missing import FAR_FROM_ZERO, find_stray_zeros
-from georisk.inputs.names import respelt
-from georisk.inputs.series import lost_readings
-from georisk.inputs.tables import TIME_NAMES
+from georisk.formats.files import Files, InputFile
+from georisk.formats.missing import FAR_FROM_ZERO, find_stray_zeros
+from georisk.formats.names import respelt
+from georisk.formats.tables.columns import FRACTION, ID, Column, read_columns
+from georisk.formats.tables.series import lost_readings
+from georisk.formats.tables.text import TIME_NAMES
 from georisk.study.hazard import HURRICANES, TABLED, HazardSpec
 from georisk.study.quantities import LENGTH, TIME
 

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from georisk.core.arrays import FloatArray
-from georisk.core.notes import Notes
+from georisk.core.diagnostics import Notes
 from georisk.core.series import Series
-from georisk.inputs.missing import code_finder
+from georisk.formats.missing import code_finder
 from georisk.study.quantities import DISCHARGE, LENGTH, SPEED, Kind
 from georisk.study.schema import StudySpec
 from georisk.study.values import Table

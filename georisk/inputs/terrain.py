@@ -9,17 +9,17 @@ from geopandas import GeoDataFrame
 from rasterio.features import rasterize
 
 from georisk.core.arrays import BoolArray, FloatArray, IntArray
+from georisk.core.diagnostics import quoted
 from georisk.core.errors import InputError
 from georisk.core.grid import Grid
-from georisk.core.notes import quoted
+from georisk.formats.files import Files, InputFile
+from georisk.formats.layers.frames import POLYGONS
+from georisk.formats.layers.layer import Layer
+from georisk.formats.rasters.raster import Raster, is_raster
 from georisk.inputs.dem import Dem
+from georisk.inputs.dem_holes import fill_holes
 from georisk.inputs.features import read_subbasins
-from georisk.inputs.files import Files, InputFile
-from georisk.inputs.frames import POLYGONS
-from georisk.inputs.holes import fill_holes
-from georisk.inputs.layers import Layer
 from georisk.inputs.model import Terrain
-from georisk.inputs.rasters import Raster, is_raster
 from georisk.study.schema import TerrainSpec
 from georisk.study.values import FileSpec
 

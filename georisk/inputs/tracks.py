@@ -7,16 +7,16 @@ import pandas as pd
 import shapely
 
 from georisk.core.arrays import FloatArray
-from georisk.core.notes import quoted
-from georisk.inputs.cells import clean_id
-from georisk.inputs.columns import FRACTION, ID, NUMBER, Column, read_columns
-from georisk.inputs.files import InputFile
-from georisk.inputs.frames import LINES, read_frame
-from georisk.inputs.longitudes import unwrap_shapes
-from georisk.inputs.missing import find_codes
-from georisk.inputs.numbers import parse_numbers
-from georisk.inputs.tables import read_table
-from georisk.inputs.transforms import WGS84, transformer
+from georisk.core.diagnostics import quoted
+from georisk.formats.crs.longitudes import unwrap_shapes
+from georisk.formats.crs.transforms import WGS84, transformer
+from georisk.formats.files import InputFile
+from georisk.formats.layers.frames import LINES, read_frame
+from georisk.formats.missing import find_codes
+from georisk.formats.numbers import parse_numbers
+from georisk.formats.parsing import clean_id
+from georisk.formats.tables.columns import FRACTION, ID, NUMBER, Column, read_columns
+from georisk.formats.tables.text import read_table
 from georisk.study.quantities import LENGTH, PRESSURE, SPEED, unit_factor
 
 AMBIENT = 101_300.0  # Pa, from which a deficit is counted

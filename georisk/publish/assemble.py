@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from pathlib import Path
 
+from georisk.core.cache import Store
 from georisk.core.grid import bounding_slices
-from georisk.core.reuse import Store
 from georisk.decisions.options import Decisions, Outlook
 from georisk.flood.model import Model
 from georisk.flood.plan import Plan

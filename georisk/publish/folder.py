@@ -10,9 +10,9 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from georisk.core.diagnostics import quoted
 from georisk.core.errors import GeoriskError, InputError
-from georisk.core.notes import quoted
-from georisk.inputs.stored import read_summary, stored_names
+from georisk.formats.stored import read_summary, stored_names
 
 CACHE = ".cache"  # the folder of floods that later runs use again
 _FULL = 4 << 20  # bytes left

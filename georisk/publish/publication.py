@@ -13,9 +13,9 @@ import pandas as pd
 from geopandas import GeoDataFrame
 
 from georisk.core.arrays import FloatArray
+from georisk.core.cache import Store, code_version, fingerprint
 from georisk.core.grid import Grid
-from georisk.core.reuse import Store, code_version, fingerprint
-from georisk.inputs.stored import read_stored_raster
+from georisk.formats.stored import read_stored_raster
 from georisk.publish.drawing import Drawing
 from georisk.publish.qgis_styles import layer_qml, raster_qml
 from georisk.publish.themes import Style, Theme, theme_for

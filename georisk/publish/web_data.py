@@ -13,8 +13,8 @@ import shapely
 
 from georisk.core.arrays import FloatArray, IntArray
 from georisk.core.grid import Grid
-from georisk.inputs.longitudes import unwrap
-from georisk.inputs.transforms import WGS84, from_metres, middle_of, to_metres
+from georisk.formats.crs.longitudes import unwrap
+from georisk.formats.crs.transforms import WGS84, from_metres, middle_of, to_metres
 from georisk.publish.publication import RISK, TERRAIN, Overlay, Publication, RasterEntry
 
 BUDGET = 7_500_000  # characters of packed rasters, which keeps the page under 10 MB

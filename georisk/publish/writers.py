@@ -13,7 +13,7 @@ from rasterio.warp import reproject
 
 from georisk.core.arrays import FloatArray
 from georisk.core.grid import Grid
-from georisk.inputs.gdal_paths import writable
+from georisk.formats.layers.gdal_paths import writable
 from georisk.publish.themes import Theme
 
 NODATA = -9999.0

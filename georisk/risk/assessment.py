@@ -10,11 +10,11 @@ from georisk.consequences.assets import spill_events
 from georisk.consequences.damage import Damages
 from georisk.consequences.outcome import Outcome, assess
 from georisk.core.arrays import FloatArray
-from georisk.core.spool import Spool
+from georisk.core.disk_arrays import Spool
 from georisk.event_tree.system import System
 from georisk.flood.events import Event
-from georisk.hazard.causes import Hazard
 from georisk.hazard.families import Family
+from georisk.hazard.sources import Hazard
 from georisk.inputs.model import Inputs
 from georisk.risk.catalog import Catalog
 from georisk.risk.events import GENERATED, NAMED, RIVERS, STORMS, EventSet

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 
-from georisk.hazard.causes import Hazard
+from georisk.hazard.sources import Hazard
 from georisk.inputs.model import Inputs
 from georisk.risk.events import EventLosses, EventSet
 from georisk.risk.sampling import Sample

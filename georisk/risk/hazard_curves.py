@@ -11,8 +11,8 @@ from georisk.core.arrays import FloatArray
 from georisk.core.tables import stacked
 from georisk.event_tree import surge_error
 from georisk.event_tree.system import System
-from georisk.hazard.causes import HazardPlan
 from georisk.hazard.frequency import VARIATES, chance
+from georisk.hazard.sources import HazardPlan
 from georisk.inputs.model import Inputs
 from georisk.inputs.storms import StormSet
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from georisk.consequences.outcome import Outcome, sum_by_subbasin
 from georisk.core.arrays import BoolArray, FloatArray
-from georisk.core.spool import Spool
+from georisk.core.disk_arrays import Spool
 from georisk.inputs.model import Inputs
 from georisk.risk.events import NAMED, Aftermath, EventLosses, PlaceLosses, event_losses
 from georisk.risk.mortality_classes import CLASSES, depth_classes, mortality_scale

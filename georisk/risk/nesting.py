@@ -7,7 +7,7 @@ import numpy as np
 
 from georisk.consequences.outcome import Outcome
 from georisk.core.arrays import FloatArray
-from georisk.core.notes import quoted
+from georisk.core.diagnostics import quoted
 from georisk.hazard.families import Family
 from georisk.inputs.model import Inputs, Scenario, Simulation
 

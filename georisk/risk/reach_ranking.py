@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from georisk.core.arrays import FloatArray, divided
-from georisk.core.notes import quoted
+from georisk.core.diagnostics import quoted
 from georisk.defenses.fragility import MODES
 from georisk.event_tree.ranking import TRAPPED, ReachEffects
 from georisk.event_tree.run import Tree

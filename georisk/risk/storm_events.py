@@ -15,7 +15,7 @@ from georisk.event_tree.floods import PoolFloods
 from georisk.event_tree.ranking import Loss
 from georisk.event_tree.run import Tree
 from georisk.event_tree.system import System
-from georisk.hazard.causes import Hazard
+from georisk.hazard.sources import Hazard
 from georisk.inputs.fragility import WEIGHTS
 from georisk.inputs.model import Inputs
 from georisk.risk.events import AT_RANDOM, STORMS, Aftermath, EventLosses, Flooding, PlaceLosses, event_losses

@@ -6,11 +6,11 @@ import numpy as np
 from scipy import stats
 
 from georisk.core.arrays import FloatArray
-from georisk.hazard.causes import Hazard
 from georisk.hazard.classes import Classes
 from georisk.hazard.climate import WEAKEST, fit_deficits
 from georisk.hazard.frequency import ALTERNATIVES
 from georisk.hazard.hurricanes import HurricanePlan
+from georisk.hazard.sources import Hazard
 from georisk.inputs.fragility import WEIGHTS
 from georisk.inputs.model import Inputs
 from georisk.inputs.storms import HOLLAND_B_SCATTER

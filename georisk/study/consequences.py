@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 import numpy as np
 from pydantic import Field, PlainValidator, model_validator
 
-from georisk.core.notes import quoted, suggest
+from georisk.core.diagnostics import quoted, suggest
 from georisk.study import values
 from georisk.study.distributions import or_distribution
 from georisk.study.quantities import DISCHARGE, LENGTH, is_number, parse_fraction, parse_quantity, show

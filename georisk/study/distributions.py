@@ -9,7 +9,7 @@ from pydantic import PlainValidator
 from scipy import stats
 
 from georisk.core.arrays import FloatArray
-from georisk.core.notes import suggest
+from georisk.core.diagnostics import suggest
 from georisk.study.quantities import show
 
 _FORMS = {

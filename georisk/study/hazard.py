@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
-from georisk.core.notes import quoted, suggest
+from georisk.core.diagnostics import quoted, suggest
 from georisk.study import values
 from georisk.study.consequences import Evacuation, Share
 from georisk.study.distributions import Uncertain, or_distribution

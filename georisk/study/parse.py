@@ -8,8 +8,8 @@ from typing import Any, get_args
 
 from pydantic import ValidationError
 
+from georisk.core.diagnostics import Notes, suggest
 from georisk.core.errors import InputError
-from georisk.core.notes import Notes, suggest
 from georisk.study.quantities import show
 from georisk.study.schema import BASE, FORMAT, StudySpec
 from georisk.study.spelling import resolved

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from georisk.core.notes import quoted, suggest
+from georisk.core.diagnostics import quoted, suggest
 from georisk.study import values
 from georisk.study.consequences import DamageSpec, LifeSpec, Share, UncertaintySpec
 from georisk.study.decisions import BudgetSpec, EconomicsSpec, MeasureSpec, ResilienceSpec

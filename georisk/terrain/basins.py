@@ -4,8 +4,8 @@ import numpy as np
 import shapely
 from geopandas import GeoDataFrame
 
+from georisk.core.diagnostics import Notes
 from georisk.core.grid import Grid
-from georisk.core.notes import Notes
 from georisk.terrain.doubles import find_doubles, separate_runs, standing
 from georisk.terrain.lines import between
 

@@ -9,7 +9,7 @@ import shapely
 from scipy.spatial import KDTree
 
 from georisk.core.arrays import FloatArray
-from georisk.inputs.clouds import Points
+from georisk.formats.clouds import Points
 from georisk.terrain.lines import frame
 
 SPACING = 5.0  # m between sections, or a DEM cell if that is more

@@ -7,8 +7,8 @@ from rasterio.features import shapes
 from scipy import ndimage
 
 from georisk.core.arrays import FloatArray, IntArray, kernel
+from georisk.core.diagnostics import Notes
 from georisk.core.grid import Grid
-from georisk.core.notes import Notes
 from georisk.inputs.dem import Dem
 from georisk.inputs.terrain import burn
 from georisk.terrain.basins import close_rings

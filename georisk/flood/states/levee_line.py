@@ -13,8 +13,8 @@ import shapely
 from scipy.spatial import KDTree
 
 from georisk.core.arrays import BoolArray, FloatArray, IntArray
+from georisk.defenses.boundary_cells import REACH_INLAND, Ports, line_ports
 from georisk.defenses.openings import LEVEE_WIDTH, OUTER_TOE
-from georisk.defenses.ports import REACH_INLAND, Ports, line_ports
 from georisk.defenses.sites import Taken, site_on_walls
 from georisk.defenses.walls import Wall
 from georisk.event_tree.segments import NONE

@@ -21,10 +21,10 @@ from georisk.event_tree.timed.flows import DEEPENING_TIME, FIRST_WIDTH, WIDENING
 from georisk.event_tree.timed.timeline import Timeline
 from georisk.event_tree.weirs import wave_overtopping_series
 from georisk.flood.plan import Plan
-from georisk.flood.solver.layout import NEVER
-from georisk.flood.solver.problem import Boundary, Source
 from georisk.flood.states.levee_line import LeveeLine, nearest_cells
 from georisk.inputs.model import Gap, Inputs, Overtopping, Simulation
+from georisk.solver.layout import NEVER
+from georisk.solver.problem import Boundary, Source
 
 AFTERMATH = 30 * 86400.0  # s after the storm for which a flood is followed at most
 LEAD = 1800.0  # s before the first water enters at which a run starts

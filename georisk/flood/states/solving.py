@@ -10,20 +10,20 @@ from typing import NamedTuple
 import numpy as np
 
 from georisk.core.arrays import FloatArray
+from georisk.core.cache import Arrays, fingerprint
 from georisk.core.constants import FAST_FLOW, RAPID_RISE_RATE
 from georisk.core.errors import SolverError
-from georisk.core.reuse import Arrays, fingerprint
 from georisk.core.workers import Workers
 from georisk.defenses.walls import Wall
-from georisk.flood.flood import Flood
 from georisk.flood.jobs import FloodJob, ground_key, pack_flood, unpack_flood
 from georisk.flood.plan import Plan, place_gauges
-from georisk.flood.solver import lasting
-from georisk.flood.solver.mesh import DryMesh
-from georisk.flood.solver.problem import Problem, Settings
-from georisk.flood.solver.solve import solve, solver_cell_size
 from georisk.flood.states.plans import StateWater
 from georisk.inputs.model import Inputs, Terrain
+from georisk.solver import lasting
+from georisk.solver.flood import Flood
+from georisk.solver.mesh import DryMesh
+from georisk.solver.problem import Problem, Settings
+from georisk.solver.solve import solve, solver_cell_size
 
 MILLIMETRE = 0.001
 DEEPEST = 2**16 - 1  # mm

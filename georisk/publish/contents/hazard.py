@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from georisk.core.tables import stacked
-from georisk.hazard.causes import Hazard
+from georisk.hazard.sources import Hazard
 from georisk.publish.contents.frequency import DRAWN, TOLD, add_fits, by_period, describe_fit, tell_fit
 from georisk.publish.contents.hurricanes import add_hurricanes, describe_hurricanes, tell_hurricanes
 from georisk.publish.hazard_charts import ON_A_PAGE, draw_frequency, draw_hazard_curves

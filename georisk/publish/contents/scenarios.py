@@ -10,7 +10,6 @@ from geopandas import GeoDataFrame
 from rasterio.features import shapes
 
 from georisk.consequences.outcome import Outcome
-from georisk.flood.flood import SolverRun
 from georisk.flood.plan import Plan
 from georisk.inputs.model import Terrain
 from georisk.publish.charts import draw_records
@@ -21,6 +20,7 @@ from georisk.publish.themes import Style, Symbol
 from georisk.publish.wording import chance, number
 from georisk.risk.assessment import Assessment
 from georisk.risk.events import GENERATED
+from georisk.solver.flood import SolverRun
 
 MANY, SHOWN = 20, 8  # of the generated scenarios, or of one family
 

@@ -8,7 +8,7 @@ from geopandas import GeoDataFrame
 from matplotlib.figure import Figure
 
 from georisk.core.arrays import FloatArray
-from georisk.core.notes import quoted
+from georisk.core.diagnostics import quoted
 from georisk.flood.still import level_pool
 from georisk.inputs.model import Inputs
 from georisk.publish import themes

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from georisk.core.arrays import BoolArray
-from georisk.core.notes import quoted
+from georisk.core.diagnostics import quoted
 from georisk.risk.refinement.estimates import WHOLE, Estimates
 from georisk.risk.refinement.pool_facts import PoolFacts
 from georisk.risk.storm_events import ranking_measure

@@ -9,7 +9,7 @@ from georisk.consequences.damage import Damages
 from georisk.consequences.mortality import BREACH_ZONE, ELSEWHERE, ZONES, Mortality
 from georisk.core.arrays import FloatArray, IntArray, inlined, kernel
 from georisk.core.constants import RAPID_RISE_RATE, WET
-from georisk.core.spool import Spool
+from georisk.core.disk_arrays import Spool
 from georisk.flood.states.solving import DEEPEST, MILLIMETRE, StateFlood, in_millimetres
 from georisk.inputs.model import Inputs
 from georisk.risk.mortality_classes import CLASSES, depth_classes

@@ -8,7 +8,7 @@ from itertools import groupby
 import numpy as np
 
 from georisk.core.arrays import BoolArray, FloatArray
-from georisk.core.notes import quoted
+from georisk.core.diagnostics import quoted
 from georisk.core.workers import Workers
 from georisk.event_tree.floods import PoolFloods
 from georisk.event_tree.run import StatePlan, find_states

@@ -1,0 +1,1 @@
+"""Coordinate reference systems (CRS), vertical datums, and the transformations between them."""

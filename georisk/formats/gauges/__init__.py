@@ -1,0 +1,1 @@
+"""Gauge records of water level and of peak discharge."""

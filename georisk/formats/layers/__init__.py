@@ -1,0 +1,1 @@
+"""Vector layers of points, lines and polygons."""

@@ -1,0 +1,1 @@
+"""The result files of other models: HEC-RAS, SFINCS and ADCIRC."""

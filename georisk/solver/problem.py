@@ -1,0 +1,74 @@
+"""What the solver is asked. Everything is SI and lies on the DEM's cells, whatever the solver's cell size."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Literal
+
+from georisk.core.arrays import BoolArray, FloatArray, IntArray
+from georisk.core.grid import Grid
+from georisk.core.series import Series
+from georisk.defenses.boundary_cells import Ports
+from georisk.defenses.openings import Opening
+from georisk.defenses.walls import Wall
+
+
+@dataclass(frozen=True)
+class Source:
+    """An inflow, shared among cells. A pump has negative shares."""
+
+    name: str
+    rows: IntArray
+    columns: IntArray
+    shares: FloatArray
+    discharge: Series
+    # If it crosses the edge: its width, and its heading east and north.
+    entry: tuple[float, float, float] = (0, 0, 0)
+    feed: Series | None = None  # the level that it comes from, above which it cannot lift the water
+
+
+@dataclass(frozen=True)
+class Boundary:
+    """Water outside the model, and where it meets the cells.
+
+    It passes through `opening` if there is one, over `wall` if there is one, or else across an open edge.
+    """
+
+    name: str
+    ports: Ports
+    level: Series | None  # None: the outside never holds water back
+    opening: Opening | None = None
+    wall: Wall | None = None
+    weir_coefficient: float | None = None  # in place of the wall's
+    is_shore: bool = False  # whether the outside takes all that passes the wall, and no cell beyond it any
+
+
+@dataclass(frozen=True)
+class Problem:
+    grid: Grid
+    ground: FloatArray  # NaN outside the study area
+    duration: float
+    manning: float | FloatArray = 0.033
+    obstacles: BoolArray | None = None
+    walls: list[Wall] = field(default_factory=list)
+    openings: list[Opening] = field(default_factory=list)  # all of them, whether or not a boundary feeds them
+    boundaries: list[Boundary] = field(default_factory=list)
+    sources: list[Source] = field(default_factory=list)
+    rain: Series | None = None
+    initial_level: FloatArray | None = None  # NaN where dry
+    gauges: dict[str, tuple[int, int]] = field(default_factory=dict)
+    rain_shares: FloatArray | None = None  # of the rain, that falls on each cell; it needs a `DryMesh`
+    ceiling: float = math.inf  # a level that no water can reach, so that crests above it cost no time
+
+
+@dataclass(frozen=True)
+class Settings:
+    cell_size: float | None = None
+    equations: Literal["full", "local-inertial"] = "full"
+    courant: float = 0.9
+    stop_when_settled: bool = False
+    record_interval: float | None = None
+    threads: int = 1
+    to_the_peaks: bool = False  # whether to map still-water peaks, and to stop as soon as they are known
+    follows_rise: bool = False  # whether a rapid rise matters, also one from ponded water
+    merges_weirs: bool = False  # see `merging`
+    keeps_records: bool = True  # of the flows and the gauges

@@ -1,0 +1,3 @@
+"""The order of the steps of each command."""
+
+__all__: list[str] = []
