@@ -17,15 +17,15 @@ from georisk.consequences.mortality import Mortality
 from georisk.consequences.outcome import assess
 from georisk.consequences.pools import PoolCurves, PoolMortality
 from georisk.core.arrays import FloatArray, IntArray
-from georisk.core.cache import Store
+from georisk.core.cache import Cache
 from georisk.core.workers import Workers
 from georisk.demo import write_demo
 from georisk.event_tree.routings import ROUTINGS
 from georisk.event_tree.run import StatePlan, find_states, run_tree
-from georisk.event_tree.system import System
+from georisk.event_tree.system import LeveeSystem
 from georisk.event_tree.timed.timeline import build_timeline
 from georisk.flood.events import Event
-from georisk.flood.model import Model
+from georisk.flood.model import StudyModel
 from georisk.flood.states.levee_line import LeveeLine
 from georisk.flood.states.plans import StateWater, pump_intakes
 from georisk.flood.states.solving import StateSolver
@@ -36,7 +36,7 @@ from georisk.risk.sampling import Sample
 from georisk.risk.storm_events import StormEvents, TreeRun
 from georisk.study.hazard import HURRICANES
 from georisk.study.schema import GenerateSpec
-from georisk.workflow.calculator import Computer
+from georisk.workflow.calculator import RiskCalculator
 
 STATES, SEED = 10, 0
 EBBS = (6, 24, 72)  # h in which the sea might fall back to still water
@@ -85,7 +85,7 @@ def pool_deaths(state: StateWater, curves: PoolCurves, routing: str) -> float:
     return staying * PoolMortality(curves, Mortality.of(inputs.spec.life)).deaths(floods)[state.state].sum()
 
 
-def with_other_ebb(system: System, seconds: float) -> System:
+def with_other_ebb(system: LeveeSystem, seconds: float) -> LeveeSystem:
     """After each hurricane, the sea takes this long to fall back to still water."""
     storms = system.storms
     is_hurricane = np.repeat(np.array(storms.causes) == HURRICANES, system.reaches)
@@ -135,7 +135,7 @@ def print_causes(state: StateWater, run: Run, timed: float, workers: Workers) ->
         _row(name, *map(_stage, own.stages), f"{own.deaths:.1f}")
 
 
-def print_states(model: Model, plan: StatePlan, events: StormEvents, workers: Workers) -> None:
+def print_states(model: StudyModel, plan: StatePlan, events: StormEvents, workers: Workers) -> None:
     """Each stage is the timed one, and then the 2D one."""
     inputs, line = model.inputs, LeveeLine.of(plan.system, model.defenses.walls, model.inputs.terrain)
     intakes = pump_intakes(line, inputs)
@@ -176,17 +176,19 @@ def print_ebbs(plan: StatePlan, events: StormEvents, workers: Workers) -> None:
 
 
 def assess_storms(
-    model: Model, routing: str, workers: Workers, generate: GenerateSpec | None = None
+    model: StudyModel, routing: str, workers: Workers, generate: GenerateSpec | None = None
 ) -> Assessment:
     """Without the named scenarios or the uncertainty."""
     spec = model.inputs.spec
     assert spec.hazard
     hazard = spec.hazard.model_copy(update={"routing": routing})
     spec = spec.model_copy(update={"hazard": hazard, "generate": generate, "uncertainty": None})
-    return Computer(workers).assess(replace(model, inputs=replace(model.inputs, spec=spec, scenarios=[])))[0]
+    return RiskCalculator(workers).assess(
+        replace(model, inputs=replace(model.inputs, spec=spec, scenarios=[]))
+    )[0]
 
 
-def print_routings(model: Model, workers: Workers) -> None:
+def print_routings(model: StudyModel, workers: Workers) -> None:
     columns = "Deaths a year", "Deaths in a mean breach", "Damage a year, million", "Highest individual risk"
     _heading("All the storms", "Routing", *columns, "First reach", "Seconds")
     for routing, generate in (
@@ -213,13 +215,13 @@ def print_routings(model: Model, workers: Workers) -> None:
             f"{first['reach']}, {100 * first['share_removed']:.0f} %",
             f"{time.perf_counter() - start:.0f}",
         )
-    print(*model.inputs.files.notes.warnings, sep="\n")
+    print(*model.inputs.files.diagnostics.warnings, sep="\n")
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         model = georisk.load_study(write_demo(Path(folder)))._model
-        workers = Workers(2, Store([Path(folder) / "cache"]))
+        workers = Workers(2, Cache([Path(folder) / "cache"]))
         events, spec = assess_storms(model, "timed", workers).catalog.storms, model.inputs.spec
         assert events
         assert spec.hazard

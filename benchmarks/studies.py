@@ -15,7 +15,7 @@ from georisk.core.workers import Workers
 from georisk.flood import Flood
 from georisk.flood.events import scenario_events
 from georisk.risk.assessment import Assessment
-from georisk.workflow.calculator import Computer
+from georisk.workflow.calculator import RiskCalculator
 from georisk.workflow.run import _own_model
 
 REPOSITORY = Path(__file__).resolve().parent.parent
@@ -82,4 +82,6 @@ def floods(path: Path, data: Path | None = None, threads: int = 1) -> list[Flood
 def assessed(study: georisk.Study | Path, threads: int = 2, publish: bool = True) -> Assessment:
     """A study's risk, without writing its results. With `publish`, the floods that it would map are run."""
     study = study if isinstance(study, georisk.Study) else georisk.load_study(study)
-    return Computer(Workers(threads)).assess(_own_model(study), each=(lambda _: None) if publish else None)[0]
+    return RiskCalculator(Workers(threads)).assess(
+        _own_model(study), each=(lambda _: None) if publish else None
+    )[0]

@@ -12,7 +12,7 @@ import georisk
 if TYPE_CHECKING:
     import pandas as pd
 
-    from georisk.core.diagnostics import Notes
+    from georisk.core.diagnostics import Diagnostics
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -166,12 +166,12 @@ def compare(
     print(f"The comparison is in {results.folder}: open report.html.")
 
 
-def _report(table: "pd.DataFrame", notes: "Notes", ending: str) -> None:
+def _report(table: "pd.DataFrame", diagnostics: "Diagnostics", ending: str) -> None:
     from georisk.publish.wording import Units
 
     _print_table(Units(feet=False).words(table[:40].dropna(axis=1, how="all")))
-    _print_assumptions(notes.assumptions)
-    _print_warnings(notes.warnings)
+    _print_assumptions(diagnostics.assumptions)
+    _print_warnings(diagnostics.warnings)
     print(ending)
 
 

@@ -10,7 +10,7 @@ FOOT = 0.3048
 
 
 def warned(file):
-    return " ".join(file.files.notes.warnings)
+    return " ".join(file.files.diagnostics.warnings)
 
 
 YEARS = np.arange(1991, 2021)

@@ -141,4 +141,4 @@ def events(assessment):
 
 
 def warnings(assessment):
-    return " ".join(assessment.catalog.inputs.files.notes.warnings)
+    return " ".join(assessment.catalog.inputs.files.diagnostics.warnings)

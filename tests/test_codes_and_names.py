@@ -203,13 +203,13 @@ def test_a_curve_may_be_held_flat_to_a_far_end(tmp_path, end):
     assert np.interp(500, *read_ratings(rating)[""]) == 3
     losses = opened(tmp_path, f"subbasin,stage,damage\nP,1,10\nP,2,20\nP,3,999\nP,{end},999\n")
     assert np.interp(50, *read_elevation_loss(losses, ["P"])[0]) == 999
-    assert rating.files.notes.warnings == losses.files.notes.warnings == []
+    assert rating.files.diagnostics.warnings == losses.files.diagnostics.warnings == []
 
 
 def test_a_curve_that_slopes_to_a_code_is_warned_of(tmp_path):
     losses = opened(tmp_path, "subbasin,stage,damage\nP,1,10\nP,2,20\nP,9999,50\nQ,1,0\nQ,2,50\n")
     read_elevation_loss(losses, ["P", "Q"])
-    (warning,) = losses.files.notes.warnings
+    (warning,) = losses.files.diagnostics.warnings
     assert "line 4" in warning and "missing value" in warning
 
 

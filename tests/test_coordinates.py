@@ -233,8 +233,11 @@ def study_in(folder, crs, place, cell, other, kind="layer"):
 
 
 def said_by_proj(study):
-    notes = study._model.inputs.files.notes
-    return tuple([text for text in texts if "PROJ" in text] for texts in (notes.warnings, notes.assumptions))
+    diagnostics = study._model.inputs.files.diagnostics
+    return tuple(
+        [text for text in texts if "PROJ" in text]
+        for texts in (diagnostics.warnings, diagnostics.assumptions)
+    )
 
 
 SYDNEY, NEW_ORLEANS = (151.2, -33.9), (-90.1, 30)
@@ -266,7 +269,7 @@ def test_a_ballpark_of_a_cloud_is_found_before_its_points_are_read(tmp_path):
     read_lidar(
         [files.open(FileSpec(path="a.las"), "lidar")], Dem([files.open(FileSpec(path="dem.tif"), "dem")])
     )
-    assert "a.las: PROJ has no transformation" in files.notes.warnings[0]
+    assert "a.las: PROJ has no transformation" in files.diagnostics.warnings[0]
 
 
 @pytest.mark.parametrize(

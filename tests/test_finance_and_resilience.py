@@ -9,7 +9,7 @@ from test_uncertainty import NOTHING, PEAKS, RATES, stormy
 
 import georisk
 from benchmarks.studies import REPOSITORY
-from georisk.decisions.finance import Plan, claims, fund_balance, repayment
+from georisk.decisions.finance import FinancePlan, claims, fund_balance, repayment
 from georisk.decisions.performance import Disruptions, in_series, practical_resilience, reliability
 from georisk.study.decisions import EconomicsSpec, InsuranceSpec, ReserveFundSpec, ResilienceSpec
 
@@ -38,7 +38,7 @@ def test_claims_never_exceed_the_cap():
 
 def test_importance_sampling_sees_a_loss_of_one_in_a_million_years():
     """Two sizes of flood, so the total cost is a sum of two Poisson numbers."""
-    costs = Plan(EconomicsSpec(), None, None, 7.0).costs(
+    costs = FinancePlan(EconomicsSpec(), None, None, 7.0).costs(
         np.array([1.0, 1000]), np.array([0.04 + 1e-6, 1e-6]), 40_000
     )
     assert costs.chances.sum() == pytest.approx(1)
@@ -48,7 +48,7 @@ def test_importance_sampling_sees_a_loss_of_one_in_a_million_years():
 
 def test_a_fund_pays_first_and_a_loan_the_rest():
     spec = EconomicsSpec.model_validate({"horizon": 10, "loan": {"years": 30, "rate": 0.04}})
-    plan = Plan(spec, InsuranceSpec(deductible=50), ReserveFundSpec(initial=10, mean_yield=0.05), 10.0)
+    plan = FinancePlan(spec, InsuranceSpec(deductible=50), ReserveFundSpec(initial=10, mean_yield=0.05), 10.0)
     costs, chance = plan.costs(np.array([80.0]), np.array([1e-5]), 20_000), 1e-4
     held = integrate.quad(lambda year: 10 * 1.05**year / 10, 0, 10)[0]
     assert costs.totals[-1] == pytest.approx(10 - 10 * 1.05**10) and costs.largest_claim == 30

@@ -45,7 +45,9 @@ def write(folder, rows=None, header="year,discharge_m3s,lower_m3s,upper_m3s,code
 def fitted(folder, **keys):
     """The fit, and its warnings as one text."""
     files = Files([folder])
-    return fit_water_levels(WaterLevelsSpec(**RIVER | keys), files, None), " ".join(files.notes.warnings)
+    return fit_water_levels(WaterLevelsSpec(**RIVER | keys), files, None), " ".join(
+        files.diagnostics.warnings
+    )
 
 
 def moments(fit, unit=1.0):

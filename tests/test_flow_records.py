@@ -27,7 +27,7 @@ def opened(tmp_path):
 
 
 def warned(file):
-    return " ".join(file.files.notes.warnings)
+    return " ".join(file.files.diagnostics.warnings)
 
 
 def table(changes=None, header="year,peak_cfs", ending=""):

@@ -14,7 +14,7 @@ from georisk.workflow.reading import read_inputs
 
 def read(study):
     inputs = read_inputs(study, None, None)
-    inputs.files.notes.raise_problems()
+    inputs.files.diagnostics.raise_problems()
     return inputs
 
 

@@ -124,7 +124,10 @@ def test_causes_add_and_shift_to_a_future_year(tmp_path):
         for more in ({}, {"future": future})
     )
     causes = np.array(now.causes)
-    assert now.rates.sum() == pytest.approx(2.1) and now.erring.tolist() == (causes == "storms").tolist()
+    assert (
+        now.rates.sum() == pytest.approx(2.1)
+        and now.has_surge_error.tolist() == (causes == "storms").tolist()
+    )
     for cause, rise in {"storms": 0.5048, "sea": 0.5048, "brook": 0.2}.items():
         # The classes are cut at the crests, so the two years differ in a few of them.
         peaks = [storms.peaks[np.equal(storms.causes, cause), 1] for storms in (now, later)]
@@ -205,7 +208,7 @@ def test_a_rejected_fit_names_the_better_one(tmp_path):
     tests = describe_fit(fit)["goodness_of_fit"]
     assert tests["gumbel"]["used"] and tests["gumbel"]["p_value"] < 0.05 < tests["gev"]["p_value"]
     assert tests["gev"]["level_100_m"] == pytest.approx(law.isf(0.01), abs=0.03)
-    [warning] = files.notes.warnings
+    [warning] = files.diagnostics.warnings
     said = [f"{tests[name]['level_100_m']:.2f} m" for name in tests]
     for words in ("gauge.csv: rejects the Gumbel", *said, f"{levels.max():.2f} m", 'distribution = "gev"'):
         assert words in warning
@@ -218,7 +221,9 @@ def test_a_bound_under_the_highest_level_gets_a_warning(tmp_path):
     fit_water_levels(
         WaterLevelsSpec(name="a", record="gauge.csv", duration="1 d", distribution="gev"), files, None
     )
-    assert "reaches 5.60 m, but the fitted GEV distribution stays under" in " ".join(files.notes.warnings)
+    assert "reaches 5.60 m, but the fitted GEV distribution stays under" in " ".join(
+        files.diagnostics.warnings
+    )
 
 
 @pytest.mark.parametrize(("distribution", "warned"), [("gumbel", True), ("gev", False), (None, False)])
@@ -228,7 +233,7 @@ def test_a_distribution_that_misses_its_return_levels(distribution, warned):
     given = {"return_levels": np.column_stack([periods, levels]).tolist(), "distribution": distribution}
     files = Files([])
     fit = fit_water_levels(WaterLevelsSpec(**SEA | given), files, None)
-    assert ('Set distribution = "gev"' in " ".join(files.notes.warnings)) == warned
+    assert ('Set distribution = "gev"' in " ".join(files.diagnostics.warnings)) == warned
     if distribution:
         line = stats.linregress(x := stats.gumbel_r.isf(1 / periods), levels)
         assert fit.candidates["gumbel"].residuals == pytest.approx(line.intercept + line.slope * x - levels)

@@ -56,8 +56,8 @@ def damage_of(study):
     return assessed(study).scenarios["damage"][0]
 
 
-def has(notes, *phrases):
-    return any(all(phrase in note for phrase in phrases) for note in notes)
+def has(diagnostics, *phrases):
+    return any(all(phrase in note for phrase in phrases) for note in diagnostics)
 
 
 @pytest.mark.parametrize(
@@ -74,16 +74,16 @@ def test_each_curve_takes_its_own_depths_and_no_row_of_uncertainty(tmp_path, tex
     curves = read(tmp_path, text, delimiter)
     shares = [share(curves, name, part) for name in ("home", "shop") for part in ("structure", "contents")]
     assert shares == pytest.approx([0.4, 0.25, 0.15, 0.6])
-    notes = curves.files.notes
-    assert not notes.warnings
-    assert has(notes.assumptions, "taken as ft") and has(notes.assumptions, "most likely")
-    assert has(notes.assumptions, "Struct rows", "not used")
+    diagnostics = curves.files.diagnostics
+    assert not diagnostics.warnings
+    assert has(diagnostics.assumptions, "taken as ft") and has(diagnostics.assumptions, "most likely")
+    assert has(diagnostics.assumptions, "Struct rows", "not used")
 
 
 def test_the_study_may_give_another_unit(tmp_path):
     curves = read(tmp_path, unit="m")
     assert share(curves, "home", "structure", depth=3) == pytest.approx(0.4)
-    assert not curves.files.notes.warnings
+    assert not curves.files.diagnostics.warnings
 
 
 def test_the_ratio_gives_contents_to_buildings_without_a_value_for_them(tmp_path):
@@ -125,7 +125,7 @@ def test_contents_never_take_the_structures_curve(tmp_path):
 def test_damage_in_money_is_refused_only_where_it_is_needed(tmp_path, rows):
     curves = read(tmp_path, TYPES + rows)
     assert share(curves, "home", "structure") == pytest.approx(0.4)
-    assert has(curves.files.notes.warnings, '"Pump" is in money')
+    assert has(curves.files.diagnostics.warnings, '"Pump" is in money')
     for part in ("structure", "contents"):
         with pytest.raises(georisk.InputError, match=r'"Pump" in types\.txt gives its damage in money'):
             share(curves, "pump", part)
@@ -136,11 +136,13 @@ def test_other_sections_and_other_property_are_named_and_not_read(tmp_path):
     after = "Shed|||O|0|10\nShed|||A|0|20\n\nSD_Name||Plan\nWithout||2030\n||SStage|900|901\n||S|0|5000\n"
     curves = read(tmp_path, f"{before}\n{TYPES}{after}")
     assert share(curves, "shed", "structure") == pytest.approx(0.4)
-    notes = curves.files.notes
-    assert has(notes.assumptions, "not its damage categories, structures, stage-damage curves")
-    assert has(notes.warnings, 'category "COM"', "1.2 was not applied")
-    assert has(notes.warnings, '"other" property of "Shed"') and has(notes.warnings, 'vehicles of "Shed"')
-    assert len(notes.warnings) == 3
+    diagnostics = curves.files.diagnostics
+    assert has(diagnostics.assumptions, "not its damage categories, structures, stage-damage curves")
+    assert has(diagnostics.warnings, 'category "COM"', "1.2 was not applied")
+    assert has(diagnostics.warnings, '"other" property of "Shed"') and has(
+        diagnostics.warnings, 'vehicles of "Shed"'
+    )
+    assert len(diagnostics.warnings) == 3
 
 
 @pytest.mark.parametrize(
@@ -156,7 +158,7 @@ def test_other_sections_and_other_property_are_named_and_not_read(tmp_path):
 def test_doubtful_rows_are_warned_of(tmp_path, rows, expected, words):
     curves = read(tmp_path, TYPES + rows)
     assert share(curves, "barn", "structure") == pytest.approx(expected)
-    assert has(curves.files.notes.warnings, words)
+    assert has(curves.files.diagnostics.warnings, words)
 
 
 @pytest.mark.parametrize(

@@ -150,7 +150,7 @@ def assorted(tmp_path_factory):
         damage={"curves": "curves.csv"},
         defenses={"fragility": "fragility.csv"},
     )
-    assert not read_inputs(folder / "study.toml", None, None).files.notes.problems
+    assert not read_inputs(folder / "study.toml", None, None).files.diagnostics.problems
     return folder
 
 
@@ -176,7 +176,7 @@ def test_scrambled_files_never_reach_a_traceback(tmp_path, assorted, name, round
             data[place : place + random.integers(3)] = [random.choice(list(b',;\n\t"09.-e( \\:%/\x00\xe9'))]
         (folder / name).write_bytes(data)
         try:
-            read_inputs(folder / "study.toml", None, None).files.notes.raise_problems()
+            read_inputs(folder / "study.toml", None, None).files.diagnostics.raise_problems()
         except georisk.InputError:
             refused += 1
     assert refused

@@ -17,15 +17,15 @@ from georisk.core.workers import Workers
 from georisk.decisions.benefit_cost import benefit_cost_indices
 from georisk.decisions.budget import best_set
 from georisk.flood import jobs
-from georisk.workflow.calculator import Computer
+from georisk.workflow.calculator import RiskCalculator
 
 POOL = {"name": "pool", "stage": 0.0, "probability": 0.01}
 YEARS = sum(1.03**-year for year in range(1, 51))
 
 
 def decided(path):
-    study, computer = georisk.load_study(path), Computer(Workers(2))
-    return computer.decide(study._choices, study._model, computer.assess(study._model)[0])
+    study, calculator = georisk.load_study(path), RiskCalculator(Workers(2))
+    return calculator.decide(study._choices, study._model, calculator.assess(study._model)[0])
 
 
 def figures(path):

@@ -9,7 +9,7 @@ from benchmarks import analytic
 from benchmarks.studies import centres
 from georisk.core.grid import Grid
 from georisk.flood import simulate_flood
-from georisk.solver.problem import Problem, Settings
+from georisk.solver.problem import Problem, SolverSettings
 from georisk.solver.solve import solve
 
 MAPS = ("depth", "velocity", "depth_velocity", "rise_rate", "arrival_time", "final_depth")
@@ -138,7 +138,7 @@ def sloshing():
 
 
 def test_an_unstable_run_is_redone_with_a_shorter_step():
-    sound, forced = (solve(sloshing(), Settings(courant=courant)) for courant in (0.8, 1.6))
+    sound, forced = (solve(sloshing(), SolverSettings(courant=courant)) for courant in (0.8, 1.6))
     assert not sound.warnings
     assert "unstable near" in forced.warnings[0]
     np.testing.assert_array_equal(forced.depth, sound.depth)
@@ -146,7 +146,7 @@ def test_an_unstable_run_is_redone_with_a_shorter_step():
 
 def test_a_run_that_stays_unstable_stops_with_the_place_and_time():
     with pytest.raises(georisk.SolverError, match=r"unstable near \(\d+, \d+\) after [\d.e-]+ h"):
-        solve(sloshing(), Settings(courant=8))
+        solve(sloshing(), SolverSettings(courant=8))
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from georisk.core.grid import Grid
 from georisk.hazard.sea import Sea
 from georisk.hazard.surge import run_surge
 from georisk.hazard.waves import break_waves, deep_water_waves, surf_zone
-from georisk.hazard.wind import Hurricane, Site, coriolis, median_holland_b, median_radius
+from georisk.hazard.wind import Hurricane, StormSite, coriolis, median_holland_b, median_radius
 
 HOUR, WATER = 3600.0, 1025 * 9.81
 
@@ -35,7 +35,7 @@ def grown(time, hours):
 
 def hurricane(latitude=29.5, heading=0.0, coast_distance=0.0, **changes):
     given = {"deficit": 8000.0, "radius": 32e3, "speed": 6.0, "offset": 0.0, "holland_b": 1.4} | changes
-    return Hurricane(Site(0j, latitude, heading, coast_distance), heading=heading, **given)
+    return Hurricane(StormSite(0j, latitude, heading, coast_distance), heading=heading, **given)
 
 
 def test_radius_and_b_are_the_published_values():

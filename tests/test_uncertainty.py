@@ -10,7 +10,7 @@ import georisk
 from benchmarks.studies import assessed
 from benchmarks.surge import write_coast
 from georisk.core.workers import Workers
-from georisk.risk.sampling import Draws, log_variance
+from georisk.risk.sampling import LatinHypercube, log_variance
 from georisk.risk.storm_samples import TreeKey, draw_storms
 from georisk.risk.uncertainty import find_uncertainty
 
@@ -178,7 +178,9 @@ def test_the_bootstrap_moves_rate_between_storms_and_keeps_the_total(tmp_path):
     path.write_text(path.read_text() + "uncertainty = { storm_rate = 0 }\n")
     catalog = assessed(path).catalog
     for source, members in (("pressure", [2, 3]), ("radius", [1, 3])):
-        rates = draw_storms(catalog.hazard, [TreeKey()], catalog.inputs, Draws(1000, 0, source)).rates
+        rates = draw_storms(
+            catalog.hazard, [TreeKey()], catalog.inputs, LatinHypercube(1000, 0, source)
+        ).rates
         assert rates.sum(axis=1) == pytest.approx(catalog.hazard.storms.rates.sum())
         share = rates[:, members].sum(axis=1) / rates.sum(axis=1)
         # A fitted share is somewhat surer than one counted among the 77 landfalls.
@@ -193,10 +195,10 @@ def test_the_share_formula_gives_tables_8_and_15():
 
 
 def test_the_whole_and_each_slice_are_latin_hypercubes():
-    shares = Draws(1000, 3).shares("a")
+    shares = LatinHypercube(1000, 3).shares("a")
     assert np.sort(shares) == pytest.approx((np.arange(1000) + 0.5) / 1000)
     assert np.sort((200 * shares[200:400]).astype(int)).tolist() == list(range(200))
-    assert abs(np.corrcoef(shares, Draws(1000, 3).shares("b"))[0, 1]) < 0.1
+    assert abs(np.corrcoef(shares, LatinHypercube(1000, 3).shares("b"))[0, 1]) < 0.1
 
 
 def test_samples_are_sound_and_do_not_depend_on_the_threads(tmp_path):

@@ -68,7 +68,7 @@ def code_version(*patterns: str) -> str:
     return fingerprint([path.read_bytes() for pattern in patterns for path in sorted(_PACKAGE.glob(pattern))])
 
 
-class Store:
+class Cache:
     """Writes to the first of its folders, and reads from any. With none, it keeps nothing."""
 
     def __init__(self, folders: Sequence[Path] = ()) -> None:

@@ -10,7 +10,7 @@ from georisk.core.errors import InputError
 
 
 @dataclass
-class Notes:
+class Diagnostics:
     problems: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     assumptions: list[str] = field(default_factory=list)
@@ -43,11 +43,11 @@ class Notes:
 
 def together(**readers: Callable[[], Any]) -> dict[str, Any]:
     """What each reader returns, or one error with the faults of them all."""
-    notes, found = Notes(), {}
+    diagnostics, found = Diagnostics(), {}
     for name, read in readers.items():
-        with notes.collecting():
+        with diagnostics.collecting():
             found[name] = read()
-    notes.raise_problems()
+    diagnostics.raise_problems()
     return found
 
 

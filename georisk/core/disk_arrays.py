@@ -8,7 +8,7 @@ from typing import IO
 import numpy as np
 
 
-class Spool:
+class DiskArrays:
     def __init__(self) -> None:
         self._file: IO[bytes] | None = None
 

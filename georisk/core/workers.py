@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from georisk import __version__
-from georisk.core.cache import Arrays, Store, code_version
+from georisk.core.cache import Arrays, Cache, code_version
 from georisk.core.errors import GeoriskError, InputError
 
 Shared = TypeVar("Shared")
@@ -56,7 +56,7 @@ def _call(function: Callable[[Any, Any], Result], shared: _Sealed, job: _Sealed)
 @dataclass
 class Workers:
     threads: int = 1
-    store: Store = field(default_factory=Store)
+    cache: Cache = field(default_factory=Cache)
     client: Any = None  # of dask.distributed
     _sent: dict[int, tuple[object, Any]] = field(default_factory=dict)
 
@@ -89,7 +89,7 @@ class Workers:
         with self._starter(function, shared, None) as (start, ahead):
             yield from _in_order(map(start, jobs), ahead)
 
-    def reusing(
+    def cached(
         self,
         function: Callable[[Shared, Job], Arrays],
         shared: Shared,
@@ -103,11 +103,11 @@ class Workers:
         with ThreadPoolExecutor(256) as keeper, self._starter(function, shared, most) as (start, ahead):
 
             def keep(key: str, future: Any) -> Arrays:
-                self.store.put(key, found := future.result())
+                self.cache.put(key, found := future.result())
                 return found
 
             def find(key: str, job: Job) -> Future[Arrays]:
-                if (found := self.store.get(key)) is None:
+                if (found := self.cache.get(key)) is None:
                     started.append(start(job))
                     return keeper.submit(keep, key, started[-1])
                 (done := Future[Arrays]()).set_result(found)
@@ -158,11 +158,11 @@ def _connected(address: str) -> Iterator[Any]:
 
 
 @contextmanager
-def open_workers(threads: int | None, scheduler: str | None, store: Store) -> Iterator[Workers]:
+def open_workers(threads: int | None, scheduler: str | None, cache: Cache) -> Iterator[Workers]:
     if threads is not None and threads < 1:
         raise InputError(f"threads is {threads}. Give 1 or more.")
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     with ExitStack() as stack:
         yield Workers(
-            threads or cores, store, stack.enter_context(_connected(scheduler)) if scheduler else None
+            threads or cores, cache, stack.enter_context(_connected(scheduler)) if scheduler else None
         )

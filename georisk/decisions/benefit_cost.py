@@ -6,7 +6,7 @@ from scipy.special import ndtr
 
 from georisk.core.arrays import FloatArray
 from georisk.decisions.measures import Option
-from georisk.risk.sampling import Draws, log_variance
+from georisk.risk.sampling import LatinHypercube, log_variance
 from georisk.study.decisions import EconomicsSpec
 
 
@@ -42,7 +42,7 @@ def appraise(
     option: Option,
     totals: tuple[dict[str, float], dict[str, float]],
     samples: tuple[pd.DataFrame, pd.DataFrame] | None,
-    draws: Draws,
+    draws: LatinHypercube,
     spec: EconomicsSpec,
 ) -> dict[str, float]:
     """Each pair is without the option and with it.

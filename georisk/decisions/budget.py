@@ -18,8 +18,8 @@ from georisk.decisions.strengthening import breach_reaches, without_breaches
 from georisk.event_tree.flooding import Flooding
 from georisk.event_tree.ranking import reach_gains, spared_losses
 from georisk.event_tree.run import StatePlan
-from georisk.event_tree.system import System
-from georisk.flood.model import Model
+from georisk.event_tree.system import LeveeSystem
+from georisk.flood.model import StudyModel
 from georisk.hazard.families import scenario_rates
 from georisk.inputs.model import Inputs, Scenario
 from georisk.risk.assessment import Assessment
@@ -29,7 +29,7 @@ from georisk.study.decisions import BudgetSpec
 WORK = 3_000_000  # states that the search may flood, with the cheapest routing
 REDRAWING = 10_000  # states that take as long to flood as one storm's take to draw anew
 Gains = Callable[[frozenset[int]], FloatArray]  # of upgrading each reach next, given those that are
-ScenarioLosses = Callable[[Model, Scenario], dict[str, float]]  # the totals of one more flood
+ScenarioLosses = Callable[[StudyModel, Scenario], dict[str, float]]  # the totals of one more flood
 UpgradedTotals = Callable[[list[str]], dict[str, float]]  # of the risk, if these reaches could not fail
 
 
@@ -92,7 +92,7 @@ def _may_breach(flooding: Flooding, reaches: BoolArray) -> Flooding:
     return replace(flooding, states=states.take(fails | reaches[system.inner_segments["reach"]].any()))
 
 
-def _with_their_stretches(system: System, chosen: BoolArray) -> BoolArray:
+def _with_their_stretches(system: LeveeSystem, chosen: BoolArray) -> BoolArray:
     """By reach. What upgrading one gains is a share of the breaches of its whole front."""
     reaches, stretch = system.outer_segments["reach"], system.outer.stretch
     return chosen | np.isin(np.arange(system.reaches), reaches[np.isin(stretch, stretch[chosen[reaches]])])
@@ -144,7 +144,7 @@ class _StormGains:
 
 
 def _scenario_gains(
-    model: Model, assessment: Assessment, objective: str, losses_of: ScenarioLosses
+    model: StudyModel, assessment: Assessment, objective: str, losses_of: ScenarioLosses
 ) -> tuple[Gains, set[int]]:
     """A named scenario loses its breaches on the upgraded reaches, and keeps its other water.
 
@@ -207,7 +207,7 @@ def _in_order(chosen: frozenset[int], gains: Gains, costs: FloatArray) -> dict[i
 
 def plan_upgrades(
     spec: BudgetSpec,
-    model: Model,
+    model: StudyModel,
     assessment: Assessment,
     losses_of: ScenarioLosses,
     totals_with: UpgradedTotals,

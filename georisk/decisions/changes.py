@@ -20,7 +20,7 @@ from georisk.decisions.strengthening import strengthened_scenarios
 from georisk.defenses.system import Defenses, raise_reaches
 from georisk.defenses.walls import with_their_copies
 from georisk.event_tree.failure import compute_failures
-from georisk.flood.model import Model, build_model
+from georisk.flood.model import StudyModel, build_model
 from georisk.hazard.families import find_families
 from georisk.hazard.sources import plan_hazard
 from georisk.hazard.storm_sets import behind_barriers
@@ -110,13 +110,13 @@ def _with_gate(inputs: Inputs, gate: GateSpec) -> Inputs:
     return replace(inputs, barriers=[*inputs.barriers, (behind, gate.failure_probability)])
 
 
-def _rebuilt(model: Model) -> Model:
+def _rebuilt(model: StudyModel) -> StudyModel:
     model = build_model(model.inputs, model.defenses, model.hazard)
-    model.inputs.files.notes.raise_problems()
+    model.inputs.files.diagnostics.raise_problems()
     return model
 
 
-def _with_defenses(model: Model, parts: list[MeasureSpec]) -> Model:
+def _with_defenses(model: StudyModel, parts: list[MeasureSpec]) -> StudyModel:
     """A crest is raised to a height before it is raised by one."""
     inputs, defenses, hazard = model.inputs, model.defenses, model.hazard
     for part in sorted(parts, key=lambda part: part.raise_to is None):
@@ -142,11 +142,11 @@ def _with_defenses(model: Model, parts: list[MeasureSpec]) -> Model:
 
 
 def _with_protection(
-    model: Model,
+    model: StudyModel,
     measure: MeasureSpec,
     flood_chances: dict[str, float],
-    storms_of: Callable[[Model], StormSet],
-) -> Model:
+    storms_of: Callable[[StudyModel], StormSet],
+) -> StudyModel:
     """Failures become rarer alike, until together they are as rare as the level.
 
     A family of floods becomes rarer by losing its commoner floods, as it does behind a levee. So do the
@@ -221,12 +221,12 @@ def _with_evacuation(inputs: Inputs, share: float) -> Inputs:
 
 
 def apply_measures(
-    model: Model,
+    model: StudyModel,
     measures: list[MeasureSpec],
     zones: dict[str, BoolArray],
     base: Assessment,
-    storms_of: Callable[[Model], StormSet],
-) -> Model:
+    storms_of: Callable[[StudyModel], StormSet],
+) -> StudyModel:
     """`base` is the risk of the study as it stands, and `storms_of` computes a model's storms."""
     parts = sorted(measures, key=lambda part: part.name)
     if any(part.given(*_OF_DEFENSES) for part in parts):

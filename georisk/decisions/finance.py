@@ -51,7 +51,7 @@ class Costs(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Plan:
+class FinancePlan:
     spec: EconomicsSpec
     insurance: InsuranceSpec | None
     fund: ReserveFundSpec | None
@@ -103,7 +103,7 @@ def finance(
     )
     premium = (1 + insurance.loading) * float(rates @ claims(damage, insurance)) if insurance else 0.0
     certain = sum(part.capital_cost + horizon * part.running_cost for part in parts) + horizon * premium
-    plan = Plan(spec, insurance, fund, certain + (fund.initial + horizon * fund.annual if fund else 0))
+    plan = FinancePlan(spec, insurance, fund, certain + (fund.initial + horizon * fund.annual if fund else 0))
     best = plan.costs(*exceedance(damage[damage > 0], rates[damage > 0]), PERIODS)
     figures = {
         "share_damaged": float(-np.expm1(-horizon * rates[damage > 0].sum())),

@@ -32,10 +32,10 @@ def check_homes(inputs: Inputs) -> None:
 
 def home_items(exposure: Exposure, inputs: Inputs) -> BoolArray:
     """Which of the exposure's items belong to homes. `inputs` are the study's as it stands."""
-    items, notes = exposure.items, inputs.files.notes
+    items, diagnostics = exposure.items, inputs.files.diagnostics
     is_building = (items["layer"] == "building").to_numpy()
     if exposure.by_stage or not is_building.all():
-        notes.assume("Raising and relocating homes changes the damage to buildings, and no other.")
+        diagnostics.assume("Raising and relocating homes changes the damage to buildings, and no other.")
     if not is_building.any():
         return is_building
     occupancies = list(dict.fromkeys(exposure.buildings["occupancy"]))
@@ -47,7 +47,9 @@ def home_items(exposure: Exposure, inputs: Inputs) -> BoolArray:
         homes = [name for name in candidates if _HOME.search(name.replace("_", " "))]
         unclear = [] if homes else candidates
         which = f"those of the occupancy {quoted(homes)}" if homes else "those that stand where people live"
-        notes.assume(f"The buildings that count as homes are {which}. To choose them, set damage.homes.")
+        diagnostics.assume(
+            f"The buildings that count as homes are {which}. To choose them, set damage.homes."
+        )
     occupancy = exposure.buildings["occupancy"].to_numpy()[items["feature"].where(is_building, 0)]
     is_inhabited = True if inputs.population is None else inputs.population.ravel()[items["cell"]] > 0
     return is_building & (np.isin(occupancy, homes) | (np.isin(occupancy, unclear) & is_inhabited))

@@ -71,7 +71,7 @@ def _check(measure: MeasureSpec, inputs: Inputs) -> None:
     ]
     causes = spec.hazard.causes if spec.hazard and spec.layers.reaches else []
     if measure.protection_level is not None and any(cause.floodplains for cause in causes):
-        inputs.files.notes.assume(
+        inputs.files.diagnostics.assume(
             "A protection_level strengthens the reaches, and leaves the floodplains open."
         )
     if faults:
@@ -79,12 +79,16 @@ def _check(measure: MeasureSpec, inputs: Inputs) -> None:
 
 
 def read_options(inputs: Inputs) -> tuple[list[Option], dict[str, BoolArray]]:
-    """Also each measure's zone. Problems are kept in the notes."""
-    known, notes, zones = {measure.name: measure for measure in inputs.spec.measures}, inputs.files.notes, {}
-    with notes.collecting():
+    """Also each measure's zone. Problems are kept in the diagnostics."""
+    known, diagnostics, zones = (
+        {measure.name: measure for measure in inputs.spec.measures},
+        inputs.files.diagnostics,
+        {},
+    )
+    with diagnostics.collecting():
         check_homes(inputs)
     for name, measure in known.items():
-        with notes.collecting():
+        with diagnostics.collecting():
             _check(measure, inputs)
             if inputs.exposure and measure.given("raise_homes", "relocate"):
                 home_items(inputs.exposure, inputs)  # for its assumptions, which `check` shows too
@@ -95,8 +99,8 @@ def read_options(inputs: Inputs) -> tuple[list[Option], dict[str, BoolArray]]:
             if measure.basins and (hazard := (changed := with_basins(inputs, measure.basins)).spec.hazard):
                 plan_hazard(hazard.model_copy(update={"hurricanes": None, "water_levels": []}), changed)
     options = []
-    for name, measure in known.items() if not notes.problems else ():
-        with notes.collecting():
+    for name, measure in known.items() if not diagnostics.problems else ():
+        with diagnostics.collecting():
             options.append(
                 option := Option(name, measure.description, [known[part] for part in _parts(name, known)])
             )

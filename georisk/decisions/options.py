@@ -16,12 +16,12 @@ from georisk.decisions.changes import apply_measures
 from georisk.decisions.finance import Finance, finance
 from georisk.decisions.measures import Option, read_options
 from georisk.decisions.resilience import Resilience, find_resilience, pumping
-from georisk.flood.model import Model
+from georisk.flood.model import StudyModel
 from georisk.inputs.model import Inputs
 from georisk.inputs.storms import StormSet
 from georisk.risk.assessment import Assessment
 from georisk.risk.refinement.checks import FAR_OFF
-from georisk.risk.sampling import Draws, Sample
+from georisk.risk.sampling import LatinHypercube, Sample
 from georisk.risk.totals import Risk
 from georisk.risk.uncertainty import Spread
 from georisk.study.consequences import SLICE
@@ -34,9 +34,9 @@ NOTICED = 0.02  # the share by which a subbasin's risk must rise for a warning
 class Calculations(NamedTuple):
     """What deciding needs computed for it."""
 
-    assess: Callable[[str, Model], Assessment]  # a changed model's risk, under a label
+    assess: Callable[[str, StudyModel], Assessment]  # a changed model's risk, under a label
     spread: Callable[[Assessment], Spread | None]  # over the same samples as the study's
-    storms: Callable[[Model], StormSet]
+    storms: Callable[[StudyModel], StormSet]
     scenario_losses: ScenarioLosses
     threads: int
 
@@ -78,12 +78,12 @@ class Decisions:
 
 
 def read_choices(inputs: Inputs) -> Choices:
-    """Problems are kept in the notes."""
-    spec, notes = inputs.spec, inputs.files.notes
-    with notes.collecting():
+    """Problems are kept in the diagnostics."""
+    spec, diagnostics = inputs.spec, inputs.files.diagnostics
+    with diagnostics.collecting():
         if spec.budget:
             upgrade_costs(spec.budget, inputs)
-    with notes.collecting():
+    with diagnostics.collecting():
         if spec.resilience:
             pumping(spec.resilience, inputs)
     if spec.measures:
@@ -93,7 +93,7 @@ def read_choices(inputs: Inputs) -> Choices:
             if own.value_of_life
             else "Lives are given no money value."
         )
-        notes.assume(
+        diagnostics.assume(
             f"Measures work at once and last {own.horizon} years, at a constant risk and a discount rate of "
             f"{100 * own.discount_rate:g} %. {lives}"
         )
@@ -114,7 +114,7 @@ def _warn_of_harm(option: Option, base: Assessment, changed: Assessment) -> None
         part.given("raise_by", "raise_to", "failure_factor", "protection_level", "gate")
         for part in option.parts
     ):
-        base.catalog.inputs.files.notes.warn(
+        base.catalog.inputs.files.diagnostics.warn(
             f'The measure "{option.name}" raises the risk in the subbasin '
             f"{quoted(before['subbasin'][worse])}. A higher or stronger defense can trap water there that "
             "would otherwise have left."
@@ -132,7 +132,7 @@ def _warn_of_noise(option: Option, base: Assessment, changed: Assessment) -> Non
         error = math.hypot(*(own.totals.get(f"{name}_error", 0) for own in (base.storms, changed.storms)))
         if 0 < gain < 2 * error:
             keys = "hazard.samples and hazard.floods" if base.storms.in_2d else "hazard.samples"
-            base.catalog.inputs.files.notes.warn(
+            base.catalog.inputs.files.diagnostics.warn(
                 f'The measure "{option.name}" changes the {name.replace("_", " ")} by {gain:.2g} a year, '
                 f"which is within the margin of ±{2 * error:.2g} for sampling. Raise {keys} before you rely "
                 "on its benefit."
@@ -140,9 +140,13 @@ def _warn_of_noise(option: Option, base: Assessment, changed: Assessment) -> Non
             return
 
 
-def decide(choices: Choices, model: Model, base: Assessment, calculate: Calculations) -> Decisions:
+def decide(choices: Choices, model: StudyModel, base: Assessment, calculate: Calculations) -> Decisions:
     spec, economics = model.inputs.spec, model.inputs.spec.economics or EconomicsSpec()
-    draws = Draws(spec.uncertainty.samples, spec.uncertainty.seed) if spec.uncertainty else Draws(SLICE, 0)
+    draws = (
+        LatinHypercube(spec.uncertainty.samples, spec.uncertainty.seed)
+        if spec.uncertainty
+        else LatinHypercube(SLICE, 0)
+    )
     everything = [Option(BASE, "", []), *choices.options] if choices.options or spec.economics else []
     is_financed = spec.economics or any(part.given("insurance", "reserve_fund") for part in spec.measures)
 

@@ -12,9 +12,9 @@ from georisk.core.errors import InputError
 from georisk.core.tables import stacked
 from georisk.decisions.performance import Disruptions, in_series, reliability
 from georisk.event_tree import surge_error
-from georisk.event_tree.system import System
+from georisk.event_tree.system import LeveeSystem
 from georisk.inputs.model import Inputs
-from georisk.risk.catalog import Catalog
+from georisk.risk.catalog import EventCatalog
 from georisk.risk.hazard_curves import passing_by_node
 from georisk.risk.sampling import Sample
 from georisk.study.decisions import ResilienceSpec
@@ -62,7 +62,7 @@ def _values(inputs: Inputs) -> FloatArray:
     return values * inputs.spec.damage.value_factor
 
 
-def _ageing_reaches(system: System, years: FloatArray, ageing: float) -> FloatArray:
+def _ageing_reaches(system: LeveeSystem, years: FloatArray, ageing: float) -> FloatArray:
     """[(reliability, rate of failure), subbasin, year].
 
     A front's strength is the head over its toe at which it fails. Its fragility is that strength's
@@ -90,7 +90,7 @@ def _ageing_reaches(system: System, years: FloatArray, ageing: float) -> FloatAr
     return found
 
 
-def find_resilience(spec: ResilienceSpec, catalog: Catalog, horizon: int) -> Resilience:
+def find_resilience(spec: ResilienceSpec, catalog: EventCatalog, horizon: int) -> Resilience:
     inputs, best = catalog.inputs, Sample.best()
     parts = [part for events in catalog.event_sets if (part := events.aftermath(best))]
     no_events = np.zeros((0, len(inputs.subbasins)))

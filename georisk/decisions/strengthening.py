@@ -7,7 +7,7 @@ from dataclasses import replace
 from georisk.core.diagnostics import quoted
 from georisk.defenses.barriers import LONGEST_JOINT
 from georisk.defenses.walls import Wall, with_their_copies
-from georisk.flood.model import Model
+from georisk.flood.model import StudyModel
 from georisk.inputs.model import Scenario, Simulation
 
 
@@ -20,9 +20,9 @@ def _partners(names: Collection[str], walls: list[Wall]) -> list[str]:
     return [name for name, length in lengths.items() if length > LONGEST_JOINT]
 
 
-def warn_of_shared_barriers(model: Model) -> None:
+def warn_of_shared_barriers(model: StudyModel) -> None:
     """A barrier has the strength of its owner, so a measure should name all of its reaches or none."""
-    spec, walls, notes = model.inputs.spec, model.defenses.walls, model.inputs.files.notes
+    spec, walls, diagnostics = model.inputs.spec, model.defenses.walls, model.inputs.files.diagnostics
     for measure in spec.measures:
         changes_strength = measure.failure_factor is not None or (
             model.system and measure.given("raise_by", "raise_to")
@@ -30,7 +30,7 @@ def warn_of_shared_barriers(model: Model) -> None:
         named = with_their_copies(measure.reaches, walls)
         unlike = [wall for wall in walls if not (wall.are_alike and wall.reach in named)]
         if changes_strength and (partners := _partners(named, unlike)):
-            notes.warn(
+            diagnostics.warn(
                 f'measure "{measure.name}": its reaches are one barrier with {quoted(partners)}, which it '
                 "leaves out. The barrier fails as its weakest reach does today, so it gains strength only if "
                 "that is named, and then gains all of it. Name them all, or cut them where they part."
@@ -38,13 +38,13 @@ def warn_of_shared_barriers(model: Model) -> None:
     if spec.budget and spec.budget.cost_per_km is None:
         foreign = [wall for wall in walls if wall.reach not in spec.budget.costs]
         if partners := _partners(spec.budget.costs, foreign):
-            notes.warn(
+            diagnostics.warn(
                 f"budget.costs: some of its reaches lie on {quoted(partners)}, and fail as that does, so "
                 "upgrading them gains nothing there. Give the cost under that id."
             )
 
 
-def warn_of_gates(model: Model) -> None:
+def warn_of_gates(model: StudyModel) -> None:
     """A gate's `reaches` are spared the storms, but a scenario brings its own water."""
     for measure in (own for own in model.inputs.spec.measures if own.gate):
         assert measure.gate
@@ -56,13 +56,13 @@ def warn_of_gates(model: Model) -> None:
             and set(breach_reaches(model, scenario).values()) & set(measure.gate.reaches)
         ]
         if passing:
-            model.inputs.files.notes.warn(
+            model.inputs.files.diagnostics.warn(
                 f'measure "{measure.name}": the scenario {quoted(passing)} breaches a reach behind its gate, '
                 "and stays as likely. If the gate keeps that water out, list it in the gate's scenarios."
             )
 
 
-def breach_reaches(model: Model, scenario: Scenario) -> dict[str, str]:
+def breach_reaches(model: StudyModel, scenario: Scenario) -> dict[str, str]:
     """By the name of each of a scenario's breaches that lies on a reach, that reach."""
     plan = model.plans.get(scenario.spec.name)
     openings = plan.openings if plan else []
@@ -86,7 +86,7 @@ def without_breaches(scenario: Scenario, names: Collection[str]) -> Scenario | N
     return Scenario(spec, scenario.label + suffix, water, scenario.given_name, scenario.share)
 
 
-def strengthened_scenarios(model: Model, factors: Mapping[str, float]) -> list[Scenario]:
+def strengthened_scenarios(model: StudyModel, factors: Mapping[str, float]) -> list[Scenario]:
     """`factors` multiply the reaches' chances of failing.
 
     A scenario's breaches come together, so one draw decides them all: those open whose factor is above it.

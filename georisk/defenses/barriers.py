@@ -116,8 +116,10 @@ def _tell(walls: list[Wall], inputs: Inputs, file: str) -> None:
         guests = Counter(copy.reach for copy in wall.copies) - Counter([wall.reach])
         for guest in guests:
             shared[guest, wall.reach] += wall.line.length
-    notes = inputs.files.notes
-    notes.assume("Reaches that run on or just beside each other are one barrier, with the highest crest.")
+    diagnostics = inputs.files.diagnostics
+    diagnostics.assume(
+        "Reaches that run on or just beside each other are one barrier, with the highest crest."
+    )
     lengths = dict(zip(inputs.reaches["id"], inputs.reaches.length, strict=True))
     pairs = [
         pair for pair, length in shared.most_common() if length > min(LONGEST_JOINT, lengths[pair[0]] / 2)
@@ -130,7 +132,7 @@ def _tell(walls: list[Wall], inputs: Inputs, file: str) -> None:
             for guest, owner in pairs[:5]
         ]
         more = f" and {len(pairs) - 5:,} more" if len(pairs) > 5 else ""
-        notes.warn(
+        diagnostics.warn(
             f"{file}: some reaches are drawn on or just beside each other: {', '.join(listed)}{more}. Each "
             "pair is one barrier with the higher crest, and in storms it has the loads and the strength of "
             "the second. If they are separate, lower defenses.merge_distance."
@@ -138,7 +140,7 @@ def _tell(walls: list[Wall], inputs: Inputs, file: str) -> None:
     if inputs.storms:
         loads = dict(zip(inputs.reaches["id"], np.isfinite(inputs.storms.peaks).T, strict=True))
         if lost := [guest for guest, owner in pairs if (loads[guest] & ~loads[owner]).any()]:
-            notes.warn(
+            diagnostics.warn(
                 f"{file}: some storms load {quoted(dict.fromkeys(lost))} but not the reach that it lies on, "
                 "and so do not load their barrier. Give both the same hydrographs."
             )

@@ -12,7 +12,7 @@ from georisk.terrain.lines import frame, runs
 REACH_INLAND = 100.0  # m that a line may lie outside the study area and still feed it
 
 
-class Ports(NamedTuple):
+class BoundaryCells(NamedTuple):
     """Stretches of a line, each with the cell that it feeds."""
 
     row: IntArray
@@ -41,9 +41,9 @@ def _nearest_with_a_cell(points: FloatArray, rows: IntArray, columns: IntArray, 
     return np.where(is_near, nearest, bits)
 
 
-def line_ports(
+def cells_along_line(
     line: shapely.LineString, first: float, last: float, side: int, grid: Grid, open_cells: BoolArray
-) -> Ports:
+) -> BoundaryCells:
     """The first open cell on one side (+1 left, -1 right) of each bit of a line, from `first` to `last` m.
 
     A bit that finds none, as in a sharp corner, joins the nearest that does. So the ports' lengths add up
@@ -76,12 +76,14 @@ def line_ports(
     summed = np.vstack([[0, 0], np.cumsum(normals, axis=0)])
     directions = summed[ends] - summed[found]
     east, north = directions.T / np.maximum(np.hypot(*directions.T), 1e-12)
-    return Ports(
+    return BoundaryCells(
         rows[found], columns[found], limits[found], limits[ends], east, north, np.full(len(found), np.nan)
     )
 
 
-def edge_ports(grid: Grid, inside: BoolArray, side: str | None, line: shapely.LineString | None) -> Ports:
+def cells_along_edge(
+    grid: Grid, inside: BoolArray, side: str | None, line: shapely.LineString | None
+) -> BoundaryCells:
     """The faces of the study area's edge that look toward a compass side, or that lie along a line."""
     padded, parts = np.pad(inside, 1), []
     for name, east, north in (("west", 1, 0), ("east", -1, 0), ("south", 0, 1), ("north", 0, -1)):
@@ -108,4 +110,4 @@ def edge_ports(grid: Grid, inside: BoolArray, side: str | None, line: shapely.Li
             )
         ones = np.ones(len(row))
         parts.append((row, column, 0 * ones, length, east * ones, north * ones, np.nan * ones))
-    return Ports(*(np.concatenate(values) for values in zip(*parts, strict=True)))
+    return BoundaryCells(*(np.concatenate(values) for values in zip(*parts, strict=True)))

@@ -14,7 +14,7 @@ from georisk.core.arrays import FloatArray
 from georisk.core.diagnostics import quoted, suggest
 from georisk.core.errors import InputError
 from georisk.defenses.materials import FOOT, Material
-from georisk.inputs.fragility import Curve
+from georisk.inputs.fragility import FragilityCurve
 from georisk.inputs.model import Inputs
 
 SECTION = 1000 * FOOT  # the length that fails as one
@@ -93,7 +93,7 @@ def _from_safety_factor(factor: float, variation: float, levels: Levels, peaks: 
     return ndtr(spread / 2 - np.log(factor * max(levels.design - levels.toe, 0.1) / head) / spread)
 
 
-def _placed(curve: Curve, levels: Levels) -> Chance:
+def _placed(curve: FragilityCurve, levels: Levels) -> Chance:
     """A curve is 0 below its first point and level beyond its last. IPET's start from 0 at still water."""
     if curve.levels is not None:
         return _through_points(curve.levels + levels.raised, curve.mean)
@@ -133,7 +133,7 @@ def _feature_chances(
     return chances
 
 
-def _named(name: str, user: str, inputs: Inputs) -> list[Curve]:
+def _named(name: str, user: str, inputs: Inputs) -> list[FragilityCurve]:
     if not (found := [curve for (own, _), curve in inputs.fragility.items() if own == name]):
         remedy = (
             suggest(name, {own for own, _ in inputs.fragility})
@@ -144,7 +144,7 @@ def _named(name: str, user: str, inputs: Inputs) -> list[Curve]:
     return found
 
 
-def curves_of(reach: dict[str, Any], inputs: Inputs) -> dict[str, Curve]:
+def curves_of(reach: dict[str, Any], inputs: Inputs) -> dict[str, FragilityCurve]:
     """By mode: the curves that a reach's `fragility` names, or else those under its id."""
     name = reach["fragility"] or reach["id"]
     return {mode: curve for (own, mode), curve in inputs.fragility.items() if own == name}
@@ -192,7 +192,7 @@ def build_fragility(
 
 def warn_of_gaps(fragilities: dict[str, Fragility], inputs: Inputs) -> None:
     if bare := [name for name, fragility in fragilities.items() if fragility.stability is _never]:
-        inputs.files.notes.warn(
+        inputs.files.diagnostics.warn(
             f"Reach {quoted(bare)} has no stability curve or safety_factor, so it can fail only once "
             "overtopped. "
             "That understates the risk."

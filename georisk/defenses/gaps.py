@@ -71,9 +71,11 @@ def _tell_of_stitches(stitches: list[Wall], inputs: Inputs, file: str) -> None:
         f"{widest.length:.0f} m, at {inputs.terrain.grid.describe(*widest.coords[0])}."
     )
     if widest.length > SUSPECT_GAP:
-        inputs.files.notes.warn(f"{told} If it is a real opening, draw it as a gate or use a finer DEM.")
+        inputs.files.diagnostics.warn(
+            f"{told} If it is a real opening, draw it as a gate or use a finer DEM."
+        )
     else:
-        inputs.files.notes.assume(told)
+        inputs.files.diagnostics.assume(told)
 
 
 def stitch_gaps(walls: list[Wall], inputs: Inputs, file: str) -> list[Wall]:
@@ -82,7 +84,7 @@ def stitch_gaps(walls: list[Wall], inputs: Inputs, file: str) -> list[Wall]:
     gaps = _find_gaps(walls, grid.cell_size)
     if wide := [(reach, gap.line) for reach, gap in gaps if reach and gap.line.length > grid.cell_size]:
         first = f"{wide[0][1].length:.0f} m at {grid.describe(*wide[0][1].coords[0])}"
-        inputs.files.notes.warn(
+        inputs.files.diagnostics.warn(
             f"{file}: {quoted(dict.fromkeys(reach for reach, _ in wide), 4)} stop short of the next reach, "
             f"the first by {first}. Only the ground holds water there. If the levee goes on, draw it."
         )

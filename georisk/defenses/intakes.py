@@ -154,7 +154,7 @@ def find_intake(place: shapely.Point, subbasin: int, walls: list[Wall], terrain:
 
 def pump_intake(pump: pd.Series, walls: list[Wall], inputs: Inputs) -> Intake | None:
     """For a row of the study's pumps, with a warning where its place leaves doubt."""
-    terrain, notes, place = inputs.terrain, inputs.files.notes, pump["geometry"]
+    terrain, diagnostics, place = inputs.terrain, inputs.files.diagnostics, pump["geometry"]
     has_subbasins = inputs.spec.layers.subbasins or inputs.spec.terrain.derive_subbasins
     row = int(pd.Index(inputs.subbasins["id"]).get_indexer([pump["subbasin"]])[0])
     intake = find_intake(place, row if has_subbasins else ANY_SUBBASIN, walls, terrain)
@@ -163,12 +163,12 @@ def pump_intake(pump: pd.Series, walls: list[Wall], inputs: Inputs) -> Intake | 
     x, y = terrain.grid.centres(intake.row, intake.column)
     where = terrain.grid.describe(x, y)
     if intake.is_unclear:
-        notes.warn(
+        diagnostics.warn(
             f'pump "{pump["id"]}": stands on a levee, so it was taken to drain the side at {where}. '
             "Move it to the side that it drains, or draw a subbasin there and name it."
         )
     if (distance := place.distance(shapely.Point(x, y))) > FAR + terrain.grid.cell_size:
-        notes.warn(
+        diagnostics.warn(
             f'pump "{pump["id"]}": draws from its subbasin, "{pump["subbasin"]}", at {where}, which is '
             f"{distance:,.0f} m away. Check its place and its subbasin."
         )

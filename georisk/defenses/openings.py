@@ -8,10 +8,10 @@ from rasterio.features import rasterize
 
 from georisk.core.arrays import FloatArray, IntArray
 from georisk.core.errors import InputError
-from georisk.defenses.boundary_cells import Ports, line_ports
+from georisk.defenses.boundary_cells import BoundaryCells, cells_along_line
 from georisk.defenses.second_lines import SECOND_LINE
 from georisk.defenses.sides import protected_side
-from georisk.defenses.sites import Site, Taken, find_site
+from georisk.defenses.sites import OpeningSite, Taken, find_site
 from georisk.defenses.system import Defenses
 from georisk.defenses.walls import LEVEE_WEIR, Wall
 from georisk.inputs.model import Gap, Inputs, Terrain
@@ -32,9 +32,11 @@ class Opening:
     crest: float
     invert: float
     weir_coefficient: float
-    ports: Ports | None  # measured from its middle; None if it joins cells on the wall's two sides
+    boundary_cells: (
+        BoundaryCells | None
+    )  # measured from its middle; None if it joins cells on the wall's two sides
     cut: tuple[IntArray, IntArray, FloatArray]  # cells of the levee's body, and their height without it
-    far_ports: Ports | None = None  # the cells that `ports` draw on, if not on water outside
+    far_cells: BoundaryCells | None = None  # the cells that `boundary_cells` draw on, if not on water outside
     trigger: float = np.inf  # a level on either side at which it starts
 
 
@@ -74,7 +76,7 @@ def _corridor(
 
 
 def _warn_of_second_line(
-    site: Site, stations: FloatArray, sides: list[int], defenses: Defenses, inputs: Inputs, label: str
+    site: OpeningSite, stations: FloatArray, sides: list[int], defenses: Defenses, inputs: Inputs, label: str
 ) -> None:
     """Another reach close behind a gap holds its water, or shares its cells and is not seen at all."""
     size = inputs.terrain.grid.cell_size
@@ -90,7 +92,7 @@ def _warn_of_second_line(
         blocked = np.array([shapely.intersects(wall.line, ways) for wall in others])
         if blocked.any(axis=0).mean() > 0.5:
             wall = others[int(blocked.sum(axis=1).argmax())]
-            inputs.files.notes.warn(
+            inputs.files.diagnostics.warn(
                 f'{label}: reach "{wall.reach}" runs {wall.line.distance(site.point):.0f} m beside it, and '
                 "is not breached. If the two are one barrier, raise defenses.merge_distance. If not, check "
                 "that the cells are fine enough to part them."
@@ -99,27 +101,31 @@ def _warn_of_second_line(
 
 def place_opening(gap: Gap, defenses: Defenses, inputs: Inputs, scenario: str) -> Opening:
     """Snap a gap to its line, find the ground behind it, and cut the levee's body out of the DEM."""
-    terrain, notes, label = inputs.terrain, inputs.files.notes, f"{scenario}, {gap.name}"
+    terrain, diagnostics, label = inputs.terrain, inputs.files.diagnostics, f"{scenario}, {gap.name}"
     site = find_site(gap, defenses, inputs, label)
     wall, line, station, half = site.wall, site.line, site.station, gap.width / 2
     stations = station + np.linspace(-half, half, 21) * 0.98
-    ports = None
+    boundary_cells = None
     if gap.outside_level is None:
         sides = [1, -1]
     else:
         across = station + np.linspace(-half, half, 25)
         sides = [protected_side(line, across, wall.reach if wall else "", gap.toward, inputs, label)]
-        ports = line_ports(line, station - half, station + half, sides[0], terrain.grid, terrain.open)
-        ports = ports._replace(first=ports.first - station, last=ports.last - station)
+        boundary_cells = cells_along_line(
+            line, station - half, station + half, sides[0], terrain.grid, terrain.open
+        )
+        boundary_cells = boundary_cells._replace(
+            first=boundary_cells.first - station, last=boundary_cells.last - station
+        )
     _warn_of_second_line(site, stations, sides, defenses, inputs, label)
     profiles = [_ground_behind(line, stations, side, terrain) for side in sides]
-    if ports is None and (
+    if boundary_cells is None and (
         wall is None or any(not len(d) or d[0] > terrain.grid.cell_size for d, _ in profiles)
     ):
         raise InputError(
             f"{label}: has no outside_level, and no study area on its far side to draw on. Add one."
         )
-    if ports is not None and not (len(ports.row) and len(profiles[0][0])):
+    if boundary_cells is not None and not (len(boundary_cells.row) and len(profiles[0][0])):
         if gap.toward is not None:
             raise InputError(
                 f"{label}: the side that `toward` is on has no study area. Put it on the side that floods."
@@ -132,7 +138,7 @@ def place_opening(gap: Gap, defenses: Defenses, inputs: Inputs, scenario: str) -
     grounds = [float(np.percentile(ground, 25, method="lower")) for _, ground in profiles]
     invert = max(grounds) if gap.invert is None else gap.invert
     if invert < max(grounds) - 0.1:
-        notes.warn(
+        diagnostics.warn(
             f"{label}: the ground behind it, at {max(grounds):.2f} m, limits the flow, not its "
             f"{invert:.2f} m invert."
         )
@@ -142,8 +148,8 @@ def place_opening(gap: Gap, defenses: Defenses, inputs: Inputs, scenario: str) -
         rows, columns = _corridor(
             line, stations, side * distances[_inner_toe(distances, heights, floor)], terrain
         )
-        if ports is not None:
-            rows, columns = np.append(rows, ports.row), np.append(columns, ports.column)
+        if boundary_cells is not None:
+            rows, columns = np.append(rows, boundary_cells.row), np.append(columns, boundary_cells.column)
         cuts.append((rows, columns, np.full(len(rows), floor)))
     rows, columns, floors = (np.concatenate(values) for values in zip(*cuts, strict=True))
 
@@ -157,11 +163,19 @@ def place_opening(gap: Gap, defenses: Defenses, inputs: Inputs, scenario: str) -
         invert = min(invert, crest)
     if gap.outside_level is not None and gap.outside_level.values.max() <= invert:
         peak = gap.outside_level.values.max()
-        notes.warn(
+        diagnostics.warn(
             f"{label}: the outside level peaks at {peak:.2f} m, under its {invert:.2f} m invert, so "
             "nothing enters."
         )
     weir = gap.weir_coefficient or LEVEE_WEIR
     return Opening(
-        gap, wall, site.taken, site.point, max(crest, invert), invert, weir, ports, (rows, columns, floors)
+        gap,
+        wall,
+        site.taken,
+        site.point,
+        max(crest, invert),
+        invert,
+        weir,
+        boundary_cells,
+        (rows, columns, floors),
     )

@@ -25,7 +25,9 @@ def _fill_in_reaches(inputs: Inputs, profiles: list[Profile], walls: list[Wall])
         reaches.loc[row, "subbasin"] = reaches.loc[row, "subbasin"] or names[behind]
         reaches.loc[row, "type"] = profile.type
     if len(reaches) and (reaches["type"] == "").any():
-        inputs.files.notes.assume("A reach with no type is a levee, unless a point cloud shows a wall on it.")
+        inputs.files.diagnostics.assume(
+            "A reach with no type is a levee, unless a point cloud shows a wall on it."
+        )
         reaches["type"] = reaches["type"].replace("", "levee")
     # A reach that is drawn twice is no longer for that, and costs no more to strengthen.
     for name in rows:
@@ -36,18 +38,20 @@ def _fill_in_reaches(inputs: Inputs, profiles: list[Profile], walls: list[Wall])
 
 def _fill_in_reach(noun: str, features: GeoDataFrame, walls: list[Wall], inputs: Inputs) -> None:
     """Each gate or transition goes to the reach as which its barrier fails."""
-    notes, known = inputs.files.notes, set(inputs.reaches["id"])
+    diagnostics, known = inputs.files.diagnostics, set(inputs.reaches["id"])
     astray = []
     for row, name, reach, point in features[["id", "reach", "geometry"]].itertuples():
         if reach and reach not in known:
-            notes.problems.append(f'{noun} "{name}": there is no reach "{reach}". {suggest(reach, known)}')
+            diagnostics.problems.append(
+                f'{noun} "{name}": there is no reach "{reach}". {suggest(reach, known)}'
+            )
         elif own := [wall for wall in walls if (reach in wall.reaches if reach else wall.reach)]:
             distances = shapely.distance(point, [wall.line for wall in own])
             features.loc[row, "reach"] = own[int(distances.argmin())].reach
             if not reach and distances.min() > ASTRAY:
                 astray.append(name)
     if astray:
-        notes.warn(
+        diagnostics.warn(
             f"The {noun} {quoted(astray)} lies over {ASTRAY:g} m from any reach, but is counted in the "
             "nearest. If it belongs to another levee, leave it out with where."
         )
@@ -64,7 +68,7 @@ def _warn_of_twin_gates(inputs: Inputs, walls: list[Wall]) -> None:
     widths = gates["width"].to_numpy()
     is_twin = (one < other) & (along < (widths[one] + widths[other]) / 4)
     if twins := sorted(set(other[is_twin])):
-        inputs.files.notes.warn(
+        inputs.files.diagnostics.warn(
             f"The gate {quoted(gates['id'].iloc[twins])} stands in the place of another, and in storms "
             "each lets in its own water. If one is a copy, remove it."
         )
@@ -79,7 +83,7 @@ def _fill_in_pumps(inputs: Inputs, walls: list[Wall]) -> None:
     ):
         if given:
             if inputs.spec.layers.subbasins and given not in names:
-                inputs.files.notes.warn(
+                inputs.files.diagnostics.warn(
                     f'pump "{name}": its subbasin, "{given}", is not in the study, so it drains the land '
                     f"where it stands. {suggest(given, names[:-1])}"
                 )

@@ -10,7 +10,7 @@ import shapely
 from geopandas import GeoDataFrame
 
 from georisk.core.arrays import BoolArray, FloatArray
-from georisk.core.diagnostics import Notes, quoted
+from georisk.core.diagnostics import Diagnostics, quoted
 from georisk.core.grid import Grid
 from georisk.defenses.materials import FOOT
 from georisk.inputs.lidar import Lidar
@@ -159,7 +159,7 @@ def _seeming_feet(profiles: list[Profile]) -> list[bool]:
     return list(fits & (is_sound | (is_ridged & mostly_fit)))
 
 
-def _check_survey(profile: Profile, seems_feet: bool, notes: Notes, file: str) -> None:
+def _check_survey(profile: Profile, seems_feet: bool, diagnostics: Diagnostics, file: str) -> None:
     table, label = profile.table.dropna(subset="difference"), f'{file}, reach "{profile.reach}"'
     if table.empty:
         return
@@ -167,17 +167,21 @@ def _check_survey(profile: Profile, seems_feet: bool, notes: Notes, file: str) -
     ridged = _is_ridged(profile, ["good", "coarse"])
     if over >= TALL or seems_feet:
         remedy = 'If the layer is in feet, set unit = "ft" on it.'
-        notes.warn(f"{label}: crest {crest:.4g} m stands {over:.0f} m above the DEM along the line. {remedy}")
+        diagnostics.warn(
+            f"{label}: crest {crest:.4g} m stands {over:.0f} m above the DEM along the line. {remedy}"
+        )
     elif (table["crest"] - table["toe"]).median() < -1:
         remedy = "A crest is an elevation, not a height above the ground."
-        notes.warn(f"{label}: crest {crest:.4g} m lies {-over:.1f} m under the DEM along the line. {remedy}")
+        diagnostics.warn(
+            f"{label}: crest {crest:.4g} m lies {-over:.1f} m under the DEM along the line. {remedy}"
+        )
     elif ridged and over < -UNDER:
-        notes.warn(
+        diagnostics.warn(
             f"{label}: its given crest is {-over:.2f} m below the lidar's. The event tree uses it, but in "
             "2D water must top the DEM too. Check the datum and the date."
         )
     elif ridged and (table["quality"] == "good").mean() > 0.5 and over > DISAGREEMENT:
-        notes.warn(
+        diagnostics.warn(
             f"{label}: its given crest, which is used, is {over:.2f} m above the lidar's. Check the datum "
             "and the date."
         )
@@ -188,7 +192,7 @@ def _is_on_grid(profile: Profile, grid: Grid) -> BoolArray:
     return np.asarray(shapely.intersects_xy(shapely.box(*grid.bounds), *profile.stations.points.T))
 
 
-def _check_lidar(profiles: list[Profile], grid: Grid, notes: Notes, file: str) -> None:
+def _check_lidar(profiles: list[Profile], grid: Grid, diagnostics: Diagnostics, file: str) -> None:
     faults = {
         "coarse": "the DEM is too coarse, so the crest comes out low. Give crests, or finer lidar",
         "no ridge": "no ridge was found, so the highest ground is used. Check the line or crest_search",
@@ -200,32 +204,34 @@ def _check_lidar(profiles: list[Profile], grid: Grid, notes: Notes, file: str) -
             flagged = (profile.table["quality"] == quality) & profile.is_measured & _is_on_grid(profile, grid)
             lengths[profile.reach] += flagged.sum() * profile.stations.spacing
         if lengths.any():
-            notes.warn(
+            diagnostics.warn(
                 f"{file}: along {lengths.sum():,.0f} m of {quoted(lengths.index[lengths > 0], 4)}, {text}."
             )
     bridged = [(p.reach, (p.table["source"] == "interpolated").sum() * p.stations.spacing) for p in profiles]
     if length := sum(length for _, length in bridged):
         names = quoted(dict.fromkeys(name for name, length in bridged if length), 4)
-        notes.warn(
+        diagnostics.warn(
             f"{file}: along {length:,.0f} m of {names}, Z is missing and the lidar shows no sound crest, so "
             "it runs straight between the surveyed vertices. A low spot there would be missed."
         )
     if any((profile.table["source"] == "wall height").any() for profile in profiles):
-        notes.assume("A wall with a height and no crest stands that high on the DEM's ground under its line.")
+        diagnostics.assume(
+            "A wall with a height and no crest stands that high on the DEM's ground under its line."
+        )
     bare = [
         p.reach
         for p in profiles
         if p.type == "wall" and not p.table["source"].isin(["survey", "cloud wall", "wall height"]).any()
     ]
     if bare:
-        notes.warn(
+        diagnostics.warn(
             f"{file}: walls {quoted(bare)} take their crest from the ground, which may lack them. Give "
             "crests, or a point cloud."
         )
 
 
 def measure_reaches(
-    reaches: GeoDataFrame, lidar: Lidar, grid: Grid, search: float, notes: Notes, file: str
+    reaches: GeoDataFrame, lidar: Lidar, grid: Grid, search: float, diagnostics: Diagnostics, file: str
 ) -> list[Profile]:
     """A profile for each part of each reach that touches the grid."""
     parts = [(reach, line) for reach in reaches.to_dict("records") for line in _parts(reach, grid)]
@@ -265,6 +271,6 @@ def measure_reaches(
     # A line that passes just outside the grid has no crest to measure, and holds none of the study's water.
     profiles = [own for own in profiles if own.table["crest"].notna().any() or _is_on_grid(own, grid).any()]
     for profile, seems_feet in zip(profiles, _seeming_feet(profiles), strict=True):
-        _check_survey(profile, seems_feet, notes, file)
-    _check_lidar(profiles, grid, notes, file)
+        _check_survey(profile, seems_feet, diagnostics, file)
+    _check_lidar(profiles, grid, diagnostics, file)
     return profiles

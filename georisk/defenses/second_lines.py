@@ -33,7 +33,7 @@ def warn_of_second_lines(walls: list[Wall], inputs: Inputs, file: str) -> None:
             f'"{one}" and "{other}" for {length:,} m' for (one, other), length in lengths.most_common(4)
         ]
         more = f" and {len(lengths) - 4:,} more" if len(lengths) > 4 else ""
-        inputs.files.notes.warn(
+        inputs.files.diagnostics.warn(
             f"{file}: some reaches run about {widest:.0f} m apart or less, and are taken as two barriers: "
             f"{', '.join(listed)}{more}. Each is overtopped and fails on its own, and a breach in one leaves "
             f"the other standing. If they are one, set defenses.merge_distance = {widest + 2:.0f}. If they "

@@ -74,7 +74,7 @@ def protected_side(
     if abs(left - right) < 0.05:
         remedy = "Add toward = [x, y], a point on the side that floods."
         raise InputError(f"{label}: the study area lies on both sides, at the same height. {remedy}")
-    inputs.files.notes.warn(
+    inputs.files.diagnostics.warn(
         f"{label}: the study area lies on both sides, so the water was let in on the lower one, "
         "where the ground "
         f"is near {min(left, right):.1f} m. To choose, add toward = [x, y], a point on the side that floods."

@@ -33,7 +33,7 @@ class Taken(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Site:
+class OpeningSite:
     line: shapely.LineString  # the levee through the gap, or the edge of the study area
     station: float  # of the gap's middle
     wall: Wall | None = None  # at that middle
@@ -65,7 +65,7 @@ def _taken(path: Path, station: float, width: float, walls: list[Wall]) -> tuple
     return tuple(taken)
 
 
-def _site_on(path: Path, nearest: shapely.Point, width: float, walls: list[Wall]) -> Site:
+def _site_on(path: Path, nearest: shapely.Point, width: float, walls: list[Wall]) -> OpeningSite:
     """A gap that would run past a free end is moved in, and keeps its width."""
     line, station = path.line, path.line.project(nearest)
     if not line.is_closed:
@@ -77,12 +77,12 @@ def _site_on(path: Path, nearest: shapely.Point, width: float, walls: list[Wall]
     crests = [float(own.wall.crest_at(own.middle)) for own in named]
     distances = [round(max(own.first - own.middle, own.middle - own.last, TOUCH), 6) for own in named]
     middle = np.lexsort(([own.wall.reach for own in named], crests, distances))[0]
-    return Site(line, station, named[middle].wall, crests[middle], taken)
+    return OpeningSite(line, station, named[middle].wall, crests[middle], taken)
 
 
 def site_on_walls(
     point: shapely.Point, width: float, walls: list[Wall], network: Network, terrain: Terrain
-) -> Site:
+) -> OpeningSite:
     """Of the levees that pass about as near to a point as any, the one on which the gap moves least."""
     lines = [chain.line for chain in network.chains]
     distances = shapely.distance(point, lines)
@@ -106,7 +106,7 @@ def _outline(terrain: Terrain, near: shapely.Point) -> shapely.LineString:
     return shapely.LineString(ring.simplify(0.95 * terrain.grid.cell_size))
 
 
-def _nearest_site(gap: Gap, defenses: Defenses, terrain: Terrain, label: str) -> Site:
+def _nearest_site(gap: Gap, defenses: Defenses, terrain: Terrain, label: str) -> OpeningSite:
     """On a reach if one is near, or else on the edge of the study area."""
     grid = terrain.grid
     reach = max(3 * grid.cell_size, min(SNAP, 0.05 * max(grid.shape) * grid.cell_size))
@@ -115,7 +115,7 @@ def _nearest_site(gap: Gap, defenses: Defenses, terrain: Terrain, label: str) ->
     if to_wall > reach:
         edge = _outline(terrain, gap.point)
         if to_wall > edge.distance(gap.point) + reach / 2:
-            site, distance = Site(edge, edge.project(gap.point)), edge.distance(gap.point)
+            site, distance = OpeningSite(edge, edge.project(gap.point)), edge.distance(gap.point)
     if distance > reach and not grid.sample(terrain.inside, gap.point.x, gap.point.y, False):
         raise InputError(
             f"{label}: {grid.describe(gap.point.x, gap.point.y)} lies {distance:,.0f} m outside the study "
@@ -125,7 +125,7 @@ def _nearest_site(gap: Gap, defenses: Defenses, terrain: Terrain, label: str) ->
     return site or site_on_walls(gap.point, gap.width, defenses.walls, defenses.network, terrain)
 
 
-def find_site(gap: Gap, defenses: Defenses, inputs: Inputs, label: str) -> Site:
+def find_site(gap: Gap, defenses: Defenses, inputs: Inputs, label: str) -> OpeningSite:
     """Any move of more than a cell is warned of."""
     grid = inputs.terrain.grid
     site = _nearest_site(gap, defenses, inputs.terrain, label)
@@ -138,7 +138,7 @@ def find_site(gap: Gap, defenses: Defenses, inputs: Inputs, label: str) -> Site:
         )
     if (moved := site.point.distance(gap.point)) > grid.cell_size:
         runs_past_end = moved > site.line.distance(gap.point) + TOUCH
-        inputs.files.notes.warn(
+        inputs.files.diagnostics.warn(
             f"{label}: {grid.describe(gap.point.x, gap.point.y)} was moved {moved:,.0f} m to {target}, at "
             f"{grid.describe(site.point.x, site.point.y)}"
             f"{', since it would run past the end of the levee' if runs_past_end else ''}. Check its place."

@@ -15,7 +15,7 @@ WIDTH, FREEBOARD, INLAND = 30, 0.1, 60.0  # m
 MOST = 3  # basins
 
 
-def trial_breaches(
+def starter_breaches(
     profiles: list[Profile], reaches: GeoDataFrame, subbasins: GeoDataFrame, sample: Sampler
 ) -> list[dict[str, Any]]:
     """Where the crest stands highest over the land behind it, in the largest basins. Points are in metres."""

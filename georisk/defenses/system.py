@@ -85,17 +85,19 @@ def _raise_to_walls(sills: pd.DataFrame, walls: list[Wall], inputs: Inputs) -> N
 def build_defenses(inputs: Inputs) -> Defenses:
     if not inputs.spec.mapped:
         return Defenses([], [], [], pd.DataFrame(), pd.DataFrame())
-    grid, notes, given = inputs.terrain.grid, inputs.files.notes, inputs.spec.layers.reaches
+    grid, diagnostics, given = inputs.terrain.grid, inputs.files.diagnostics, inputs.spec.layers.reaches
     file, drawn, measured = given.path if given else "", [], []
     profiles = measure_reaches(
-        inputs.reaches, inputs.lidar, grid, inputs.spec.terrain.crest_search, notes, file
+        inputs.reaches, inputs.lidar, grid, inputs.spec.terrain.crest_search, diagnostics, file
     )
     for profile in profiles:
-        with notes.collecting():
+        with diagnostics.collecting():
             drawn.append(_wall(profile, file))
             measured.append(profile)
     if any(profile.is_measured.any() for profile in profiles):
-        notes.assume("Where a reach has no crest given, the crest is measured on the lidar near its line.")
+        diagnostics.assume(
+            "Where a reach has no crest given, the crest is measured on the lidar near its line."
+        )
     barriers = merge_walls(drawn, measured, inputs, file)
     walls = [*barriers.walls, *barriers.connectors]
     warn_of_second_lines(barriers.walls, inputs, file)

@@ -10,7 +10,7 @@ from georisk.event_tree.segments import NONE
 from georisk.event_tree.states import FULL, INTACT, Loads, States
 from georisk.event_tree.storage import STEP
 from georisk.event_tree.strength import ratio
-from georisk.event_tree.system import PLACES, System
+from georisk.event_tree.system import PLACES, LeveeSystem
 
 _TIE = 1e-3  # m between two strengths that count as equal
 
@@ -34,7 +34,7 @@ class Breaches(NamedTuple):
     credit: FloatArray  # [state, outer segment]: its share of its front's breach, by the length that fails
 
 
-def breach_stations(system: System, segment: int, places: FloatArray) -> IntArray:
+def breach_stations(system: LeveeSystem, segment: int, places: FloatArray) -> IntArray:
     """The stations of a segment at which breaches lie. Each metre of it is as likely as any other."""
     stations = system.stations[segment]
     order = np.argsort(stations["ground"].to_numpy(), kind="stable")
@@ -43,7 +43,7 @@ def breach_stations(system: System, segment: int, places: FloatArray) -> IntArra
 
 
 def _outer_breaches(
-    system: System, loads: Loads, states: States, failing: BoolArray, records: np.ndarray
+    system: LeveeSystem, loads: Loads, states: States, failing: BoolArray, records: np.ndarray
 ) -> None:
     """Of a front's segments that fail, a full breach goes before a partial one, and then the earliest."""
     outer, segments = system.outer, system.outer_segments
@@ -77,7 +77,7 @@ def _outer_breaches(
     records["invert"][at] = np.maximum(ground, np.where(is_full, -np.inf, partial_invert))
 
 
-def _inner_breaches(system: System, states: States, upgraded: BoolArray, records: np.ndarray) -> None:
+def _inner_breaches(system: LeveeSystem, states: States, upgraded: BoolArray, records: np.ndarray) -> None:
     """An inner dike fails in full, in the segment and the mode whose chances grow at its strength."""
     for number, (members, levels, total, growth) in enumerate(system.inner.front_curves):
         front = len(system.outer.front_starts) + number
@@ -98,7 +98,7 @@ def _inner_breaches(system: System, states: States, upgraded: BoolArray, records
         records["place"][state, front] = states.place[state, front]
 
 
-def find_breaches(system: System, loads: Loads, states: States, upgraded: BoolArray) -> Breaches:
+def find_breaches(system: LeveeSystem, loads: Loads, states: States, upgraded: BoolArray) -> Breaches:
     """`upgraded` marks the reaches that are not to fail. Each must have its outer fronts to itself."""
     outer, segments = system.outer, system.outer_segments
     records = np.zeros(states.place.shape, BREACH)

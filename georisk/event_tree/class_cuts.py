@@ -12,9 +12,9 @@ import numpy as np
 from georisk.core.arrays import FloatArray, IntArray
 from georisk.core.constants import WET
 from georisk.event_tree.strength import Strengths, chance_of
-from georisk.event_tree.system import System
+from georisk.event_tree.system import LeveeSystem
 from georisk.hazard.classes import BEYOND, Classes, chance_on
-from georisk.hazard.curve_sources import CurveCause
+from georisk.hazard.curve_sources import CurveSource
 from georisk.hazard.frequency import VARIATES
 from georisk.hazard.sources import HazardPlan
 from georisk.inputs.model import Inputs
@@ -37,7 +37,7 @@ def _failing(strengths: Strengths, reaches: IntArray, levels: FloatArray) -> Flo
     return chance_of(np.hstack([_summed(whole, labels) for labels in groups]))
 
 
-def _quantities(cause: CurveCause, system: System, variates: FloatArray) -> Iterator[FloatArray]:
+def _quantities(cause: CurveSource, system: LeveeSystem, variates: FloatArray) -> Iterator[FloatArray]:
     """Tables by variate and quantity, of all that must be counted right. None falls as the water rises."""
     by_reach = np.full((len(variates), system.reaches), -np.inf)
     by_reach[:, cause.reaches.rows] = cause.peaks(cause.reaches, variates)
@@ -64,7 +64,7 @@ def _quantities(cause: CurveCause, system: System, variates: FloatArray) -> Iter
         yield np.column_stack([stage[:, None] > steps, volume / pools.areas[subbasin]])
 
 
-def _filled_levels(system: System, outer_levels: FloatArray) -> FloatArray:
+def _filled_levels(system: LeveeSystem, outer_levels: FloatArray) -> FloatArray:
     """[level, inner segment]: its load if the land fills to the level outside, as in a long flood."""
     outer, inner = (
         system.pools.cluster[segments["subbasin"]]
@@ -103,7 +103,7 @@ def _mean_rates(classes: Classes, nodes: FloatArray) -> FloatArray:
     return -np.diff([1, *passing, 0])
 
 
-def _find_cuts(cause: CurveCause, system: System, is_sampled: bool) -> FloatArray:
+def _find_cuts(cause: CurveSource, system: LeveeSystem, is_sampled: bool) -> FloatArray:
     """If the curve `is_sampled`, the mean over the samples must come out right too."""
     classes, given = cause.classes, cause.classes.bounds
     fine = _FINE[given[-1] > _FINE]
@@ -123,7 +123,7 @@ def _find_cuts(cause: CurveCause, system: System, is_sampled: bool) -> FloatArra
     return np.setdiff1d(nodes[bounds], given)
 
 
-def cut_classes(plan: HazardPlan, system: System, inputs: Inputs) -> HazardPlan:
+def cut_classes(plan: HazardPlan, system: LeveeSystem, inputs: Inputs) -> HazardPlan:
     """The same plan, if no class needs cutting."""
     is_sampled = bool(inputs.spec.uncertainty and inputs.spec.uncertainty.frequency_curves)
     for cause in plan.curves.values():

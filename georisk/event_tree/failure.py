@@ -12,7 +12,7 @@ from georisk.event_tree.segments import NONE
 from georisk.event_tree.storage import STEP
 from georisk.event_tree.strength import TABLE_LEVELS, Strengths, chance_of, hazard
 from georisk.event_tree.surge_error import LATTICE, LATTICE_WEIGHTS, NODES
-from georisk.event_tree.system import System
+from georisk.event_tree.system import LeveeSystem
 
 # What is known of some segments under a load. The first three are the chances of the modes of failure.
 _MODES = slice(3)
@@ -57,7 +57,7 @@ class _Parts(NamedTuple):
     reaches: FloatArray
 
 
-def _find_parts(system: System) -> _Parts:
+def _find_parts(system: LeveeSystem) -> _Parts:
     """Stretches fail independently, so a place's chance is a product over the parts of them that it has."""
     segments = system.outer_segments
     places = [
@@ -88,20 +88,20 @@ def _quantities(strengths: Strengths, levels: FloatArray) -> FloatArray:
 class _Loading:
     """Each part's quantities in a storm, at the shared error's nodes and averaged over the local error."""
 
-    def __init__(self, system: System, parts: list[IntArray]) -> None:
+    def __init__(self, system: LeveeSystem, parts: list[IntArray]) -> None:
         self._storms = system.storms
         self._parts = parts
         self._strengths = [system.outer.part(chosen) for chosen in parts]
         self._peaks = np.fmax(system.storms.peaks[:, system.outer_segments["reach"]], -np.inf)
         self._still = np.nan_to_num(system.storms.still[:, system.outer_segments["reach"]])
         self._firsts = np.array([chosen[0] for chosen in parts])
-        if not system.storms.erring.all():
+        if not system.storms.has_surge_error.all():
             by_part = [
                 _quantities(own, self._peaks[:, chosen])
                 for own, chosen in zip(self._strengths, parts, strict=True)
             ]
             self._exact = np.stack(by_part, axis=1)
-        if system.storms.erring.any():
+        if system.storms.has_surge_error.any():
             self._anchors = np.array([own.anchors.min() for own in self._strengths])
             self._tables = np.array([self._table(own) for own in self._strengths])
 
@@ -122,7 +122,7 @@ class _Loading:
 
     def of_storm(self, storm: int) -> FloatArray:
         """By node, part and quantity. A storm with no error has one node."""
-        if not self._storms.erring[storm]:
+        if not self._storms.has_surge_error[storm]:
             return self._exact[storm][None]
         factors = np.exp(self._storms.surge_scatter[storm] * NODES)
         scaled = self._still[storm] + factors[:, None] * (self._peaks[storm] - self._still[storm])
@@ -150,7 +150,7 @@ def _none_fails(chances: FloatArray, group: IntArray, subbasin: IntArray, count:
 
 
 def _branches(
-    system: System, standing: FloatArray, not_overtopped: FloatArray, unharmed: FloatArray
+    system: LeveeSystem, standing: FloatArray, not_overtopped: FloatArray, unharmed: FloatArray
 ) -> FloatArray:
     """From chances by storm and subbasin, of which the last is that of both of the others."""
     gates, pumps = system.works.gates, system.works.pumps
@@ -165,7 +165,7 @@ def _branches(
     return np.column_stack([closed, 1 - closed])[:, :, None, None] * np.clip(outcomes, 0, 1)[:, :, None]
 
 
-def compute_failures(system: System) -> Failures:
+def compute_failures(system: LeveeSystem) -> Failures:
     """Given the shared error, stretches fail independently, so chances multiply (IPET 2006, eqs. 10, 11)."""
     parts = _find_parts(system)
     storms = len(system.storms.names)
@@ -181,7 +181,7 @@ def compute_failures(system: System) -> Failures:
     for storm in range(storms if loading else 0):
         assert loading
         values = loading.of_storm(storm)
-        is_erring = system.storms.erring[storm]
+        is_erring = system.storms.has_surge_error[storm]
         weights = LATTICE_WEIGHTS if is_erring else np.ones(1)
         part_chances = values[..., 0] + values[..., 1] + values[..., 2]
         part_hazards = hazard(part_chances)

@@ -13,7 +13,7 @@ from georisk.event_tree.breaches import Breaches, find_breaches
 from georisk.event_tree.floods import Cases, PoolFloods, Request, Routed, Router, build_cases
 from georisk.event_tree.segments import NONE
 from georisk.event_tree.states import Loads, States
-from georisk.event_tree.system import System
+from georisk.event_tree.system import LeveeSystem
 
 Value = TypeVar("Value")
 
@@ -26,7 +26,7 @@ class _OwnProperty(cached_property[Value]):
         self.lock = nullcontext()
 
 
-def _flooded_from_outside(system: System, storm: int, loads: Loads, cases: Cases) -> BoolArray:
+def _flooded_from_outside(system: LeveeSystem, storm: int, loads: Loads, cases: Cases) -> BoolArray:
     """[state, cluster]: whether anything but rain may get in, or out through a gate."""
     works, clusters = system.works, np.arange(system.pools.clusters)
     segment_clusters = system.pools.cluster[works.segments["subbasin"]]
@@ -49,7 +49,7 @@ def _flooded_from_outside(system: System, storm: int, loads: Loads, cases: Cases
     return flooded
 
 
-def _first_alike_in_rain(system: System, loads: Loads, cases: Cases) -> IntArray:
+def _first_alike_in_rain(system: LeveeSystem, loads: Loads, cases: Cases) -> IntArray:
     """[state, cluster]: the first state in which the rain alone does the same there.
 
     That is one with the same rain and the same pumps at work. With an inner dike, each state is its own.
@@ -69,7 +69,7 @@ def _first_alike_in_rain(system: System, loads: Loads, cases: Cases) -> IntArray
 
 @dataclass
 class Flooding:
-    system: System
+    system: LeveeSystem
     storm: int
     loads: Loads
     states: States

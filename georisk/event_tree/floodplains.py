@@ -50,7 +50,7 @@ def face_the_floodplains(
     But where the floodplain itself lies behind the outer line, the dike must stay an inner one.
     """
     outer = [own for own in segments if not own.is_inner and loaded[own.reach] and own.subbasin != NONE]
-    faced, names, notes = [], inputs.subbasins["id"], inputs.files.notes
+    faced, names, diagnostics = [], inputs.subbasins["id"], inputs.files.diagnostics
     for segment in segments:
         sides = _open_sides(segment, plan) if segment.is_inner else set()
         reach = inputs.reaches["id"].iloc[segment.reach]
@@ -60,7 +60,7 @@ def face_the_floodplains(
                 "that it protects out of floodplains. If that water does not load it, set reaches = []."
             )
         if len(sides) == 1 and _lies_behind(side := min(sides), segment, outer, pools):
-            notes.warn(
+            diagnostics.warn(
                 f'The floodplain "{names.iloc[side]}" lies behind other reaches, so "{reach}" is an inner '
                 "dike. The floodplain's own water can overtop it, but never makes it fail."
             )
@@ -75,7 +75,7 @@ def face_the_floodplains(
 def _warn_of_other_causes(floodplain: int, reach: int, plan: HazardPlan, inputs: Inputs) -> None:
     flooding = [name for name, cause in plan.curves.items() if floodplain in cause.floodplains.rows]
     if others := [name for name in plan.causes_loading(reach) if name not in flooding]:
-        inputs.files.notes.warn(
+        inputs.files.diagnostics.warn(
             f'The floodplain "{inputs.subbasins["id"].iloc[floodplain]}" lies in front of a reach that '
             f"{quoted(others)} loads too, but its own flooding by that water is not counted. Name it in the "
             "floodplains of each gauge and river. Hurricanes and tabled storms cannot flood it."

@@ -9,7 +9,7 @@ from georisk.core.arrays import BoolArray, FloatArray, IntArray
 from georisk.core.constants import WET
 from georisk.event_tree.segments import NONE
 from georisk.event_tree.states import Loads, States
-from georisk.event_tree.system import System
+from georisk.event_tree.system import LeveeSystem
 from georisk.study.hazard import HazardSpec
 
 
@@ -45,7 +45,7 @@ class Routed(NamedTuple):
     steps: IntArray  # [state, cluster]
 
     @classmethod
-    def empty(cls, count: int, system: System) -> "Routed":
+    def empty(cls, count: int, system: LeveeSystem) -> "Routed":
         stages, rise_rates, rapid_low, rapid_high, times = np.full(
             (5, count, len(system.basin)), np.nan, np.float32
         )
@@ -79,10 +79,10 @@ class PoolFloods(NamedTuple):
 
 
 Router = Callable[[Cases, Request], Routed]
-PrepareRouter = Callable[[System, int, Loads, HazardSpec], Router]  # for one storm
+PrepareRouter = Callable[[LeveeSystem, int, Loads, HazardSpec], Router]  # for one storm
 
 
-def backflow_feeds(system: System, loads: Loads) -> IntArray:
+def backflow_feeds(system: LeveeSystem, loads: Loads) -> IntArray:
     """[draw, subbasin]: the highest water outside its compartment, else its cluster, else the system."""
     subbasins = system.outer_segments["subbasin"]
     feeds = np.full((len(loads.peaks), len(system.basin)), NONE)
@@ -97,6 +97,6 @@ def backflow_feeds(system: System, loads: Loads) -> IntArray:
     return feeds
 
 
-def build_cases(system: System, loads: Loads, states: States, breaches: np.ndarray) -> Cases:
+def build_cases(system: LeveeSystem, loads: Loads, states: States, breaches: np.ndarray) -> Cases:
     arrays = states.draw, breaches, states.open_groups, states.failed_groups, backflow_feeds(system, loads)
     return Cases._make(map(np.ascontiguousarray, arrays))

@@ -18,7 +18,7 @@ from georisk.event_tree.states import (
     exact_loads,
     stratified,
 )
-from georisk.event_tree.system import System
+from georisk.event_tree.system import LeveeSystem
 
 CHUNK = 20_000  # states that are in memory at once
 Span = tuple[float, float]
@@ -45,7 +45,7 @@ def _spans(limits: FloatArray) -> list[Span]:
 class Listing:
     """The draws are laid side by side: fronts, erosion groups, groups of gates and groups of pumps."""
 
-    def __init__(self, system: System, storm: int, is_timed: bool) -> None:
+    def __init__(self, system: LeveeSystem, storm: int, is_timed: bool) -> None:
         self._system = system
         self.loads = exact_loads(system, storm)
         outer = system.outer

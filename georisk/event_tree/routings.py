@@ -10,7 +10,7 @@ from georisk.core.diagnostics import quoted
 from georisk.event_tree.floods import PrepareRouter, Routed, Router
 from georisk.event_tree.ipet import stages
 from georisk.event_tree.states import Loads
-from georisk.event_tree.system import System
+from georisk.event_tree.system import LeveeSystem
 from georisk.event_tree.timed import routing
 from georisk.event_tree.timed.flows import DEEPENING_TIME, FIRST_WIDTH, WIDENING_TIME
 from georisk.inputs.model import Inputs
@@ -26,33 +26,33 @@ class Routing(NamedTuple):
     flooded_depth: float  # m at a subbasin's lowest ground, beyond which it counts as flooded
     cost: int  # of one state, against the cheapest routing's
     description: str  # of the water inside, for the report
-    state_assumptions: Callable[[System, HazardSpec, Inputs], None]
+    state_assumptions: Callable[[LeveeSystem, HazardSpec, Inputs], None]
     is_refined: bool = False  # whether some states are then run in 2D, and stand for all
 
 
-def _state_ipet(system: System, spec: HazardSpec, inputs: Inputs) -> None:
-    notes = inputs.files.notes
-    notes.warn(
+def _state_ipet(system: LeveeSystem, spec: HazardSpec, inputs: Inputs) -> None:
+    diagnostics = inputs.files.diagnostics
+    diagnostics.warn(
         "The storms are routed by IPET's (2006) method, which is an upper bound on the flood from a "
         "breach: a full breach fills the inside to the outside peak, and no water leaves over a crest. Set "
         'routing = "timed" under [hazard] to follow the water through time.'
     )
-    notes.assume(
+    diagnostics.assume(
         "In storms, water stands as level pools that spill over the sills. They are taken as still and slow."
     )
     if inputs.spec.life.mortality == "jonkman":
-        notes.warn(
+        diagnostics.warn(
             "IPET's routing gives no rise rate, so no storm's flood counts as rising rapidly. That can "
             'understate the Dutch mortality many times over. Set routing = "timed" under [hazard].'
         )
     if len(inner := system.inner_segments):
         names = quoted(dict.fromkeys(inputs.reaches["id"].iloc[inner["reach"]]))
-        notes.warn(
+        diagnostics.warn(
             f"With IPET's routing the inner dike {names} can be overtopped, but it never fails and its gates "
             'stay shut. Set routing = "timed" under [hazard].'
         )
     if len(inputs.pumps):
-        notes.assume(
+        diagnostics.assume(
             f"In a storm, a pump takes out rain at its capacity for {spec.pumping_time / 3600:g} h, or "
             "lets in its backflow for as long. Of water from outside, it takes the share that its spare "
             "capacity is of the peak inflow."
@@ -65,7 +65,7 @@ def _warn_of_high_ends(storms: StormSet, inputs: Inputs) -> None:
     heights[loaded] = storms.levels[storms.starts[1:][loaded.ravel()] - 1] - storms.still[loaded]
     if heights.max() > HIGH_END:
         storm, reach = np.unravel_index(heights.argmax(), heights.shape)
-        inputs.files.notes.warn(
+        inputs.files.diagnostics.warn(
             f'The hydrograph of storm "{storms.names[storm]}" at reach "{inputs.reaches["id"].iloc[reach]}" '
             f"ends {heights.max():.2f} m above still water; {(heights > HIGH_END).sum():,} in all end over "
             f"{HIGH_END:g} m above it. The outside holds its last level for good, and fills any breached "
@@ -73,57 +73,59 @@ def _warn_of_high_ends(storms: StormSet, inputs: Inputs) -> None:
         )
 
 
-def _state_pools_in_time(system: System, spec: HazardSpec, inputs: Inputs) -> None:
-    notes = inputs.files.notes
+def _state_pools_in_time(system: LeveeSystem, spec: HazardSpec, inputs: Inputs) -> None:
+    diagnostics = inputs.files.diagnostics
     if inputs.storms:
         _warn_of_high_ends(inputs.storms, inputs)
-    notes.assume(
+    diagnostics.assume(
         "In storms, each subbasin is a level pool whose volume is followed through time. Every crest, sill, "
         "open gate and breach is a weir in both directions. After a hydrograph ends, the outside holds its "
         "last level until the pools settle, and no breach is closed."
     )
-    notes.assume(
+    diagnostics.assume(
         "A breach starts when the water reaches its strength. It cuts down for "
         f"{DEEPENING_TIME / 3600:g} h at a width of {FIRST_WIDTH:g} m, and in {WIDENING_TIME / 3600:g} h "
         f"more it widens to {inputs.spec.defenses.breach_width:g} m, unless its reach gives a breach_width. "
         "A stretch of levee breaches once at most in front of each polder."
     )
     if len(system.inner):
-        notes.assume("An inner dike is loaded by the higher of its two stages, whatever the other is.")
+        diagnostics.assume("An inner dike is loaded by the higher of its two stages, whatever the other is.")
     if len(system.works.segments) > len(system.outer) + len(system.inner):
-        notes.assume("Water leaves freely over a reach that no storm loads, and its gates stay shut.")
+        diagnostics.assume("Water leaves freely over a reach that no storm loads, and its gates stay shut.")
     if inputs.spec.life.mortality == "jonkman":
-        notes.assume(
+        diagnostics.assume(
             f"In storms, water that ponds at under {3600 * PONDING_RATE:g} m/h, as rain does, is left out "
             "of the rise rate. The first 1.5 m count from where the faster rise begins."
         )
     if (inputs.storms and inputs.storms.rain.any()) or (spec.hurricanes and spec.hurricanes.rain):
-        notes.assume(f"A storm's rain falls evenly over the {spec.rain_duration / 3600:g} h round its peak.")
+        diagnostics.assume(
+            f"A storm's rain falls evenly over the {spec.rain_duration / 3600:g} h round its peak."
+        )
     if len(inputs.pumps):
-        notes.assume(
+        diagnostics.assume(
             "In a storm, a pump that works runs at its capacity, however deep the water is. One that "
             f"fails lets in its backflow during the {spec.pumping_time / 3600:g} h round the peak, while the "
             "water outside is the higher."
         )
 
 
-def _state_timed(system: System, spec: HazardSpec, inputs: Inputs) -> None:
+def _state_timed(system: LeveeSystem, spec: HazardSpec, inputs: Inputs) -> None:
     _state_pools_in_time(system, spec, inputs)
-    inputs.files.notes.assume(
+    inputs.files.diagnostics.assume(
         "A pool has no speed, so the mortality of the fast water just behind a breach is left out."
     )
 
 
-def _state_2d(system: System, spec: HazardSpec, inputs: Inputs) -> None:
+def _state_2d(system: LeveeSystem, spec: HazardSpec, inputs: Inputs) -> None:
     _state_pools_in_time(system, spec, inputs)
-    inputs.files.notes.assume(
+    inputs.files.diagnostics.assume(
         f"Up to {spec.floods:,} of those states are then run in 2D, and each stands for the states most like "
         "it. Losses, risk and depth maps come from these floods. Failure frequencies and the tables of "
         "stages are those of the level pools."
     )
 
 
-def _route_nothing(system: System, storm: int, loads: Loads, spec: HazardSpec) -> Router:
+def _route_nothing(system: LeveeSystem, storm: int, loads: Loads, spec: HazardSpec) -> Router:
     return lambda cases, request: Routed.empty(len(cases.draw), system)
 
 
@@ -143,5 +145,5 @@ ROUTINGS = {
 }
 
 
-def routing_of(system: System, spec: HazardSpec) -> Routing:
+def routing_of(system: LeveeSystem, spec: HazardSpec) -> Routing:
     return ROUTINGS[spec.routing] if system.reaches else _NO_ROUTING

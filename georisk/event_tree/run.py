@@ -20,7 +20,7 @@ from georisk.event_tree.ranking import Loss, ReachEffects, reach_effects, to_bre
 from georisk.event_tree.routings import Routing, routing_of
 from georisk.event_tree.sampling import sample_states
 from georisk.event_tree.states import BATCHES, Loads, States, storm_generator
-from georisk.event_tree.system import System
+from georisk.event_tree.system import LeveeSystem
 from georisk.study.hazard import HazardSpec
 
 MOST_STATES = 1_500_000  # that are listed rather than sampled, with the cheapest routing
@@ -50,8 +50,8 @@ class PoolEvents(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Tree:
-    system: System
+class EventTree:
+    system: LeveeSystem
     routing: Routing
     failures: Failures
     events: PoolEvents
@@ -79,7 +79,7 @@ class _Part(NamedTuple):
 class StatePlan:
     """How each storm's states are chosen."""
 
-    system: System
+    system: LeveeSystem
     spec: HazardSpec
     weir_scatter: float
     keeps_failures: bool = False
@@ -102,7 +102,7 @@ class StatePlan:
     def _listings(self) -> dict[int, Listing]:
         """Of the storms whose states are few enough to list."""
         storms = self.system.storms
-        is_exact = ~storms.erring & (storms.rain_scatter == 0) & (self.weir_scatter == 0)
+        is_exact = ~storms.has_surge_error & (storms.rain_scatter == 0) & (self.weir_scatter == 0)
         listings = {
             storm: Listing(self.system, storm, self.routing.is_timed)
             for storm in np.flatnonzero(is_exact).tolist()
@@ -133,7 +133,7 @@ class StatePlan:
             )
 
 
-def find_states(plan: StatePlan, tree: Tree, events: IntArray) -> Iterator[tuple[Flooding, int]]:
+def find_states(plan: StatePlan, tree: EventTree, events: IntArray) -> Iterator[tuple[Flooding, int]]:
     """For each of a tree's events, given in rising order, a flooding and the state's row in it.
 
     The tree keeps only the floods, so the states are drawn again.
@@ -226,7 +226,9 @@ def _with_inner_dikes(failures: Failures, parts: list[_Part]) -> Failures:
     )
 
 
-def run_tree(plan: StatePlan, loss: Loss | None, threads: int, progress: Callable[[float], None]) -> Tree:
+def run_tree(
+    plan: StatePlan, loss: Loss | None, threads: int, progress: Callable[[float], None]
+) -> EventTree:
     """With a `loss`, the reaches are ranked by it."""
     system, rates = plan.system, plan.system.storms.rates
 
@@ -244,7 +246,7 @@ def run_tree(plan: StatePlan, loss: Loss | None, threads: int, progress: Callabl
         yearly = [rates[part.events.storm[0]] * np.array(part.effects) for part in parts]
         effects = ReachEffects(*np.sum(yearly, axis=0))
     steps, runs = np.sum([part.steps for part in parts], axis=0)
-    return Tree(
+    return EventTree(
         system=system,
         routing=plan.routing,
         failures=_with_inner_dikes(failures.result(), parts),

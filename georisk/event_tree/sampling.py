@@ -21,7 +21,7 @@ from georisk.event_tree.states import (
     stratified,
 )
 from georisk.event_tree.strength import TABLE_LEVELS, ratio
-from georisk.event_tree.system import System
+from georisk.event_tree.system import LeveeSystem
 
 ONE_FORCED = 0.45  # the share of states in which one front, group of gates or group of pumps is made to fail
 ALL_LIKELIER = 0.1  # and that in which all are likelier to fail, for floods that take several failures
@@ -34,7 +34,7 @@ _NEAR, _FARTHEST = 2.0, 8.0  # standard deviations
 _BEYOND = 2.5  # those past the first harm, over which the loss may grow faster than its chance falls
 
 
-def _harmful_levels(system: System) -> FloatArray:
+def _harmful_levels(system: LeveeSystem) -> FloatArray:
     """By outer segment, the lowest level at which it may let water in."""
     possible = system.outer.rising_chances.max(axis=1) > 1e-9
     failing = np.where(possible.any(axis=1), TABLE_LEVELS[possible.argmax(axis=1)], np.inf)
@@ -89,18 +89,18 @@ def _lognormal(deviation: float, uniforms: FloatArray) -> FloatArray:
 
 
 def _draw_loads(
-    system: System, storm: int, pattern: FloatArray, weir_scatter: float, random: np.random.Generator
+    system: LeveeSystem, storm: int, pattern: FloatArray, weir_scatter: float, random: np.random.Generator
 ) -> tuple[Loads, FloatArray]:
     """Loads, and each draw's weight."""
     storms, segments, count = system.storms, system.outer_segments, len(pattern)
     exact = exact_loads(system, storm)
     weights: FloatArray = np.ones(count)
-    if not (storms.erring[storm] or weir_scatter or storms.rain_scatter[storm]):
+    if not (storms.has_surge_error[storm] or weir_scatter or storms.rain_scatter[storm]):
         return exact, weights
     stretches = system.outer.stretch.max(initial=0) + 1
     normal, factor, offset = np.zeros(count), np.ones(count), np.zeros((count, len(segments)))
     loaded = exact.peaks[0] > -np.inf
-    if storms.erring[storm] and loaded.any():
+    if storms.has_surge_error[storm] and loaded.any():
         still = np.nan_to_num(storms.still[storm, segments["reach"]])
         pulls = storms.surge_scatter[storm] * np.maximum(exact.peaks[0] - still, 0)
         deviations = (_harmful_levels(system) - exact.peaks[0]) / np.hypot(pulls, surge_error.SHARED)
@@ -131,7 +131,7 @@ def _draw_loads(
     ), weights
 
 
-def _gates_in_water(system: System, loads: Loads) -> np.ndarray:
+def _gates_in_water(system: LeveeSystem, loads: Loads) -> np.ndarray:
     """[draw, group]: whether water may reach the sill of any of its gates."""
     peaks = np.hstack([loads.peaks, np.full((len(loads.peaks), len(system.inner)), np.inf)])
     gates = system.works.gates
@@ -174,7 +174,12 @@ def _favour_failures(uniforms: FloatArray, chances: FloatArray, choice: FloatArr
 
 
 def sample_states(
-    system: System, storm: int, count: int, weir_scatter: float, is_timed: bool, random: np.random.Generator
+    system: LeveeSystem,
+    storm: int,
+    count: int,
+    weir_scatter: float,
+    is_timed: bool,
+    random: np.random.Generator,
 ) -> tuple[Loads, States]:
     """State n belongs to batch n % BATCHES."""
     # Each kind of draw has a stream of its own, so that a measure which adds to one leaves the others alone.

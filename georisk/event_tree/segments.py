@@ -218,7 +218,7 @@ def face_the_water(
                 segment = replace(segment, beyond=NONE)
         faced.append(segment)
     if forelands:
-        inputs.files.notes.warn(
+        inputs.files.diagnostics.warn(
             f"The subbasin {quoted(dict.fromkeys(forelands))} lies in front of the levees, so the storms' "
             "water is taken to stand there. Its own flooding from outside is not counted. To count it, name "
             "it in the floodplains of the water levels or the river. For other storms, draw a reach along "
@@ -243,7 +243,7 @@ def without_inland_dikes(segments: list[Segment], loaded: np.ndarray, inputs: In
     ]
     if inland:
         names = quoted(dict.fromkeys(inputs.reaches["id"].iloc[own.reach] for own in inland))
-        inputs.files.notes.warn(
+        inputs.files.diagnostics.warn(
             f"The reach {names} lies within a subbasin, so in storms the water stands equally high on both "
             "of its sides. To make it an inner dike, cut the subbasin in two along it."
         )
@@ -260,7 +260,7 @@ def subbasin_fault(label: str, name: str, inputs: Inputs) -> str:
 
 def check_segments(segments: list[Segment], loaded: np.ndarray, inputs: Inputs) -> None:
     """Refuses a loaded reach that protects nothing, and warns of loads that the study may not mean."""
-    reaches, notes = inputs.reaches, inputs.files.notes
+    reaches, diagnostics = inputs.reaches, inputs.files.diagnostics
     misnamed = loaded & (named_subbasins(inputs) == NONE) & (reaches["subbasin"] != "").to_numpy()
     lost = {own.reach for own in segments if own.subbasin == NONE and loaded[own.reach]}
     if faulty := sorted(lost | set(np.flatnonzero(misnamed))):
@@ -271,7 +271,7 @@ def check_segments(segments: list[Segment], loaded: np.ndarray, inputs: Inputs) 
         return quoted(dict.fromkeys(reaches["id"].iloc[own.reach] for own in chosen))
 
     if inner := [own for own in segments if own.is_inner and loaded[own.reach]]:
-        notes.warn(
+        diagnostics.warn(
             f"The reach {names(inner)} has a subbasin on both sides. There it is an inner dike, loaded by "
             "the water inside and not by the storms' levels. If open water does stand against it, leave "
             "that side out of the subbasins."
@@ -284,7 +284,7 @@ def check_segments(segments: list[Segment], loaded: np.ndarray, inputs: Inputs) 
         if np.median(shapely.distance(edges[own.subbasin], shapely.points(own.points))) > 2 * REACH_INLAND
     ]
     if inland and len(inland) < len(outer):
-        notes.warn(
+        diagnostics.warn(
             f"The reach {names(inland)} lies far from its subbasin's edge, but is loaded as if open water "
             "stood against it. If it is an inner dike, cut the subbasin in two along it."
         )

@@ -7,7 +7,7 @@ import numpy as np
 from georisk.core.arrays import BoolArray, FloatArray, IntArray, kernel
 from georisk.event_tree.storage import STEP
 from georisk.event_tree.strength import TABLE_LEVELS, Chances, Strengths, chance_of, hazard, ratio
-from georisk.event_tree.system import System
+from georisk.event_tree.system import LeveeSystem
 
 BATCHES = 16  # independent samples, whose spread gives the standard error
 EXACT = -1  # the batch of a state that was not sampled
@@ -52,12 +52,12 @@ class States(NamedTuple):
         return States._make(values[chosen] for values in self)
 
 
-def exact_loads(system: System, storm: int) -> Loads:
+def exact_loads(system: LeveeSystem, storm: int) -> Loads:
     peaks = np.fmax(system.storms.peaks[storm, system.outer_segments["reach"]], -np.inf)[None].astype(float)
     return Loads(np.ones(1), np.zeros(peaks.shape), peaks, np.ones(peaks.shape), np.ones(1), np.zeros(1))
 
 
-def storm_generator(system: System, storm: int, seed: int) -> np.random.Generator:
+def storm_generator(system: LeveeSystem, storm: int, seed: int) -> np.random.Generator:
     """It follows the storm's name, so neither the order of the storms nor a barrier changes its numbers."""
     names = system.storms.names
     name = names[storm % (len(names) // system.storms.copies)]
@@ -73,7 +73,7 @@ def stratified(random: np.random.Generator, count: int, columns: int) -> FloatAr
     return ((order + random.random(order.shape)) / strata).reshape(count, columns)
 
 
-def draw_inner(system: System, count: int, random: np.random.Generator) -> tuple[FloatArray, FloatArray]:
+def draw_inner(system: LeveeSystem, count: int, random: np.random.Generator) -> tuple[FloatArray, FloatArray]:
     """Quantiles of the inner fronts' strengths, and each draw's weight.
 
     An inner dike's load is not known before the flood is routed, and so neither is its chance of failing. In

@@ -125,17 +125,17 @@ def join_fronts(grouping: Grouping, strengths: Strengths, pools: Pools, compartm
 
 
 def state_stretches(grouping: Grouping, inputs: Inputs) -> None:
-    reaches, notes = inputs.reaches.to_dict("records"), inputs.files.notes
+    reaches, diagnostics = inputs.reaches.to_dict("records"), inputs.files.diagnostics
     rows = pd.Series([segment.reach for segment in grouping.segments])
     for members in rows.groupby(grouping.stretch).unique():
         if len(members) == 1:
             continue
-        notes.assume(
+        diagnostics.assume(
             "Adjoining reaches of one type, material and strength are one stretch, as if drawn as one line. "
             "The table of reaches by rank names each one's stretch."
         )
         if curve := _whole_reach_curve(reaches[members[0]], inputs):
-            notes.warn(
+            diagnostics.warn(
                 f"The adjoining reaches {quoted(reaches[row]['id'] for row in sorted(members))} all name the "
                 f'curve "{curve}", so its chances are taken for all of them together. If they hold for a '
                 "given length of levee, set defenses.fragility_length."

@@ -8,7 +8,7 @@ import shapely
 from geopandas import GeoDataFrame
 
 from georisk.core.arrays import FloatArray, IntArray, Records
-from georisk.core.diagnostics import Notes
+from georisk.core.diagnostics import Diagnostics
 from georisk.core.errors import InputError
 from georisk.event_tree.segments import NONE, Segment, subbasin_fault
 from georisk.inputs.model import Inputs
@@ -40,7 +40,7 @@ def nearest_segments(features: GeoDataFrame, segments: list[Segment], inputs: In
 
 
 def _groups(
-    features: GeoDataFrame, failing: pd.Series, warning: str, notes: Notes
+    features: GeoDataFrame, failing: pd.Series, warning: str, diagnostics: Diagnostics
 ) -> tuple[IntArray, FloatArray]:
     """Each feature's group, and each group's chance. A feature that names no group is one of its own.
 
@@ -51,7 +51,7 @@ def _groups(
     labels = pd.factorize(np.where(names != "", pd.factorize(names)[0], -1 - np.arange(len(names))))[0]
     table = pd.DataFrame({"x": x, "y": y, "failing": failing.to_numpy(float)}).groupby(labels)
     if (table["failing"].nunique() > 1).any():
-        notes.warn(warning)
+        diagnostics.warn(warning)
     groups = (
         table.agg({"x": "mean", "y": "mean", "failing": "max"}).query("failing > 0").sort_values(["x", "y"])
     )
@@ -60,11 +60,11 @@ def _groups(
 
 def build_gates(segments: list[Segment], inputs: Inputs) -> Grouped:
     """Those on these segments that may be left open."""
-    notes = inputs.files.notes
+    diagnostics = inputs.files.diagnostics
     if inputs.gates.empty:
         return Grouped(np.zeros(0, GATE), np.zeros(0))
     if inputs.gates["open_probability"].isna().any():
-        notes.assume("In storms, a gate with no open_probability is always closed.")
+        diagnostics.assume("In storms, a gate with no open_probability is always closed.")
     on_segment = nearest_segments(inputs.gates, segments, inputs)
     gates = inputs.gates[on_segment != NONE]
     records = np.zeros(len(gates), GATE)
@@ -73,16 +73,16 @@ def build_gates(segments: list[Segment], inputs: Inputs) -> Grouped:
     records["width"] = gates["width"]
     records["sill"] = gates["sill"]
     warning = "Gates of one group have different open_probability. Each group takes its highest."
-    records["group"], chances = _groups(gates, gates["open_probability"], warning, notes)
+    records["group"], chances = _groups(gates, gates["open_probability"], warning, diagnostics)
     return Grouped(records[records["group"] != NONE], chances)
 
 
 def build_pumps(inputs: Inputs) -> Grouped:
-    pumps, notes = inputs.pumps, inputs.files.notes
+    pumps, diagnostics = inputs.pumps, inputs.files.diagnostics
     if pumps.empty:
         return Grouped(np.zeros(0, PUMP), np.zeros(0))
     if pumps["reliability"].isna().any():
-        notes.assume("In storms, a pump with no reliability always works.")
+        diagnostics.assume("In storms, a pump with no reliability always works.")
     records = np.zeros(len(pumps), PUMP)
     if len(inputs.subbasins) > 1:
         records["subbasin"] = pd.Index(inputs.subbasins["id"]).get_indexer(pumps["subbasin"])
@@ -92,5 +92,5 @@ def build_pumps(inputs: Inputs) -> Grouped:
     records["capacity"] = pumps["capacity"]
     records["backflow"] = pumps["backflow"].fillna(0)
     warning = "Pumps of one group have different reliability. Each group takes its lowest."
-    records["group"], chances = _groups(pumps, 1 - pumps["reliability"], warning, notes)
+    records["group"], chances = _groups(pumps, 1 - pumps["reliability"], warning, diagnostics)
     return Grouped(records, chances)

@@ -77,7 +77,7 @@ class Works(NamedTuple):
 
 
 @dataclass(frozen=True)
-class System:
+class LeveeSystem:
     works: Works
     pools: Pools
     outer: Strengths  # of the segments that storms load
@@ -94,7 +94,7 @@ class System:
     reaches: int  # how many the study has
     storms: StormSet = field(default_factory=lambda: join_storms([], 0, 0))  # see `under`
 
-    def under(self, storms: StormSet) -> "System":
+    def under(self, storms: StormSet) -> "LeveeSystem":
         """The system is built, and so checked, before its storms are computed."""
         return replace(self, storms=storms)
 
@@ -102,7 +102,7 @@ class System:
         """[subbasin, 3], as in `StormSet`: on the floodplains, and where it spills from them."""
         return spread(self.storms.open_water[storm], self.pools, self.lowest_grounds)
 
-    def at_fractile(self, number: int) -> "System":
+    def at_fractile(self, number: int) -> "LeveeSystem":
         outer, inner = self.fractiles[number]
         return replace(self, outer=outer, inner=inner)
 
@@ -190,7 +190,7 @@ def _strengths(
     for segment, stretch in zip(grouping.segments, grouping.stretch, strict=True):
         reach = reaches[segment.reach]
         extent = Extent(segment.length, stretch_lengths[stretch])
-        with inputs.files.notes.collecting():
+        with inputs.files.diagnostics.collecting():
             fragilities.append(
                 build_fragility(
                     reach, levels[segment], _material(reach), extent, weak_points[segment], inputs
@@ -249,7 +249,7 @@ def _warn_of_strengths(segments: list[Segment], strengths: Strengths, inputs: In
     warn_of_gaps({inputs.reaches["id"][row]: fragility for row, fragility in by_name.items()}, inputs)
     kinds = reaches[["type", "material"]].to_numpy()
     if strange := [material for kind, material in kinds if find_material(kind, material) is None]:
-        inputs.files.notes.warn(
+        inputs.files.diagnostics.warn(
             f'The material {quoted(dict.fromkeys(strange))} is not "clay", "sand/clay" or "hydraulic fill", '
             "so it erodes as sand/clay."
         )
@@ -273,7 +273,7 @@ def _sag_places(stations: pd.DataFrame) -> Records:
     return places
 
 
-def build_system(plan: HazardPlan, inputs: Inputs, defenses: Defenses) -> System:
+def build_system(plan: HazardPlan, inputs: Inputs, defenses: Defenses) -> LeveeSystem:
     highest = plan.highest(len(inputs.reaches))
     loaded = np.isfinite(highest)
     cut = cut_reaches(inputs, defenses)
@@ -304,7 +304,7 @@ def build_system(plan: HazardPlan, inputs: Inputs, defenses: Defenses) -> System
     levels = {own: _levels(own, reaches[own.reach], _still_water(own, plan, inputs)) for own in segments}
     weak_points = _weak_points([*outer.segments, *inner.segments], inputs)
     unjoined = _strengths(outer, levels, weak_points, inputs)
-    inputs.files.notes.raise_problems()
+    inputs.files.diagnostics.raise_problems()
     outer = join_fronts(outer, unjoined, pools, compartment)
 
     front_lengths: dict[Segment, float] = {}
@@ -324,12 +324,12 @@ def build_system(plan: HazardPlan, inputs: Inputs, defenses: Defenses) -> System
         for version in versions
     ]
     gates, pumps = build_gates(fragile, inputs), build_pumps(inputs)
-    inputs.files.notes.raise_problems()
+    inputs.files.diagnostics.raise_problems()
     _warn_of_strengths(outer.segments, best[0], inputs)
 
     shares = (np.arange(PLACES) + 0.5) / PLACES
     stations = [_stations(own) for own in segments]
-    return System(
+    return LeveeSystem(
         works=_works(
             segments, _segment_records(levels, front_lengths, inputs), sills, gates.records, pumps.records
         ),

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from georisk.core.arrays import BoolArray, FloatArray, IntArray, inlined, kernel
-from georisk.event_tree.system import System
+from georisk.event_tree.system import LeveeSystem
 
 STEADY = 0.02  # of a hydrograph's range; it is steady while it stays this near its first or last level
 CALM = 0.25  # of its range; an end that is no higher than this over its lowest level is calm
@@ -34,7 +34,7 @@ class Timing(NamedTuple):
     ends_calm: BoolArray
 
 
-def storm_hydrographs(system: System, storm: int) -> Hydrographs:
+def storm_hydrographs(system: LeveeSystem, storm: int) -> Hydrographs:
     storms = system.storms
     starts = storms.starts[storm * system.reaches : (storm + 1) * system.reaches + 1].astype(np.int64)
     rows = slice(starts[0], starts[-1])
@@ -99,7 +99,7 @@ def _active_spans(hydrographs: Hydrographs, still: FloatArray) -> tuple[FloatArr
     return times, calm_rows
 
 
-def storm_timing(system: System, storm: int) -> Timing:
+def storm_timing(system: LeveeSystem, storm: int) -> Timing:
     """A storm behind a barrier keeps the times that it has without one."""
     storms = system.storms
     storm %= len(storms.names) // storms.copies

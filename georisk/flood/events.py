@@ -15,11 +15,11 @@ from georisk.core.workers import Workers
 from georisk.flood.holes import HoleFiller
 from georisk.flood.jobs import FloodJob, ground_key, run_job, unpack_flood
 from georisk.flood.obstacles import ObstacleFiller
-from georisk.flood.plan import Plan
+from georisk.flood.plan import FloodPlan
 from georisk.flood.still import STREETS, ImportedFlood, imported_flood, level_pool
 from georisk.inputs.model import Imported, Inputs, Pool, Scenario
 from georisk.solver.flood import Flood
-from georisk.solver.problem import Settings
+from georisk.solver.problem import SolverSettings
 from georisk.study.consequences import Evacuation
 
 
@@ -55,7 +55,7 @@ def _event(scenario: Scenario, kind: str, flood: Flood, inputs: Inputs) -> Event
 
 
 def _tell_of_holes(scenario: Scenario, imported: ImportedFlood, inputs: Inputs) -> None:
-    grid, notes = inputs.terrain.grid, inputs.files.notes
+    grid, diagnostics = inputs.terrain.grid, inputs.files.diagnostics
     name = f'scenario "{scenario.given_name}"'
 
     def extent(cells: BoolArray) -> str:
@@ -65,25 +65,25 @@ def _tell_of_holes(scenario: Scenario, imported: ImportedFlood, inputs: Inputs) 
         return grid.describe(*grid.centres(*np.argwhere(cells)[0]))
 
     if imported.holes.any():
-        notes.assume(
+        diagnostics.assume(
             f"In {name}, {extent(imported.holes)} in the imported map lie below the water beside them. They "
             "were taken for buildings, and given its level and flow. They count in the maps, the flooded "
             "area and the losses, but add nothing to the volume."
         )
     if imported.flow_holes.any():
-        notes.assume(
+        diagnostics.assume(
             f"In {name}, {extent(imported.flow_holes)} in the map of velocity or rise rate were taken for "
             "buildings, and given the flow round them."
         )
     if imported.too_wide.any() and (widest := inputs.spec.damage.widest_building):
-        notes.warn(
+        diagnostics.warn(
             f"{scenario.label}: {extent(imported.too_wide)} in the map lie below the water round them, but "
             f"are over {widest:g} m across, and were left dry. The first is at "
             f"{first_place(imported.too_wide)}. If they are buildings, give their footprints or raise "
             "damage.widest_building."
         )
     if imported.doubtful.any():
-        notes.warn(
+        diagnostics.warn(
             f"{scenario.label}: its depth map is finer than the DEM, and in {imported.doubtful.sum():,} "
             "partly dry cells it does not show whether the dry part is buildings or higher ground. The first "
             f"is at {first_place(imported.doubtful)}. A cell that is at least {STREETS:.0%} wet was given "
@@ -94,7 +94,7 @@ def _tell_of_holes(scenario: Scenario, imported: ImportedFlood, inputs: Inputs) 
 
 def scenario_events(
     scenarios: Sequence[Scenario],
-    plans: Mapping[str, Plan],
+    plans: Mapping[str, FloodPlan],
     inputs: Inputs,
     workers: Workers,
     progress: Callable[[str, float], None],
@@ -107,7 +107,9 @@ def scenario_events(
     solved = [scenario.spec.name for scenario in scenarios if scenario.spec.name in plans]
     abreast, stopped = workers.client or 2 * len(solved) > workers.threads, Signal()
     threads = 1 if abreast else workers.threads
-    settings = Settings(inputs.spec.terrain.cell_size, **inputs.spec.solver.model_dump(), threads=threads)
+    settings = SolverSettings(
+        inputs.spec.terrain.cell_size, **inputs.spec.solver.model_dump(), threads=threads
+    )
     ground = cache(lambda: ground_key(inputs.terrain, plans[solved[0]].walls))
     holes = HoleFiller(inputs)
     obstacles = ObstacleFiller(inputs)
@@ -122,7 +124,7 @@ def scenario_events(
             job = FloodJob.of(plans[name], settings, None if workers.client else partial(report, name))
             yield job.key(ground()), job
 
-    with closing(workers.reusing(run_job, inputs.terrain, jobs(), None if abreast else 1)) as floods:
+    with closing(workers.cached(run_job, inputs.terrain, jobs(), None if abreast else 1)) as floods:
         try:
             for scenario in scenarios:
                 spec, water = scenario.spec, scenario.water

@@ -10,10 +10,10 @@ import pandas as pd
 from georisk.core.arrays import FloatArray
 from georisk.core.cache import Arrays, code_version, fingerprint
 from georisk.defenses.walls import Wall, wall_faces
-from georisk.flood.plan import Plan
+from georisk.flood.plan import FloodPlan
 from georisk.inputs.model import Terrain
 from georisk.solver.flood import Flood, SolverRun
-from georisk.solver.problem import Settings
+from georisk.solver.problem import SolverSettings
 from georisk.solver.solve import Progress, solve
 from georisk.solver.sources import SOLVER_SOURCES
 
@@ -23,13 +23,13 @@ FLOOD_SOURCES = (*SOLVER_SOURCES, "flood/jobs.py", "flood/plan.py", "flood/state
 
 @dataclass(frozen=True)
 class FloodJob:
-    plan: Plan
+    plan: FloodPlan
     initial_level: FloatArray | None
-    settings: Settings
+    settings: SolverSettings
     progress: Progress | None
 
     @classmethod
-    def of(cls, plan: Plan, settings: Settings, progress: Progress | None) -> "FloodJob":
+    def of(cls, plan: FloodPlan, settings: SolverSettings, progress: Progress | None) -> "FloodJob":
         read = plan.simulation.initial_level
         bare = replace(plan, simulation=replace(plan.simulation, initial_level=None))
         return cls(bare, read() if read else None, settings, progress)

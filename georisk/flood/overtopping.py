@@ -7,7 +7,7 @@ import numpy as np
 
 from georisk.core.arrays import FloatArray
 from georisk.core.errors import InputError
-from georisk.defenses.boundary_cells import Ports, line_ports
+from georisk.defenses.boundary_cells import BoundaryCells, cells_along_line
 from georisk.defenses.sides import protected_side, sides_in_study_area
 from georisk.defenses.system import Defenses
 from georisk.defenses.walls import Wall
@@ -59,12 +59,12 @@ def overtopped_crests(
             _spread(firsts, lasts, 25) if (lasts - firsts).sum() > margin else np.linspace(first, last, 25)
         )
         side = protected_side(path.line, stations, over.reach, over.toward, inputs, label)
-        ports = line_ports(path.line, first, last, side, terrain.grid, terrain.open)
+        boundary_cells = cells_along_line(path.line, first, last, side, terrain.grid, terrain.open)
         own_path = path.only(is_own)
-        for share in own_path.share_out(ports.first, ports.last):
+        for share in own_path.share_out(boundary_cells.first, boundary_cells.last):
             wall = defenses.walls[share.line]
             index, starts, ends, crests = wall.pieces(share.first, share.last)
-            pieces = Ports._make(values[share.stretch[index]] for values in ports)
+            pieces = BoundaryCells._make(values[share.stretch[index]] for values in boundary_cells)
             pieces = pieces._replace(first=starts, last=ends, crest=crests)
             if len(index):
                 boundaries.append(Boundary(f"reach {over.reach}", pieces, over.outside_level, wall=wall))

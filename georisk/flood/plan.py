@@ -6,10 +6,10 @@ import numpy as np
 import shapely
 
 from georisk.core.arrays import FloatArray, IntArray
-from georisk.core.diagnostics import Notes
+from georisk.core.diagnostics import Diagnostics
 from georisk.core.errors import InputError
 from georisk.core.series import Series
-from georisk.defenses.boundary_cells import REACH_INLAND, edge_ports
+from georisk.defenses.boundary_cells import REACH_INLAND, cells_along_edge
 from georisk.defenses.intakes import pump_intake
 from georisk.defenses.openings import Opening, place_opening
 from georisk.defenses.sites import overlap
@@ -24,7 +24,7 @@ FAR_OVER = 3.0  # m of water over a crest, which is more likely a slip than a fl
 
 
 @dataclass(frozen=True)
-class Plan:
+class FloodPlan:
     """A simulation with everything in its place. It holds no raster, so hundreds fit in memory."""
 
     simulation: Simulation
@@ -120,31 +120,33 @@ def _pump(name: str, walls: list[Wall], inputs: Inputs, label: str) -> Source:
 
 
 def _edge(edge: Edge, terrain: Terrain, label: str) -> Boundary:
-    ports = edge_ports(terrain.grid, terrain.inside, edge.side, edge.line)
-    if not terrain.open[ports.row, ports.column].any():
+    boundary_cells = cells_along_edge(terrain.grid, terrain.inside, edge.side, edge.line)
+    if not terrain.open[boundary_cells.row, boundary_cells.column].any():
         remedy = "Draw it within a cell of the edge, or name a side."
         raise InputError(f"{label}, {edge.name}: it does not run along the edge of the study area. {remedy}")
-    return Boundary(edge.name, ports, edge.outside_level)
+    return Boundary(edge.name, boundary_cells, edge.outside_level)
 
 
 def _check_unwalled(edge: Boundary, walls: list[Wall], inputs: Inputs, label: str) -> None:
     """An open edge feeds its cells directly, so a reach on it or beyond it holds nothing back."""
-    grid, ports = inputs.terrain.grid, edge.ports
-    centres = np.column_stack(grid.centres(ports.row, ports.column))
-    beyond = centres - max(REACH_INLAND, grid.cell_size) * np.column_stack([ports.east, ports.north])
+    grid, boundary_cells = inputs.terrain.grid, edge.boundary_cells
+    centres = np.column_stack(grid.centres(boundary_cells.row, boundary_cells.column))
+    beyond = centres - max(REACH_INLAND, grid.cell_size) * np.column_stack(
+        [boundary_cells.east, boundary_cells.north]
+    )
     paths = shapely.linestrings(np.stack([centres, beyond], axis=1))
     for wall in walls:
         if wall.reach and shapely.intersects(wall.line, paths).sum() > 2:
-            inputs.files.notes.warn(
+            inputs.files.diagnostics.warn(
                 f'{label}, {edge.name}: its water passes reach "{wall.reach}" as if it were not there. To '
                 "have the crest hold it, list the reach under overtopping instead."
             )
 
 
-def _check_level(boundary: Boundary, label: str, notes: Notes) -> None:
+def _check_level(boundary: Boundary, label: str, diagnostics: Diagnostics) -> None:
     wall = boundary.wall or (boundary.opening and boundary.opening.wall)
     if wall and boundary.level and (over := boundary.level.values.max() - wall.crests.max()) > FAR_OVER:
-        notes.warn(
+        diagnostics.warn(
             f"{label}, {boundary.name}: the outside level stands {over:.1f} m above the crest of "
             f'"{wall.reach}". '
             "Check that it is not in feet, or on another datum."
@@ -171,36 +173,36 @@ def place_gauges(inputs: Inputs) -> dict[str, tuple[int, int]]:
             found[name] = int(rows[0]), int(columns[0])
         else:
             fault = _outside(f'gauge "{name}"', point, inputs.terrain)
-            inputs.files.notes.warn(f"{fault} It was left out.")
+            inputs.files.diagnostics.warn(f"{fault} It was left out.")
     return found
 
 
-def plan_simulation(water: Simulation, defenses: Defenses, inputs: Inputs, label: str) -> Plan:
-    """Place a scenario's breaches, gates, inflows, pumps and edges. Faults go to the study's notes."""
-    terrain, notes, walls = inputs.terrain, inputs.files.notes, defenses.walls
-    plan = Plan(water, walls, [], [], [], {})
+def plan_simulation(water: Simulation, defenses: Defenses, inputs: Inputs, label: str) -> FloodPlan:
+    """Place a scenario's breaches, gates, inflows, pumps and edges. Faults go to the diagnostics."""
+    terrain, diagnostics, walls = inputs.terrain, inputs.files.diagnostics, defenses.walls
+    plan = FloodPlan(water, walls, [], [], [], {})
     for gap in water.gaps:
-        with notes.collecting():
+        with diagnostics.collecting():
             plan.openings.append(opening := place_opening(gap, defenses, inputs, label))
-            if opening.ports is not None:
-                plan.boundaries.append(Boundary(gap.name, opening.ports, gap.outside_level, opening))
+            if opening.boundary_cells is not None:
+                plan.boundaries.append(Boundary(gap.name, opening.boundary_cells, gap.outside_level, opening))
     for over in water.overtopping:
-        with notes.collecting():
+        with diagnostics.collecting():
             plan.boundaries.extend(overtopped_crests(over, water.overtopping, defenses, inputs, label))
     for edge in water.edges:
-        with notes.collecting():
+        with diagnostics.collecting():
             plan.boundaries.append(_edge(edge, terrain, label))
             _check_unwalled(plan.boundaries[-1], walls, inputs, label)
     for inflow in water.inflows:
-        with notes.collecting():
+        with diagnostics.collecting():
             plan.sources.append(_inflow(inflow, terrain, label))
     for name in water.pumps:
-        with notes.collecting():
+        with diagnostics.collecting():
             plan.sources.append(_pump(name, walls, inputs, label))
-    with notes.collecting():
+    with diagnostics.collecting():
         _check_apart(plan.openings, label)
     for boundary in plan.boundaries:
-        _check_level(boundary, label, notes)
+        _check_level(boundary, label, diagnostics)
     overtopped = {over.reach for over in water.overtopping}
     for opening in plan.openings:
         wall, level = opening.wall, opening.gap.outside_level
@@ -210,7 +212,7 @@ def plan_simulation(water: Simulation, defenses: Defenses, inputs: Inputs, label
             and overtopped.isdisjoint(wall.reaches)
             and level.values.max() > np.median(wall.crests) + 0.01
         ):
-            notes.warn(
+            diagnostics.warn(
                 f"{label}, {opening.gap.name}: the outside level, {level.values.max():.2f} m, tops reach "
                 f'"{wall.reach}", '
                 "but water enters by the gap alone. To let it over the crest too, list the reach under "

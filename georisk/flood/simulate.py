@@ -12,7 +12,7 @@ from georisk.core.errors import InputError
 from georisk.core.grid import Grid
 from georisk.core.series import Series
 from georisk.solver.flood import Flood
-from georisk.solver.problem import Problem, Settings, Source
+from georisk.solver.problem import Problem, SolverSettings, Source
 from georisk.solver.solve import solve
 
 
@@ -76,4 +76,6 @@ def simulate_flood(
         if initial_level is None
         else np.broadcast_to(as_floats(initial_level), heights.shape),
     )
-    return solve(problem, Settings(cell_size=cell_size, equations=equations, threads=threads), final=True)
+    return solve(
+        problem, SolverSettings(cell_size=cell_size, equations=equations, threads=threads), final=True
+    )

@@ -26,7 +26,7 @@ GROUND, NOISE = 2, (7, 18)  # ASPRS classes
 HOLE = 25.0  # m from a ground return, within which a DEM is filled; that spans a building
 
 
-class Points(NamedTuple):
+class CloudPoints(NamedTuple):
     x: FloatArray
     y: FloatArray
     z: FloatArray
@@ -122,7 +122,7 @@ class Cloud:
         box = transformer(self.crs, crs).transform_bounds(*self._box)
         return np.array(box) * crs.axis_info[0].unit_conversion_factor
 
-    def chunks(self, grid: Grid) -> Iterator[Points]:
+    def chunks(self, grid: Grid) -> Iterator[CloudPoints]:
         """In the grid's metres, without noise and withheld points."""
         check_accuracy(self.file, self.crs, grid)
         count = 0
@@ -131,7 +131,7 @@ class Cloud:
                 count, classes = count + len(chunk), np.asarray(chunk.classification)
                 kept = ~np.isin(classes, NOISE) & (np.asarray(chunk.withheld) == 0)
                 x, y = to_metres(self.crs, grid, np.asarray(chunk.x)[kept], np.asarray(chunk.y)[kept])
-                yield Points(
+                yield CloudPoints(
                     x, y, np.asarray(chunk.z)[kept] * self._factor + self._offset, classes[kept] == GROUND
                 )
         if count < self.count:

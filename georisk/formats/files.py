@@ -15,7 +15,7 @@ from pathlib import Path
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
-from georisk.core.diagnostics import Notes, suggest
+from georisk.core.diagnostics import Diagnostics, suggest
 from georisk.core.errors import InputError
 from georisk.formats.crs.datums import (
     datum_names,
@@ -81,7 +81,7 @@ class Files:
     """Where a study's paths lead. `datum` is the study's, or else the first that an input states."""
 
     folders: list[Path]
-    notes: Notes = field(default_factory=Notes)
+    diagnostics: Diagnostics = field(default_factory=Diagnostics)
     datum: str | None = None
     records: list[FileRecord] = field(default_factory=list)
     paths: list[Path] = field(default_factory=list)
@@ -103,7 +103,7 @@ class Files:
                 path = folder.joinpath(*relative.parts[cut:])
                 if os.path.exists(path):  # noqa: PTH110  Path.exists raises on a name that is too long.
                     if cut:
-                        self.notes.warn(
+                        self.diagnostics.warn(
                             f"{spec.path}: is not there, so {'/'.join(relative.parts[cut:])} was read."
                         )
                     return path
@@ -151,7 +151,7 @@ class InputFile:
         return f"{self.spec.path}{', ' if feature else ''}{feature}: {text}"
 
     def warn(self, text: str, feature: str = "") -> None:
-        self.files.notes.warn(self.message(text, feature))
+        self.files.diagnostics.warn(self.message(text, feature))
 
     def understood(self, text: str) -> None:
         if text not in self.record.read_as:

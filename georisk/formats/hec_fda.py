@@ -323,16 +323,16 @@ def _warn_of_cost_factors(file: InputFile, section: _Section, mark: str | None) 
 
 
 def _state_unused(file: InputFile, occupancies: list[OccupancyType], sections: list[_Section]) -> None:
-    notes = file.files.notes
+    diagnostics = file.files.diagnostics
     path = file.spec.path
     parameters = {parameter for occupancy in occupancies for parameter in occupancy.lines}
     if any(map(_UNCERTAINTY_ROW.fullmatch, parameters)):
-        notes.assume(
+        diagnostics.assume(
             f"The rows of uncertainty about the curves in {path} are not used. A curve is its S or C row, "
             "which for a triangular distribution is the most likely damage and not the mean."
         )
     if "STRUCT" in parameters:
-        notes.assume(
+        diagnostics.assume(
             f"The uncertainty of floors, values and ratios in the Struct rows of {path} is not used. A "
             "content-to-structure ratio counts only for buildings whose contents take that occupancy's C row."
         )
@@ -351,7 +351,7 @@ def _state_unused(file: InputFile, occupancies: list[OccupancyType], sections: l
             )
     unused = dict.fromkeys(_OTHER_SECTIONS[part.kind] for part in sections if part.kind != _OCCUPANCIES)
     if unused:
-        notes.assume(f"Only the occupancy types of {path} are read, and not its {', '.join(unused)}.")
+        diagnostics.assume(f"Only the occupancy types of {path} are read, and not its {', '.join(unused)}.")
 
 
 def read_occupancy_types(file: InputFile, text: str) -> list[OccupancyType]:
@@ -377,7 +377,7 @@ def read_occupancy_types(file: InputFile, text: str) -> list[OccupancyType]:
         _check_percents(occupancy)
     file.understood(f"{len(occupancies):,} HEC-FDA occupancy types, in percent")
     source = f"as unit on {file.key} says" if file.spec.unit else f"since {file.key} sets no unit"
-    file.files.notes.assume(
+    file.files.diagnostics.assume(
         f"{file.spec.path} holds HEC-FDA's occupancy types. Their depths are taken as {unit} over the floor, "
         f"{source}. Their damage and ratios are percents. Their descriptions and categories are not used."
     )

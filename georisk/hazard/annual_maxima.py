@@ -4,7 +4,7 @@ import pandas as pd
 
 from georisk.core.diagnostics import quoted
 from georisk.formats.files import InputFile
-from georisk.formats.gauges.records import Record
+from georisk.formats.gauges.records import GaugeRecord
 from georisk.formats.gauges.times import years_ending
 
 COMPLETE = 0.8  # of a year that must be recorded
@@ -24,7 +24,7 @@ def _seconds_recorded(times: pd.DatetimeIndex, years: pd.Index, monthly: bool) -
     return steps.where(steps <= 3 * usual, usual).groupby(level=0).sum()
 
 
-def annual_maxima(record: Record, first_month: int) -> pd.DataFrame:
+def annual_maxima(record: GaugeRecord, first_month: int) -> pd.DataFrame:
     """Every year from the first to the last, named for the one that it ends in."""
     if record.annual:
         maxima = record.levels

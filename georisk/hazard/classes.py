@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from georisk.core.arrays import FloatArray
-from georisk.hazard.frequency import VARIATES, Frequency, chance, variate
+from georisk.hazard.frequency import VARIATES, FrequencyCurve, chance, variate
 
 # The alternatives may pass the curve's end. The reduced variate goes on to here to label those values.
 BEYOND = 16.0
@@ -22,13 +22,13 @@ def chance_on(curve: FloatArray, values: FloatArray) -> FloatArray:
 class Classes:
     """Events, each with the chance that a year's maximum falls between its bounds."""
 
-    curve: Frequency
+    curve: FrequencyCurve
     top: float  # the value at BEYOND
     even_bounds: FloatArray  # on the reduced variate
     bounds: FloatArray  # the same, with the cuts
 
     @classmethod
-    def of(cls, curve: Frequency, count: int) -> "Classes":
+    def of(cls, curve: FrequencyCurve, count: int) -> "Classes":
         """Even in the reduced variate.
 
         A few more, with no rate, reach as high as the alternatives do, up to twice the curve's range.

@@ -122,7 +122,7 @@ def _fit(spec: ClimateSpec, files: Files) -> Climate:
             f"A fit needs {FEWEST}. Give a longer, open line, as [longitude, latitude] points."
         )
     logs, span = np.log(found["speed"]), years.max() - first + 1
-    files.notes.assume(
+    files.diagnostics.assume(
         f"The hurricane climate is fitted to {len(found)} landfalls in {span} years on "
         f"{length / 1000:,.0f} km of "
         f"coast, and is the same all along it. The pressures of {(~found['measured']).sum()} are estimated "
@@ -143,7 +143,7 @@ def build_climate(spec: ClimateSpec, files: Files) -> Climate:
     """Whatever the study gives takes the place of what is fitted or published."""
     climate = _fit(spec, files) if spec.tracks else IPET if spec.published else replace(IPET, inland=None)
     if spec.published:
-        files.notes.assume(
+        files.diagnostics.assume(
             "The hurricanes' pressure and speed follow IPET (2006) for the Gulf coast from 85 to 95 "
             "W. It prints "
             "no rate or headings, so those are from HURDAT2 for the same coast."
@@ -153,7 +153,7 @@ def build_climate(spec: ClimateSpec, files: Files) -> Climate:
     if spec.landfalls_per_100_km:
         climate = replace(climate, rate=spec.landfalls_per_100_km / 100e3)
     if spec.future:
-        files.notes.assume(
+        files.diagnostics.assume(
             "For the future climate, hurricanes are 20 % more frequent and 3 % deeper (IPET 2006)."
         )
         climate = replace(climate, rate=FUTURE_RATE * climate.rate, stronger=FUTURE_DEFICIT)

@@ -14,7 +14,7 @@ from georisk.core.series import CurvePoints, Series
 from georisk.formats.gauges.levels import read_shape
 from georisk.formats.names import respelt
 from georisk.hazard.classes import Classes, chance_on
-from georisk.hazard.frequency import VARIATES, Frequency, along, chance, variate
+from georisk.hazard.frequency import VARIATES, FrequencyCurve, along, chance, variate
 from georisk.hazard.storm_sets import choose_reaches, dense_storms, raised
 from georisk.inputs.model import Inputs
 from georisk.inputs.storms import StormSet
@@ -66,7 +66,7 @@ def _rapid_grounds(base: float, peak: float, shape: Series) -> tuple[float, floa
 
 
 @dataclass(frozen=True)
-class CurveCause:
+class CurveSource:
     spec: WaterLevelsSpec | RiverSpec
     classes: Classes
     reaches: Places
@@ -75,10 +75,10 @@ class CurveCause:
     rise: float  # m by which the water stands higher in the year of the study than it is given
     held_back: float = 1.0  # A measure keeps the floods with a higher chance than this off the floodplains.
 
-    def cut(self, variates: FloatArray) -> "CurveCause":
+    def cut(self, variates: FloatArray) -> "CurveSource":
         return replace(self, classes=self.classes.cut(variates))
 
-    def protected(self, level: float) -> "CurveCause":
+    def protected(self, level: float) -> "CurveSource":
         """Behind a levee that holds the floods with a higher chance a year than the level."""
         if level >= self.held_back:
             return self
@@ -182,7 +182,7 @@ def _reaches(
     return Places(rows, offsets, _rated(list(inputs.reaches["id"].iloc[rows]), "reach", ratings, label))
 
 
-def _check_height(cause: CurveCause, label: str, inputs: Inputs) -> None:
+def _check_height(cause: CurveSource, label: str, inputs: Inputs) -> None:
     places = cause.reaches, cause.floodplains
     level = max(cause.peaks(own, variate([100])).max(initial=-np.inf) for own in places)
     if level > (ground := np.nanmax(inputs.terrain.dem)) + DROWNED:
@@ -195,17 +195,17 @@ def _check_height(cause: CurveCause, label: str, inputs: Inputs) -> None:
 def build_curve_cause(
     spec: WaterLevelsSpec | RiverSpec,
     label: str,
-    curve: Frequency,
+    curve: FrequencyCurve,
     ratings: dict[str, CurvePoints],
     rise: float,
     inputs: Inputs,
-) -> CurveCause:
+) -> CurveSource:
     """With `ratings`, by reach or floodplain or under "" for all, the curve is of discharge."""
     names = respelt(ratings, [*inputs.reaches["id"], *inputs.subbasins["id"]])
     ratings = dict(zip(names, ratings.values(), strict=True))
     known = ["", *inputs.reaches["id"], *inputs.subbasins["id"]]
     if "" in ratings and (unknown := [name for name in ratings if name not in known]):
-        inputs.files.notes.warn(
+        inputs.files.diagnostics.warn(
             f"{label}: its rating has a curve for {quoted(unknown)}, which is no reach or subbasin of the "
             f"study, and is not used. {suggest(unknown[0], known[1:])}"
         )
@@ -221,10 +221,10 @@ def build_curve_cause(
     if not len(reaches.rows) and "events" not in spec.model_fields_set:
         count = FLOODPLAIN_EVENTS
     if spec.base_level is None:
-        inputs.files.notes.assume(
+        inputs.files.diagnostics.assume(
             f'The floods of "{spec.name}" rise from the level that is reached every year.'
         )
     classes = Classes.of(curve, count).cut(cuts)
-    cause = CurveCause(spec, classes, reaches, floodplains, _shape(spec, label, inputs), rise)
+    cause = CurveSource(spec, classes, reaches, floodplains, _shape(spec, label, inputs), rise)
     _check_height(cause, label, inputs)
     return cause

@@ -18,7 +18,7 @@ from georisk.hazard.bulletin17c.plotting_positions import plotting_positions
 from georisk.hazard.bulletin17c.skew import RegionalSkew
 from georisk.hazard.candidates import NAMES, Candidate, record_candidates, record_faults
 from georisk.hazard.flow_record import flow_record, report_far_peaks
-from georisk.hazard.frequency import Frequency, fit_maxima
+from georisk.hazard.frequency import FrequencyCurve, fit_maxima
 from georisk.study.hazard import WaterLevelsSpec
 
 GAUGED, HISTORIC, LOW_OUTLIER = "gauged", "historic", "low outlier"
@@ -27,7 +27,7 @@ _ENDS = ["lower_discharge_m3s", "upper_discharge_m3s"]
 
 
 class FlowFit(NamedTuple):
-    curve: Frequency
+    curve: FrequencyCurve
     peaks: pd.DataFrame  # year, kind, return_period, discharge_m3s, its interval, and the threshold
     facts: dict[str, float | str]
     candidates: dict[str, Candidate]
@@ -103,23 +103,23 @@ def _facts(fit: LogPearson, record: pd.DataFrame, peaks: pd.DataFrame) -> dict[s
 
 
 def _note_log_pearson(spec: WaterLevelsSpec, fit: LogPearson, peaks: pd.DataFrame, file: InputFile) -> None:
-    notes = file.files.notes
+    diagnostics = file.files.diagnostics
     skew = f"the station skew of {fit.station_skew:.3f} alone"
     if fit.regional:
         skew = (
             f"a skew of {fit.moments.skew:.3f}, weighted from the station's {fit.station_skew:.3f} and the "
             f"region's {fit.regional.skew:g}"
         )
-    notes.assume(f'The peak flows of "{spec.name}" are log-Pearson III, by Bulletin 17C, with {skew}.')
+    diagnostics.assume(f'The peak flows of "{spec.name}" are log-Pearson III, by Bulletin 17C, with {skew}.')
     low = int((peaks["kind"] == LOW_OUTLIER).sum())
     threshold = f"{10**fit.floor:,.6g} m³/s"
     if low:
         source = "the multiple Grubbs-Beck test" if spec.low_outlier_threshold is None else "the study"
-        notes.assume(
+        diagnostics.assume(
             f'The low outliers of "{spec.name}", {low} by {source}, count only as being under {threshold}.'
         )
     for period in spec.perception_thresholds:
-        notes.assume(
+        diagnostics.assume(
             f'From {period.years[0]} to {period.years[1]}, every flood of "{spec.name}" over '
             f"{period.discharge:,.6g} m³/s is in the record."
         )
@@ -135,7 +135,7 @@ def _note_log_pearson(spec: WaterLevelsSpec, fit: LogPearson, peaks: pd.DataFram
         )
 
 
-def _warn_of_wide_limits(curve: Frequency, file: InputFile) -> None:
+def _warn_of_wide_limits(curve: FrequencyCurve, file: InputFile) -> None:
     row = curve.table("discharge", "m3s", np.array([100.0])).iloc[0]
     if row["upper_discharge_m3s"] > WIDEST * row["discharge_m3s"]:
         file.warn(
@@ -175,7 +175,7 @@ def fit_flows(spec: WaterLevelsSpec, file: InputFile) -> FlowFit:
         peaks = _peak_table(record, -np.inf)
         with suppress(UnfitRecord, LinAlgError):
             candidates["lp3"] = _tested(spec, _log_pearson(spec, record), record)
-        file.files.notes.assume(
+        file.files.diagnostics.assume(
             f'The peak flows of "{spec.name}" follow a {NAMES[distribution]} distribution, by L-moments.'
         )
         if len(bounded := gauged.index[gauged[_ENDS[0]] < gauged[_ENDS[1]]]):

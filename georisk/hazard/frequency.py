@@ -34,7 +34,7 @@ def along(x: Any, xs: FloatArray, ys: FloatArray) -> FloatArray:
 
 
 @dataclass(frozen=True)
-class Frequency:
+class FrequencyCurve:
     """Values at VARIATES.
 
     `alternatives` are the equally likely curves of other records as long, lowest first.
@@ -43,8 +43,8 @@ class Frequency:
     values: FloatArray
     alternatives: FloatArray
 
-    def through(self, convert: Callable[[FloatArray], FloatArray]) -> "Frequency":
-        return Frequency(convert(self.values), convert(self.alternatives))
+    def through(self, convert: Callable[[FloatArray], FloatArray]) -> "FrequencyCurve":
+        return FrequencyCurve(convert(self.values), convert(self.alternatives))
 
     def table(self, name: str, unit: str, periods: FloatArray = PERIODS) -> pd.DataFrame:
         """With 90 % confidence limits, if the record's length is known."""
@@ -84,14 +84,14 @@ def fit_parameters(maxima: FloatArray, bent: bool) -> tuple[FloatArray, FloatArr
     return b0 - scale * (1 - gamma(1 + shape)) / shape, scale, shape
 
 
-def _with_alternatives(values: FloatArray, years: int | None, bent: bool) -> Frequency:
+def _with_alternatives(values: FloatArray, years: int | None, bent: bool) -> FrequencyCurve:
     """By a parametric bootstrap: records as long are drawn from the curve, and fitted again."""
     if not years:
-        return Frequency(values, np.zeros((0, len(values))))
+        return FrequencyCurve(values, np.zeros((0, len(values))))
     drawn = np.random.default_rng(1958).gumbel(size=(ALTERNATIVES, years))
     location, scale, shape = fit_parameters(along(drawn, VARIATES, values), bent)
     curves = location + scale * _gev(VARIATES, shape)
-    return Frequency(values, curves[np.argsort(curves[:, np.searchsorted(VARIATES, variate(100))])])
+    return FrequencyCurve(values, curves[np.argsort(curves[:, np.searchsorted(VARIATES, variate(100))])])
 
 
 def extreme_values(maxima: FloatArray, bent: bool) -> FloatArray:
@@ -100,13 +100,13 @@ def extreme_values(maxima: FloatArray, bent: bool) -> FloatArray:
     return location + scale * _gev(VARIATES, shape)
 
 
-def fit_maxima(maxima: FloatArray, bent: bool) -> Frequency:
+def fit_maxima(maxima: FloatArray, bent: bool) -> FrequencyCurve:
     return _with_alternatives(extreme_values(maxima, bent), len(maxima), bent)
 
 
 def fit_return_levels(
     periods: FloatArray, levels: FloatArray, distribution: str | None, years: int | None
-) -> Frequency:
+) -> FrequencyCurve:
     """Least squares or, with no distribution, straight lines through the points on Gumbel's paper."""
     variates = variate(periods)
 
@@ -122,7 +122,7 @@ def fit_return_levels(
         return curve
     # The points keep their own curve, with the scatter of the Gumbel nearest to it.
     own = along(VARIATES, variates, levels)
-    return Frequency(own, np.maximum.accumulate(curve.alternatives + own - values, axis=1))
+    return FrequencyCurve(own, np.maximum.accumulate(curve.alternatives + own - values, axis=1))
 
 
 def gumbel_depths(
@@ -142,9 +142,9 @@ def gumbel_depths(
     return mean + factor * deviation, error
 
 
-def with_standard_error(values: FloatArray, errors: FloatArray) -> Frequency:
+def with_standard_error(values: FloatArray, errors: FloatArray) -> FrequencyCurve:
     """Alternatives lie a normal number of standard errors off. None falls, and none is below 0."""
     offsets = ndtri((np.arange(ALTERNATIVES if errors.any() else 0) + 0.5) / ALTERNATIVES)[:, None]
-    return Frequency(
+    return FrequencyCurve(
         np.maximum(values, 0), np.maximum.accumulate(np.maximum(values + offsets * errors, 0), axis=1)
     )

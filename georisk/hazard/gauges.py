@@ -20,7 +20,7 @@ from georisk.hazard.candidates import (
     return_level_faults,
 )
 from georisk.hazard.flows import fit_flows
-from georisk.hazard.frequency import Frequency, along, fit_maxima, fit_return_levels
+from georisk.hazard.frequency import FrequencyCurve, along, fit_maxima, fit_return_levels
 from georisk.hazard.ratings import check_ratings
 from georisk.inputs.curves import read_ratings, read_return_levels
 from georisk.study.hazard import WaterLevelsSpec
@@ -29,7 +29,7 @@ from georisk.study.values import FileSpec
 
 @dataclass(frozen=True)
 class Fit:
-    curve: Frequency
+    curve: FrequencyCurve
     points: pd.DataFrame  # that were fitted: return_period and level_m, or the table of peak flows
     years: pd.DataFrame  # of a record of levels: year, maximum_m, share_recorded, used and fitted_m
     facts: dict[str, float | str]
@@ -37,7 +37,7 @@ class Fit:
     ratings: dict[str, CurvePoints] = field(default_factory=dict)
     candidates: dict[str, Candidate] = field(default_factory=dict)  # by distribution, the one used among them
 
-    def levels(self) -> dict[str, Frequency]:
+    def levels(self) -> dict[str, FrequencyCurve]:
         """By reach, or under "" for all."""
         if not self.ratings:
             return {"": self.curve}
@@ -57,7 +57,7 @@ def _fit_record(spec: WaterLevelsSpec, file: InputFile, base_year: int | None) -
         )
     trend, present = linregress(used["year"], used["maximum_m"]), base_year or int(used["year"].max())
     if spec.detrend:
-        file.files.notes.assume(
+        file.files.diagnostics.assume(
             f'The maxima of "{spec.name}" are brought to {present} along their trend of '
             f"{1000 * trend.slope:.1f} mm a year."
         )
@@ -87,7 +87,7 @@ def _fit_flows(spec: WaterLevelsSpec, flows: InputFile, rating: InputFile) -> Fi
     ratings = read_ratings(rating)
     fit = fit_flows(spec, flows)
     check_ratings(ratings, fit.curve, rating, flows)
-    flows.files.notes.assume(
+    flows.files.diagnostics.assume(
         f'The rating of "{spec.name}" is taken as exact, so only the discharge has a sampling error.'
     )
     return Fit(fit.curve, fit.peaks, pd.DataFrame(), fit.facts, ratings, fit.candidates)
@@ -120,7 +120,7 @@ def fit_water_levels(spec: WaterLevelsSpec, files: Files, base_year: int | None)
         )
     curve = fit_return_levels(periods, levels, spec.distribution, spec.years)
     points = pd.DataFrame({"return_period": periods, "level_m": levels})
-    files.notes.assume(
+    files.diagnostics.assume(
         f'Beyond {periods[-1]:,g} years, the levels of "{spec.name}" are extrapolated. So are those of '
         f"floods commoner than once in {periods[0]:,g} years."
     )
@@ -128,5 +128,5 @@ def fit_water_levels(spec: WaterLevelsSpec, files: Files, base_year: int | None)
         return Fit(curve, points, pd.DataFrame(), {"distribution": "as given"})
     candidates = return_level_candidates(periods, levels)
     for fault in return_level_faults(candidates, spec.distribution, periods):
-        files.notes.warn(f"{label}: {fault}")
+        files.diagnostics.warn(f"{label}: {fault}")
     return Fit(curve, points, pd.DataFrame(), {"distribution": spec.distribution}, candidates=candidates)

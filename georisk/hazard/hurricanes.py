@@ -8,7 +8,7 @@ import pandas as pd
 import shapely
 
 from georisk.core.arrays import FloatArray, IntArray
-from georisk.core.diagnostics import Notes, quoted
+from georisk.core.diagnostics import Diagnostics, quoted
 from georisk.core.errors import InputError, SolverError
 from georisk.core.workers import Workers
 from georisk.formats.crs.transforms import WGS84, transformer
@@ -29,8 +29,8 @@ from georisk.hazard.runs import Runs
 from georisk.hazard.sea import Sea, Shore, build_sea, nearest_wet
 from georisk.hazard.storm_sets import choose_reaches, dense_storms, with_ebb
 from georisk.hazard.surge import run_surges
-from georisk.hazard.waves import Exposure
-from georisk.hazard.wind import RAIN_SCATTER, Hurricane, Site, median_holland_b
+from georisk.hazard.waves import WaveExposure
+from georisk.hazard.wind import RAIN_SCATTER, Hurricane, StormSite, median_holland_b
 from georisk.inputs.model import Inputs
 from georisk.inputs.storms import HOLLAND_B_SCATTER, StormSet
 from georisk.inputs.tracks import read_hurricanes
@@ -48,7 +48,7 @@ class HurricanePlan:
     """All that can be read and checked before any surge is computed."""
 
     spec: HurricanesSpec
-    site: Site
+    site: StormSite
     shore: Shore
     storms: pd.DataFrame  # storm, PARAMETERS and rate
     joint: JointProbability | None
@@ -73,7 +73,7 @@ class Hurricanes:
     envelope: FloatArray | None  # the highest level of any run, on the sea's grid
 
 
-def _site(spec: HurricanesSpec, climate: Climate | None, inputs: Inputs) -> Site:
+def _site(spec: HurricanesSpec, climate: Climate | None, inputs: Inputs) -> StormSite:
     grid, middle = inputs.terrain.grid, inputs.subbasins.union_all().centroid
     project = transformer(WGS84, grid.crs)
     x, y = (
@@ -89,7 +89,7 @@ def _site(spec: HurricanesSpec, climate: Climate | None, inputs: Inputs) -> Site
             f"{KEY}: does not say which way the land lies. Add inland, in degrees clockwise from north."
         )
     latitude = project.transform(x / grid.crs_unit, y / grid.crs_unit, direction="INVERSE")[1]
-    return Site(complex(x, y), float(latitude), float(inland), spec.coast_distance)
+    return StormSite(complex(x, y), float(latitude), float(inland), spec.coast_distance)
 
 
 def _listed_storms(file: InputFile, with_files: bool) -> pd.DataFrame:
@@ -108,25 +108,29 @@ def _listed_storms(file: InputFile, with_files: bool) -> pd.DataFrame:
 
 
 def _with_rates(
-    storms: pd.DataFrame, spec: HurricanesSpec, climate: Climate | None, site: Site, notes: Notes
+    storms: pd.DataFrame,
+    spec: HurricanesSpec,
+    climate: Climate | None,
+    site: StormSite,
+    diagnostics: Diagnostics,
 ) -> tuple[pd.DataFrame, JointProbability | None]:
     if "rate" in storms:
         if climate:
-            notes.warn(f"{KEY}: its storms have their own rates, so the climate is not used.")
+            diagnostics.warn(f"{KEY}: its storms have their own rates, so the climate is not used.")
         return storms, None
     if not (climate and spec.climate):
         raise InputError(f"{KEY}: its storms have no rates. Add a column for the rate, or a climate.")
     stated = spec.plan[0].region if spec.plan else None
     region = (min(stated), max(stated)) if stated else region_of(storms)
     if len(storms) > 8 and max(storms["heading"].nunique(), storms["offset"].nunique()) > len(storms) / 2:
-        notes.warn(
+        diagnostics.warn(
             f"{KEY}: its storms share few tracks, so the climate's rates are rough. Give each its rate."
         )
     joint = JointProbability.of(storms, climate, spec.climate, site, region)
     return storms.assign(rate=joint.rates), joint
 
 
-def _check_cover(storms: pd.DataFrame, run: pd.DataFrame, site: Site, notes: Notes) -> None:
+def _check_cover(storms: pd.DataFrame, run: pd.DataFrame, site: StormSite, diagnostics: Diagnostics) -> None:
     if (runs.matches(storms, run, site.inland) >= 0).all():
         return
     if len(run) < FEWEST_RUNS:
@@ -137,7 +141,7 @@ def _check_cover(storms: pd.DataFrame, run: pd.DataFrame, site: Site, notes: Not
     beyond = np.maximum(known.min(axis=0) - wanted.min(axis=0), wanted.max(axis=0) - known.max(axis=0)) > 0.2
     if beyond.any():
         names = np.array(["deficit", "radius", "speed", "heading", "offset", "holland_b"])[beyond]
-        notes.warn(
+        diagnostics.warn(
             f"{KEY}: some storms lie beyond the runs in {quoted(names)}. The error stated does "
             "not cover them."
         )
@@ -167,9 +171,9 @@ def plan_hurricanes(spec: HurricanesSpec, rise: float, inputs: Inputs) -> Hurric
             if spec.storms
             else read["runs"].storms
         )
-    storms, joint = _with_rates(storms, spec, climate, site, files.notes)
+    storms, joint = _with_rates(storms, spec, climate, site, files.diagnostics)
     if "runs" in read:
-        _check_cover(storms, read["runs"].storms, site, files.notes)
+        _check_cover(storms, read["runs"].storms, site, files.diagnostics)
     sea, cells = None, np.zeros((len(rows), 0), int)
     if spec.bathymetry:
         sea = build_sea(spec, site, shore, level, inputs)
@@ -217,15 +221,19 @@ def _simulate(
     return Runs.of(chosen, series), envelope
 
 
-def _warn_of_errors(errors: dict[str, FloatArray], found: Runs, plan: HurricanePlan, notes: Notes) -> None:
+def _warn_of_errors(
+    errors: dict[str, FloatArray], found: Runs, plan: HurricanePlan, diagnostics: Diagnostics
+) -> None:
     for step, own in errors.items():
         if (worst := np.sqrt(np.mean(own**2, axis=0))).max() > LARGE_ERROR:
-            notes.warn(
+            diagnostics.warn(
                 f"The {step} misses the peak by {worst.max():.2f} m (root mean square) at the reach "
                 f'"{plan.shore.names[worst.argmax()]}". Run more storms.'
             )
     if (dry := np.isnan(found.surges[..., 0]).all(axis=0)).any():
-        notes.warn(f"No hurricane's water comes near the reach {quoted(np.array(plan.shore.names)[dry])}.")
+        diagnostics.warn(
+            f"No hurricane's water comes near the reach {quoted(np.array(plan.shore.names)[dry])}."
+        )
 
 
 def run_hurricanes(
@@ -240,12 +248,12 @@ def run_hurricanes(
     if plan.fine:
         found, errors["calibration"] = runs.refine(found, coarse, plan.fine, inland)
         sources = np.where(runs.matches(plan.storms, plan.fine.storms, inland) >= 0, "fine ADCIRC", sources)
-    _warn_of_errors(errors, found, plan, inputs.files.notes)
+    _warn_of_errors(errors, found, plan, inputs.files.diagnostics)
 
     levels = found.surges + (plan.level + plan.raised[:, None]).astype(np.float32)
     waves, largest = None, np.zeros((*levels.shape[:2], 2))
     if plan.sea and spec.waves:
-        exposure = Exposure.of(plan.sea, plan.shore, plan.cells)
+        exposure = WaveExposure.of(plan.sea, plan.shore, plan.cells)
         waves = np.zeros((*levels.shape, 2), np.float32)
         for number, storm in enumerate(storms):
             height, period, setup = exposure.waves(
@@ -257,10 +265,12 @@ def run_hurricanes(
     names, rates = list(plan.storms["storm"]), plan.storms["rate"].to_numpy()
     made = dense_storms(HURRICANES, names, rates, plan.shore.rows, found.times, levels, inputs, waves)
     places = shapely.get_coordinates(inputs.subbasins.centroid) @ np.array([1, 1j]) - plan.site.origin
-    erring = np.full(len(names), bool(inputs.spec.hazard and inputs.spec.hazard.surge_error == "ipet"))
+    has_surge_error = np.full(
+        len(names), bool(inputs.spec.hazard and inputs.spec.hazard.surge_error == "ipet")
+    )
     varied = varies_holland_b(plan.storms, planned=bool(spec.plan))
-    if (erring & varied).any():
-        inputs.files.notes.assume(
+    if (has_surge_error & varied).any():
+        inputs.files.diagnostics.assume(
             f"{varied.sum():,} of the {len(names):,} hurricanes vary Holland's B. The surge error's factor "
             "stands for that same scatter, so those storms do not get it."
         )
@@ -272,15 +282,15 @@ def run_hurricanes(
         made,
         still=still,
         categories=[str(n + 1) for n in np.searchsorted(_CATEGORIES, plan.storms["deficit"], "right")],
-        erring=erring,
-        surge_scatter=HOLLAND_B_SCATTER * (erring & ~varied),
+        has_surge_error=has_surge_error,
+        surge_scatter=HOLLAND_B_SCATTER * (has_surge_error & ~varied),
         rain=np.array([storm.rain(places) for storm in storms]) * spec.rain,
         rain_scatter=np.full(len(names), RAIN_SCATTER * spec.rain),
     )
     if inputs.spec.hazard and inputs.spec.hazard.routing != "ipet":
         # Timed routing holds a hydrograph's last level for good, and a run stops while the sea is still up.
         made = with_ebb(made, EBB)
-        inputs.files.notes.assume(
+        inputs.files.diagnostics.assume(
             f"After a hurricane's surge run ends, the sea falls in a line to still water in {EBB / 3600:g} h."
         )
     return Hurricanes(plan, made, list(sources), largest, errors, envelope)

@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri
 
 from georisk.core.arrays import BoolArray, FloatArray
 from georisk.hazard.climate import WEAKEST, Climate
-from georisk.hazard.wind import Site, median_holland_b, median_radius
+from georisk.hazard.wind import StormSite, median_holland_b, median_radius
 from georisk.study.hazard import ClimateSpec, PlanSpec
 
 # In the order in which they part the storms.
@@ -19,7 +19,7 @@ REGION = (-150e3, 130e3)  # m across the track that IPET's plans cover
 _SCATTERED = 0.05  # a standard deviation of B that is more than rounding
 
 
-def planned_storms(plans: list[PlanSpec], spec: ClimateSpec, site: Site) -> pd.DataFrame:
+def planned_storms(plans: list[PlanSpec], spec: ClimateSpec, site: StormSite) -> pd.DataFrame:
     factorials = [
         pd.MultiIndex.from_product([getattr(plan, name) for name in PARAMETERS], names=PARAMETERS)
         for plan in plans
@@ -90,7 +90,7 @@ class JointProbability:
         storms: pd.DataFrame,
         climate: Climate,
         spec: ClimateSpec,
-        site: Site,
+        site: StormSite,
         region: tuple[float, float],
     ) -> "JointProbability":
         levels = (

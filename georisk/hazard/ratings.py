@@ -5,7 +5,7 @@ import numpy as np
 from georisk.core.diagnostics import quoted
 from georisk.core.series import CurvePoints
 from georisk.formats.files import InputFile
-from georisk.hazard.frequency import VARIATES, Frequency, chance, variate
+from georisk.hazard.frequency import VARIATES, FrequencyCurve, chance, variate
 
 RARE = 1e-4  # a year. A rating may end above a discharge this rare with no warning.
 COMMON = 0.1  # of the years, whose peaks may lie under a rating's start with no warning
@@ -17,7 +17,7 @@ def _lacks_unit(file: InputFile) -> bool:
 
 
 def check_ratings(
-    ratings: dict[str, CurvePoints], discharge: Frequency, file: InputFile, record: InputFile
+    ratings: dict[str, CurvePoints], discharge: FrequencyCurve, file: InputFile, record: InputFile
 ) -> None:
     """`ratings` are by reach, or under "" for all. `file` is theirs, and `record` that of the flows."""
     unitless = [each.spec.path for each in (record, file) if _lacks_unit(each)]

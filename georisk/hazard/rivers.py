@@ -14,7 +14,7 @@ from georisk.hazard.classes import Classes
 from georisk.hazard.frequency import (
     PERIODS,
     VARIATES,
-    Frequency,
+    FrequencyCurve,
     along,
     gumbel_depths,
     variate,
@@ -39,7 +39,7 @@ def total_probability(failing: Callable[[FloatArray], FloatArray]) -> float:
 @dataclass(frozen=True)
 class River:
     spec: RiverSpec
-    discharge: Frequency
+    discharge: FrequencyCurve
     table: pd.DataFrame  # rain and discharge by return period
 
 

@@ -11,7 +11,7 @@ from georisk.core.diagnostics import quoted
 from georisk.core.errors import InputError
 from georisk.core.workers import Workers
 from georisk.hazard.classes import Classes
-from georisk.hazard.curve_sources import CurveCause, build_curve_cause
+from georisk.hazard.curve_sources import CurveSource, build_curve_cause
 from georisk.hazard.gauges import Fit, fit_water_levels
 from georisk.hazard.hurricanes import HurricanePlan, Hurricanes, plan_hurricanes, run_hurricanes
 from georisk.hazard.rivers import River, Spills, build_river, find_spills
@@ -32,7 +32,7 @@ class HazardPlan:
     hurricanes: HurricanePlan | None = None
     fits: dict[str, Fit] = field(default_factory=dict)
     rivers: dict[str, River] = field(default_factory=dict)
-    curves: dict[str, CurveCause] = field(default_factory=dict)  # those that load reaches or floodplains
+    curves: dict[str, CurveSource] = field(default_factory=dict)  # those that load reaches or floodplains
     spills: dict[str, Spills] = field(default_factory=dict)
     still_water: FloatArray | float = np.nan  # by reach: the lowest level from which its hydrographs rise
 
@@ -51,7 +51,7 @@ class HazardPlan:
             names.append(HURRICANES)
         return names
 
-    def with_curve(self, cause: CurveCause, inputs: Inputs) -> "HazardPlan":
+    def with_curve(self, cause: CurveSource, inputs: Inputs) -> "HazardPlan":
         """With this in place of the cause of its name."""
         name = cause.spec.name
         parts = [cause.storms(inputs) if part.causes[0] == name else part for part in self.parts]
@@ -64,7 +64,9 @@ class HazardPlan:
         """
         levels = [np.full((1, reaches), np.nan)]
         for part in self.parts:
-            levels.append(part.peaks + part.erring[:, None] * np.maximum(part.peaks - part.still, 0) + 4)
+            levels.append(
+                part.peaks + part.has_surge_error[:, None] * np.maximum(part.peaks - part.still, 0) + 4
+            )
         if plan := self.hurricanes:
             levels[0][0, plan.shore.rows] = plan.level + plan.raised + 2 * HIGHEST_SURGE
         return np.fmax.reduce(np.concatenate(levels))
@@ -94,7 +96,7 @@ def _changes(future: FutureSpec | None, inputs: Inputs) -> tuple[float, float]:
             f"hazard.future: a change of {max(rise, sinking, key=abs):g} m is too large. Write its unit, as "
             '"5 mm/year".'
         )
-    inputs.files.notes.assume(
+    inputs.files.diagnostics.assume(
         f"The hazard is that of {future.year}: since {future.base_year} the sea has risen {rise:.2f} m, "
         "and land and "
         f"levees have sunk {sinking:.2f} m. Heights sink with the land, so both show as higher water. Named "
@@ -128,17 +130,17 @@ def _add_cause(
 
 
 def plan_hazard(spec: HazardSpec, inputs: Inputs) -> HazardPlan:
-    """Problems are kept in the notes."""
-    plan, notes = HazardPlan(), inputs.files.notes
-    with notes.collecting():
+    """Problems are kept in the diagnostics."""
+    plan, diagnostics = HazardPlan(), inputs.files.diagnostics
+    with diagnostics.collecting():
         rise, sinking = _changes(spec.future, inputs)
         if inputs.storms:
             plan.add(raised(inputs.storms, rise + sinking), rise + sinking)
         for cause in spec.causes:
-            with notes.collecting():
+            with diagnostics.collecting():
                 _add_cause(plan, cause, spec, rise * cause.tidal + sinking, inputs)
             if rise and cause.given("rating") and "tidal" not in cause.model_fields_set:
-                notes.warn(
+                diagnostics.warn(
                     f'The rise of the sea lifts the river "{cause.name}" by all of {rise:.2f} m. Set '
                     "tidal = false if it lies beyond the sea's reach, or tidal = true to confirm it."
                 )
@@ -148,8 +150,8 @@ def plan_hazard(spec: HazardSpec, inputs: Inputs) -> HazardPlan:
             sea_level[plan.hurricanes.shore.rows] = inputs.spec.defenses.sea_level
             plan.still_water = np.fmin(plan.still_water, sea_level)
     unloaded = inputs.reaches["id"][np.isnan(plan.highest(len(inputs.reaches)))]
-    if len(unloaded) and not notes.problems and spec.given("hurricanes", "water_levels", "rivers"):
-        notes.warn(
+    if len(unloaded) and not diagnostics.problems and spec.given("hurricanes", "water_levels", "rivers"):
+        diagnostics.warn(
             f"No cause of high water loads the reach {quoted(unloaded)}, so it fails only as an inner dike."
         )
     return plan

@@ -12,7 +12,7 @@ from georisk.core.workers import Workers
 from georisk.hazard.sea import Sea, Surge
 from georisk.hazard.wind import Hurricane, Weather
 from georisk.solver import layout
-from georisk.solver.forcing import build_drivers
+from georisk.solver.forcing import build_forcing
 from georisk.solver.mesh import build_mesh
 from georisk.solver.problem import Problem
 from georisk.solver.solve import ATTEMPTS
@@ -32,9 +32,9 @@ def _attempt(sea: Sea, weather: Weather, times: FloatArray, cells: IntArray, cou
     mesh, placement = build_mesh(problem, size)
     fill_mesh(mesh, placement, np.where(bed < sea.level, sea.level, np.nan))
     air = np.zeros((len(mesh.state), layout.WEATHER_FIELDS, mesh.state.shape[2]), np.float32)
-    mesh, drivers = (
+    mesh, forcing = (
         mesh._replace(weather=air),
-        build_drivers(problem, placement)._replace(coriolis=float(sea.coriolis)),
+        build_forcing(problem, placement)._replace(coriolis=float(sea.coriolis)),
     )
     window = sea.grid.window(*placement.window)
     inner = np.s_[1 : window.shape[0] + 1, :, 1 : window.shape[1] + 1]
@@ -64,7 +64,7 @@ def _attempt(sea: Sea, weather: Weather, times: FloatArray, cells: IntArray, cou
             sea.level - placement.datum + deficit / (WATER_DENSITY * layout.GRAVITY)
         )
         until = float(after - times[0])
-        if not advance(mesh, drivers, clocks, until, problem.duration, size, courant, LONGEST_STEP, True, 1):
+        if not advance(mesh, forcing, clocks, until, problem.duration, size, courant, LONGEST_STEP, True, 1):
             return None
         found.append(levels())
         reached.append(float(clocks["time"][0]))
@@ -95,7 +95,7 @@ def _run_job(shared: tuple[Sea, IntArray], storm: Hurricane) -> Arrays:
 
 def run_surges(workers: Workers, sea: Sea, cells: IntArray, storms: list[Hurricane]) -> Iterator[Surge]:
     ground = fingerprint(code_version(*SOLVER_SOURCES, "hazard/surge.py", "hazard/wind.py"), sea, cells)
-    for arrays in workers.reusing(
+    for arrays in workers.cached(
         _run_job, (sea, cells), ((fingerprint(ground, storm), storm) for storm in storms)
     ):
         yield Surge(**arrays)

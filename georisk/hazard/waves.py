@@ -62,7 +62,7 @@ def break_waves(
 
 
 @dataclass(frozen=True)
-class Exposure:
+class WaveExposure:
     """What lies off each reach. Directions run anticlockwise from the east."""
 
     places: np.ndarray
@@ -72,7 +72,7 @@ class Exposure:
     slope: FloatArray
 
     @classmethod
-    def of(cls, sea: Sea, shore: Shore, cells: IntArray) -> "Exposure":
+    def of(cls, sea: Sea, shore: Shore, cells: IntArray) -> "WaveExposure":
         size, turns = sea.grid.cell_size, np.exp(2j * np.pi * np.arange(DIRECTIONS) / DIRECTIONS)
         # Short steps at first, to see the far bank of a canal.
         steps = np.union1d(

@@ -44,7 +44,7 @@ def median_holland_b(deficit: Any, radius: Any) -> Any:
 
 
 @dataclass(frozen=True)
-class Site:
+class StormSite:
     origin: complex  # the centre, in the grid's metres
     latitude: float
     inland: float  # the bearing from the sea to the land
@@ -55,7 +55,7 @@ class Site:
 class Hurricane:
     """On a straight track, steady until it lands. `offset` is how far to its right the track lies."""
 
-    site: Site
+    site: StormSite
     deficit: float
     radius: float
     speed: float

@@ -42,7 +42,7 @@ def open_options(
         keys[name][key] = keys[name].get(key, {}) | {role: _field_names(value)} if role else value
     files, opened = Files([Path()], hashed=False), {name: list[InputFile]() for name in paths}
     for name, path in ((name, path) for name, listed in paths.items() for path in listed):
-        with files.notes.collecting():
+        with files.diagnostics.collecting():
             given = re.sub(r"(?i)^(https?:/)", r"\1/", path.as_posix())  # A Path has lost one of the slashes.
             if not (is_url(given) or os.path.exists(path)):  # noqa: PTH110  As in `Files.find`.
                 raise InputError(f"{path}: no such file, for --{name}. Mend the path.")
@@ -53,7 +53,7 @@ def open_options(
                     f"--set {name}: {error.errors()[0]['msg'].removeprefix('Value error, ')}"
                 ) from None
             opened[name].append(files.open(spec, f"the {name} (with --set {name}.KEY=VALUE)"))
-    files.notes.raise_problems()
+    files.diagnostics.raise_problems()
     return opened, files
 
 

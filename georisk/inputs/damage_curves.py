@@ -29,7 +29,7 @@ _UNHARMED = (np.zeros(1), np.zeros(1))  # the curve of something that no water d
 
 
 @dataclass
-class Curves:
+class DamageCurves:
     """Shares of the value against depth over the floor, by part and by the key of their name."""
 
     files: Files
@@ -94,12 +94,12 @@ class Curves:
             if name in self.hec_fda_types:
                 return _without_curve(self.hec_fda_types[name], part, label)
             if part == CONTENTS and not any(own == CONTENTS for own, _ in self.known):
-                self.files.notes.assume(
+                self.files.diagnostics.assume(
                     "Contents have no damage curves of their own, so they take the structure's."
                 )
                 return self.find(occupancy, STRUCTURE, label)
             if part == CONTENTS and (file := self._file_without_contents(occupancy)):
-                self.files.notes.assume(
+                self.files.diagnostics.assume(
                     file.message("has no curves for contents, so they take the structure's.")
                 )
                 return self.find(occupancy, STRUCTURE, label)
@@ -142,7 +142,7 @@ def _without_curve(occupancy_type: OccupancyType, part: str, label: str) -> Curv
     )
 
 
-def _read_hec_fda(file: InputFile, text: str, curves: Curves) -> None:
+def _read_hec_fda(file: InputFile, text: str, curves: DamageCurves) -> None:
     for occupancy_type in read_occupancy_types(file, text):
         key = name_key(occupancy_type.name)
         if earlier := curves.hec_fda_types.get(key):
@@ -160,7 +160,7 @@ def _mean(law: dict[str, Any]) -> float:
     return given["mean" if "mean" in given else "value"]
 
 
-def _read_usace(file: InputFile, text: str, curves: Curves) -> None:
+def _read_usace(file: InputFile, text: str, curves: DamageCurves) -> None:
     """The function of depth alone, in feet and percent. Those for salt, waves and erosion are passed over."""
     try:
         for name, occupancy in json.loads(text)["occupancytypes"].items():
@@ -177,7 +177,7 @@ def _read_usace(file: InputFile, text: str, curves: Curves) -> None:
     file.understood("USACE occupancy types, in feet and percent")
 
 
-def _read_hazus(table: TextTable, columns: dict[int, re.Match[str]], curves: Curves) -> None:
+def _read_hazus(table: TextTable, columns: dict[int, re.Match[str]], curves: DamageCurves) -> None:
     part = CONTENTS if table.header[0].lower().startswith("cont") else STRUCTURE
     depths = [foot * int(match[2]) * (-1 if match[1] == "m" else 1) for match in columns.values()]
     occupancy = table.find("occupancy")
@@ -187,7 +187,7 @@ def _read_hazus(table: TextTable, columns: dict[int, re.Match[str]], curves: Cur
     table.file.understood(f"Hazus {part} curves, in feet and percent")
 
 
-def _read_jrc(table: TextTable, columns: dict[int, re.Match[str]], curves: Curves) -> None:
+def _read_jrc(table: TextTable, columns: dict[int, re.Match[str]], curves: DamageCurves) -> None:
     continent, kind, region = table.find("continent"), table.find("type"), (curves.spec.region or "").lower()
     regions = dict.fromkeys(row[continent].lower() for row in table.rows.values())
     region = resolved(region, regions)
@@ -202,7 +202,7 @@ def _read_jrc(table: TextTable, columns: dict[int, re.Match[str]], curves: Curve
     table.file.understood(f"JRC curves for {region}, in metres")
 
 
-def _read_plain(table: TextTable, curves: Curves) -> None:
+def _read_plain(table: TextTable, curves: DamageCurves) -> None:
     parts = {STRUCTURE: Column(FRACTION, ["damage"]), CONTENTS: Column(FRACTION, ["content"], required=False)}
     rows = read_columns(
         table.file,
@@ -213,8 +213,8 @@ def _read_plain(table: TextTable, curves: Curves) -> None:
             curves.add(table.file, part, name, own["depth"], own[part])
 
 
-def read_damage_curves(spec: DamageSpec, files: Files) -> Curves:
-    curves = Curves(files, spec)
+def read_damage_curves(spec: DamageSpec, files: Files) -> DamageCurves:
+    curves = DamageCurves(files, spec)
     for file in (files.open(given, "damage.curves") for given in spec.curves):
         if (text := file.read_text()).lstrip().startswith("{"):
             _read_usace(file, text, curves)

@@ -18,7 +18,13 @@ from georisk.formats.hec_fda import OccupancyType
 from georisk.formats.layers.frames import LINES, POINTS, POLYGONS
 from georisk.formats.layers.layer import Layer
 from georisk.formats.names import name_key, respelt
-from georisk.inputs.damage_curves import CONTENTS, STRUCTURE, Curves, read_damage_curves, read_elevation_loss
+from georisk.inputs.damage_curves import (
+    CONTENTS,
+    STRUCTURE,
+    DamageCurves,
+    read_damage_curves,
+    read_elevation_loss,
+)
 from georisk.inputs.floors import ELEVATION, HEIGHT, read_floors
 from georisk.inputs.footprints import cells_at, place_buildings
 from georisk.inputs.model import Exposure, Footprints, Terrain
@@ -42,7 +48,7 @@ _WHOLLY = (np.zeros(1), np.ones(1))  # the curve of something that any water rui
 @dataclass
 class _Collector:
     terrain: Terrain
-    curves: Curves
+    curves: DamageCurves
     used: list[CurvePoints] = field(default_factory=list)
     items: list[pd.DataFrame] = field(default_factory=list)
 
@@ -52,7 +58,7 @@ class _Collector:
         codes, names = pd.factorize(np.array(occupancies, object)[items["feature"]])
         for code, name in enumerate(names):
             label = f"{layer.file.spec.path}, {layer.label(items['feature'].iloc[np.argmax(codes == code)])}"
-            with layer.file.files.notes.collecting():
+            with layer.file.files.diagnostics.collecting():
                 self.used.append(_WHOLLY)
                 if name or layer.noun != "line":
                     self.used[-1] = self.curves.find(name, part, label)
@@ -76,9 +82,9 @@ def _shares_in_reach(
     layer: Layer, buildings: GeoDataFrame, found: _Collector, spec: DamageSpec
 ) -> FloatArray:
     """Of each building's value, the share that its curves apply to."""
-    notes = layer.file.files.notes
+    diagnostics = layer.file.files.diagnostics
     if not spec.scale_by_storeys:
-        notes.assume("A damage curve applies to a building's whole value, however many storeys it has.")
+        diagnostics.assume("A damage curve applies to a building's whole value, however many storeys it has.")
         return np.ones(len(buildings))
     is_counted = (buildings["status"] == PLACED) & (buildings["value"] + buildings["contents_value"] > 0)
     last_depths = {}
@@ -88,13 +94,15 @@ def _shares_in_reach(
             last_depths[name] = depths[-1]
     last_depth = buildings["occupancy"].map(last_depths).to_numpy(float)
     shares = share_in_reach(buildings["storeys"].to_numpy(), last_depth)
-    notes.assume(
+    diagnostics.assume(
         "A damage curve covers one storey for each 9 ft (2.74 m), or part of that, up to its last depth. Of "
         "a taller building and its contents only those storeys' share of the value can be damaged, as in the "
         f"USACE's go-consequences. That lowers the damage of {(shares[is_counted] < 1).sum():,} buildings."
     )
     if lacking := int((is_counted & buildings["storeys"].isna()).sum()):
-        notes.assume(f"{lacking:,} buildings give no storeys, so their curves apply to their whole value.")
+        diagnostics.assume(
+            f"{lacking:,} buildings give no storeys, so their curves apply to their whole value."
+        )
     return np.where(buildings["status"] == PLACED, shares, np.nan)
 
 
@@ -133,7 +141,7 @@ def _warn_of_contents(file: InputFile, buildings: pd.DataFrame, occupancy_type: 
         )
 
 
-def _contents_values(file: InputFile, buildings: pd.DataFrame, curves: Curves) -> FloatArray:
+def _contents_values(file: InputFile, buildings: pd.DataFrame, curves: DamageCurves) -> FloatArray:
     """As given, or else the structure's value times HEC-FDA's content-to-structure ratio, or else 0."""
     ratios = {}
     if curves.hec_fda_types:
@@ -146,12 +154,12 @@ def _contents_values(file: InputFile, buildings: pd.DataFrame, curves: Curves) -
     is_filled = np.isnan(given) & np.isfinite(by_ratio)
     is_kept = np.isfinite(given) & np.isfinite(by_ratio)
     if is_filled.any():
-        file.files.notes.assume(
+        file.files.diagnostics.assume(
             f"{is_filled.sum():,} buildings give no contents_value, so it is their value times the content-"
             f"to-structure ratio of their HEC-FDA occupancy type, {by_ratio[is_filled].sum():,.0f} in all."
         )
     if is_kept.any():
-        file.files.notes.assume(
+        file.files.diagnostics.assume(
             f"{is_kept.sum():,} buildings keep their own contents_value, {given[is_kept].sum():,.0f} in all. "
             f"HEC-FDA's content-to-structure ratios would give {by_ratio[is_kept].sum():,.0f}."
         )
@@ -202,7 +210,7 @@ def _read_buildings(
     cells, in_hole, footprints = place_buildings(shapes, terrain, reaches, spec.widest_building)
     ground = np.where(cells >= 0, terrain.dem.ravel()[footprints.base].astype(float), np.nan)
     if in_hole.any():
-        file.files.notes.assume(
+        file.files.diagnostics.assume(
             f"{in_hole.sum():,} buildings stand in holes of the DEM, and take the ground and the water "
             "beside them."
         )

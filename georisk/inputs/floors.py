@@ -136,11 +136,11 @@ def read_floors(layer: Layer, ground: FloatArray, default: float) -> FloatArray:
     by_height = _checked(layer, HEIGHT, _from_heights(layer), ground)
     by_elevation = _checked(layer, ELEVATION, _from_elevations(layer, ground, by_height), ground)
     floors = np.where(np.isfinite(by_elevation), by_elevation, by_height)
-    placed, notes = floors[np.isfinite(ground)], layer.file.files.notes
+    placed, diagnostics = floors[np.isfinite(ground)], layer.file.files.diagnostics
     if lacking := int(np.isnan(placed).sum()):
-        notes.assume(f"{lacking:,} buildings give no floor, so it is {default:g} m above the ground.")
+        diagnostics.assume(f"{lacking:,} buildings give no floor, so it is {default:g} m above the ground.")
     if (basements := placed[placed < ORDINARY[0]]).size:
-        notes.assume(
+        diagnostics.assume(
             f"{basements.size:,} buildings have their floor below the ground, by up to "
             f"{-basements.min():.1f} m. Such a basement fills to the flood's level once its ground is wet."
         )

@@ -18,7 +18,7 @@ MODES = ("", "stability", "erosion")  # "" is both together
 
 
 @dataclass(frozen=True)
-class Curve:
+class FragilityCurve:
     """Chances that rise with the water, and from each fractile to the next."""
 
     levels: FloatArray | None  # None: IPET's six points, which lie relative to a reach's crest
@@ -33,9 +33,12 @@ class Curve:
         )
 
 
-def at_fractile(curves: dict[tuple[str, str], Curve], number: int) -> dict[tuple[str, str], Curve]:
+def at_fractile(
+    curves: dict[tuple[str, str], FragilityCurve], number: int
+) -> dict[tuple[str, str], FragilityCurve]:
     return {
-        key: Curve(own.levels, own.fractiles[[number % len(own.fractiles)]]) for key, own in curves.items()
+        key: FragilityCurve(own.levels, own.fractiles[[number % len(own.fractiles)]])
+        for key, own in curves.items()
     }
 
 
@@ -54,7 +57,7 @@ def _as_grid(file: InputFile, rows: pd.DataFrame, label: str) -> tuple[FloatArra
     return levels, np.array([np.interp(levels, own["level"], own["probability"], left=0) for own in curves])
 
 
-def read_fragility(file: InputFile) -> dict[tuple[str, str], Curve]:
+def read_fragility(file: InputFile) -> dict[tuple[str, str], FragilityCurve]:
     """Curves by their name and mode. Any that falls with rising water is raised to its highest so far."""
     columns = {"reach": Column(ID, ["id", "curve", "fragility"]), "fractile": Column(NUMBER, required=False)}
     if read_table(file, "reach", "design", "level", "probability").has("design"):
@@ -83,7 +86,7 @@ def read_fragility(file: InputFile) -> dict[tuple[str, str], Curve]:
         if (wrong := given[(given < 0) | (given > 1)]).size:
             raise file.error(f"has a chance of {wrong[0]:g}. Give a fraction from 0 to 1.", label)
         rising = np.maximum.accumulate(given, axis=1)
-        curves[name, mode] = Curve(levels, np.sort(rising, axis=0))
+        curves[name, mode] = FragilityCurve(levels, np.sort(rising, axis=0))
         falling += [name] * int((rising != given).any(axis=1).sum())
         crossing += [name] * bool((curves[name, mode].fractiles != rising).any())
     faults = [

@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from georisk.core.diagnostics import quoted, suggest
 from georisk.formats.files import InputFile
 from georisk.formats.names import name_key, respelt
-from georisk.inputs.fragility import Curve
+from georisk.inputs.fragility import FragilityCurve
 from georisk.inputs.model import Inputs, Terrain
 
 NEAR = 250.0  # m beyond the DEM's cells, within which a gate or a pump may still serve the study area
@@ -63,7 +63,9 @@ def _with_sills(gates: GeoDataFrame, file: InputFile, terrain: Terrain) -> GeoDa
         nearest = KDTree(np.column_stack(centres)).query((point.x, point.y))[1]
         sills.append(float(terrain.dem[window][rows[nearest], columns[nearest]]))
     gates.loc[lacking, "sill"] = sills
-    file.files.notes.assume(f"The closures of {file.spec.path} give no sill, so it is the DEM's ground.")
+    file.files.diagnostics.assume(
+        f"The closures of {file.spec.path} give no sill, so it is the DEM's ground."
+    )
     if (afloat := gates["sill"].isna()).any():
         file.warn(
             f"{quoted(gates['id'][afloat], 4)} have no sill and no ground near them, and were left out."
@@ -93,8 +95,8 @@ def link_layers(
 
 
 def link_curves(
-    curves: dict[tuple[str, str], Curve], file: InputFile, inputs: Inputs, far_reaches: GeoDataFrame
-) -> dict[tuple[str, str], Curve]:
+    curves: dict[tuple[str, str], FragilityCurve], file: InputFile, inputs: Inputs, far_reaches: GeoDataFrame
+) -> dict[tuple[str, str], FragilityCurve]:
     """The curves, spelt as the reaches' ids are. The layers' `fragility` fields are respelt to match."""
     names = respelt((name for name, _ in curves), inputs.reaches["id"])
     curves = {(name, mode): curve for name, ((_, mode), curve) in zip(names, curves.items(), strict=True)}

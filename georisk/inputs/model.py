@@ -14,7 +14,7 @@ from georisk.core.arrays import BoolArray, FloatArray, IntArray
 from georisk.core.grid import Grid
 from georisk.core.series import CurvePoints, Series
 from georisk.formats.files import Files
-from georisk.inputs.fragility import Curve
+from georisk.inputs.fragility import FragilityCurve
 from georisk.inputs.lidar import Lidar
 from georisk.inputs.storms import StormSet
 from georisk.study.consequences import Evacuation
@@ -182,7 +182,7 @@ class Inputs:
     transitions: GeoDataFrame  # id, reach, and as gates have too, fragility and failure_probability
     population: FloatArray | None  # people in each cell of the study area
     scenarios: list[Scenario] = field(default_factory=list)
-    fragility: dict[tuple[str, str], Curve] = field(default_factory=dict)
+    fragility: dict[tuple[str, str], FragilityCurve] = field(default_factory=dict)
     storms: StormSet | None = None  # those given as tables
     exposure: Exposure | None = None
     evacuations: dict[str, Evacuation] = field(default_factory=dict)  # of the causes that have their own

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar
 
-from georisk.core.diagnostics import Notes, quoted
+from georisk.core.diagnostics import Diagnostics, quoted
 from georisk.formats.names import respelt
 from georisk.study.consequences import DamageSpec
 from georisk.study.decisions import MeasureSpec
@@ -28,11 +28,16 @@ def _changed(table: AnyTable, changes: Mapping[str, Any]) -> AnyTable:
 
 class _Respeller:
     def __init__(
-        self, spec: StudySpec, reaches: list[str], subbasins: list[str], study_file: str, notes: Notes
+        self,
+        spec: StudySpec,
+        reaches: list[str],
+        subbasins: list[str],
+        study_file: str,
+        diagnostics: Diagnostics,
     ) -> None:
         self.spec = spec
         self.study_file = study_file
-        self.notes = notes
+        self.diagnostics = diagnostics
         self.ids = {"reach": reaches, "subbasin": subbasins}
         self.names = {
             "scenario": [scenario.name for scenario in spec.scenarios],
@@ -61,7 +66,7 @@ class _Respeller:
         respelt_values = dict(zip(names, given.values(), strict=True))
         if len(respelt_values) < len(given):
             twice = [written for written, name in zip(given, names, strict=True) if names.count(name) > 1]
-            self.notes.problems.append(
+            self.diagnostics.problems.append(
                 f"{self.study_file}, {place}: {quoted(twice)} are spellings of one name. Give it once."
             )
         return respelt_values
@@ -125,7 +130,7 @@ class _Respeller:
         return _changed(spec, changes)
 
 
-def _warn_of_twins(spec: StudySpec, study_file: str, notes: Notes) -> None:
+def _warn_of_twins(spec: StudySpec, study_file: str, diagnostics: Diagnostics) -> None:
     """Each has results and files of its own, so they are right as two. But one may be a slip."""
     for noun, names in {
         "scenarios": [scenario.name for scenario in spec.scenarios],
@@ -138,15 +143,19 @@ def _warn_of_twins(spec: StudySpec, study_file: str, notes: Notes) -> None:
             spellings[spelling_key(name)].append(name)
         for twins in spellings.values():
             if len(twins) > 1:
-                notes.warn(
+                diagnostics.warn(
                     f"{study_file}: the {noun} {quoted(twins)} differ only in case or spaces. They were kept "
                     "apart, so a reference to one must spell it exactly. Rename one, or remove it."
                 )
 
 
 def link_references(
-    spec: StudySpec, reaches: Iterable[str], subbasins: Iterable[str], study_file: str, notes: Notes
+    spec: StudySpec,
+    reaches: Iterable[str],
+    subbasins: Iterable[str],
+    study_file: str,
+    diagnostics: Diagnostics,
 ) -> StudySpec:
-    """The study with each reference in its target's spelling. Problems are kept in the notes."""
-    _warn_of_twins(spec, study_file, notes)
-    return _Respeller(spec, list(reaches), list(subbasins), study_file, notes).study()
+    """The study with each reference in its target's spelling. Problems are kept in the diagnostics."""
+    _warn_of_twins(spec, study_file, diagnostics)
+    return _Respeller(spec, list(reaches), list(subbasins), study_file, diagnostics).study()

@@ -42,7 +42,7 @@ _COLUMNS = {
 class ScenarioReader:
     def __init__(self, spec: ScenarioSpec, inputs: Inputs, dem_crs: CRS, study_file: str) -> None:
         self.spec, self.inputs, self.dem_crs = spec, inputs, dem_crs
-        self.terrain, self.notes = inputs.terrain, inputs.files.notes
+        self.terrain, self.diagnostics = inputs.terrain, inputs.files.diagnostics
         self.key = f'scenario "{spec.name}"'
         self.label = f"{study_file}, {self.key}"
         self._tabled: dict[str, Series] = {}  # by key, on the scenario's clock
@@ -74,7 +74,7 @@ class ScenarioReader:
         if not np.isfinite(xy).all():
             remedy = f'Give it in the DEM\'s CRS, "{self.dem_crs.name}", or as lonlat.'
             raise InputError(f"{self.label}, {key}: {list(points[0])} is outside the study area. {remedy}")
-        tell_accuracy(self.notes, f"{self.label}, {key}", crs, grid)
+        tell_accuracy(self.diagnostics, f"{self.label}, {key}", crs, grid)
         return xy * grid.crs_unit
 
     def _point(self, at: tuple[float, float] | None, key: str) -> shapely.Point | None:
@@ -106,7 +106,7 @@ class ScenarioReader:
         """Dated series share one clock, which starts at the earliest date in any of them."""
         files, tables = self._series_files(), dict[str, TabledSeries]()
         for key, (spec, kind) in files.items():
-            with self.notes.collecting():
+            with self.diagnostics.collecting():
                 tables[key] = read_series(
                     self.inputs.files.open(spec, f"{self.key}, {key}"), kind, *_COLUMNS[kind]
                 )
@@ -116,18 +116,18 @@ class ScenarioReader:
             return
         zero = min(start.date for start in starts.values())
         unzoned = [files[key][0].path for key, start in starts.items() if not start.has_zone]
-        self.notes.assume(
+        self.diagnostics.assume(
             f"In {self.key}, 0 h is {zero:%Y-%m-%d %H:%M}{'' if unzoned else ' UTC'}, the earliest date in "
             "its series. Times that are not dates count from then."
         )
         if 0 < len(unzoned) < len(starts):
-            self.notes.warn(
+            self.diagnostics.warn(
                 f"{self.label}: the dates of {quoted(dict.fromkeys(unzoned))} have no known time zone, "
                 "but those of its other series have. They were read as UTC. Give all of them one, such as "
                 "UTC+10, or none."
             )
         elif len(unknown := {start.unknown_zone for start in starts.values()} - {""}) > 1:
-            self.notes.warn(
+            self.diagnostics.warn(
                 f"{self.label}: the time zones {quoted(sorted(unknown))} of {quoted(dict.fromkeys(unzoned))} "
                 "are not known, and were read as one. Give each as an offset, such as UTC+10."
             )
@@ -135,7 +135,7 @@ class ScenarioReader:
             delay = (start.date - zero).total_seconds()
             self._tabled[key] = Series(tables[key].series.times + delay, tables[key].series.values)
             if delay >= duration:
-                self.notes.warn(
+                self.diagnostics.warn(
                     f"{files[key][0].path}, for {self.key}: starts on {start.date:%Y-%m-%d %H:%M}, after the "
                     f"scenario, which starts on {zero:%Y-%m-%d %H:%M}, has ended. Lengthen the duration. To "
                     "have the series start together, give hours in place of dates."
@@ -161,7 +161,7 @@ class ScenarioReader:
                 (given.times[-1] < (self.spec.duration or 0), -1, "after"),
             ):
                 if held and (kind == LENGTH or given.values[end]):
-                    say = self.notes.assume if kind == LENGTH else self.notes.warn
+                    say = self.diagnostics.assume if kind == LENGTH else self.diagnostics.warn
                     value = f"{given.values[end]:.4g} {kind.si.replace('**', '')}"
                     say(f"{where}: the series is held at {value} {words} {given.times[end] / 3600:g} h.")
         return given
@@ -221,7 +221,7 @@ class ScenarioReader:
         return Inflow(f"inflow {number}", place.buffer(spec.radius) if spec.radius else place, discharge)
 
     def _simulation(self, duration: float) -> Simulation:
-        spec, inputs, collecting = self.spec, self.inputs, self.notes.collecting
+        spec, inputs, collecting = self.spec, self.inputs, self.diagnostics.collecting
         rain = initial_level = None
         self._read_tables(duration)
         with collecting():
@@ -288,9 +288,9 @@ class ScenarioReader:
                 raise InputError(f'{self.label}: subbasin "{name}" has a second stage. Give it one.')
             stages[row] = stage
         if doubt := too_deep((stages[self.terrain.subbasin] - self.terrain.dem)[self.terrain.inside]):
-            self.notes.warn(f"{self.label}: {doubt}")
+            self.diagnostics.warn(f"{self.label}: {doubt}")
         if np.isnan(stages).any():
-            self.notes.assume(f"In {self.key}, the subbasins that have no stage stay dry.")
+            self.diagnostics.assume(f"In {self.key}, the subbasins that have no stage stay dry.")
         return Pool(stages)
 
     def _imported(self) -> Imported:
@@ -301,7 +301,7 @@ class ScenarioReader:
         else:
             assert spec.depth is not None
             depth = self._map(spec.depth, "depth", LENGTH)
-        self.notes.assume(f"In {self.key}, land where the imported raster has no value is dry.")
+        self.diagnostics.assume(f"In {self.key}, land where the imported raster has no value is dry.")
         velocity = self._map(spec.velocity, "velocity", SPEED) if spec.velocity else None
         rise_rate = self._map(spec.rise_rate, "rise_rate", SPEED) if spec.rise_rate else None
         return Imported(depth, velocity, rise_rate)

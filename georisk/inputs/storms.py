@@ -27,7 +27,7 @@ class StormSet:
     rates: FloatArray  # a year
     causes: list[str]
     categories: list[str]
-    erring: BoolArray  # whether IPET's surge error applies
+    has_surge_error: BoolArray  # whether IPET's surge error applies
     surge_scatter: FloatArray  # the log standard deviation of that error's factor on the rise
     rain_scatter: FloatArray  # the log standard deviation of a factor on the rain
     rain: FloatArray  # [storm, subbasin], in m
@@ -230,15 +230,15 @@ def read_storm_set(
         else np.zeros((0, 2), np.float32)
     )
     categories = list(storms.get("category", [""] * len(names)))
-    erring = np.full(len(names), spec.surge_error == "ipet")
+    has_surge_error = np.full(len(names), spec.surge_error == "ipet")
     still = starting_levels(starts, levels).reshape(peaks.shape)
     return StormSet(
         names=names,
         rates=storms["rate"].to_numpy(),
         causes=[TABLED] * len(names),
         categories=categories,
-        erring=erring,
-        surge_scatter=HOLLAND_B_SCATTER * erring,
+        has_surge_error=has_surge_error,
+        surge_scatter=HOLLAND_B_SCATTER * has_surge_error,
         rain_scatter=np.zeros(len(names)),
         rain=rain,
         starts=starts,

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from georisk.core.arrays import FloatArray
-from georisk.core.diagnostics import Notes
+from georisk.core.diagnostics import Diagnostics
 from georisk.core.series import Series
 from georisk.formats.missing import code_finder
 from georisk.study.quantities import DISCHARGE, LENGTH, SPEED, Kind
@@ -70,7 +70,7 @@ def _first_code(numbers: FloatArray, kind: Kind) -> tuple[float, str] | None:
     return None
 
 
-def check_study_codes(spec: StudySpec, study_file: str, notes: Notes) -> None:
+def check_study_codes(spec: StudySpec, study_file: str, diagnostics: Diagnostics) -> None:
     """A code in a series is refused, as in a table. So is one that sinks a crest, a datum or the like.
 
     Any other may be meant, as a stage of -9999 is for dry land or a crest of 9999 for a wall, and is used.
@@ -83,8 +83,8 @@ def check_study_codes(spec: StudySpec, study_file: str, notes: Notes) -> None:
         fault = f"{study_file}, {place}: {code:.12g} {unit} looks like a code for a missing value"
         is_series = isinstance(value, Series) or key == "return_levels"
         if is_series and np.ptp(numbers):
-            notes.problems.append(f"{fault}. Mend or delete its pair.")
+            diagnostics.problems.append(f"{fault}. Mend or delete its pair.")
         elif code <= -999 and key not in _WATER_LEVELS:
-            notes.problems.append(f"{fault}. Give the real value, or leave it out.")
+            diagnostics.problems.append(f"{fault}. Give the real value, or leave it out.")
         else:
-            notes.warn(f"{fault}, but was used as it stands. Give the real value, or leave it out.")
+            diagnostics.warn(f"{fault}, but was used as it stands. Give the real value, or leave it out.")

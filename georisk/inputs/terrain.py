@@ -108,7 +108,7 @@ def read_manning(spec: TerrainSpec, files: Files, terrain: Terrain) -> float | F
         layer = Layer(file, terrain.grid, "polygon", [POLYGONS], ["manning"])
         values = burn(layer.geometry, layer.numbers("manning", True, 0, 1), terrain.grid, np.nan, "float32")
     if share := np.isnan(values[terrain.inside]).mean():
-        files.notes.assume(
+        files.diagnostics.assume(
             f"Manning's n is {spec.default_manning:g} on the {share:.1%} of the study area that "
             f"{file.spec.path} leaves out."
         )

@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from georisk.core.cache import Store
+from georisk.core.cache import Cache
 from georisk.core.grid import bounding_slices
 from georisk.decisions.options import Decisions, Outlook
-from georisk.flood.model import Model
-from georisk.flood.plan import Plan
+from georisk.flood.model import StudyModel
+from georisk.flood.plan import FloodPlan
 from georisk.inputs.model import Inputs
 from georisk.publish.charts import house_style
 from georisk.publish.contents.comparison import tell_comparison
@@ -35,22 +35,22 @@ from georisk.risk.assessment import Assessment
 from georisk.risk.totals import Risk
 
 
-def start_publication(folder: Path, earlier: Path, inputs: Inputs, store: Store) -> Publication:
+def start_publication(folder: Path, earlier: Path, inputs: Inputs, cache: Cache) -> Publication:
     spec, grid = inputs.spec, inputs.terrain.grid
     units = Units(spec.output.unit == "ft", spec.damage.currency or "")
     if not spec.mapped:
-        return Publication(folder, earlier, store, spec.name, units, grid, grid, grid.bounds)
+        return Publication(folder, earlier, cache, spec.name, units, grid, grid, grid.bounds)
     extent = grid.window(*bounding_slices(inputs.terrain.inside)).bounds
     shown = grid.resized(spec.output.cell_size) if spec.output.cell_size else grid
-    publication = Publication(folder, earlier, store, spec.name, units, grid, shown, extent)
+    publication = Publication(folder, earlier, cache, spec.name, units, grid, shown, extent)
     add_terrain(publication, inputs.terrain)
     return publication
 
 
 def finish_publication(
     publication: Publication,
-    model: Model,
-    plans: Mapping[str, Plan],
+    model: StudyModel,
+    plans: Mapping[str, FloodPlan],
     published: list[Published],
     assessment: Assessment,
     decisions: Decisions | None,

@@ -13,7 +13,7 @@ import pandas as pd
 from geopandas import GeoDataFrame
 
 from georisk.core.arrays import FloatArray
-from georisk.core.cache import Store, code_version, fingerprint
+from georisk.core.cache import Cache, code_version, fingerprint
 from georisk.core.grid import Grid
 from georisk.formats.stored import read_stored_raster
 from georisk.publish.drawing import Drawing
@@ -82,7 +82,7 @@ class Section:
 class Publication:
     folder: Path
     earlier: Path  # where the last run's results are
-    store: Store
+    cache: Cache
     title: str
     units: Units
     source_grid: Grid  # of the arrays that are added
@@ -104,13 +104,13 @@ class Publication:
         """
         key = fingerprint(code_version("**/*.py"), inputs)
         with suppress(OSError):
-            if known := self.store.get(key):
+            if known := self.cache.get(key):
                 data = (self.earlier / path).read_bytes()
                 if known["digest"] == fingerprint(data):
                     self.file(path).write_bytes(data)
                     return key
         write(self.file(path))
-        self.store.put(key, {"digest": np.array(fingerprint(self.file(path).read_bytes()))})
+        self.cache.put(key, {"digest": np.array(fingerprint(self.file(path).read_bytes()))})
         return key
 
     def add_raster(

@@ -10,13 +10,13 @@ from georisk.consequences.assets import spill_events
 from georisk.consequences.damage import Damages
 from georisk.consequences.outcome import Outcome, assess
 from georisk.core.arrays import FloatArray
-from georisk.core.disk_arrays import Spool
-from georisk.event_tree.system import System
+from georisk.core.disk_arrays import DiskArrays
+from georisk.event_tree.system import LeveeSystem
 from georisk.flood.events import Event
 from georisk.hazard.families import Family
 from georisk.hazard.sources import Hazard
 from georisk.inputs.model import Inputs
-from georisk.risk.catalog import Catalog
+from georisk.risk.catalog import EventCatalog
 from georisk.risk.events import GENERATED, NAMED, RIVERS, STORMS, EventSet
 from georisk.risk.family_events import FamilyEvents
 from georisk.risk.mapped_events import MappedEvent
@@ -40,7 +40,7 @@ class Assessment:
     scenario_subbasins: pd.DataFrame
     event_losses: pd.DataFrame
     storms: StormRisk | None
-    catalog: Catalog
+    catalog: EventCatalog
     families: list[FamilyEvents]
     uncertainty: Uncertainty | None = None
 
@@ -52,8 +52,8 @@ class Assessor:
     def __init__(self, inputs: Inputs, families: list[Family]) -> None:
         self._inputs = inputs
         self._best = Sample.best()
-        self._catalog = Catalog(inputs)
-        self._spool = Spool()
+        self._catalog = EventCatalog(inputs)
+        self._disk_arrays = DiskArrays()
         self._families = families
         self._family_of = {name: family for family in families for name in family.floods}
         self._family_floods: dict[str, MappedEvent] = {}
@@ -78,7 +78,7 @@ class Assessor:
             self._count(events, self._total, self._sources[RIVERS])
             self._catalog.event_sets.append(events)
 
-    def route_storms(self, system: System, hazard: Hazard, run: RunTree) -> StormEvents:
+    def route_storms(self, system: LeveeSystem, hazard: Hazard, run: RunTree) -> StormEvents:
         self._catalog.storms = StormEvents.of(system, hazard, self._inputs, self._damages, run)
         return self._catalog.storms
 
@@ -105,7 +105,7 @@ class Assessor:
     def _add_to_family(self, outcome: Outcome, family: Family) -> None:
         """The family counts once it has all of its floods."""
         event, name = outcome.event, family.spec.name
-        self._family_floods[event.name] = MappedEvent.of(outcome, self._inputs).stored(self._spool)
+        self._family_floods[event.name] = MappedEvent.of(outcome, self._inputs).stored(self._disk_arrays)
         if outcome.items is not None:
             added = family.weights[event.name] * outcome.items
             self._family_items[name] = self._family_items.get(name, 0) + added
@@ -135,7 +135,7 @@ class Assessor:
             mapped = MappedEvent.of(outcome, self._inputs)
             self._count(mapped, self._total, self._sources[source])
             self._catalog.event_sets.append(
-                mapped.stored(self._spool if self._inputs.spec.uncertainty else None)
+                mapped.stored(self._disk_arrays if self._inputs.spec.uncertainty else None)
             )
         self._rows.append(
             {**given, **outcome.totals, "volume_m3": flood.volume, "mass_error": flood.mass_error}

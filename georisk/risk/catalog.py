@@ -11,7 +11,7 @@ from georisk.risk.totals import join_losses
 
 
 @dataclass
-class Catalog:
+class EventCatalog:
     inputs: Inputs
     event_sets: list[EventSet] = field(default_factory=list)
     # For the results that are about the storms themselves:
@@ -21,5 +21,5 @@ class Catalog:
     def losses(self, sample: Sample) -> EventLosses:
         return join_losses([events.losses(sample) for events in self.event_sets])
 
-    def portable(self) -> "Catalog":
+    def portable(self) -> "EventCatalog":
         return replace(self, event_sets=[events.portable() for events in self.event_sets])

@@ -152,7 +152,7 @@ class FamilyEvents:
         excess = np.maximum(losses.damage - self.inputs.spec.damage.value_factor * value, 0)
         share = divided(losses.rates @ excess, losses.rates @ losses.damage)
         if self.family.spec.rare_tail == "extrapolated" and share > NOTICED:
-            self.inputs.files.notes.warn(
+            self.inputs.files.diagnostics.warn(
                 f'The extrapolated tail of the family "{self.family.spec.name}" passes the whole value at '
                 f'risk, by {100 * share:.0f} % of its expected damage. Add a rarer flood, or use "level".'
             )

@@ -10,7 +10,7 @@ from scipy.special import ndtr
 from georisk.core.arrays import FloatArray
 from georisk.core.tables import stacked
 from georisk.event_tree import surge_error
-from georisk.event_tree.system import System
+from georisk.event_tree.system import LeveeSystem
 from georisk.hazard.frequency import VARIATES, chance
 from georisk.hazard.sources import HazardPlan
 from georisk.inputs.model import Inputs
@@ -26,20 +26,20 @@ def passing_by_node(
 ) -> FloatArray:
     """[sample, level], from each sample's rates of the storms and weights of the surge error's factor."""
     peaks = storms.peaks[:, reach]
-    erring = storms.erring & np.isfinite(peaks)
-    found = rates[:, ~erring] @ (peaks[~erring, None] >= levels)
-    if erring.any():
+    has_surge_error = storms.has_surge_error & np.isfinite(peaks)
+    found = rates[:, ~has_surge_error] @ (peaks[~has_surge_error, None] >= levels)
+    if has_surge_error.any():
         # Storms that are alike share the work.
-        loads = np.column_stack([peaks, storms.still[:, reach], storms.surge_scatter])[erring]
+        loads = np.column_stack([peaks, storms.still[:, reach], storms.surge_scatter])[has_surge_error]
         steps = (loads - loads.min(axis=0)) / _PEAK_STEP
         index = np.unique(steps.round(), axis=0, return_inverse=True)[1].ravel()
         means, still, scatter = (np.bincount(index, values) / np.bincount(index) for values in loads.T)
         raised = still[:, None] + (means - still)[:, None] * np.exp(np.outer(scatter, surge_error.NODES))
         spread = np.hypot(surge_error.SHARED, surge_error.LOCAL)
         tails = ndtr(((raised[..., None] - levels) / spread).astype(np.float32))
-        alike = (rates[:, erring] @ csr_array((np.ones(len(index)), (np.arange(len(index)), index)))).astype(
-            np.float32
-        )
+        alike = (
+            rates[:, has_surge_error] @ csr_array((np.ones(len(index)), (np.arange(len(index)), index)))
+        ).astype(np.float32)
         by_node = (alike @ tails.reshape(len(means), -1)).reshape(len(rates), *tails.shape[1:])
         found = found + np.einsum("wnl,wn->wl", by_node, weights)
     return found
@@ -57,7 +57,7 @@ def _levels(storms: StormSet, reach: int, crest: float) -> FloatArray:
     loaded = loaded[np.argsort(-peaks[loaded])]
     rare = loaded[min(int(np.searchsorted(np.cumsum(rates[loaded]), RAREST)), len(loaded) - 1)]
     rise = abs(peaks[rare] - storms.still[rare, reach])
-    top = peaks[rare] + (0.4 * rise + 1 if storms.erring[loaded].any() else 0.01)
+    top = peaks[rare] + (0.4 * rise + 1 if storms.has_surge_error[loaded].any() else 0.01)
     return np.linspace(min(peaks[loaded[-1]], crest) - 0.1, max(top, crest + 0.3), POINTS)
 
 
@@ -71,7 +71,9 @@ def _passing(storms: StormSet, plan: HazardPlan, reach: int, levels: FloatArray)
     return passing
 
 
-def hazard_curves(system: System, plan: HazardPlan, inputs: Inputs, periods: list[float]) -> HazardCurves:
+def hazard_curves(
+    system: LeveeSystem, plan: HazardPlan, inputs: Inputs, periods: list[float]
+) -> HazardCurves:
     storms, curves, rows = system.storms, {}, []
     loaded = np.isfinite(storms.peaks[storms.rates > 0]).any(axis=0) & np.isfinite(system.lowest_crests)
     for reach in np.flatnonzero(loaded).tolist():

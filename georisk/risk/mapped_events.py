@@ -9,7 +9,7 @@ import pandas as pd
 
 from georisk.consequences.outcome import Outcome, sum_by_subbasin
 from georisk.core.arrays import BoolArray, FloatArray
-from georisk.core.disk_arrays import Spool
+from georisk.core.disk_arrays import DiskArrays
 from georisk.inputs.model import Inputs
 from georisk.risk.events import NAMED, Aftermath, EventLosses, PlaceLosses, event_losses
 from georisk.risk.mortality_classes import CLASSES, depth_classes, mortality_scale
@@ -72,9 +72,9 @@ class MappedEvent:
             cells=cells.__getitem__,
         )
 
-    def stored(self, spool: Spool | None) -> "MappedEvent":
+    def stored(self, disk_arrays: DiskArrays | None) -> "MappedEvent":
         """With its cells on disk, or with none, so that memory does not grow with the number of floods."""
-        cells = spool.keep(self.cells(slice(None))) if spool and self.cells else None
+        cells = disk_arrays.keep(self.cells(slice(None))) if disk_arrays and self.cells else None
         return replace(self, cells=cells, items=None)
 
     def _rate(self, sample: Sample) -> float:

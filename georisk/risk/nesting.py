@@ -65,7 +65,7 @@ def warn_of_nested_probabilities(sketches: dict[str, Sketch], inputs: Inputs) ->
                 nested |= dict.fromkeys([commoner.spec.name, rarer.spec.name])
                 break
     if nested:
-        inputs.files.notes.warn(
+        inputs.files.diagnostics.warn(
             f"The scenarios {quoted(nested)} look nested: each rarer flood holds a commoner one. Their "
             "probabilities were added, as those of separate events. If they are floods of one source by "
             "return period, that counts them more than once: give each a return_period in place of its "
@@ -83,7 +83,7 @@ def warn_of_unnested(family: Family, sketches: dict[str, Sketch], inputs: Inputs
             faults.append(f'"{rarer}" does less damage than "{commoner}"')
     if faults:
         others = f", and there are {len(faults) - 3} more such pairs" if len(faults) > 3 else ""
-        inputs.files.notes.warn(
+        inputs.files.diagnostics.warn(
             f'In the family "{family.spec.name}", each rarer flood should hold the commoner ones, but '
             f"{'; '.join(faults[:3])}{others}. Check their return periods and their files. Floods from "
             "different sources, such as a river and the sea, each need a family of their own."

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from georisk.core.arrays import FloatArray
-from georisk.risk.catalog import Catalog
+from georisk.risk.catalog import EventCatalog
 from georisk.risk.criteria import INDIVIDUAL_LIMITS, SOCIETAL_LIMITS
 from georisk.risk.events import EventLosses, EventSet
 from georisk.risk.exceedance import exceedance, rate_at
@@ -29,7 +29,7 @@ class _Nested(NamedTuple):
     frequency: float  # of their floods, as far as the failures do not count it
 
 
-def _find_nested(catalog: Catalog) -> list[_Nested]:
+def _find_nested(catalog: EventCatalog) -> list[_Nested]:
     def of_family(events: FamilyEvents) -> _Nested:
         flooding = events.figures()["flood_probability"]
         return _Nested(events, lambda factor: events.protected(factor * flooding), 0.0)
@@ -108,7 +108,7 @@ def _societal_factors(
     return {line.key: factor_of(line.at(deaths)) for line in SOCIETAL_LIMITS}
 
 
-def protection_levels(catalog: Catalog, risk: Risk) -> dict[str, float]:
+def protection_levels(catalog: EventCatalog, risk: Risk) -> dict[str, float]:
     """By criterion, the highest failure frequency that meets it, if all failures became rarer alike.
 
     A storm that breaches nothing, with its rain and its overtopping, stays as it is. NaN: no level is needed

@@ -9,17 +9,17 @@ from georisk.core.arrays import FloatArray, divided
 from georisk.core.diagnostics import quoted
 from georisk.defenses.fragility import MODES
 from georisk.event_tree.ranking import TRAPPED, ReachEffects
-from georisk.event_tree.run import Tree
+from georisk.event_tree.run import EventTree
 from georisk.inputs.model import Inputs
 
 OFTEN = 0.25  # of the floods from outside
 
 
-def _warn_of_trapping(tree: Tree, inputs: Inputs) -> None:
+def _warn_of_trapping(tree: EventTree, inputs: Inputs) -> None:
     assert tree.effects is not None
     floods = tree.rates @ tree.events.floods.from_outside.any(axis=1)
     if (trapping := tree.effects.trapping > OFTEN * floods).any():
-        inputs.files.notes.warn(
+        inputs.files.diagnostics.warn(
             f"In many floods the reach {quoted(inputs.reaches['id'][trapping])} traps water that came in "
             f"elsewhere, which stands over {TRAPPED:g} m higher inside it than outside. A higher or stronger "
             "defense there can raise the risk."
@@ -56,7 +56,7 @@ def refined_effects(
 
 
 def rank_reaches(
-    tree: Tree, effects: ReachEffects, inputs: Inputs, measure: str, expected: float
+    tree: EventTree, effects: ReachEffects, inputs: Inputs, measure: str, expected: float
 ) -> pd.DataFrame:
     """Those that can fail. `expected` is the storms' loss a year, in the measure that ranks them."""
     system, names = tree.system, inputs.reaches["id"].to_numpy()

@@ -3,7 +3,7 @@
 import numpy as np
 
 from georisk.core.arrays import FloatArray
-from georisk.risk.catalog import Catalog
+from georisk.risk.catalog import EventCatalog
 from georisk.risk.criteria import INDIVIDUAL_LIMITS
 from georisk.risk.sampling import FRACTILES, Sample
 from georisk.study.consequences import SLICE
@@ -12,12 +12,12 @@ MAPPED_FRACTILES = ("p05", "p50", "p95")
 _CELLS = 4096  # that are in memory at once, with all their samples
 
 
-def risk_factors(catalog: Catalog, sample: Sample) -> FloatArray:
+def risk_factors(catalog: EventCatalog, sample: Sample) -> FloatArray:
     """All that a sample's map of individual risk is made from."""
     return np.concatenate([events.risk_factors(sample) for events in catalog.event_sets]).astype(np.float32)
 
 
-def risk_maps(catalog: Catalog, factors: FloatArray) -> tuple[dict[str, FloatArray], FloatArray]:
+def risk_maps(catalog: EventCatalog, factors: FloatArray) -> tuple[dict[str, FloatArray], FloatArray]:
     """The fractiles and the chances of passing each limit, and each sample's highest risk.
 
     `factors` are those of the first slice of the samples, which is a Latin hypercube of its own.

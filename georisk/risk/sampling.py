@@ -20,7 +20,7 @@ FRACTILES = {"p05": 0.05, "p15": 0.15, "p50": 0.5, "p85": 0.85, "p95": 0.95}
 
 
 @dataclass
-class Draws:
+class LatinHypercube:
     """Each source has a stream of its own name, so a study and its measures share their random numbers.
 
     The whole is a Latin hypercube, and so is each slice of it. With `only`, all other sources stay at their
@@ -67,13 +67,13 @@ class Draws:
 class Sample(NamedTuple):
     """One epistemic sample: a value for everything that is not known."""
 
-    draws: Draws
+    draws: LatinHypercube
     number: int
 
     @classmethod
     def best(cls) -> "Sample":
         """The best estimate, which is the sample with nothing varied."""
-        return cls(Draws(SLICE, 0, only=""), 0)
+        return cls(LatinHypercube(SLICE, 0, only=""), 0)
 
     def value(self, source: str, value: float) -> float:
         if not isinstance(value, Uncertain):

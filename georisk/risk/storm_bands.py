@@ -6,10 +6,10 @@ import pandas as pd
 from georisk.core.arrays import FloatArray
 from georisk.core.tables import stacked
 from georisk.event_tree import surge_error
-from georisk.risk.catalog import Catalog
+from georisk.risk.catalog import EventCatalog
 from georisk.risk.exceedance import rate_at, value_at
 from georisk.risk.hazard_curves import passing_by_node
-from georisk.risk.sampling import Draws, Sample, band
+from georisk.risk.sampling import LatinHypercube, Sample, band
 from georisk.risk.storm_events import StormEvents
 from georisk.risk.storm_samples import TreeKey
 from georisk.risk.storms import StormRisk
@@ -22,7 +22,7 @@ _RAREST_MEAN = (
 )
 
 
-def _sampled_tops(events: StormEvents, draws: Draws) -> FloatArray:
+def _sampled_tops(events: StormEvents, draws: LatinHypercube) -> FloatArray:
     """By subbasin, the highest stage that a band can show. A frequency curve's samples can pass its end."""
     run, rates = events.runs[TreeKey()], events.samples(Sample(draws, 0)).rates.mean(axis=0)
     event_rates = rates[run.tree.events.storm] * run.tree.events.chances
@@ -32,7 +32,7 @@ def _sampled_tops(events: StormEvents, draws: Draws) -> FloatArray:
 class StageBands:
     """Each sample's stage-frequency curves, and its stages by return period."""
 
-    def __init__(self, events: StormEvents, storms: StormRisk, draws: Draws) -> None:
+    def __init__(self, events: StormEvents, storms: StormRisk, draws: LatinHypercube) -> None:
         self._names = list(events.inputs.subbasins["id"])
         self._best = storms.stages
         self._floors = events.tree.system.pools.floors
@@ -52,7 +52,7 @@ class StageBands:
                     levels[:-_FAR_POINTS] = np.linspace(levels[0], best_top, POINTS - _FAR_POINTS)
                     levels[-_FAR_POINTS:] = np.linspace(best_top, top + 0.01, _FAR_POINTS + 1)[1:]
 
-    def read(self, catalog: Catalog, sample: Sample) -> FloatArray:
+    def read(self, catalog: EventCatalog, sample: Sample) -> FloatArray:
         """By subbasin: the curve, and then the stages."""
         assert catalog.storms
         run, event_rates = catalog.storms.weigh(sample)
@@ -76,7 +76,7 @@ class StageBands:
         }
 
 
-def hazard_bands(events: StormEvents, draws: Draws, storms: StormRisk) -> pd.DataFrame:
+def hazard_bands(events: StormEvents, draws: LatinHypercube, storms: StormRisk) -> pd.DataFrame:
     if storms.hazard.curves.empty:
         return pd.DataFrame()
     samples, rows, tables = events.samples(Sample(draws, 0)), pd.Index(events.inputs.reaches["id"]), {}
@@ -94,7 +94,7 @@ def hazard_bands(events: StormEvents, draws: Draws, storms: StormRisk) -> pd.Dat
     return stacked(tables, "reach")
 
 
-def system_fragility(events: StormEvents, draws: Draws, basins: list[str]) -> pd.DataFrame:
+def system_fragility(events: StormEvents, draws: LatinHypercube, basins: list[str]) -> pd.DataFrame:
     storms = events.tree.system.storms
     chances = np.array([events.failing(Sample(draws, number)) for number in range(SLICE)], np.float32)
     places = pd.MultiIndex.from_product([storms.names, basins], names=["storm", "basin"]).to_frame(
@@ -104,7 +104,7 @@ def system_fragility(events: StormEvents, draws: Draws, basins: list[str]) -> pd
     return places.join(band(np.minimum(chances, 1)))
 
 
-def failure_modes(events: StormEvents, draws: Draws, basins: list[str]) -> pd.DataFrame:
+def failure_modes(events: StormEvents, draws: LatinHypercube, basins: list[str]) -> pd.DataFrame:
     """The storms' failures, parted by their reaches' chances of each mode.
 
     Gates and transitions count as stability.

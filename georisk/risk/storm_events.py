@@ -13,8 +13,8 @@ from georisk.consequences.pools import PoolCurves, PoolMortality, StageWeights, 
 from georisk.core.arrays import BoolArray, FloatArray, IntArray, divided
 from georisk.event_tree.floods import PoolFloods
 from georisk.event_tree.ranking import Loss
-from georisk.event_tree.run import Tree
-from georisk.event_tree.system import System
+from georisk.event_tree.run import EventTree
+from georisk.event_tree.system import LeveeSystem
 from georisk.hazard.sources import Hazard
 from georisk.inputs.fragility import WEIGHTS
 from georisk.inputs.model import Inputs
@@ -23,7 +23,7 @@ from georisk.risk.exceedance import Exceedance
 from georisk.risk.sampling import Sample
 from georisk.risk.storm_samples import MODEL_NODES, StormSamples, TreeKey, draw_storms
 
-RunTree = Callable[[System, Loss | None], Tree]
+RunTree = Callable[[LeveeSystem, Loss | None], EventTree]
 
 
 def ranking_measure(curves: PoolCurves) -> str:
@@ -51,7 +51,7 @@ def pool_loss(measure: str, curves: PoolCurves, causes: list[str], inputs: Input
 class TreeRun:
     """One run of the event tree, with what every sample that uses it would work out again."""
 
-    tree: Tree
+    tree: EventTree
     curves: PoolCurves
     _deaths: dict[Mortality, FloatArray] = field(default_factory=dict)
 
@@ -109,7 +109,7 @@ class StormEvents:
 
     @classmethod
     def of(
-        cls, system: System, hazard: Hazard, inputs: Inputs, damages: Damages | None, run: RunTree
+        cls, system: LeveeSystem, hazard: Hazard, inputs: Inputs, damages: Damages | None, run: RunTree
     ) -> "StormEvents":
         """The tree is run again for each uncertainty that cannot be had by weighing the first run."""
         curves, spec, storms = (
@@ -133,7 +133,7 @@ class StormEvents:
         return cls(inputs, hazard, curves, damages, runs)
 
     @property
-    def tree(self) -> Tree:
+    def tree(self) -> EventTree:
         """Of the best estimate."""
         return self.runs[TreeKey()].tree
 

@@ -14,7 +14,7 @@ from georisk.hazard.sources import Hazard
 from georisk.inputs.fragility import WEIGHTS
 from georisk.inputs.model import Inputs
 from georisk.inputs.storms import HOLLAND_B_SCATTER
-from georisk.risk.sampling import Draws
+from georisk.risk.sampling import LatinHypercube
 from georisk.study.consequences import UncertaintySpec
 from georisk.study.hazard import HURRICANES
 
@@ -25,7 +25,7 @@ CERTAIN = UncertaintySpec(
 )
 
 
-def _hurricane_factors(plan: HurricanePlan, spec: UncertaintySpec, draws: Draws) -> FloatArray:
+def _hurricane_factors(plan: HurricanePlan, spec: UncertaintySpec, draws: LatinHypercube) -> FloatArray:
     """[sample, storm]: on the rates, from the errors of the deficits' fit and the radius regression."""
     joint, factors = plan.joint, np.ones((draws.count, len(plan.storms)))
     if joint is None:
@@ -54,7 +54,7 @@ def _hurricane_factors(plan: HurricanePlan, spec: UncertaintySpec, draws: Draws)
     return factors
 
 
-def class_rates(name: str, classes: Classes, spec: UncertaintySpec, draws: Draws) -> FloatArray:
+def class_rates(name: str, classes: Classes, spec: UncertaintySpec, draws: LatinHypercube) -> FloatArray:
     curves = classes.curve.alternatives
     chosen = (
         draws.choice(f"frequency of {name}", np.ones(len(curves)))
@@ -79,7 +79,7 @@ class StormSamples(NamedTuple):
     keys: list[TreeKey]
 
 
-def draw_storms(hazard: Hazard, keys: list[TreeKey], inputs: Inputs, draws: Draws) -> StormSamples:
+def draw_storms(hazard: Hazard, keys: list[TreeKey], inputs: Inputs, draws: LatinHypercube) -> StormSamples:
     """`keys` are those of the runs that there are."""
     spec, storms = inputs.spec.uncertainty or CERTAIN, hazard.storms
     rates, causes = np.tile(storms.rates, (draws.count, 1)), np.array(storms.causes)

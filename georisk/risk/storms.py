@@ -9,7 +9,7 @@ from georisk.consequences.mortality import Mortality
 from georisk.consequences.pools import PoolCurves, PoolMortality
 from georisk.core.arrays import FloatArray, divided
 from georisk.core.tables import stacked
-from georisk.event_tree.run import Tree
+from georisk.event_tree.run import EventTree
 from georisk.event_tree.states import BATCHES, EXACT
 from georisk.inputs.model import Inputs
 from georisk.risk.events import flood_probability
@@ -47,13 +47,13 @@ class StormRisk:
         return len(self.tables["reach_ranking"]) > 0
 
 
-def _sampled_shares(tree: Tree, chosen: np.ndarray) -> FloatArray:
+def _sampled_shares(tree: EventTree, chosen: np.ndarray) -> FloatArray:
     """By event, its share of the chance of its storm's chosen events."""
     chances = tree.events.chances * chosen
     return chances / np.maximum(np.bincount(tree.events.storm, chances), 1e-300)[tree.events.storm]
 
 
-def _batch_weights(tree: Tree) -> list[FloatArray]:
+def _batch_weights(tree: EventTree) -> list[FloatArray]:
     """The events' rates as each batch alone would have them. Empty if no event was sampled."""
     events, is_sampled = tree.events, tree.events.batch != EXACT
     sampled_rates = np.bincount(events.storm, tree.rates * is_sampled)[events.storm]
@@ -63,7 +63,7 @@ def _batch_weights(tree: Tree) -> list[FloatArray]:
     ]
 
 
-def _expected_error(tree: Tree, losses: FloatArray) -> float:
+def _expected_error(tree: EventTree, losses: FloatArray) -> float:
     """The standard error of an expected loss, from how each batch departs from its storms' means."""
     events, is_sampled = tree.events, tree.events.batch != EXACT
     means = np.bincount(events.storm, _sampled_shares(tree, is_sampled) * losses)
@@ -76,16 +76,18 @@ def _error(estimates: list[float]) -> float:
     return float(np.std(estimates, ddof=1) / np.sqrt(len(estimates))) if estimates else 0.0
 
 
-def _supported_periods(tree: Tree, inputs: Inputs) -> list[float]:
-    rates, notes, found = tree.system.storms.rates, inputs.files.notes, []
+def _supported_periods(tree: EventTree, inputs: Inputs) -> list[float]:
+    rates, diagnostics, found = tree.system.storms.rates, inputs.files.diagnostics, []
     for period in inputs.spec.output.return_periods or MAPPED_PERIODS:
         if 1 / period < rates[rates > 0].min() * (1 - 1e-9):
             years = 1 / rates[rates > 0].min()
             rarest = f"the rarest storm comes once in {years:,.{0 if years >= 10 else 1}f} years"
-            notes.warn(f"There is no {period:g}-year map, since {rarest}. Add rarer storms to reach it.")
+            diagnostics.warn(
+                f"There is no {period:g}-year map, since {rarest}. Add rarer storms to reach it."
+            )
             continue
         if 1 / period > rates.sum() * (1 + 1e-9):
-            notes.warn(
+            diagnostics.warn(
                 f"The {period:g}-year map is dry only because all the storms together come less "
                 "often than that."
             )
@@ -94,7 +96,7 @@ def _supported_periods(tree: Tree, inputs: Inputs) -> list[float]:
 
 
 def _stage_frequency(
-    tree: Tree, inputs: Inputs, batches: list[FloatArray]
+    tree: EventTree, inputs: Inputs, batches: list[FloatArray]
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     events, periods, rows, curves = tree.events, _supported_periods(tree, inputs), [], {}
     for name, own, floor in zip(
@@ -114,7 +116,7 @@ def _stage_frequency(
     return stages, pd.concat(curves, names=["subbasin"]).reset_index("subbasin")
 
 
-def _by_storm(tree: Tree, inputs: Inputs, by_subbasin: dict[str, FloatArray]) -> dict[str, pd.DataFrame]:
+def _by_storm(tree: EventTree, inputs: Inputs, by_subbasin: dict[str, FloatArray]) -> dict[str, pd.DataFrame]:
     """`by_subbasin` has the fatalities and the damage by event and subbasin, as far as they are known."""
     storms, events, basins = tree.system.storms, tree.events, list(dict.fromkeys(inputs.subbasins["basin"]))
     table = pd.DataFrame(
@@ -168,7 +170,7 @@ def _stage_losses(curves: PoolCurves, floors: FloatArray, tops: pd.Series, input
     return stacked(tables, "subbasin")
 
 
-def _flood_timing(tree: Tree, inputs: Inputs) -> pd.DataFrame:
+def _flood_timing(tree: EventTree, inputs: Inputs) -> pd.DataFrame:
     """By subbasin: how the floods rise and fall to which outside water adds, as means over their rates."""
     events = tree.events
     rates = tree.rates[:, None] * (events.floods.from_outside & (events.times_under_water > 0))
@@ -203,7 +205,7 @@ def _warn_of_coarse_classes(events: StormEvents) -> None:
             jumps = np.maximum(np.diff(failing[is_own], prepend=0), 0)
             doubt = (system.storms.rates[is_own] * jumps * (jumps > STEEP)).max() / 2
             if doubt > DOUBTFUL * (frequency := system.storms.rates @ failing) > 0:
-                inputs.files.notes.warn(
+                inputs.files.diagnostics.warn(
                     f'The inner dike "{inputs.reaches["id"].iloc[reach]}" goes from holding to failing '
                     f'within one event of "{cause}", so its failure frequency may be off by '
                     f"{100 * doubt / frequency:.0f} %. Raise that cause's events."

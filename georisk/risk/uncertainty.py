@@ -11,10 +11,10 @@ import pandas as pd
 from georisk.core.arrays import FloatArray
 from georisk.core.tables import stacked
 from georisk.core.workers import Workers
-from georisk.risk.catalog import Catalog
+from georisk.risk.catalog import EventCatalog
 from georisk.risk.exceedance import exceedance
 from georisk.risk.risk_maps import risk_factors, risk_maps
-from georisk.risk.sampling import Draws, Sample, band, log_variance
+from georisk.risk.sampling import LatinHypercube, Sample, band, log_variance
 from georisk.risk.storm_bands import StageBands, failure_modes, hazard_bands, system_fragility
 from georisk.risk.storms import StormRisk
 from georisk.risk.totals import Risk, annual_totals
@@ -54,16 +54,16 @@ class _Job(NamedTuple):
     first: int
     only: str | None = None
     sizes: dict[str, FloatArray] = {}
-    readers: dict[str, Callable[[Catalog, Sample], FloatArray]] = {}
+    readers: dict[str, Callable[[EventCatalog, Sample], FloatArray]] = {}
 
 
-def _draws(catalog: Catalog, only: str | None = None) -> Draws:
+def _draws(catalog: EventCatalog, only: str | None = None) -> LatinHypercube:
     spec = catalog.inputs.spec.uncertainty
     assert spec is not None
-    return Draws(spec.samples, spec.seed, only)
+    return LatinHypercube(spec.samples, spec.seed, only)
 
 
-def _weigh(catalog: Catalog, job: _Job) -> dict[str, FloatArray]:
+def _weigh(catalog: EventCatalog, job: _Job) -> dict[str, FloatArray]:
     draws, found = _draws(catalog, job.only), defaultdict[str, list[Any]](list)
     for number in range(job.first, job.first + SLICE):
         sample = Sample(draws, number)
@@ -82,12 +82,12 @@ def _weigh(catalog: Catalog, job: _Job) -> dict[str, FloatArray]:
     return {name: np.array(rows) for name, rows in found.items()}
 
 
-def _weigh_all(catalog: Catalog, jobs: list[_Job], workers: Workers) -> dict[str, FloatArray]:
+def _weigh_all(catalog: EventCatalog, jobs: list[_Job], workers: Workers) -> dict[str, FloatArray]:
     parts = list(workers.map(_weigh, catalog, jobs))
     return {name: np.concatenate([part[name] for part in parts if name in part]) for name in parts[0]}
 
 
-def _slices(catalog: Catalog, risk: Risk) -> list[_Job]:
+def _slices(catalog: EventCatalog, risk: Risk) -> list[_Job]:
     sizes = {own.columns[0]: _sizes(own) for own in (risk.fn_curve, risk.loss_curve) if len(own)}
     return [_Job(first, None, sizes) for first in range(0, _draws(catalog).count, SLICE)]
 
@@ -104,12 +104,12 @@ def _spread(found: dict[str, FloatArray], sizes: dict[str, FloatArray], risk: Ri
     )
 
 
-def find_spread(catalog: Catalog, risk: Risk, workers: Workers) -> Spread:
+def find_spread(catalog: EventCatalog, risk: Risk, workers: Workers) -> Spread:
     jobs = _slices(catalog, risk)
     return _spread(_weigh_all(catalog.portable(), jobs, workers), jobs[0].sizes, risk)
 
 
-def _shares(catalog: Catalog, draws: Draws, spread: Spread, workers: Workers) -> pd.DataFrame:
+def _shares(catalog: EventCatalog, draws: LatinHypercube, spread: Spread, workers: Workers) -> pd.DataFrame:
     """Each source alone, over all together. They do not add up to 1 exactly, since the sources interact."""
     whole, columns = np.column_stack([spread.totals.reindex(columns=_TOTALS), spread.failures]), {}
     varied = log_variance(whole.mean(axis=0), whole.std(axis=0))
@@ -139,7 +139,9 @@ def _described(samples: FloatArray) -> pd.DataFrame:
     return table
 
 
-def find_uncertainty(catalog: Catalog, risk: Risk, storms: StormRisk | None, workers: Workers) -> Uncertainty:
+def find_uncertainty(
+    catalog: EventCatalog, risk: Risk, storms: StormRisk | None, workers: Workers
+) -> Uncertainty:
     draws, portable = _draws(catalog), catalog.portable()
     catalog.losses(Sample(draws, 0))  # so that the draws list every source that the events have
     stages = StageBands(catalog.storms, storms, draws) if catalog.storms and storms else None

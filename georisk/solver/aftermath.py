@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from georisk.core.arrays import FloatArray, IntArray, Records
 from georisk.core.constants import RAPID_DEPTH
 from georisk.solver import layout
-from georisk.solver.layout import Drivers, Mesh
+from georisk.solver.layout import Forcing, Mesh
 from georisk.solver.mesh import Placement
 
 HOUR = 3600.0
@@ -22,32 +22,32 @@ SETTLED_RISE = 0.005  # m that the whole flood could still gain in the time that
 LEAST_FLOWING = 12 * HOUR  # after the forcing has peaked, before a final level is set
 
 
-def _series(drivers: Drivers, number: int) -> tuple[FloatArray, FloatArray]:
-    knots = drivers.knots[drivers.starts[number] : drivers.starts[number + 1]]
+def _series(forcing: Forcing, number: int) -> tuple[FloatArray, FloatArray]:
+    knots = forcing.knots[forcing.starts[number] : forcing.starts[number + 1]]
     return knots[:, 0], knots[:, 1]
 
 
-def _final_links(drivers: Drivers) -> Records:
+def _final_links(forcing: Forcing) -> Records:
     """The links as they are once every breach that has begun is fully grown."""
-    links = drivers.links.copy()
+    links = forcing.links.copy()
     gaps = np.flatnonzero(links["kind"] == layout.GAP)
-    openings = drivers.openings[links["opening"][gaps]]
+    openings = forcing.openings[links["opening"][gaps]]
     inverts = np.where(openings["start"] < layout.NEVER, openings["invert"], np.inf)
     links["crest"][gaps] = np.maximum(links["crest"][gaps], inverts)
     return links
 
 
-def _last_push(drivers: Drivers) -> float:
+def _last_push(forcing: Forcing) -> float:
     """The time after which no rain falls, no inflow runs, and no level rises above a crest or an invert."""
-    links, sources = _final_links(drivers), drivers.sources
+    links, sources = _final_links(forcing), forcing.sources
     links = links[links["outer_row"] == layout.UNLIMITED]
     last = 0.0
     for number in np.unique(links["series"]):
-        times, levels = _series(drivers, number)
+        times, levels = _series(forcing, number)
         lowest = links["crest"][links["series"] == number].min()
         last = max(last, times[1:][(np.diff(levels) > 0) & (levels[1:] > lowest)].max(initial=0))
-    for number in {*sources["series"][sources["share"] > 0], drivers.rain} - {-1}:
-        times, flows = _series(drivers, number)
+    for number in {*sources["series"][sources["share"] > 0], forcing.rain} - {-1}:
+        times, flows = _series(forcing, number)
         last = max(last, times[1:][(flows[1:] > 0) | (flows[:-1] > 0)].max(initial=0))
     return float(last)
 
@@ -65,16 +65,16 @@ def _ponds(state: FloatArray, links: Records, level: float) -> IntArray:
     return connected_components(graph, directed=False)[1].reshape(cells.shape)
 
 
-def resting_levels(state: FloatArray, drivers: Drivers) -> FloatArray:
+def resting_levels(state: FloatArray, forcing: Forcing) -> FloatArray:
     """By cell, the level at which the water outside will come to stand there, or -inf if that is not known.
 
     It is not known for a pond with a pump, a lower outlet, or a dike that it would break.
     """
-    links = _final_links(drivers)
+    links = _final_links(forcing)
     is_outer = links["outer_row"] == layout.UNLIMITED
     outer, inner = links[is_outer], links[~is_outer]
-    held = drivers.knots[drivers.starts[1:] - 1, 1][outer["series"]]
-    pumps = drivers.sources[drivers.sources["share"] < 0]
+    held = forcing.knots[forcing.starts[1:] - 1, 1][outer["series"]]
+    pumps = forcing.sources[forcing.sources["share"] < 0]
     unbroken = inner[np.isinf(inner["crest"])]
     resting = np.full(state[:, 0].shape, -np.inf, np.float32)
     for level in np.unique(held[held > outer["crest"] + layout.DRY]):
@@ -82,7 +82,7 @@ def resting_levels(state: FloatArray, drivers: Drivers) -> FloatArray:
         is_open = outer["crest"] < level - layout.DRY
         inlets = outer[is_open & (held == level)]
         outlets = outer[is_open & (held < level - layout.WET)]
-        weak = unbroken[drivers.openings["trigger"][unbroken["opening"]] < level]
+        weak = unbroken[forcing.openings["trigger"][unbroken["opening"]] < level]
         moving = [ponds[part["row"], part["column"]] for part in (outlets, pumps, weak)]
         moving.append(ponds[weak["outer_row"], weak["outer_column"]])
         filled = np.setdiff1d(ponds[inlets["row"], inlets["column"]], np.concatenate(moving))
@@ -94,9 +94,9 @@ class PeakWatch:
     """Tells when no peak can rise any further. With `follows_rise`, no rapid rise is left out either."""
 
     def __init__(
-        self, mesh: Mesh, placement: Placement, drivers: Drivers, duration: float, follows_rise: bool
+        self, mesh: Mesh, placement: Placement, forcing: Forcing, duration: float, follows_rise: bool
     ) -> None:
-        self._mesh, self._drivers = mesh, drivers
+        self._mesh, self._drivers = mesh, forcing
         self._duration = duration
         self._follows_rise = follows_rise
         self._dem_cell_area = (placement.cell_size / placement.ratio) ** 2

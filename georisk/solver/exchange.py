@@ -23,7 +23,7 @@ from georisk.solver.layout import (
     UNLIMITED,
     VELOCITY,
     WET_SHARE,
-    Drivers,
+    Forcing,
     Mesh,
     Step,
 )
@@ -34,9 +34,9 @@ LINK_STIFFNESS = 0.35
 
 
 @inlined
-def _evaluate(drivers: Drivers, series: int, time: float) -> tuple[float, float]:
+def _evaluate(forcing: Forcing, series: int, time: float) -> tuple[float, float]:
     """A series' value at a time, and its integral up to then."""
-    knots, low, high = drivers.knots, drivers.starts[series], drivers.starts[series + 1] - 1
+    knots, low, high = forcing.knots, forcing.starts[series], forcing.starts[series + 1] - 1
     while high - low > 1:
         middle = (low + high) // 2
         if knots[middle, 0] <= time:
@@ -49,12 +49,12 @@ def _evaluate(drivers: Drivers, series: int, time: float) -> tuple[float, float]
 
 
 @inner_kernel
-def read_series(drivers: Drivers, start: float, end: float) -> None:
+def read_series(forcing: Forcing, start: float, end: float) -> None:
     """Each series' value and exact integral over a step."""
-    for series in range(len(drivers.now)):
-        _, before = _evaluate(drivers, series, start)
-        value, after = _evaluate(drivers, series, end)
-        drivers.now[series, 0], drivers.now[series, 1] = value, after - before
+    for series in range(len(forcing.now)):
+        _, before = _evaluate(forcing, series, start)
+        value, after = _evaluate(forcing, series, end)
+        forcing.now[series, 0], forcing.now[series, 1] = value, after - before
 
 
 @inlined
@@ -77,11 +77,11 @@ def _book(account: Any, volume: float, seconds: float) -> None:
 
 
 @inlined
-def _open_part(drivers: Drivers, link: Any, time: float) -> tuple[float, float]:
+def _open_part(forcing: Forcing, link: Any, time: float) -> tuple[float, float]:
     """The length and crest of a link, given how far its breach or gate has opened."""
     if link.opening < 0:
         return link.length, link.crest
-    opening = drivers.openings[link.opening]
+    opening = forcing.openings[link.opening]
     age = time - opening.start
     deep = 1.0 if age >= opening.deepening else age / opening.deepening
     age_wide = age - opening.deepening
@@ -133,16 +133,16 @@ def _edge_velocity(mesh: Mesh, step: Step, link: Any, free: float, loss: float, 
 
 
 @inlined
-def _flow_through(mesh: Mesh, drivers: Drivers, step: Step, link: Any, cell_size: float) -> float:
+def _flow_through(mesh: Mesh, forcing: Forcing, step: Step, link: Any, cell_size: float) -> float:
     """Move one link's water. Returns the speed of the signal that it sends into the grid."""
     state, outside = mesh.state, link.outer_row == UNLIMITED
     inner = state[link.row, LEVEL, link.column]
-    outer = drivers.now[link.series, 0] if outside else state[link.outer_row, LEVEL, link.outer_column]
+    outer = forcing.now[link.series, 0] if outside else state[link.outer_row, LEVEL, link.outer_column]
     length, crest = 0.0, link.crest
     if max(inner, outer) - crest > DRY:
-        if link.kind == GAP and max(inner, outer) > drivers.openings[link.opening].trigger:
-            drivers.openings[link.opening].start = min(drivers.openings[link.opening].start, step.time)
-        length, crest = _open_part(drivers, link, step.time)
+        if link.kind == GAP and max(inner, outer) > forcing.openings[link.opening].trigger:
+            forcing.openings[link.opening].start = min(forcing.openings[link.opening].start, step.time)
+        length, crest = _open_part(forcing, link, step.time)
     high, low = max(inner, outer) - crest, max(min(inner, outer) - crest, 0.0)
     if high <= DRY or length <= 0:
         link.velocity = 0.0
@@ -177,7 +177,7 @@ def _flow_through(mesh: Mesh, drivers: Drivers, step: Step, link: Any, cell_size
     link.velocity = moved * area / (depth * length * step.seconds)
     _pour(mesh, link.row, link.column, moved)
     if outside:
-        _book(drivers.accounts[link.account], moved * area, step.seconds)
+        _book(forcing.accounts[link.account], moved * area, step.seconds)
         if moved > 0 and step.advect:
             _push(mesh, step, link, moved, link.velocity * min(depth / max(low, DRY), 1.0))
     else:
@@ -186,29 +186,29 @@ def _flow_through(mesh: Mesh, drivers: Drivers, step: Step, link: Any, cell_size
 
 
 @inner_kernel
-def exchange_water(mesh: Mesh, drivers: Drivers, step: Step, cell_size: float) -> float:
+def exchange_water(mesh: Mesh, forcing: Forcing, step: Step, cell_size: float) -> float:
     """Queue this step's water from every link and source. Returns the fastest signal among them."""
-    for n in range(len(drivers.accounts)):
-        drivers.accounts[n].discharge = 0.0
+    for n in range(len(forcing.accounts)):
+        forcing.accounts[n].discharge = 0.0
     signal = 0.0
-    for n in range(len(drivers.links)):
-        signal = max(signal, _flow_through(mesh, drivers, step, drivers.links[n], cell_size))
+    for n in range(len(forcing.links)):
+        signal = max(signal, _flow_through(mesh, forcing, step, forcing.links[n], cell_size))
     area = cell_size * cell_size
-    for n in range(len(drivers.sources)):
-        source = drivers.sources[n]
-        depth = source.share * drivers.now[source.series, 1] / area
+    for n in range(len(forcing.sources)):
+        source = forcing.sources[n]
+        depth = source.share * forcing.now[source.series, 1] / area
         if depth < 0:
             is_in_reach = mesh.state[source.row, LEVEL, source.column] > source.lowest
             depth = -min(-depth, _held(mesh, source.row, source.column)) if is_in_reach else 0.0
         elif source.feed >= 0:
-            head = drivers.now[source.feed, 0] - mesh.state[source.row, LEVEL, source.column]
+            head = forcing.now[source.feed, 0] - mesh.state[source.row, LEVEL, source.column]
             wet_share = mesh.state[source.row, WET_SHARE, source.column] if step.subgrid else 1.0
             depth = min(depth, 0.25 * wet_share * max(head, 0.0))
         if depth != 0:
             _pour(mesh, source.row, source.column, depth)
-            _book(drivers.accounts[source.account], depth * area, step.seconds)
+            _book(forcing.accounts[source.account], depth * area, step.seconds)
         if depth > 0 and source.width > 0 and step.advect:
-            flow = drivers.now[source.series, 0] / source.width
+            flow = forcing.now[source.series, 0] / source.width
             wet = max(mesh.state[source.row, DEPTH, source.column], (flow * flow / GRAVITY) ** (1 / 3), DRY)
             _push(mesh, step, source, depth, flow / wet)
     return signal

@@ -12,7 +12,7 @@ from georisk.core.series import Series
 from georisk.defenses.openings import Opening
 from georisk.defenses.walls import LEVEE_WEIR, Wall
 from georisk.solver import layout
-from georisk.solver.layout import Drivers, Mesh
+from georisk.solver.layout import Forcing, Mesh
 from georisk.solver.merging import merge_weirs
 from georisk.solver.mesh import Placement
 from georisk.solver.problem import Boundary, Problem, Source
@@ -65,7 +65,9 @@ def _wall_links(problem: Problem, placement: Placement) -> list[Records]:
     ground = np.maximum(inner_ground, outer_ground)
     for number, wall in enumerate(problem.walls):
         own = faces.wall == number
-        for shore in (line.ports for line in problem.boundaries if line.is_shore and line.wall is wall):
+        for shore in (
+            line.boundary_cells for line in problem.boundaries if line.is_shore and line.wall is wall
+        ):
             own &= (faces.last <= shore.first[0]) | (faces.first >= shore.last[-1])
         if not own.any():
             continue
@@ -76,7 +78,7 @@ def _wall_links(problem: Problem, placement: Placement) -> list[Records]:
         }
         low = _links(placement, inner[own], outer[own], crest=ground[own], kind=layout.GAP, **stretch)
         for index, opening in enumerate(problem.openings):
-            if opening.ports is None:
+            if opening.boundary_cells is None:
                 gaps = _cut_by_opening(low.copy(), wall, opening, index)
                 found.append(gaps[gaps["opening"] == index])
                 found[-1]["efficiency"] = opening.weir_coefficient / IDEAL_WEIR
@@ -88,8 +90,8 @@ def _wall_links(problem: Problem, placement: Placement) -> list[Records]:
 
 
 def _boundary_links(problem: Problem, placement: Placement, boundary: Boundary, number: int) -> Records:
-    ports = boundary.ports
-    cells, ground = placement.find(ports.row, ports.column)
+    boundary_cells = boundary.boundary_cells
+    cells, ground = placement.find(boundary_cells.row, boundary_cells.column)
     links = _links(
         placement,
         cells,
@@ -97,12 +99,12 @@ def _boundary_links(problem: Problem, placement: Placement, boundary: Boundary, 
         kind=layout.EDGE,
         series=number,
         account=number,
-        first=ports.first,
-        last=ports.last,
-        length=ports.last - ports.first,
-        crest=np.fmax(ports.crest - placement.datum, ground),
-        east=ports.east,
-        south=-ports.north,
+        first=boundary_cells.first,
+        last=boundary_cells.last,
+        length=boundary_cells.last - boundary_cells.first,
+        crest=np.fmax(boundary_cells.crest - placement.datum, ground),
+        east=boundary_cells.east,
+        south=-boundary_cells.north,
     )
     if not len(links):
         raise SolverError(f'"{boundary.name}" touches no cell that water can enter. Use a smaller cell_size.')
@@ -120,7 +122,7 @@ def _through_links(problem: Problem, placement: Placement) -> list[Records]:
     """The gaps that join cells at the toes on the two sides of a dike."""
     found = []
     for number, opening in enumerate(problem.openings):
-        near, far = opening.ports, opening.far_ports
+        near, far = opening.boundary_cells, opening.far_cells
         if near is not None and far is not None:
             inner, inner_ground = placement.find(near.row, near.column)
             outer, outer_ground = placement.find(far.row, far.column)
@@ -205,7 +207,7 @@ def _all_sources(problem: Problem, placement: Placement) -> Records:
     return np.concatenate(parts)
 
 
-def build_drivers(problem: Problem, placement: Placement, merges_weirs: bool = False) -> Drivers:
+def build_forcing(problem: Problem, placement: Placement, merges_weirs: bool = False) -> Forcing:
     """Series and accounts are numbered alike: the boundaries, then the sources. Feeds and rain follow."""
     levels = [b.level or Series.constant(-layout.CLOSED) for b in problem.boundaries]
     curves = [Series(level.times, level.values - placement.datum) for level in levels]
@@ -235,7 +237,7 @@ def build_drivers(problem: Problem, placement: Placement, merges_weirs: bool = F
         )
         for o, g in ((opening, opening.gap) for opening in problem.openings)
     ]
-    return Drivers(
+    return Forcing(
         links=_all_links(problem, placement, merges_weirs),
         openings=np.array(openings, layout.OPENING),
         sources=_all_sources(problem, placement),

@@ -130,7 +130,7 @@ class Mesh(NamedTuple):
     weather: FloatArray  # [row, field, column], laid out as the state is; empty but for a surge
 
 
-class Drivers(NamedTuple):
+class Forcing(NamedTuple):
     """Everything that adds, takes or carries water apart from the faces."""
 
     links: Records

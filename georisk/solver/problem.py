@@ -7,7 +7,7 @@ from typing import Literal
 from georisk.core.arrays import BoolArray, FloatArray, IntArray
 from georisk.core.grid import Grid
 from georisk.core.series import Series
-from georisk.defenses.boundary_cells import Ports
+from georisk.defenses.boundary_cells import BoundaryCells
 from georisk.defenses.openings import Opening
 from georisk.defenses.walls import Wall
 
@@ -34,7 +34,7 @@ class Boundary:
     """
 
     name: str
-    ports: Ports
+    boundary_cells: BoundaryCells
     level: Series | None  # None: the outside never holds water back
     opening: Opening | None = None
     wall: Wall | None = None
@@ -61,7 +61,7 @@ class Problem:
 
 
 @dataclass(frozen=True)
-class Settings:
+class SolverSettings:
     cell_size: float | None = None
     equations: Literal["full", "local-inertial"] = "full"
     courant: float = 0.9

@@ -5,7 +5,7 @@ import pandas as pd
 
 from georisk.core.arrays import FloatArray
 from georisk.solver import layout
-from georisk.solver.layout import Drivers, Mesh
+from georisk.solver.layout import Forcing, Mesh
 from georisk.solver.mesh import Placement
 from georisk.solver.problem import Problem
 
@@ -15,8 +15,8 @@ SETTLED = 0.005  # m that any level may still change before the end, if it kept 
 class Recorder:
     """Samples the flow through each boundary and source, and the water at each gauge."""
 
-    def __init__(self, problem: Problem, mesh: Mesh, placement: Placement, drivers: Drivers) -> None:
-        self._problem, self._state, self._datum, self._drivers = problem, mesh.state, placement.datum, drivers
+    def __init__(self, problem: Problem, mesh: Mesh, placement: Placement, forcing: Forcing) -> None:
+        self._problem, self._state, self._datum, self._drivers = problem, mesh.state, placement.datum, forcing
         cells = np.array(list(problem.gauges.values()), np.int64).reshape(-1, 2).T
         owners, self._threshold = placement.find(cells[0], cells[1])
         self._rows, self._columns = np.divmod(np.maximum(owners, 0), placement.columns)

@@ -13,13 +13,13 @@ from georisk.core.errors import SolverError
 from georisk.solver import layout
 from georisk.solver.aftermath import PeakWatch
 from georisk.solver.flood import Flood, SolverRun
-from georisk.solver.forcing import build_drivers, cut_off_pumps
+from georisk.solver.forcing import build_forcing, cut_off_pumps
 from georisk.solver.lasting import LastingPeaks
-from georisk.solver.layout import Drivers, Mesh
+from georisk.solver.layout import Forcing, Mesh
 from georisk.solver.mapping import draw_maps
 from georisk.solver.mesh import DryMesh, Placement, build_mesh
 from georisk.solver.ponding import PondingWatch
-from georisk.solver.problem import Problem, Settings
+from georisk.solver.problem import Problem, SolverSettings
 from georisk.solver.records import Recorder, SettlingWatch
 from georisk.solver.start import fill_mesh, wake_cells
 from georisk.solver.stepping import advance
@@ -40,12 +40,12 @@ def _volume(mesh: Mesh, cell_size: float) -> float:
     return float(mesh.state[:, layout.DEPTH : layout.PENDING + 1].sum(dtype=np.float64)) * cell_size**2
 
 
-def _longest_step(problem: Problem, drivers: Drivers, cell_size: float, courant: float) -> float:
+def _longest_step(problem: Problem, forcing: Forcing, cell_size: float, courant: float) -> float:
     """A step short enough for the wave that one step's inflow would raise on dry ground."""
     peaks = np.array(
-        [drivers.knots[a:b, 1].max() for a, b in zip(drivers.starts, drivers.starts[1:], strict=False)]
+        [forcing.knots[a:b, 1].max() for a, b in zip(forcing.starts, forcing.starts[1:], strict=False)]
     )
-    rates = drivers.sources["share"] * peaks[drivers.sources["series"]] / cell_size**2
+    rates = forcing.sources["share"] * peaks[forcing.sources["series"]] / cell_size**2
     rate = max(rates.max(initial=1e-12), problem.rain.values.max() if problem.rain else 0)
     return float(min(((courant * cell_size) ** 2 / (2 * layout.GRAVITY * rate)) ** (1 / 3), LONGEST_STEP))
 
@@ -65,19 +65,19 @@ def _describe_failure(problem: Problem, mesh: Mesh, placement: Placement, clock:
     return f"the flow turned unstable near {problem.grid.describe(x, y)} after {clock['time'] / 3600:.3g} h"
 
 
-def solver_cell_size(problem: Problem, settings: Settings) -> float:
+def solver_cell_size(problem: Problem, settings: SolverSettings) -> float:
     wanted = settings.cell_size or 0.0
     return float(wanted if wanted > problem.grid.cell_size * (1 + 1e-6) else problem.grid.cell_size)
 
 
 def _attempt(
-    problem: Problem, settings: Settings, progress: Progress, final: bool, dry: DryMesh | None
+    problem: Problem, settings: SolverSettings, progress: Progress, final: bool, dry: DryMesh | None
 ) -> Flood:
     cell_size = solver_cell_size(problem, settings)
     mesh, placement = (
         (dry.copy(problem.rain_shares), dry.placement) if dry else build_mesh(problem, cell_size)
     )
-    drivers = build_drivers(problem, placement, settings.merges_weirs)
+    forcing = build_forcing(problem, placement, settings.merges_weirs)
     if problem.initial_level is not None:
         fill_mesh(mesh, placement, problem.initial_level)
     if problem.rain is not None:
@@ -90,12 +90,12 @@ def _attempt(
     clock["step"] = 0.1 * cell_size / np.sqrt(2 * layout.GRAVITY * max(clock["deepest"], 1))
     duration = float(problem.duration)
     courant, advect = float(settings.courant), settings.equations == "full"
-    longest = _longest_step(problem, drivers, cell_size, courant)
+    longest = _longest_step(problem, forcing, cell_size, courant)
     interval = settings.record_interval or max(n for n in _INTERVALS if n <= max(duration / 300, 0.01))
-    recorder = Recorder(problem, mesh, placement, drivers)
+    recorder = Recorder(problem, mesh, placement, forcing)
     watch: PeakWatch | SettlingWatch | None = None
     if settings.to_the_peaks:
-        watch = PeakWatch(mesh, placement, drivers, duration, settings.follows_rise)
+        watch = PeakWatch(mesh, placement, forcing, duration, settings.follows_rise)
     elif settings.stop_when_settled:
         watch = SettlingWatch(problem, mesh)
     ponding = PondingWatch(mesh) if settings.follows_rise else None
@@ -107,7 +107,7 @@ def _attempt(
     started = time.perf_counter()
     while clock["time"] < duration and not (watch and watch.settled(clock["time"])):
         until = min((np.floor(clock["time"] / interval + 1e-9) + 1) * interval, duration)
-        if not advance(mesh, drivers, clocks, until, duration, cell_size, courant, longest, advect, threads):
+        if not advance(mesh, forcing, clocks, until, duration, cell_size, courant, longest, advect, threads):
             raise _UnstableError(_describe_failure(problem, mesh, placement, clock))
         if settings.keeps_records:
             recorder.sample(clock["time"], clock["steps"])
@@ -120,8 +120,8 @@ def _attempt(
 
     catchment = mesh.state[:, layout.CATCHMENT].sum(dtype=np.float64) if problem.rain else 0.0
     rained = clock["rained"] * catchment * cell_size**2
-    entered = at_start + rained + drivers.accounts["entered"].sum()
-    standing, left = _volume(mesh, cell_size), drivers.accounts["left"].sum()
+    entered = at_start + rained + forcing.accounts["entered"].sum()
+    standing, left = _volume(mesh, cell_size), forcing.accounts["left"].sum()
     mass_error = abs(standing + left - entered) / max(entered, 1e-9)
     if not mass_error < MASS_TOLERANCE:
         raise _UnstableError(_describe_failure(problem, mesh, placement, clock))
@@ -152,14 +152,14 @@ def _attempt(
         run=run,
         warnings=cut_off_pumps(problem, mesh, placement),
         opening_times=[
-            start if start < layout.NEVER else None for start in drivers.openings["start"].tolist()
+            start if start < layout.NEVER else None for start in forcing.openings["start"].tolist()
         ],
     )
 
 
 def solve(
     problem: Problem,
-    settings: Settings,
+    settings: SolverSettings,
     progress: Progress = lambda _: None,
     final: bool = False,
     dry: DryMesh | None = None,

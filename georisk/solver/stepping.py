@@ -7,7 +7,7 @@ from georisk.core.arrays import IntArray, Records, inner_kernel, kernel, paralle
 from georisk.solver.continuity import limit_outflow, update_cells
 from georisk.solver.exchange import exchange_water, read_series
 from georisk.solver.lanes import WIDTH
-from georisk.solver.layout import DEEPEST, DISCHARGE, FLOW, FLOW_FIELDS, SIGNAL, Drivers, Mesh, Step
+from georisk.solver.layout import DEEPEST, DISCHARGE, FLOW, FLOW_FIELDS, SIGNAL, Forcing, Mesh, Step
 from georisk.solver.momentum import update_faces
 from georisk.solver.stability import is_ringing
 from georisk.solver.weather import apply_weather
@@ -80,7 +80,7 @@ def _share_rows(mesh: Mesh, bands: IntArray) -> tuple[int, int]:
 @kernel
 def advance(
     mesh: Mesh,
-    drivers: Drivers,
+    forcing: Forcing,
     clocks: Records,
     until: float,
     end: float,
@@ -101,8 +101,8 @@ def advance(
         clock.step = min(courant * cell_size / max(clock.signal, 1e-9), GROWTH * clock.step, longest_step)
         time = min(clock.time + clock.step, end)
         seconds = time - clock.time
-        read_series(drivers, clock.time, time)
-        rain = drivers.now[drivers.rain, 1] if drivers.rain >= 0 else 0.0
+        read_series(forcing, clock.time, time)
+        rain = forcing.now[forcing.rain, 1] if forcing.rain >= 0 else 0.0
         old = FLOW + FLOW_FIELDS * (clock.steps % 2)
         new = FLOW + FLOW_FIELDS * (1 - clock.steps % 2)
         subgrid = mesh.storage.size > 0
@@ -114,9 +114,9 @@ def advance(
         ratio = seconds / cell_size
         step = Step(time, seconds, ratio, rain, clock.deepest, old, new, discharge, refresh, advect, subgrid)
 
-        signal = exchange_water(mesh, drivers, step, cell_size)
+        signal = exchange_water(mesh, forcing, step, cell_size)
         if mesh.weather.size:
-            apply_weather(mesh, drivers.coriolis, step)
+            apply_weather(mesh, forcing.coriolis, step)
         count, blocks = _share_rows(mesh, bands)
         if count > 1:
             _sweep_bands(mesh, step, bands, count)

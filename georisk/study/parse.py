@@ -8,7 +8,7 @@ from typing import Any, get_args
 
 from pydantic import ValidationError
 
-from georisk.core.diagnostics import Notes, suggest
+from georisk.core.diagnostics import Diagnostics, suggest
 from georisk.core.errors import InputError
 from georisk.study.quantities import show
 from georisk.study.schema import BASE, FORMAT, StudySpec
@@ -126,10 +126,10 @@ def _windows_paths(text: str) -> str:
     return _STRINGS.sub(mend, text)
 
 
-def parse_study(text: str, file: str, variant: str | None, notes: Notes) -> StudySpec:
+def parse_study(text: str, file: str, variant: str | None, diagnostics: Diagnostics) -> StudySpec:
     """The study, or one of its variants. All of them are checked either way.
 
-    Where the faults leave the inputs readable they go to the notes, and the faulty parts are set aside.
+    Where the faults leave the inputs readable they go to the diagnostics, and the faulty parts are set aside.
     """
     try:
         # No-break spaces come with text pasted from a page.
@@ -143,7 +143,7 @@ def parse_study(text: str, file: str, variant: str | None, notes: Notes) -> Stud
         if (rest := _without_faults(contents)) is None:
             error.warnings = [f"{file}: its files were not read. Mend it, and check again."]
             raise
-        notes.problems += error.problems
+        diagnostics.problems += error.problems
         return rest
     for own in specs[BASE].variants:
         tables = own.model_dump(exclude={"name", "description"}, exclude_defaults=True)

@@ -4,7 +4,7 @@ import numpy as np
 import shapely
 from geopandas import GeoDataFrame
 
-from georisk.core.diagnostics import Notes
+from georisk.core.diagnostics import Diagnostics
 from georisk.core.grid import Grid
 from georisk.terrain.doubles import find_doubles, separate_runs, standing
 from georisk.terrain.lines import between
@@ -65,7 +65,9 @@ def _describe_gap(way: shapely.LineString, names: set[str], grid: Grid) -> str:
     return f"reach {reaches}: a gap of {way.length:,.0f} m between {ends}. {outcome}."
 
 
-def close_rings(reaches: GeoDataFrame, grid: Grid, notes: Notes, file: str) -> list[shapely.Polygon]:
+def close_rings(
+    reaches: GeoDataFrame, grid: Grid, diagnostics: Diagnostics, file: str
+) -> list[shapely.Polygon]:
     """The polygons that the reaches enclose, largest first. The gaps in them are warned of."""
     lines, owners = shapely.get_parts(shapely.force_2d(reaches.geometry.to_numpy()), return_index=True)
     lines, ids = _single_lines(lines, reaches["id"].to_numpy()[owners])
@@ -77,9 +79,9 @@ def close_rings(reaches: GeoDataFrame, grid: Grid, notes: Notes, file: str) -> l
     ]
     gaps = list(dict.fromkeys(gaps))
     for gap in gaps[:NAMED_GAPS]:
-        notes.warn(f"{file}, {gap} If the levee goes on, draw it.")
+        diagnostics.warn(f"{file}, {gap} If the levee goes on, draw it.")
     if len(gaps) > NAMED_GAPS:
-        notes.warn(
+        diagnostics.warn(
             f"{file}: has {len(gaps) - NAMED_GAPS:,} narrower gaps too. Look along its lines in a GIS."
         )
     closers = [_overshooting(way) for _, way, _ in loose_ends if 0 < way.length <= WIDEST_GAP]

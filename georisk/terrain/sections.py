@@ -9,7 +9,7 @@ import shapely
 from scipy.spatial import KDTree
 
 from georisk.core.arrays import FloatArray
-from georisk.formats.clouds import Points
+from georisk.formats.clouds import CloudPoints
 from georisk.terrain.lines import frame
 
 SPACING = 5.0  # m between sections, or a DEM cell if that is more
@@ -62,7 +62,7 @@ def cut_sections(stations: Stations, sample: Sampler, cell_size: float, search: 
 
 
 def bin_cloud(
-    lines: list[Stations], chunks: Iterable[Points], search: float
+    lines: list[Stations], chunks: Iterable[CloudPoints], search: float
 ) -> list[tuple[Sections, Sections]]:
     """For each line, the ground, and the highest returns in fine bins. One pass, and no point is kept.
 

@@ -7,7 +7,7 @@ from rasterio.features import shapes
 from scipy import ndimage
 
 from georisk.core.arrays import FloatArray, IntArray, kernel
-from georisk.core.diagnostics import Notes
+from georisk.core.diagnostics import Diagnostics
 from georisk.core.grid import Grid
 from georisk.inputs.dem import Dem
 from georisk.inputs.terrain import burn
@@ -84,16 +84,16 @@ def split_basin(basin: shapely.Polygon, ground: FloatArray, grid: Grid) -> list[
     return sorted(parts, key=lambda part: -part.centroid.y)
 
 
-def derive_subbasins(dem: Dem, reaches: GeoDataFrame, notes: Notes, file: str) -> GeoDataFrame:
+def derive_subbasins(dem: Dem, reaches: GeoDataFrame, diagnostics: Diagnostics, file: str) -> GeoDataFrame:
     """Basins A, B, ... from the rings of `reaches`, and subbasins A1, A2, ... from the ridges in them."""
     extent = shapely.box(*dem.grid.bounds)
     rings = (
-        [ring for ring in close_rings(reaches, dem.grid, notes, file) if ring.intersection(extent).area]
+        [ring for ring in close_rings(reaches, dem.grid, diagnostics, file) if ring.intersection(extent).area]
         if len(reaches)
         else []
     )
     if len(reaches) and not rings:
-        notes.warn(
+        diagnostics.warn(
             f"{file}: the lines close no ring, so the whole DEM is one basin. Draw the subbasins "
             "to narrow it."
         )
@@ -110,7 +110,7 @@ def derive_subbasins(dem: Dem, reaches: GeoDataFrame, notes: Notes, file: str) -
         raise dem.tiles[0].file.error(
             "has no height within the levees. Check that it covers the land behind them."
         )
-    notes.assume(
+    diagnostics.assume(
         "Basins are the rings that the levees close, and subbasins are the bowls between the DEM's ridges."
     )
     return GeoDataFrame(rows, columns=["id", "basin", "geometry"])

@@ -2,7 +2,7 @@
 
 from georisk.core.diagnostics import quoted
 from georisk.event_tree.routings import routing_of
-from georisk.event_tree.system import System
+from georisk.event_tree.system import LeveeSystem
 from georisk.inputs.model import Imported, Inputs, Pool, Simulation
 from georisk.study.distributions import Uncertain
 from georisk.study.hazard import HazardSpec, HurricanesSpec
@@ -19,10 +19,10 @@ _RARE_TAILS = {
 
 
 def _of_the_solver(inputs: Inputs, simulations: list[Simulation]) -> None:
-    spec, notes, size = inputs.spec, inputs.files.notes, inputs.terrain.grid.cell_size
+    spec, diagnostics, size = inputs.spec, inputs.files.diagnostics, inputs.terrain.grid.cell_size
     wanted = spec.terrain.cell_size or size
     if wanted < size * (1 - 1e-6):
-        notes.warn(
+        diagnostics.warn(
             f"terrain.cell_size, {wanted:g} m, is finer than the DEM, so the solver uses the DEM's "
             f"{size:.4g} m."
         )
@@ -36,27 +36,27 @@ def _of_the_solver(inputs: Inputs, simulations: list[Simulation]) -> None:
         if spec.solver.equations == "full"
         else "local-inertial equations, which are for screening,"
     )
-    notes.assume(f"Floods solve the {equations} on {cells}. Water under 1 cm deep is mapped as dry.")
+    diagnostics.assume(f"Floods solve the {equations} on {cells}. Water under 1 cm deep is mapped as dry.")
     if isinstance(inputs.terrain.manning, float):
-        notes.assume(f"Manning's n is {inputs.terrain.manning:g} everywhere.")
+        diagnostics.assume(f"Manning's n is {inputs.terrain.manning:g} everywhere.")
     if simulations:
-        notes.assume(
+        diagnostics.assume(
             "The edge of the study area is a wall, but where a scenario opens it. No water soaks away or "
             "enters drains, and pumps run only where a scenario says so."
         )
     if spec.has_storms_in_2d:
-        notes.assume(
+        diagnostics.assume(
             "A storm's flood in 2D has all the breaches, overtopping, gates, pumps and rain of its state, "
             "and no water soaks away. Drains take the rain to the working pumps, up to their capacity. Of "
             "other water, a pump takes only what reaches the lowest ground near it."
         )
-        notes.assume(
+        diagnostics.assume(
             "A storm's flood in 2D is followed until no depth rises any more, and its depths are the "
             "greatest that last a quarter of an hour. Where a breach would go on filling a polder that "
             "nothing drains, the final level is set, so the last arrival times are the earliest possible."
         )
     if spec.has_storms_in_2d or any(not gap.is_gate for water in simulations for gap in water.gaps):
-        notes.assume(
+        diagnostics.assume(
             "A breach deepens, then widens, at set rates, and passes a weir's flow in either direction. "
             "Unless given, "
             "its invert is the ground behind it. The outside level is not drawn down by the flow."
@@ -64,25 +64,25 @@ def _of_the_solver(inputs: Inputs, simulations: list[Simulation]) -> None:
 
 
 def _of_the_hurricanes(inputs: Inputs, spec: HurricanesSpec) -> None:
-    notes = inputs.files.notes
-    notes.assume(
+    diagnostics = inputs.files.diagnostics
+    diagnostics.assume(
         "Hurricanes keep a straight track and their strength until they land, and then fill. Wind "
         "and pressure "
         "follow Holland (1980)."
     )
     if spec.runs or spec.fine_runs:
-        notes.assume(
+        diagnostics.assume(
             "In an ADCIRC run, the storm is nearest when most reaches peak. A reach reads the "
             "nearest wet point."
         )
     if not spec.runs:
-        notes.assume(
+        diagnostics.assume(
             f"The surge is screening grade: a coarse grid with Manning's n of {spec.manning:g}, no "
             "tide, no levees "
             "but the study's, and water on all ground below a sea level of "
             f"{inputs.spec.defenses.sea_level:g} m."
         )
-    notes.assume(
+    diagnostics.assume(
         "Waves follow the Shore Protection Manual (1984) within the fetch, and break on a plane "
         "foreshore (Dally et "
         "al. 1985). Their setup is added to the surge. Marsh and friction do not damp them."
@@ -91,54 +91,58 @@ def _of_the_hurricanes(inputs: Inputs, spec: HurricanesSpec) -> None:
     )
 
 
-def _of_the_storms(inputs: Inputs, hazard: HazardSpec, system: System) -> None:
-    spec, notes = inputs.spec, inputs.files.notes
-    erring = hazard.surge_error == "ipet" and hazard.given("storms", "hurricanes")
-    error = "carry IPET's (2006) surge error" if erring else "are taken as exact"
+def _of_the_storms(inputs: Inputs, hazard: HazardSpec, system: LeveeSystem) -> None:
+    spec, diagnostics = inputs.spec, inputs.files.diagnostics
+    has_surge_error = hazard.surge_error == "ipet" and hazard.given("storms", "hurricanes")
+    error = "carry IPET's (2006) surge error" if has_surge_error else "are taken as exact"
     if hurricanes := hazard.hurricanes:
         _of_the_hurricanes(inputs, hurricanes)
     if len(hazard.given("storms", "hurricanes")) + len(hazard.water_levels) + len(hazard.rivers) > 1:
-        notes.assume(
+        diagnostics.assume(
             "The causes of high water never strike together, so their rates add. A gauge's record that holds "
             "hurricanes counts them twice beside a hurricane set. Levels from a frequency curve carry no "
             "surge error."
         )
-    notes.assume(f"The storms' water levels {error}.")
-    if erring:
+    diagnostics.assume(f"The storms' water levels {error}.")
+    if has_surge_error:
         given = spec.defenses.given_sea_level
         still = (
             "the level from which each hydrograph rises" if given is None else f"the sea_level of {given:g} m"
         )
-        notes.assume(f"The surge error's factor multiplies the rise above still water, which is {still}.")
+        diagnostics.assume(
+            f"The surge error's factor multiplies the rise above still water, which is {still}."
+        )
     routing_of(system, hazard).state_assumptions(system, hazard, inputs)
     if system.reaches:
-        notes.assume(
+        diagnostics.assume(
             "Given the water levels, stretches of levee fail independently. A fragility with fractiles "
             "counts as their weighted mean."
         )
     if (inputs.storms and inputs.storms.rain.any()) or (hurricanes and hurricanes.rain):
-        notes.assume(
+        diagnostics.assume(
             "All of a storm's rain runs off to the pools, and does damage. Only the deaths count that "
             "outside water adds to those of the rain alone."
         )
     if (inputs.storms and inputs.storms.waves.size) or (
         hurricanes and hurricanes.waves and hurricanes.bathymetry
     ):
-        notes.assume(
+        diagnostics.assume(
             "Waves meet the reaches square on, and a levee's outer face is a smooth slope of 1 in 4."
         )
     for cause, evacuation in inputs.evacuations.items():
-        notes.assume(f'In the floods of "{cause}", {100 * evacuation.share:.4g} % of the people evacuate.')
+        diagnostics.assume(
+            f'In the floods of "{cause}", {100 * evacuation.share:.4g} % of the people evacuate.'
+        )
     if spec.generate and hazard.routing == "2d":
-        notes.assume(
+        diagnostics.assume(
             "The generated scenarios are mapped, but the total risk takes the storms' own floods in 2D."
         )
     elif spec.generate:
-        notes.assume(
+        diagnostics.assume(
             "In the total risk, the generated scenarios stand for the states in which the outer line fails."
         )
     if counted := [scenario.name for scenario in spec.scenarios if scenario.is_counted]:
-        notes.warn(
+        diagnostics.warn(
             f"The risk adds the scenario {quoted(counted)} to the storms. If the storm set already holds "
             "such floods, they "
             "are counted twice: remove their probability or return_period."
@@ -146,125 +150,135 @@ def _of_the_storms(inputs: Inputs, hazard: HazardSpec, system: System) -> None:
 
 
 def _of_damage_and_uncertainty(inputs: Inputs) -> None:
-    spec, notes = inputs.spec, inputs.files.notes
+    spec, diagnostics = inputs.spec, inputs.files.diagnostics
     if inputs.exposure:
-        notes.assume(
+        diagnostics.assume(
             "Damage is direct, follows the depth alone, and starts once the ground is wet. A building "
             "stands on the DEM's height at its middle."
         )
     if inputs.exposure and len(inputs.exposure.footprints.cells):
-        notes.assume(
+        diagnostics.assume(
             "A footprint is wet once any part of it is, in the subbasin and on the side of the levees where "
             "its middle lies. If its middle is a hump or a pit, it stands on its median height."
         )
     if spec.damage.assets:
-        notes.assume(
+        diagnostics.assume(
             "An asset's damage follows the peak overflow and the length flooded (Compton et al. 2009)."
         )
     scalars = [*dict(spec.life).values(), spec.damage.value_factor]
     scalars += [evacuation.share for evacuation in inputs.evacuations.values()]
     scalars += [value for scenario in spec.scenarios for value in (scenario.probability, scenario.evacuation)]
     if spec.uncertainty:
-        notes.assume(
+        diagnostics.assume(
             "The sources of uncertainty are independent. All reaches share one fractile of their "
             "fragility, and a "
             "reach with no fractiles is taken as known."
         )
     elif any(isinstance(value, Uncertain) for value in scalars):
-        notes.warn(
+        diagnostics.warn(
             "Some values are distributions, but only their means are used. Add [uncertainty] to sample them."
         )
 
 
 def _of_the_families(inputs: Inputs) -> None:
-    notes, families = inputs.files.notes, inputs.spec.family_members
+    diagnostics, families = inputs.files.diagnostics, inputs.spec.family_members
     for family, members in families:
         first, last = members[0].return_period, members[-1].return_period
         common = f"Floods commoner than once in {first:,g} years add nothing."
         if family.losses_begin:
             common = f"The loss starts from 0 at a return period of {family.losses_begin:,g} years."
-        notes.assume(
+        diagnostics.assume(
             f'In the family "{family.name}", losses follow a straight line in the chance a year from each '
             f"flood to the next. {common} Beyond {last:,g} years, {_RARE_TAILS[family.rare_tail]}. A place "
             "floods as often as the commonest flood that wets it."
         )
         if len(members) == 1:
-            notes.warn(
+            diagnostics.warn(
                 f'The family "{family.name}" has one flood, "{members[0].name}", which says little of the '
                 "loss a year. Add commoner and rarer floods, or check the spelling of its family."
             )
         if inputs.spec.uncertainty and not family.years:
-            notes.assume(
+            diagnostics.assume(
                 f'The return periods of the family "{family.name}" are taken as known. To vary them, give '
                 "the years of record behind them under [[families]]."
             )
     if len(families) > 1:
-        notes.assume("The families of floods are independent and never strike together, so their losses add.")
+        diagnostics.assume(
+            "The families of floods are independent and never strike together, so their losses add."
+        )
 
 
-def state_assumptions(inputs: Inputs, system: System | None) -> None:
+def state_assumptions(inputs: Inputs, system: LeveeSystem | None) -> None:
     _of_damage_and_uncertainty(inputs)
     if not inputs.spec.mapped:
-        inputs.files.notes.assume(
+        inputs.files.diagnostics.assume(
             "The study has no terrain, so nothing is mapped and no risk to life is computed."
         )
         return
-    spec, notes, waters = inputs.spec, inputs.files.notes, [scenario.water for scenario in inputs.scenarios]
+    spec, diagnostics, waters = (
+        inputs.spec,
+        inputs.files.diagnostics,
+        [scenario.water for scenario in inputs.scenarios],
+    )
     datum = inputs.files.datum
-    notes.assume(
+    diagnostics.assume(
         f"Heights are above {datum}, also where an input names no datum."
         if datum
         else "No input names a datum, so all heights are taken to share the DEM's."
     )
     if any(text.endswith("(no unit stated)") for record in inputs.files.records for text in record.read_as):
-        notes.assume("Files that state no unit are in metres and seconds.")
+        diagnostics.assume("Files that state no unit are in metres and seconds.")
     if (simulations := [water for water in waters if isinstance(water, Simulation)]) or spec.has_storms_in_2d:
         _of_the_solver(inputs, simulations)
     if (simulations or spec.has_storms_in_2d) and inputs.terrain.obstacles is not None:
-        notes.assume(
+        diagnostics.assume(
             "Obstacles hold no water, but the people and the property in them meet the water beside them, on "
             "their own side of the levees."
         )
     if any(isinstance(water, Pool) for water in waters):
-        notes.assume("A level pool covers every cell below its stage, whether or not water could reach it.")
+        diagnostics.assume(
+            "A level pool covers every cell below its stage, whether or not water could reach it."
+        )
     if any(
         isinstance(w, Pool) or (isinstance(w, Imported) and not (w.velocity and w.rise_rate)) for w in waters
     ):
-        notes.assume(
+        diagnostics.assume(
             "A flood with no velocity or rise rate is taken as still and slow, which may understate "
             "its mortality."
         )
     if spec.hazard and system:
         _of_the_storms(inputs, spec.hazard, system)
     own = spec.life.given("mortality_mean", "mortality_deviation", "breach_zone_mortality")
-    notes.assume(_MORTALITY[spec.life.mortality] + f" The study sets its own {quoted(own)}." * bool(own))
+    diagnostics.assume(
+        _MORTALITY[spec.life.mortality] + f" The study sets its own {quoted(own)}." * bool(own)
+    )
     if spec.life.evacuation is None and (
         spec.hazard or any(scenario.evacuation is None for scenario in spec.scenarios)
     ):
-        notes.assume(
+        diagnostics.assume(
             "Nobody evacuates from the other floods, since life.evacuation is not set."
             if inputs.evacuations
             else "Nobody evacuates, since life.evacuation is not set."
         )
     elif spec.life.evacuation is not None:
-        notes.assume(
+        diagnostics.assume(
             f"{100 * spec.life.evacuation:.4g} % of the people evacuate, everywhere alike, unless a "
             "scenario or a cause of high water says otherwise."
         )
     if inputs.population is None:
-        notes.assume("The study has no population, so fatalities and societal risk are not computed.")
+        diagnostics.assume("The study has no population, so fatalities and societal risk are not computed.")
     else:
-        notes.assume(
+        diagnostics.assume(
             "People are spread evenly over the land of their polygon or cell. Land is wherever the DEM "
             "has a height."
         )
     _of_the_families(inputs)
     if total := sum(scenario.probability or 0 for scenario in spec.scenarios):
-        notes.assume(
+        diagnostics.assume(
             "Scenarios with a probability are separate events, so their probabilities add. Nested floods "
             "would be counted twice, and need a return_period instead."
         )
         if total > 1:
-            notes.warn(
+            diagnostics.warn(
                 f"The scenarios' probabilities add up to {total:.3g} a year. Check that none is a percentage."
             )

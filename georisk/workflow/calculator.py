@@ -9,11 +9,11 @@ from georisk.consequences.outcome import Outcome, assess
 from georisk.core.workers import Workers
 from georisk.decisions.options import Calculations, Choices, Decisions, decide
 from georisk.event_tree.ranking import Loss
-from georisk.event_tree.run import StatePlan, Tree, run_tree
-from georisk.event_tree.system import System
+from georisk.event_tree.run import EventTree, StatePlan, run_tree
+from georisk.event_tree.system import LeveeSystem
 from georisk.flood.events import Event, scenario_events
-from georisk.flood.model import Model, plan_scenarios
-from georisk.flood.plan import Plan
+from georisk.flood.model import StudyModel, plan_scenarios
+from georisk.flood.plan import FloodPlan
 from georisk.hazard.families import find_families
 from georisk.hazard.sources import Hazard, join_hazard, run_hazard
 from georisk.hazard.storm_sets import behind_barriers
@@ -27,22 +27,22 @@ from georisk.risk.storm_events import StormEvents
 from georisk.risk.uncertainty import Spread, find_spread, find_uncertainty
 
 Report = Callable[[str, float], None]
-Publish = Callable[[Event, str, Plan | None], None]  # a flood, with its source and how it was run
+Publish = Callable[[Event, str, FloodPlan | None], None]  # a flood, with its source and how it was run
 PUBLISHED = 5  # of the storms' floods in 2D, as scenarios
 
 
 @dataclass
-class Computer:
+class RiskCalculator:
     """It remembers the first model's storms, trees and floods, for the measures that leave them alone."""
 
     workers: Workers
     report: Report = lambda *_: None
-    _first: Model | None = None
+    _first: StudyModel | None = None
     _hazard: Hazard | None = None
-    _trees: list[Tree] = field(default_factory=list)
+    _trees: list[EventTree] = field(default_factory=list)
     _refinements: dict[str, Refinement] = field(default_factory=dict)
 
-    def _hazard_of(self, model: Model, report: Report) -> Hazard:
+    def _hazard_of(self, model: StudyModel, report: Report) -> Hazard:
         assert model.hazard
         if self._hazard and self._hazard.plan is model.hazard:
             return self._hazard
@@ -50,7 +50,7 @@ class Computer:
             return join_hazard(model.hazard, self._hazard.hurricanes, model.inputs)
         return run_hazard(model.hazard, model.inputs, self.workers, partial(report, "(surge)"))
 
-    def _route_storms(self, model: Model, assessor: Assessor, report: Report) -> StormEvents | None:
+    def _route_storms(self, model: StudyModel, assessor: Assessor, report: Report) -> StormEvents | None:
         inputs, spec, first = model.inputs, model.inputs.spec, self._first is None
         if not (model.hazard and spec.hazard):
             return None
@@ -62,7 +62,7 @@ class Computer:
         if model.system is None:
             return None
 
-        def run(system: System, loss: Loss | None) -> Tree:
+        def run(system: LeveeSystem, loss: Loss | None) -> EventTree:
             plan = StatePlan(system, settings, spec.defenses.weir_scatter, spec.has_storms_in_2d)
             ranked_by = loss if first else None  # Measures and variants show no ranking.
             tree = next(known, None) or run_tree(
@@ -74,7 +74,7 @@ class Computer:
         system = model.system.under(behind_barriers(hazard.storms, inputs.barriers))
         return assessor.route_storms(system, hazard, run)
 
-    def _weigh(self, source: str, model: Model, storms: StormEvents) -> Weighed:
+    def _weigh(self, source: str, model: StudyModel, storms: StormEvents) -> Weighed:
         known = self._refinements.get(source)
         if known and (weighed := known.reweigh(model, storms)):
             return weighed
@@ -84,7 +84,7 @@ class Computer:
         return refinement.weigh(storms)
 
     def _add_storms(
-        self, model: Model, assessor: Assessor, report: Report, is_published: bool
+        self, model: StudyModel, assessor: Assessor, report: Report, is_published: bool
     ) -> list[Weighed]:
         """Returns the floods in 2D that are still to be added. The first take the place of their states."""
         storms = self._route_storms(model, assessor, report)
@@ -124,12 +124,12 @@ class Computer:
 
     def assess(
         self,
-        model: Model,
+        model: StudyModel,
         only: list[Scenario] | None = None,
         each: Callable[[Outcome], object] | None = None,
         label: str = "",
         is_measure: bool = False,
-    ) -> tuple[Assessment, dict[str, Plan]]:
+    ) -> tuple[Assessment, dict[str, FloodPlan]]:
         """Every source's events, or those of `only` some scenarios.
 
         `each` sees every mapped flood as it ends. Without it, those that do not count are not needed.
@@ -140,7 +140,7 @@ class Computer:
         def report(name: str, share: float) -> None:
             self.report(label or name, share)
 
-        def add(event: Event, source: str, plan: Plan | None) -> None:
+        def add(event: Event, source: str, plan: FloodPlan | None) -> None:
             outcome = assessor.add_event(event, source)
             if plan:
                 plans[event.name] = plan
@@ -153,10 +153,10 @@ class Computer:
             if each or scenario.spec.given("probability", "return_period")
         ]
         in_2d = self._add_storms(model, assessor, report, each is not None) if only is None else []
-        inputs.files.notes.raise_problems()
+        inputs.files.diagnostics.raise_problems()
         for event in scenario_events(named, model.plans, inputs, self.workers, report):
             for warning in event.flood.warnings:
-                inputs.files.notes.warn(warning)
+                inputs.files.diagnostics.warn(warning)
             add(event, NAMED, model.plans.get(event.name))
         if not is_measure:
             assessor.warn_of_nesting()
@@ -177,7 +177,7 @@ class Computer:
         self.report("(uncertainty)", 1)
         return found
 
-    def _scenario_losses(self, model: Model, scenario: Scenario) -> dict[str, float]:
+    def _scenario_losses(self, model: StudyModel, scenario: Scenario) -> dict[str, float]:
         inputs = model.inputs
         plans = plan_scenarios([scenario], model.defenses, inputs)
         (event,) = scenario_events([scenario], plans, inputs, self.workers, self.report)
@@ -189,7 +189,7 @@ class Computer:
         wanted = found.catalog.inputs.spec.uncertainty and found.total.totals
         return find_spread(found.catalog, found.total, self.workers) if wanted else None
 
-    def decide(self, choices: Choices, model: Model, base: Assessment) -> Decisions:
+    def decide(self, choices: Choices, model: StudyModel, base: Assessment) -> Decisions:
         calculations = Calculations(
             assess=lambda name, changed: self.assess(changed, label=name, is_measure=True)[0],
             spread=self._spread,

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 from geopandas import GeoDataFrame
 
-from georisk.core.diagnostics import Notes, quoted
+from georisk.core.diagnostics import Diagnostics, quoted
 from georisk.core.errors import InputError
 from georisk.core.grid import Grid
 from georisk.defenses.low_spots import find_low_spots
 from georisk.defenses.profiles import Profile, measure_reaches
 from georisk.defenses.reaches import split_into_reaches
-from georisk.defenses.starter_breaches import trial_breaches
+from georisk.defenses.starter_breaches import starter_breaches
 from georisk.formats.clouds import Cloud, bare_earth, grid_over, is_cloud
 from georisk.formats.files import InputFile
 from georisk.inputs.command_line import as_study_input, open_options
@@ -42,8 +42,8 @@ Paths = dict[str, list[Path]]
 
 
 def _measure(file: InputFile, lidar: Lidar, grid: Grid, search: float) -> tuple[GeoDataFrame, list[Profile]]:
-    lines, notes = read_reaches(file, grid), file.files.notes
-    profiles = measure_reaches(lines, lidar, grid, search, notes, file.spec.path)
+    lines, diagnostics = read_reaches(file, grid), file.files.diagnostics
+    profiles = measure_reaches(lines, lidar, grid, search, diagnostics, file.spec.path)
     if not any(profile.table["crest"].notna().any() for profile in profiles):
         raise file.error(
             "misses the lidar: no line has a height along it. Check that they cover the same place."
@@ -53,7 +53,9 @@ def _measure(file: InputFile, lidar: Lidar, grid: Grid, search: float) -> tuple[
     return lines, profiles
 
 
-def make_crests(paths: Paths, settings: list[str], out: Path, search: float) -> tuple[pd.DataFrame, Notes]:
+def make_crests(
+    paths: Paths, settings: list[str], out: Path, search: float
+) -> tuple[pd.DataFrame, Diagnostics]:
     opened, files = open_options(paths, settings)
     with replacing(out, ".gpkg", files.paths, ["reaches", "stations", "low_spots"]) as scratch:
         rasters = [file for file in opened["dem"] if not is_cloud(file)]
@@ -67,10 +69,12 @@ def make_crests(paths: Paths, settings: list[str], out: Path, search: float) -> 
     table = reaches[["id", "length", "crest", "crest_min", "source", "difference"]]
     return with_units(
         table.assign(low_spots=[(spots["reach"] == name).sum() for name in table["id"]])
-    ), files.notes
+    ), files.diagnostics
 
 
-def make_storage(paths: Paths, settings: list[str], out: Path, step: float) -> tuple[pd.DataFrame, Notes]:
+def make_storage(
+    paths: Paths, settings: list[str], out: Path, step: float
+) -> tuple[pd.DataFrame, Diagnostics]:
     """The sills go beside `out`, with _sills added to its name."""
     opened, files = open_options(paths, settings)
     columns = ["subbasin", "stage_m", "area_m2", "volume_m3"]
@@ -102,7 +106,7 @@ def make_storage(paths: Paths, settings: list[str], out: Path, step: float) -> t
     table = storage.groupby("subbasin", sort=False, as_index=False).agg(
         area_m2=("area_m2", "max"), lowest_m=("stage_m", "min")
     )
-    return table, files.notes
+    return table, files.diagnostics
 
 
 def _starter_dem(opened: dict[str, list[InputFile]], folder: Path, scratch: Path) -> tuple[Dem, list[object]]:
@@ -118,7 +122,9 @@ def _starter_dem(opened: dict[str, list[InputFile]], folder: Path, scratch: Path
     return Dem([files[0].files.open(FileSpec(path=str(scratch / "dem.tif")), "dem")]), ["dem.tif"]
 
 
-def start_study(paths: Paths, settings: list[str], folder: Path, search: float) -> tuple[pd.DataFrame, Notes]:
+def start_study(
+    paths: Paths, settings: list[str], folder: Path, search: float
+) -> tuple[pd.DataFrame, Diagnostics]:
     opened, files = open_options(paths, settings)
     with new_files(folder, ["study.toml", starter.SYSTEM_FILE]) as scratch:
         dem, dem_input = _starter_dem(opened, folder, scratch)
@@ -130,13 +136,13 @@ def start_study(paths: Paths, settings: list[str], folder: Path, search: float) 
             as_study_input(name_population_field(file, grid), folder) for file in opened["population"]
         ]
 
-        subbasins = derive_subbasins(dem, lines, files.notes, levees.spec.path if levees else "")
+        subbasins = derive_subbasins(dem, lines, files.diagnostics, levees.spec.path if levees else "")
         storage = tabulate_storage(labelled_windows(dem, subbasins), subbasins["id"], grid.cell_area)
         areas = storage.groupby("subbasin")["area_m2"].transform("max")
         quartiles = storage[storage["area_m2"] >= areas / 4].groupby("subbasin")["stage_m"].min()
         floors = quartiles.reindex(subbasins["id"]).to_numpy()
         reaches = split_into_reaches(lines, profiles, subbasins, floors) if profiles else lines
-        breaches = trial_breaches(profiles, reaches, subbasins, partial(dem.sample, grid))
+        breaches = starter_breaches(profiles, reaches, subbasins, partial(dem.sample, grid))
         for breach, key in ((breach, key) for breach in breaches for key in ("at", "toward")):
             breach[key] = dem.as_users_point(*breach[key])
 
@@ -163,4 +169,4 @@ def start_study(paths: Paths, settings: list[str], folder: Path, search: float) 
             "area_km2": subbasins.area / 1e6,
             "reaches": counts,
         }
-    ), files.notes
+    ), files.diagnostics

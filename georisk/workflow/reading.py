@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from geopandas import GeoDataFrame
 
-from georisk.core.diagnostics import Notes
+from georisk.core.diagnostics import Diagnostics
 from georisk.core.errors import InputError
 from georisk.core.grid import Grid
 from georisk.formats.files import Files, InputFile
@@ -60,21 +60,21 @@ def _read_spec(path: Path, data: Path | None, variant: str | None) -> tuple[Stud
         raise InputError(f"{data}: no such folder, for --data. Give the folder that holds the study's files.")
     files = Files([path.parent, *([data] if data else [])])
     spec = parse_study(
-        files.open(FileSpec(path=path.name), "study").read_text(), path.name, variant, files.notes
+        files.open(FileSpec(path=path.name), "study").read_text(), path.name, variant, files.diagnostics
     )
     files.datum = spec.datum
-    check_study_codes(spec, path.name, files.notes)
+    check_study_codes(spec, path.name, files.diagnostics)
     for file, key in _named_files(spec):
-        with files.notes.collecting():
+        with files.diagnostics.collecting():
             files.find(file, key)
     return spec, files
 
 
-def _check_alone(layers: dict[str, InputFile], notes: Notes) -> None:
+def _check_alone(layers: dict[str, InputFile], diagnostics: Diagnostics) -> None:
     """What can be said of the layers when there is no study area to lay them on."""
     for name, file in layers.items():
         shapes = [LINES] if name in ("reaches", "assets") else [POINTS] if name in _READERS else [POLYGONS]
-        with notes.collecting():
+        with diagnostics.collecting():
             if not is_raster(file):
                 file.crs(read_frame(file, [*shapes, POINTS]).crs)
 
@@ -88,15 +88,15 @@ def _check_output(study_file: str, grid: Grid) -> None:
 
 
 def read_inputs(path: Path, data: Path | None, variant: str | None) -> Inputs:
-    """Problems that leave the rest readable are kept in the notes, and are the caller's to raise."""
+    """Problems that leave the rest readable are kept in the diagnostics, and are the caller's to raise."""
     spec, files = _read_spec(path, data, variant)
-    notes = files.notes
+    diagnostics = files.diagnostics
     layers = {name: features.no_features() for name in _READERS} | {"reaches": no_reaches()}
     if not spec.mapped:
         none = np.zeros((0, 0))
         terrain = Terrain(Grid(0, 0, 1, (0, 0)), none, none.astype(bool), none.astype(int))
         return Inputs(
-            link_references(spec, [], [], path.name, notes),
+            link_references(spec, [], [], path.name, diagnostics),
             files,
             terrain,
             Lidar([]),
@@ -106,62 +106,62 @@ def read_inputs(path: Path, data: Path | None, variant: str | None) -> Inputs:
         )
     opened, dem, area = dict[str, InputFile](), None, None
     for name, given in spec.layers:
-        with notes.collecting():
+        with diagnostics.collecting():
             opened |= {name: files.open(given, f"layers.{name}")} if given else {}
-    with notes.collecting():
+    with diagnostics.collecting():
         dem = Dem([files.open(tile, "terrain.dem") for tile in spec.terrain.dem], opened.get("subbasins"))
     for name in filter(opened.__contains__, _READERS):
-        with notes.collecting():
+        with diagnostics.collecting():
             if dem:
                 layers[name] = _READERS[name](opened[name], dem.grid)
     unread = any(given and layers[name].empty for name, given in spec.layers if name in layers)
-    with notes.collecting():
+    with diagnostics.collecting():
         if dem and ("subbasins" in opened or not spec.layers.subbasins):
             named = spec.layers.reaches.path if spec.layers.reaches else ""
             derived = (
-                derive_subbasins(dem, layers["reaches"], notes, named)
+                derive_subbasins(dem, layers["reaches"], diagnostics, named)
                 if spec.terrain.derive_subbasins
                 else None
             )
             area = read_area(dem, opened.get("subbasins"), derived, spec.terrain.fill_holes)
     if dem is None or area is None:
-        _check_alone(opened, notes)
-        raise notes.error()
+        _check_alone(opened, diagnostics)
+        raise diagnostics.error()
     terrain, subbasins = area
     check_seams(dem, terrain)
-    with notes.collecting():
+    with diagnostics.collecting():
         if spec.output.cell_size:
             _check_output(path.name, terrain.grid.resized(spec.output.cell_size))
-    with notes.collecting():
+    with diagnostics.collecting():
         terrain = replace(terrain, manning=read_manning(spec.terrain, files, terrain))
-    with notes.collecting():
+    with diagnostics.collecting():
         if "obstacles" in opened:
             terrain = replace(terrain, obstacles=read_obstacles(opened["obstacles"], terrain))
     lidar = Lidar([dem])
-    with notes.collecting():
+    with diagnostics.collecting():
         lidar = read_lidar([files.open(file, "terrain.lidar") for file in spec.terrain.lidar or []], dem)
         if len(lidar.dems) > 1:
             check_lidar(lidar.dems[0], terrain)
     all_reaches = layers["reaches"]
     left_out = link_layers(layers, opened, subbasins, terrain)
-    spec = link_references(spec, layers["reaches"]["id"], subbasins["id"], path.name, notes)
+    spec = link_references(spec, layers["reaches"]["id"], subbasins["id"], path.name, diagnostics)
     population = None
-    with notes.collecting():
+    with diagnostics.collecting():
         if "population" in opened:
             population = read_population(opened["population"], dem, terrain, subbasins.union_all())
 
     inputs = Inputs(spec, files, terrain, lidar, subbasins, population=population, **layers)
     inputs.evacuations = spec.hazard.evacuations if spec.hazard else {}
     for scenario in spec.scenarios:
-        with notes.collecting():
+        with diagnostics.collecting():
             inputs.scenarios.append(ScenarioReader(scenario, inputs, dem.tiles[0].crs, path.name).read())
-    with notes.collecting():
+    with diagnostics.collecting():
         if spec.defenses.fragility:
             file = files.open(spec.defenses.fragility, "defenses.fragility")
             far_reaches = all_reaches[all_reaches["id"].isin(left_out)].copy()
             curves = read_fragility(file)
             inputs.fragility = curves if unread else link_curves(curves, file, inputs, far_reaches)
-    with notes.collecting():
+    with diagnostics.collecting():
         if spec.hazard and spec.hazard.storms and not unread:
             inputs.storms = read_storm_set(
                 spec.hazard,
@@ -171,9 +171,9 @@ def read_inputs(path: Path, data: Path | None, variant: str | None) -> Inputs:
                 list(subbasins["id"]),
                 spec.defenses.given_sea_level,
             )
-    with notes.collecting():
+    with diagnostics.collecting():
         inputs.exposure = read_exposure(spec.damage, opened, files, terrain, list(subbasins["id"]))
     if unread:
         # Placing the breaches would blame them for the features of a layer that failed.
-        raise notes.error()
+        raise diagnostics.error()
     return inputs

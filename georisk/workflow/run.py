@@ -14,14 +14,14 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
 from georisk.consequences.outcome import Outcome
-from georisk.core.cache import Store
+from georisk.core.cache import Cache
 from georisk.core.diagnostics import quoted, suggest
 from georisk.core.errors import InputError
 from georisk.core.workers import open_workers
 from georisk.decisions.options import Outlook, read_choices
 from georisk.decisions.strengthening import warn_of_gates, warn_of_shared_barriers
 from georisk.defenses.system import build_defenses
-from georisk.flood.model import Model, build_model
+from georisk.flood.model import StudyModel, build_model
 from georisk.hazard.sources import plan_hazard
 from georisk.inputs.model import Inputs, Scenario
 from georisk.publish.assemble import finish_publication, publish_comparison, start_publication
@@ -32,7 +32,7 @@ from georisk.results import Results, load_results
 from georisk.study.schema import BASE
 from georisk.study.spelling import resolved
 from georisk.workflow.assumptions import state_assumptions
-from georisk.workflow.calculator import Computer, Report
+from georisk.workflow.calculator import Report, RiskCalculator
 from georisk.workflow.reading import read_inputs
 
 PathLike = str | os.PathLike[str]
@@ -44,22 +44,22 @@ class Study:
     """What `load_study` returns: a study that has been read and checked, ready to run."""
 
     def __init__(self, path: Path, data: Path | None, inputs: Inputs) -> None:
-        notes, defenses = inputs.files.notes, build_defenses(inputs)
+        diagnostics, defenses = inputs.files.diagnostics, build_defenses(inputs)
         hazard = None
-        with notes.collecting():
+        with diagnostics.collecting():
             hazard = plan_hazard(inputs.spec.hazard, inputs) if inputs.spec.hazard else None
-        with notes.collecting():
+        with diagnostics.collecting():
             self._model = build_model(inputs, defenses, hazard)
-        with notes.collecting():
+        with diagnostics.collecting():
             self._choices = read_choices(inputs)
-        notes.raise_problems()
+        diagnostics.raise_problems()
         warn_of_shared_barriers(self._model)
         warn_of_gates(self._model)
         state_assumptions(inputs, self._model.system)
         self.path, self.name, self._data = path, inputs.spec.name, data
         self.variant_names = [variant.name for variant in inputs.spec.variants]
         self.scenario_names = [scenario.spec.name for scenario in inputs.scenarios]
-        self.assumptions, self.warnings = list(notes.assumptions), list(notes.warnings)
+        self.assumptions, self.warnings = list(diagnostics.assumptions), list(diagnostics.warnings)
 
     def describe(self) -> pd.DataFrame:
         """Each input, and how it was understood."""
@@ -131,7 +131,7 @@ def _progress_bars(shown: bool) -> Iterator[Report]:
         yield report
 
 
-def _own_model(study: Study) -> Model:
+def _own_model(study: Study) -> StudyModel:
     """A run adds warnings of its own, which the next run of the same study must not inherit."""
     inputs = study._model.inputs
     return replace(study._model, inputs=replace(inputs, files=deepcopy(inputs.files)))
@@ -145,17 +145,17 @@ def _working(
     threads: int | None,
     scheduler: str | None,
     progress: bool,
-) -> Iterator[tuple[Path, Computer]]:
+) -> Iterator[tuple[Path, RiskCalculator]]:
     """A scratch folder for the results, and what computes them. Floods beside the study serve too."""
     beside = (study.path.parent / name for name in ("results", "comparison"))
-    store = Store([own / CACHE for own in (folder, *beside)])
+    cache = Cache([own / CACHE for own in (folder, *beside)])
     with (
-        open_workers(threads, scheduler, store) as workers,
+        open_workers(threads, scheduler, cache) as workers,
         staged(folder, inputs) as scratch,
         _progress_bars(progress) as report,
     ):
-        yield scratch, Computer(workers, report)
-        store.tidy()
+        yield scratch, RiskCalculator(workers, report)
+        cache.tidy()
 
 
 def run(
@@ -181,13 +181,13 @@ def run(
     skipped = [name for name in study.scenario_names if only and name not in {own.spec.name for own in only}]
     uncounted = [own.name for own in inputs.spec.scenarios if own.name in skipped and own.is_counted]
     if left_out := [quoted(uncounted)] * bool(uncounted) + ["the storms"] * bool(only and model.hazard):
-        inputs.files.notes.warn(
+        inputs.files.diagnostics.warn(
             f"Only some scenarios were run, so the risk leaves out {' and '.join(left_out)}."
         )
     spared = (*(f"scenarios/{folders[name]}/" for name in skipped), *["return_periods/"] * bool(only))
 
-    with _working(study, folder, inputs.files.paths, threads, scheduler, progress) as (scratch, computer):
-        publication = start_publication(scratch, folder, inputs, computer.workers.store)
+    with _working(study, folder, inputs.files.paths, threads, scheduler, progress) as (scratch, calculator):
+        publication = start_publication(scratch, folder, inputs, calculator.workers.cache)
         writing: list[Future[Published]] = []
 
         def publish(outcome: Outcome) -> None:
@@ -199,14 +199,14 @@ def run(
             writing.append(writer.submit(add_scenario, publication, outcome, inputs.terrain, own))
 
         with ThreadPoolExecutor(1) as writer:
-            assessment, plans = computer.assess(model, only, publish)
+            assessment, plans = calculator.assess(model, only, publish)
         published = [own.result() for own in writing]
-        assessment = computer.with_uncertainty(assessment)
-        decisions = None if only else computer.decide(study._choices, model, assessment)
-        computer.report(_WRITING, 0)
+        assessment = calculator.with_uncertainty(assessment)
+        decisions = None if only else calculator.decide(study._choices, model, assessment)
+        calculator.report(_WRITING, 0)
         kept = [name for name in earlier_files(folder) if name.startswith(spared)]
         finish_publication(publication, model, plans, published, assessment, decisions, kept)
-        computer.report(_WRITING, 1)
+        calculator.report(_WRITING, 1)
     return load_results(folder)
 
 
@@ -243,22 +243,24 @@ def compare(
             "subbasins' outline."
         )
 
-    with _working(study, folder, paths, threads, scheduler, progress) as (scratch, computer):
-        base = computer.assess(model, label=BASE)[0]
-        decisions = computer.decide(studies[BASE]._choices, model, base)
+    with _working(study, folder, paths, threads, scheduler, progress) as (scratch, calculator):
+        base = calculator.assess(model, label=BASE)[0]
+        decisions = calculator.decide(studies[BASE]._choices, model, base)
         variants = {BASE: Outlook.of(base, "")} if spec.variants else {}
         for variant in spec.variants:
             own = _own_model(studies[variant.name])
             variants[variant.name] = Outlook.of(
-                computer.assess(own, label=variant.name)[0], variant.description
+                calculator.assess(own, label=variant.name)[0], variant.description
             )
             files.records += [record for record in own.inputs.files.records if record not in files.records]
-            for text in own.inputs.files.notes.assumptions:
-                files.notes.assume(text)
-            for text in own.inputs.files.notes.warnings:
-                files.notes.warn(text if text in files.notes.warnings else f"{variant.name}: {text}")
+            for text in own.inputs.files.diagnostics.assumptions:
+                files.diagnostics.assume(text)
+            for text in own.inputs.files.diagnostics.warnings:
+                files.diagnostics.warn(
+                    text if text in files.diagnostics.warnings else f"{variant.name}: {text}"
+                )
         publish_comparison(
-            start_publication(scratch, folder, model.inputs, computer.workers.store),
+            start_publication(scratch, folder, model.inputs, calculator.workers.cache),
             model.inputs,
             base.total,
             variants,

@@ -11,7 +11,7 @@ from georisk.event_tree.ipet.interflow import settle, spread_levels
 from georisk.event_tree.segments import NONE
 from georisk.event_tree.states import Loads
 from georisk.event_tree.storage import PUDDLE, Pools, volume_at
-from georisk.event_tree.system import System, Works
+from georisk.event_tree.system import LeveeSystem, Works
 from georisk.event_tree.timing import storm_hydrographs, storm_timing
 from georisk.study.hazard import HazardSpec
 
@@ -211,7 +211,7 @@ def _flood_states(storm: _Storm, cases: Cases, request: Request, water: _Water, 
                     routed.stages[state, member] = water.stage[member]
 
 
-def prepare_router(system: System, storm: int, loads: Loads, spec: HazardSpec) -> Router:
+def prepare_router(system: LeveeSystem, storm: int, loads: Loads, spec: HazardSpec) -> Router:
     works, pools, count = system.works, system.pools, len(system.basin)
     bottoms = np.full(count, np.inf)
     np.minimum.at(bottoms, system.compartment, pools.floors)

@@ -14,7 +14,7 @@ from georisk.event_tree.timed.network import (
     GATE,
     OUTSIDE,
     WAVES,
-    Network,
+    FlowNetwork,
     Storm,
     outside_level,
 )
@@ -28,7 +28,7 @@ WIDENING_TIME: float = BreachSpec.model_fields["widening_time"].default
 BACKFLOW_HEAD = 0.02  # m; under this difference of level a pump's backflow falls in a line to 0
 
 
-class Step(NamedTuple):
+class RoutingStep(NamedTuple):
     """No step crosses a time at which rain, backflow or the storm starts or stops."""
 
     draw: int
@@ -62,7 +62,7 @@ def _row_at(times: Any, time: float) -> tuple[int, float]:
 
 
 @inlined
-def set_time(storm: Storm, network: Network, step: Step, time: float) -> None:
+def set_time(storm: Storm, network: FlowNetwork, step: RoutingStep, time: float) -> None:
     """Gives each link the level outside it and its size, at a time within the step."""
     line, loads, draw = storm.timeline, storm.loads, step.draw
     middle = step.start + step.seconds / 2
@@ -144,7 +144,7 @@ def _weir_link(storm: Storm, link: Any, inside: float, beyond: float, floor: flo
 
 
 @inlined
-def find_flow(storm: Storm, network: Network, link: Any) -> bool:
+def find_flow(storm: Storm, network: FlowNetwork, link: Any) -> bool:
     """Sets a link's flow and its slopes. Returns whether it carries any water."""
     pool = network.pools[link.pool]
     beyond = link.level if link.other == OUTSIDE else network.pools[link.other].stage

@@ -6,8 +6,8 @@ from georisk.core.arrays import inlined, inner_kernel
 from georisk.core.constants import PONDING_RATE, RAPID_RISE_RATE, RISE_DEPTH, WET
 from georisk.event_tree.floods import Routed
 from georisk.event_tree.storage import STEP, stage_and_area, volume_at
-from georisk.event_tree.timed.flows import Step
-from georisk.event_tree.timed.network import MARK_STEP, POOLS, Network, Storm
+from georisk.event_tree.timed.flows import RoutingStep
+from georisk.event_tree.timed.network import MARK_STEP, POOLS, FlowNetwork, Storm
 from georisk.event_tree.timed.stepping import GAMMA
 
 _RISE_MARKS = round(RISE_DEPTH / MARK_STEP)
@@ -15,7 +15,7 @@ _TRACE = 1e-6  # m; less than this is rounding, not water
 
 
 @inlined
-def start_history(storm: Storm, network: Network) -> None:
+def start_history(storm: Storm, network: FlowNetwork) -> None:
     for pool in network.pools[: network.size[POOLS]]:
         pool.peak_volume = pool.peak_time = pool.wet_time = 0.0
         pool.peak_stage = storm.pools.floors[pool.subbasin]
@@ -24,7 +24,7 @@ def start_history(storm: Storm, network: Network) -> None:
 
 
 @inlined
-def note_step(storm: Storm, network: Network, step: Step, ceiling: float) -> float:
+def note_step(storm: Storm, network: FlowNetwork, step: RoutingStep, ceiling: float) -> float:
     """Volumes are taken as straight through a step, but for a parabola at a peak within it.
 
     `ceiling` is a stage that the water cannot pass, but that the step may have overshot by a hair. Returns
@@ -62,7 +62,7 @@ def note_step(storm: Storm, network: Network, step: Step, ceiling: float) -> flo
 
 
 @inlined
-def _write_rise(network: Network, place: int, floor: float, state: int, routed: Routed) -> None:
+def _write_rise(network: FlowNetwork, place: int, floor: float, state: int, routed: Routed) -> None:
     """The rise rate on any ground is 1.5 m over the time from the water's arrival to that much deeper.
 
     That is the measure of Jonkman et al. (2008). Where the water stays shallower, it is the mean up to the
@@ -88,7 +88,7 @@ def _write_rise(network: Network, place: int, floor: float, state: int, routed: 
 
 
 @inner_kernel
-def write_history(storm: Storm, network: Network, ceiling: float, state: int, routed: Routed) -> None:
+def write_history(storm: Storm, network: FlowNetwork, ceiling: float, state: int, routed: Routed) -> None:
     """`ceiling` is a stage that the water cannot have passed at any time."""
     for place in range(network.size[POOLS]):
         pool = network.pools[place]

@@ -10,14 +10,14 @@ from georisk.event_tree.floods import Cases
 from georisk.event_tree.segments import NONE
 from georisk.event_tree.states import Loads
 from georisk.event_tree.storage import Pools, stage_and_area
-from georisk.event_tree.system import System, Works
+from georisk.event_tree.system import LeveeSystem, Works
 from georisk.event_tree.timed.timeline import Timeline
 from georisk.event_tree.weirs import WAVE_REACH
 
 # Kinds of link. A BREACHED_CREST takes back the flow over the length of crest that a breach has replaced.
 CREST, GATE, BREACH, BREACHED_CREST, WAVES, BACKFLOW = range(6)
 OUTSIDE = -1
-POOLS, AWAKE, LINKS = range(3)  # what `Network.size` counts
+POOLS, AWAKE, LINKS = range(3)  # what `FlowNetwork.size` counts
 WAKING_DEPTH = 0.3  # m under its crest at which a pool wakes a link
 MARK_STEP = 0.05  # m between the stages at which the time is noted
 
@@ -93,7 +93,7 @@ class Storm(NamedTuple):
     step_factor: float
 
 
-class Network(NamedTuple):
+class FlowNetwork(NamedTuple):
     """Room for the largest cluster. `size` says how many pools and links are in use.
 
     Most crests stay dry. So links that the water has not come near are asleep, at the end of the list.
@@ -107,7 +107,7 @@ class Network(NamedTuple):
     mark_times: FloatArray  # [pool, mark]: when it first reached each
 
     @classmethod
-    def for_system(cls, system: System) -> "Network":
+    def for_system(cls, system: LeveeSystem) -> "FlowNetwork":
         works, pools = system.works, int(np.diff(system.pools.member_starts).max())
         links = 4 * len(works.segments) + len(works.sills) + len(works.gates) + len(works.pumps)
         marks = int((system.pools.stages[-1] - system.pools.base) / MARK_STEP) + 1
@@ -122,7 +122,7 @@ class Network(NamedTuple):
 
 
 @inlined
-def _new_link(storm: Storm, network: Network, kind: int, subbasin: int, other: int, segment: int) -> Any:
+def _new_link(storm: Storm, network: FlowNetwork, kind: int, subbasin: int, other: int, segment: int) -> Any:
     link = network.links[network.size[LINKS]]
     network.size[LINKS] += 1
     link.kind, link.segment, link.front = kind, segment, NONE
@@ -135,7 +135,7 @@ def _new_link(storm: Storm, network: Network, kind: int, subbasin: int, other: i
 
 
 @inlined
-def _segment_link(storm: Storm, network: Network, kind: int, number: int, draw: int) -> Any:
+def _segment_link(storm: Storm, network: FlowNetwork, kind: int, number: int, draw: int) -> Any:
     segment = storm.works.segments[number]
     link = _new_link(storm, network, kind, segment.subbasin, segment.beyond, number)
     link.first_crest, link.end_crest = segment.first_crest, segment.end_crest
@@ -177,7 +177,7 @@ def _time_of_level(storm: Storm, draw: int, segment: int, level: float) -> float
 
 @inlined
 def _add_breaches(
-    storm: Storm, cases: Cases, state: int, cluster: int, spared: int, rain_alone: bool, network: Network
+    storm: Storm, cases: Cases, state: int, cluster: int, spared: int, rain_alone: bool, network: FlowNetwork
 ) -> None:
     draw = cases.draw[state]
     for front in range(len(storm.front_clusters)):
@@ -199,7 +199,7 @@ def _add_breaches(
 
 @inlined
 def _add_gates(
-    storm: Storm, cases: Cases, state: int, cluster: int, rain_alone: bool, network: Network
+    storm: Storm, cases: Cases, state: int, cluster: int, rain_alone: bool, network: FlowNetwork
 ) -> None:
     """A gate in a reach that the storm does not load counts as shut, since the water outside is not known."""
     draw, floors = cases.draw[state], storm.pools.floors
@@ -226,7 +226,7 @@ def _has_waves(storm: Storm, draw: int, number: int) -> bool:
 
 
 @inlined
-def _wake(network: Network, number: int) -> None:
+def _wake(network: FlowNetwork, number: int) -> None:
     links, place = network.links, network.size[AWAKE]
     if number != place:
         links[-1] = links[place]
@@ -243,7 +243,7 @@ def highest_outside(storm: Storm, draw: int, segment: int) -> float:
 
 
 @inlined
-def _wake_at_start(storm: Storm, draw: int, network: Network) -> None:
+def _wake_at_start(storm: Storm, draw: int, network: FlowNetwork) -> None:
     for number in range(network.size[LINKS]):
         link = network.links[number]
         is_topped = link.is_loaded and highest_outside(storm, draw, link.segment) > link.invert
@@ -253,7 +253,7 @@ def _wake_at_start(storm: Storm, draw: int, network: Network) -> None:
 
 
 @inlined
-def wake_links(network: Network) -> bool:
+def wake_links(network: FlowNetwork) -> bool:
     """Wakes those that a pool has come near. Returns whether any of them should already carry water."""
     is_late = False
     for number in range(network.size[AWAKE], network.size[LINKS]):
@@ -269,7 +269,7 @@ def wake_links(network: Network) -> bool:
 
 @inner_kernel
 def lay_out(
-    storm: Storm, cases: Cases, state: int, cluster: int, spared: int, rain_alone: bool, network: Network
+    storm: Storm, cases: Cases, state: int, cluster: int, spared: int, rain_alone: bool, network: FlowNetwork
 ) -> None:
     """Fills the network with a cluster's empty pools, and with the links that it has in a state."""
     works, pools, draw = storm.works, storm.pools, cases.draw[state]

@@ -5,8 +5,8 @@ import numpy as np
 from georisk.core.arrays import inlined, inner_kernel, kernel
 from georisk.event_tree.floods import Cases, Request, Routed, Router
 from georisk.event_tree.states import Loads
-from georisk.event_tree.system import System
-from georisk.event_tree.timed.flows import DEEPENING_TIME, WIDENING_TIME, Step, set_time
+from georisk.event_tree.system import LeveeSystem
+from georisk.event_tree.timed.flows import DEEPENING_TIME, WIDENING_TIME, RoutingStep, set_time
 from georisk.event_tree.timed.history import note_step, start_history, write_history
 from georisk.event_tree.timed.network import (
     AWAKE,
@@ -16,7 +16,7 @@ from georisk.event_tree.timed.network import (
     OUTSIDE,
     POOLS,
     WAVES,
-    Network,
+    FlowNetwork,
     Storm,
     highest_outside,
     lay_out,
@@ -48,7 +48,7 @@ DRAINING_SLACK = 2.0  # on the tolerance once no pool can rise, when only the ti
 
 
 @inlined
-def _live_stops(storm: Storm, network: Network, draw: int) -> tuple[int, int]:
+def _live_stops(storm: Storm, network: FlowNetwork, draw: int) -> tuple[int, int]:
     """The first and last of the timeline's stops between which outside water may pass any link.
 
     Before and after them, steps need not follow the water outside.
@@ -88,7 +88,7 @@ def _next_switch(storm: Storm, time: float, rains: bool, flows_back: bool) -> fl
 
 
 @inlined
-def _longest_step(storm: Storm, network: Network, time: float) -> float:
+def _longest_step(storm: Storm, network: FlowNetwork, time: float) -> float:
     """The longest that leaps over no breach's growth."""
     longest = np.inf
     for link in network.links[: network.size[AWAKE]]:
@@ -98,7 +98,7 @@ def _longest_step(storm: Storm, network: Network, time: float) -> float:
 
 
 @inlined
-def _restart(storm: Storm, network: Network, step: Step) -> None:
+def _restart(storm: Storm, network: FlowNetwork, step: RoutingStep) -> None:
     """Finds the pools' rates anew, after something has been switched on or off."""
     set_time(storm, network, step, step.start)
     find_inflows(storm, network, step, 0.0)
@@ -107,7 +107,7 @@ def _restart(storm: Storm, network: Network, step: Step) -> None:
 
 
 @inlined
-def _open_inner_breaches(network: Network, step: Step, may_open: bool) -> bool:
+def _open_inner_breaches(network: FlowNetwork, step: RoutingStep, may_open: bool) -> bool:
     """Whether the water has reached an inner dike's strength in this step. If it may, a breach starts."""
     reached = False
     for link in network.links[: network.size[AWAKE]]:
@@ -124,7 +124,7 @@ def _open_inner_breaches(network: Network, step: Step, may_open: bool) -> bool:
 
 
 @inlined
-def _book_step(storm: Storm, network: Network, step: Step, adds_to_flood: bool) -> float:
+def _book_step(storm: Storm, network: FlowNetwork, step: RoutingStep, adds_to_flood: bool) -> float:
     """Adds the step's flows to the links' volumes. Returns the m³ that the cluster gained by all accounts."""
     gained, line = 0.0, storm.timeline
     for link in network.links[: network.size[AWAKE]]:
@@ -142,7 +142,7 @@ def _book_step(storm: Storm, network: Network, step: Step, adds_to_flood: bool) 
 
 
 @inlined
-def _movement(storm: Storm, network: Network, time: float) -> tuple[bool, bool]:
+def _movement(storm: Storm, network: FlowNetwork, time: float) -> tuple[bool, bool]:
     """Whether any pool may still rise, and whether any is still draining, once the forcing is steady."""
     rising = draining = False
     for link in network.links[: network.size[AWAKE]]:
@@ -155,7 +155,7 @@ def _movement(storm: Storm, network: Network, time: float) -> tuple[bool, bool]:
 
 
 @inlined
-def _highest_water(network: Network) -> float:
+def _highest_water(network: FlowNetwork) -> float:
     """Inside or outside, at the start of a step under steady forcing. No pool can then rise above it."""
     highest = -np.inf
     for pool in network.pools[: network.size[POOLS]]:
@@ -167,7 +167,7 @@ def _highest_water(network: Network) -> float:
 
 
 @inlined
-def _has_moved(network: Network) -> bool:
+def _has_moved(network: FlowNetwork) -> bool:
     """Whether any stage has changed since this was last asked."""
     has_moved = False
     for pool in network.pools[: network.size[POOLS]]:
@@ -178,8 +178,8 @@ def _has_moved(network: Network) -> bool:
 
 @inlined
 def _take_step(
-    storm: Storm, network: Network, wanted: Step, stop: float, longest: float, slack: float
-) -> tuple[Step, float]:
+    storm: Storm, network: FlowNetwork, wanted: RoutingStep, stop: float, longest: float, slack: float
+) -> tuple[RoutingStep, float]:
     """Shortens a step until its error is allowed. Returns it, and the seconds that the next should try."""
     for pool in network.pools[: network.size[POOLS]]:
         pool.start_volume, pool.start_stage, pool.start_area = pool.volume, pool.stage, pool.area
@@ -190,7 +190,7 @@ def _take_step(
         if stop < np.inf:
             # The way to the next stop is taken in equal steps.
             length = remaining / max(np.ceil(remaining / length - 1e-6), 1.0)
-        step = Step(wanted.draw, wanted.start, length)
+        step = RoutingStep(wanted.draw, wanted.start, length)
         error = try_step(storm, network, step) / slack
         if wake_links(network):
             continue
@@ -204,7 +204,7 @@ def _take_step(
 
 
 @inner_kernel
-def _run(storm: Storm, network: Network, draw: int, peaks_only: bool) -> tuple[float, int]:
+def _run(storm: Storm, network: FlowNetwork, draw: int, peaks_only: bool) -> tuple[float, int]:
     """Returns the m³ by which the pools' water differs from their accounts, and the number of steps.
 
     Under steady forcing, pools that are all falling never rise again, so the peaks are then known.
@@ -227,7 +227,7 @@ def _run(storm: Storm, network: Network, draw: int, peaks_only: bool) -> tuple[f
             row += 1
         stop = min(switch, times[stops[row]]) if row <= last_row else switch
         if has_switched:
-            _restart(storm, network, Step(draw, time, min(stop - time, SHORTEST_STEP)))
+            _restart(storm, network, RoutingStep(draw, time, min(stop - time, SHORTEST_STEP)))
         if switch == np.inf:
             rising, draining = _movement(storm, network, time)
             if not rising and (peaks_only or not draining):
@@ -241,7 +241,7 @@ def _run(storm: Storm, network: Network, draw: int, peaks_only: bool) -> tuple[f
         longest = _longest_step(storm, network, time)
         if 0 < row <= last_row:
             longest = min(longest, (times[stops[row]] - times[stops[row - 1]]) * storm.step_factor)
-        step, seconds = _take_step(storm, network, Step(draw, time, seconds), stop, longest, slack)
+        step, seconds = _take_step(storm, network, RoutingStep(draw, time, seconds), stop, longest, slack)
         _open_inner_breaches(network, step, True)
         risen = note_step(storm, network, step, _highest_water(network) if switch == np.inf else np.inf)
         # What pumps send round and round through a breach after the storm adds nothing to the flood.
@@ -256,7 +256,7 @@ def _run(storm: Storm, network: Network, draw: int, peaks_only: bool) -> tuple[f
 
 
 @inlined
-def _ceiling(storm: Storm, network: Network, draw: int) -> float:
+def _ceiling(storm: Storm, network: FlowNetwork, draw: int) -> float:
     """The highest level outside, or inf if rain or waves can lift the inside above that."""
     highest = -np.inf
     for pool in network.pools[: network.size[POOLS]]:
@@ -271,7 +271,7 @@ def _ceiling(storm: Storm, network: Network, draw: int) -> float:
 
 
 @kernel
-def _route_states(storm: Storm, cases: Cases, request: Request, network: Network, routed: Routed) -> None:
+def _route_states(storm: Storm, cases: Cases, request: Request, network: FlowNetwork, routed: Routed) -> None:
     for state in range(len(cases.draw)):
         draw = cases.draw[state]
         for cluster in range(request.wanted.shape[1]):
@@ -292,7 +292,7 @@ def _route_states(storm: Storm, cases: Cases, request: Request, network: Network
                     routed.opened[state, link.front] = link.opened < np.inf
 
 
-def prepare_router(system: System, storm: int, loads: Loads, spec: HazardSpec) -> Router:
+def prepare_router(system: LeveeSystem, storm: int, loads: Loads, spec: HazardSpec) -> Router:
     pools = system.pools
     place = np.argsort(pools.members) - pools.member_starts[pools.cluster]
     given = Storm(
@@ -308,7 +308,7 @@ def prepare_router(system: System, storm: int, loads: Loads, spec: HazardSpec) -
 
     def route(cases: Cases, request: Request) -> Routed:
         routed = Routed.empty(len(cases.draw), system)
-        _route_states(given, cases, request, Network.for_system(system), routed)
+        _route_states(given, cases, request, FlowNetwork.for_system(system), routed)
         return routed
 
     return route

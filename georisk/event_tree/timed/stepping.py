@@ -9,8 +9,8 @@ import numpy as np
 
 from georisk.core.arrays import inlined
 from georisk.event_tree.storage import stage_and_area
-from georisk.event_tree.timed.flows import Step, find_flow, set_time
-from georisk.event_tree.timed.network import AWAKE, OUTSIDE, POOLS, Network, Storm
+from georisk.event_tree.timed.flows import RoutingStep, find_flow, set_time
+from georisk.event_tree.timed.network import AWAKE, OUTSIDE, POOLS, FlowNetwork, Storm
 
 GAMMA = 1 - np.sqrt(0.5)  # the share of the step that each stage solves for
 CONVERGED = 0.003  # m of stage that an iteration may leave in doubt
@@ -26,7 +26,7 @@ LEAST_AREA = 0.02  # of a subbasin; the stage of a smaller puddle is not followe
 
 
 @inlined
-def find_inflows(storm: Storm, network: Network, step: Step, seconds: float) -> None:
+def find_inflows(storm: Storm, network: FlowNetwork, step: RoutingStep, seconds: float) -> None:
     """Sums the flows by pool. The matrix becomes the areas plus the slopes of the outflow in `seconds`."""
     count, matrix, line = network.size[POOLS], network.matrix, storm.timeline
     rains = line.rain_start < step.start + step.seconds / 2 < line.rain_end
@@ -51,7 +51,7 @@ def find_inflows(storm: Storm, network: Network, step: Step, seconds: float) -> 
 
 
 @inlined
-def _eliminate(network: Network) -> None:
+def _eliminate(network: FlowNetwork) -> None:
     """Solves for the changes by Gauss's method. The diagonal dominates, so it needs no pivoting."""
     count, matrix, changes = network.size[POOLS], network.matrix, network.changes
     for pivot in range(count):
@@ -68,7 +68,7 @@ def _eliminate(network: Network) -> None:
 
 
 @inlined
-def _iterate(storm: Storm, network: Network, step: Step, seconds: float) -> bool:
+def _iterate(storm: Storm, network: FlowNetwork, step: RoutingStep, seconds: float) -> bool:
     """One turn of Newton's method on V = known volume + seconds × dV/dt. Returns whether it has converged."""
     count, matrix, changes = network.size[POOLS], network.matrix, network.changes
     find_inflows(storm, network, step, seconds)
@@ -109,7 +109,7 @@ def _iterate(storm: Storm, network: Network, step: Step, seconds: float) -> bool
 
 
 @inlined
-def _solve_stage(storm: Storm, network: Network, step: Step, share: float) -> bool:
+def _solve_stage(storm: Storm, network: FlowNetwork, step: RoutingStep, share: float) -> bool:
     """Finds the volumes after a share of the step, starting from the guess that each pool's rate holds."""
     seconds = GAMMA * step.seconds
     set_time(storm, network, step, step.start + share * step.seconds)
@@ -123,7 +123,7 @@ def _solve_stage(storm: Storm, network: Network, step: Step, share: float) -> bo
 
 
 @inlined
-def _error(storm: Storm, network: Network, step: Step) -> float:
+def _error(storm: Storm, network: FlowNetwork, step: RoutingStep) -> float:
     """The largest error of a pool's stage, over what is allowed. It is inf if water was made from nothing."""
     worst = 0.0
     for pool in network.pools[: network.size[POOLS]]:
@@ -142,7 +142,7 @@ def _error(storm: Storm, network: Network, step: Step) -> float:
 
 
 @inlined
-def try_step(storm: Storm, network: Network, step: Step) -> float:
+def try_step(storm: Storm, network: FlowNetwork, step: RoutingStep) -> float:
     """Takes the pools from the start of a step to its end, and returns the error over what is allowed."""
     pools = network.pools[: network.size[POOLS]]
     for pool in pools:

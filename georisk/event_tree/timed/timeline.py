@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from georisk.core.arrays import BoolArray, FloatArray, IntArray, kernel
-from georisk.event_tree.system import System
+from georisk.event_tree.system import LeveeSystem
 from georisk.event_tree.timing import Hydrographs, Timing, storm_hydrographs, storm_timing
 from georisk.study.hazard import HazardSpec
 
@@ -89,7 +89,7 @@ def _shared_rows(
     return times[needed], np.flatnonzero(is_stop[needed]), kept
 
 
-def build_timeline(system: System, storm: int, spec: HazardSpec) -> Timeline:
+def build_timeline(system: LeveeSystem, storm: int, spec: HazardSpec) -> Timeline:
     """Rain and backflow are centred on the storm's peak."""
     hydrographs, timing = storm_hydrographs(system, storm), storm_timing(system, storm)
     reaches = system.outer_segments["reach"]

@@ -13,12 +13,12 @@ import shapely
 from scipy.spatial import KDTree
 
 from georisk.core.arrays import BoolArray, FloatArray, IntArray
-from georisk.defenses.boundary_cells import REACH_INLAND, Ports, line_ports
+from georisk.defenses.boundary_cells import REACH_INLAND, BoundaryCells, cells_along_line
 from georisk.defenses.openings import LEVEE_WIDTH, OUTER_TOE
 from georisk.defenses.sites import Taken, site_on_walls
 from georisk.defenses.walls import Wall
 from georisk.event_tree.segments import NONE
-from georisk.event_tree.system import System
+from georisk.event_tree.system import LeveeSystem
 from georisk.inputs.model import Terrain
 from georisk.terrain.lines import frame, runs
 from georisk.terrain.network import Network
@@ -30,7 +30,7 @@ class Run(NamedTuple):
     """An unbroken length of one segment, in pieces that each feed one cell and have one crest."""
 
     wall: Wall
-    ports: Ports
+    boundary_cells: BoundaryCells
     points: FloatArray  # [piece, (x, y)]: its middle
 
 
@@ -40,8 +40,8 @@ class Gateway(NamedTuple):
     wall: Wall
     taken: tuple[Taken, ...]
     point: shapely.Point
-    ports: Ports  # measured from its middle
-    far_ports: Ports | None  # on the other side of an inner dike
+    boundary_cells: BoundaryCells  # measured from its middle
+    far_cells: BoundaryCells | None  # on the other side of an inner dike
 
 
 def _protected_side(line: shapely.LineString, along: FloatArray, subbasin: int, terrain: Terrain) -> int:
@@ -70,11 +70,13 @@ def nearest_cells(points: FloatArray, cells: BoolArray, terrain: Terrain) -> tup
     return rows[nearest], columns[nearest]
 
 
-def _ports(wall: Wall, stations: pd.DataFrame, side: int, cells: BoolArray, terrain: Terrain) -> Ports:
+def _ports(
+    wall: Wall, stations: pd.DataFrame, side: int, cells: BoolArray, terrain: Terrain
+) -> BoundaryCells:
     """Water comes in along all of a segment, so a length far from its subbasin feeds the nearest cell."""
     half = stations["length"].to_numpy() / 2
     firsts, lasts = stations["along"].to_numpy() - half, stations["along"].to_numpy() + half
-    near = line_ports(wall.line, firsts[0], lasts[-1], side, terrain.grid, cells)
+    near = cells_along_line(wall.line, firsts[0], lasts[-1], side, terrain.grid, cells)
     limits = np.unique(np.concatenate([firsts[:1], lasts[-1:], near.first, near.last]))
     is_far = ~np.isin(limits[:-1], near.first) & (np.diff(limits) > 1e-6)
     if not is_far.any():
@@ -85,9 +87,9 @@ def _ports(wall: Wall, stations: pd.DataFrame, side: int, cells: BoolArray, terr
     points, normals = frame(wall.line, middles[is_far], 2 * terrain.grid.cell_size)
     rows, columns = nearest_cells(points, cells, terrain)
     east, north = side * normals.T
-    far = Ports(rows, columns, limits[:-1][is_far], limits[1:][is_far], east, north, np.nan * east)
+    far = BoundaryCells(rows, columns, limits[:-1][is_far], limits[1:][is_far], east, north, np.nan * east)
     order = np.argsort(np.concatenate([near.first, far.first]))
-    return Ports._make(np.concatenate(pair)[order] for pair in zip(near, far, strict=True))
+    return BoundaryCells._make(np.concatenate(pair)[order] for pair in zip(near, far, strict=True))
 
 
 def _toes(
@@ -133,13 +135,13 @@ def _spans(lengths: FloatArray, width: float) -> tuple[FloatArray, FloatArray]:
 @dataclass(frozen=True)
 class LeveeLine:
     terrain: Terrain
-    system: System
+    system: LeveeSystem
     walls: list[Wall]
     network: Network
     runs: list[list[Run]]  # by segment
 
     @classmethod
-    def of(cls, system: System, walls: list[Wall], terrain: Terrain) -> "LeveeLine":
+    def of(cls, system: LeveeSystem, walls: list[Wall], terrain: Terrain) -> "LeveeLine":
         by_segment = []
         for subbasin, stations in zip(system.works.segments["subbasin"], system.stations, strict=True):
             cells = terrain.open & (terrain.subbasin == subbasin)
@@ -150,12 +152,12 @@ class LeveeLine:
                 part = stations.iloc[first:end]
                 wall = walls[part["wall"].iloc[0]]
                 side = _protected_side(wall.line, part["along"].to_numpy(), subbasin, terrain)
-                ports = _ports(wall, part, side, cells, terrain)
-                index, firsts, lasts, crests = wall.pieces(ports.first, ports.last)
-                ports = Ports._make(values[index] for values in ports)
-                ports = ports._replace(first=firsts, last=lasts, crest=crests)
+                boundary_cells = _ports(wall, part, side, cells, terrain)
+                index, firsts, lasts, crests = wall.pieces(boundary_cells.first, boundary_cells.last)
+                boundary_cells = BoundaryCells._make(values[index] for values in boundary_cells)
+                boundary_cells = boundary_cells._replace(first=firsts, last=lasts, crest=crests)
                 points = frame(wall.line, (firsts + lasts) / 2, 1)[0]
-                segment_runs.append(Run(wall, ports, points))
+                segment_runs.append(Run(wall, boundary_cells, points))
             by_segment.append(segment_runs)
         return cls(terrain, system, walls, Network([wall.line for wall in walls]), by_segment)
 
@@ -168,15 +170,17 @@ class LeveeLine:
         chosen = [(segment, run) for segment in segments for run in self.runs[segment]]
         counts = [len(run.points) for _, run in chosen]
         points = np.concatenate([run.points for _, run in chosen])
-        pieces = Ports._make(map(np.concatenate, zip(*(run.ports for _, run in chosen), strict=True)))
+        pieces = BoundaryCells._make(
+            map(np.concatenate, zip(*(run.boundary_cells for _, run in chosen), strict=True))
+        )
         order = np.argsort(np.hypot(*(points - place).T), kind="stable")
         firsts, lasts = _spans((pieces.last - pieces.first)[order], width)
         order = order[: len(firsts)]
         owners = np.repeat([segment for segment, _ in chosen], counts)[order]
-        points, pieces = points[order], Ports._make(values[order] for values in pieces)
+        points, pieces = points[order], BoundaryCells._make(values[order] for values in pieces)
         inward = np.column_stack([pieces.east, pieces.north])
 
-        def at_toe(field: str, side: int) -> Ports:
+        def at_toe(field: str, side: int) -> BoundaryCells:
             rows, columns = pieces.row.copy(), pieces.column.copy()
             for subbasin in np.unique(records[field][owners]):
                 at = np.flatnonzero(records[field][owners] == subbasin)
@@ -185,11 +189,13 @@ class LeveeLine:
                 if side < 0 and (is_lost := toes[0] < 0).any():
                     toes[:, is_lost] = nearest_cells(points[at][is_lost], cells, self.terrain)
                 rows[at], columns[at] = np.where(toes >= 0, toes, [rows[at], columns[at]])
-            return Ports(rows, columns, firsts, lasts, pieces.east, pieces.north, np.full(len(rows), np.nan))
+            return BoundaryCells(
+                rows, columns, firsts, lasts, pieces.east, pieces.north, np.full(len(rows), np.nan)
+            )
 
         wall = chosen[np.repeat(np.arange(len(chosen)), counts)[order[0]]][1].wall
         middle = shapely.Point(points[0])
         taken = site_on_walls(middle, width, self.walls, self.network, self.terrain).taken
         is_inner = records["beyond"][segments[0]] != NONE
-        far_ports = at_toe("beyond", -1) if is_inner else None
-        return Gateway(wall, taken, shapely.Point(place), at_toe("subbasin", 1), far_ports)
+        far_cells = at_toe("beyond", -1) if is_inner else None
+        return Gateway(wall, taken, shapely.Point(place), at_toe("subbasin", 1), far_cells)

@@ -20,7 +20,7 @@ from georisk.event_tree.storage import PUDDLE
 from georisk.event_tree.timed.flows import DEEPENING_TIME, FIRST_WIDTH, WIDENING_TIME
 from georisk.event_tree.timed.timeline import Timeline
 from georisk.event_tree.weirs import wave_overtopping_series
-from georisk.flood.plan import Plan
+from georisk.flood.plan import FloodPlan
 from georisk.flood.states.levee_line import LeveeLine, nearest_cells
 from georisk.inputs.model import Gap, Inputs, Overtopping, Simulation
 from georisk.solver.layout import NEVER
@@ -33,7 +33,7 @@ RUN_UP = 0.5  # m over the highest water outside, beyond which no water inside c
 _NO_CUT: tuple[IntArray, IntArray, FloatArray] = np.zeros(0, int), np.zeros(0, int), np.zeros(0)
 
 
-class Site(NamedTuple):
+class FloodSite(NamedTuple):
     """Puts a state's breach in one front at a chosen place, where it cuts no deeper than at its own."""
 
     segment: int
@@ -82,7 +82,7 @@ class StateWater:
     flooding: Flooding
     timeline: Timeline
     state: int
-    site: Site | None = None
+    site: FloodSite | None = None
     breach_width: float | None = None  # in place of the system's
 
     @property
@@ -99,10 +99,10 @@ class StateWater:
         times, levels = np.append(line.times, line.times[-1] + 1), {}
         for segment in np.flatnonzero(loads.peaks[draw] > -np.inf).tolist():
             given = np.append(line.levels[:, segment], line.last_levels[segment])
-            erring = loads.factor[draw] * given + loads.offset[draw, segment]
+            has_surge_error = loads.factor[draw] * given + loads.offset[draw, segment]
             if line.ends_calm[segment]:
-                erring[-1] = given[-1]
-            levels[segment] = Series(times, erring)
+                has_surge_error[-1] = given[-1]
+            levels[segment] = Series(times, has_surge_error)
         return levels
 
     def _weir_factor(self, segment: int) -> float:
@@ -113,8 +113,8 @@ class StateWater:
         way = self.line.gateway(segments, shapely.get_coordinates(gap.point)[0], gap.width, gap.invert)
         weir = LEVEE_WEIR * self._weir_factor(int(segments[0]))
         return Opening(
-            gap, way.wall, way.taken, way.point, gap.crest, gap.invert, weir, way.ports, _NO_CUT,
-            way.far_ports, trigger,
+            gap, way.wall, way.taken, way.point, gap.crest, gap.invert, weir, way.boundary_cells, _NO_CUT,
+            way.far_cells, trigger,
         )  # fmt: skip
 
     def _gates(self) -> list[Opening]:
@@ -197,7 +197,9 @@ class StateWater:
             for run in self.line.runs[segment]:
                 weir = run.wall.weir_coefficient * self._weir_factor(segment)
                 boundaries.append(
-                    Boundary(name, run.ports, level, wall=run.wall, weir_coefficient=weir, is_shore=True)
+                    Boundary(
+                        name, run.boundary_cells, level, wall=run.wall, weir_coefficient=weir, is_shore=True
+                    )
                 )
         return boundaries
 
@@ -223,7 +225,7 @@ class StateWater:
             if not flows.any():
                 continue
             rows, columns, firsts, lasts, _, _, heights = map(
-                np.concatenate, zip(*(run.ports for run in self.line.runs[segment]), strict=True)
+                np.concatenate, zip(*(run.boundary_cells for run in self.line.runs[segment]), strict=True)
             )
             shares = (lasts - firsts) * np.interp(heights, crests["height"], by_crest[flows.argmax()])
             discharge = Series(np.array([first - 1, *times, last + 1]), np.pad(flows, 1))
@@ -272,13 +274,17 @@ class StateWater:
 
     def _assemble(
         self, openings: list[Opening], crests: list[Boundary], sources: list[Source]
-    ) -> Plan | None:
+    ) -> FloodPlan | None:
         """On a clock that starts just before the first water enters. None if none does."""
         line, depths = self.timeline, self._drainage.rain_depths
         inflows = [source for source in sources if source.shares.sum() > 0]
-        overtopped = [own for own in crests if own.level and own.level.values.max() > own.ports.crest.min()]
+        overtopped = [
+            own for own in crests if own.level and own.level.values.max() > own.boundary_cells.crest.min()
+        ]
         entries = [_first_above(source.discharge, 0) for source in inflows]
-        entries += [_first_above(own.level, own.ports.crest.min()) for own in overtopped if own.level]
+        entries += [
+            _first_above(own.level, own.boundary_cells.crest.min()) for own in overtopped if own.level
+        ]
         entries += [
             own.gap.start if not own.gap.is_gate else _first_above(own.gap.outside_level, own.invert)
             for own in openings
@@ -297,9 +303,9 @@ class StateWater:
             level = gap.outside_level and shifted(gap.outside_level)
             openings[number] = replace(opening, gap=replace(gap, outside_level=level))
         boundaries = [
-            Boundary(own.gap.name, own.ports, own.gap.outside_level, own)
+            Boundary(own.gap.name, own.boundary_cells, own.gap.outside_level, own)
             for own in openings
-            if own.ports and own.gap.outside_level
+            if own.boundary_cells and own.gap.outside_level
         ]
         boundaries += [replace(own, level=own.level and shifted(own.level)) for own in crests]
         sources = [
@@ -327,14 +333,14 @@ class StateWater:
         if rain or any(source.feed is None for source in inflows):
             ceiling = np.inf
         shares = depths / depths.max() if rain else None
-        return Plan(water, self.line.walls, openings, boundaries, sources, {}, shares, float(ceiling))
+        return FloodPlan(water, self.line.walls, openings, boundaries, sources, {}, shares, float(ceiling))
 
-    def plan(self) -> Plan | None:
+    def plan(self) -> FloodPlan | None:
         working, backflows = self._pumps()
         sources = [*self._waves(), *backflows, *working]
         return self._assemble([*self._breaches(), *self._gates()], self._crests(), sources)
 
-    def plan_rain(self) -> Plan | None:
+    def plan_rain(self) -> FloodPlan | None:
         """The same state with no water outside, or None if no rain is left on the ground."""
         crests = [replace(boundary, level=None) for boundary in self._crests()]
         return self._assemble([], crests, self._pumps()[0])

@@ -16,13 +16,13 @@ from georisk.core.errors import SolverError
 from georisk.core.workers import Workers
 from georisk.defenses.walls import Wall
 from georisk.flood.jobs import FloodJob, ground_key, pack_flood, unpack_flood
-from georisk.flood.plan import Plan, place_gauges
+from georisk.flood.plan import FloodPlan, place_gauges
 from georisk.flood.states.plans import StateWater
 from georisk.inputs.model import Inputs, Terrain
 from georisk.solver import lasting
 from georisk.solver.flood import Flood
 from georisk.solver.mesh import DryMesh
-from georisk.solver.problem import Problem, Settings
+from georisk.solver.problem import Problem, SolverSettings
 from georisk.solver.solve import solve, solver_cell_size
 
 MILLIMETRE = 0.001
@@ -31,7 +31,7 @@ _BUILDING = Lock()
 
 
 class StateFlood(NamedTuple):
-    plan: Plan | None  # None if no water enters
+    plan: FloodPlan | None  # None if no water enters
     flood: Flood
     rain_depth: FloatArray | None  # the greatest that its rain alone would give
 
@@ -45,7 +45,7 @@ class _Ground:
     has_rain: bool
     _meshes: list[DryMesh] = field(default_factory=list)
 
-    def mesh(self, problem: Problem, settings: Settings) -> DryMesh:
+    def mesh(self, problem: Problem, settings: SolverSettings) -> DryMesh:
         with _BUILDING:
             if not self._meshes:
                 self._meshes.append(DryMesh.of(problem, solver_cell_size(problem, settings), self.has_rain))
@@ -107,13 +107,13 @@ def _dry(terrain: Terrain) -> Flood:
     return Flood(depth=np.where(terrain.inside, np.float32(0), np.float32(np.nan)), volume=0.0)
 
 
-def _has_outside_water(plan: Plan) -> bool:
+def _has_outside_water(plan: FloodPlan) -> bool:
     water = plan.simulation
     is_open = any(gap.outside_level for gap in water.gaps)
     return is_open or bool(water.overtopping) or any(source.shares.sum() > 0 for source in plan.sources)
 
 
-def _as_they_opened(plan: Plan, flood: Flood) -> Plan:
+def _as_they_opened(plan: FloodPlan, flood: Flood) -> FloodPlan:
     """Without the inner dikes that the water never broke, and with the times at which it broke the others."""
     openings = [
         replace(opening, gap=replace(opening.gap, start=start))
@@ -129,9 +129,9 @@ class StateSolver:
         self._ground = _Ground(inputs.terrain, walls, has_rain)
         self._ground_key = fingerprint(ground_key(inputs.terrain, walls), inputs.terrain.subbasin)
 
-    def _job(self, plan: Plan, in_full: bool) -> tuple[str, FloodJob]:
+    def _job(self, plan: FloodPlan, in_full: bool) -> tuple[str, FloodJob]:
         spec = self._inputs.spec
-        settings = Settings(
+        settings = SolverSettings(
             cell_size=spec.terrain.cell_size,
             equations=spec.solver.equations,
             courant=spec.solver.courant,
@@ -152,13 +152,15 @@ class StateSolver:
         """In order. `name` says what an error calls each."""
         terrain = self._inputs.terrain
 
-        def planned() -> Iterator[tuple[Plan | None, Plan | None]]:
+        def planned() -> Iterator[tuple[FloodPlan | None, FloodPlan | None]]:
             for state in states:
                 plan = state.plan()
                 needs_rain = plan and plan.simulation.rain and _has_outside_water(plan)
                 yield plan, state.plan_rain() if needs_rain else None
 
-        def jobs(pairs: Iterator[tuple[Plan | None, Plan | None]]) -> Iterator[tuple[str, FloodJob]]:
+        def jobs(
+            pairs: Iterator[tuple[FloodPlan | None, FloodPlan | None]],
+        ) -> Iterator[tuple[str, FloodJob]]:
             for plan, rain in pairs:
                 if plan:
                     yield self._job(plan, in_full)
@@ -166,7 +168,7 @@ class StateSolver:
                     yield self._job(rain, False)
 
         ahead, behind = tee(planned())
-        with closing(self._workers.reusing(_run_state, self._ground, jobs(ahead))) as results:
+        with closing(self._workers.cached(_run_state, self._ground, jobs(ahead))) as results:
             for number, (plan, rain) in enumerate(behind):
                 if plan is None:
                     yield StateFlood(None, _dry(terrain), None)

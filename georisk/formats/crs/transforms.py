@@ -8,7 +8,7 @@ from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
 from georisk.core.arrays import FloatArray
-from georisk.core.diagnostics import Notes
+from georisk.core.diagnostics import Diagnostics
 from georisk.core.grid import Grid
 from georisk.formats.files import InputFile
 
@@ -84,7 +84,7 @@ def _is_modern(crs: CRS) -> bool:
     return bool(crs.ellipsoid and crs.ellipsoid.semi_major_metre == _MODERN_RADIUS)
 
 
-def tell_accuracy(notes: Notes, subject: str, crs: CRS, grid: Grid) -> None:
+def tell_accuracy(diagnostics: Diagnostics, subject: str, crs: CRS, grid: Grid) -> None:
     """Say so if coordinates in `crs` may land more than a cell from their place on the grid.
 
     An error of a few metres, such as any two modern datums have, is an assumption and not a warning.
@@ -103,20 +103,20 @@ def tell_accuracy(notes: Notes, subject: str, crs: CRS, grid: Grid) -> None:
         is_unnamed = _names_only_an_ellipsoid(crs) or _names_only_an_ellipsoid(grid.crs)
         is_harmless = is_unnamed and _is_modern(crs) and _is_modern(grid.crs)
         if is_harmless or (error is not None and error <= USUAL_ERROR):
-            notes.assume(f"PROJ has no transformation {datums} here, so none is made (a ballpark).")
+            diagnostics.assume(f"PROJ has no transformation {datums} here, so none is made (a ballpark).")
             return
         distance = "may lie hundreds of metres" if error is None else f"lies about {error:.0f} m"
-        notes.warn(
+        diagnostics.warn(
             f"{subject}: PROJ has no transformation {datums} here, and fell back on a ballpark that makes "
             f"no shift. So it {distance} from its true place. {remedy}"
         )
     elif step.accuracy > tolerated:
-        notes.warn(
+        diagnostics.warn(
             f"{subject}: PROJ states an accuracy of {step.accuracy:g} m for its transformation {datums}, "
             f"which is worse than a cell of {grid.cell_size:.3g} m. {remedy}"
         )
     elif step.accuracy > grid.cell_size:
-        notes.assume(
+        diagnostics.assume(
             f"Coordinates are brought {datums} with an accuracy that PROJ states as {step.accuracy:g} m, "
             "which is more than a cell."
         )
@@ -127,4 +127,4 @@ def check_accuracy(file: InputFile, crs: CRS, grid: Grid) -> None:
     case = (file.key, crs.srs, grid.cell_size)
     if case not in file.files.checked_transformations:
         file.files.checked_transformations.add(case)
-        tell_accuracy(file.files.notes, file.spec.path, crs, grid)
+        tell_accuracy(file.files.diagnostics, file.spec.path, crs, grid)

@@ -8,7 +8,7 @@ from georisk.core.diagnostics import quoted
 from georisk.core.series import Series
 from georisk.formats.files import InputFile
 from georisk.formats.gauges import coops
-from georisk.formats.gauges.records import Record
+from georisk.formats.gauges.records import GaugeRecord
 from georisk.formats.gauges.replies import ends_within_a_row, is_json
 from georisk.formats.gauges.tables import LEVEL_NAMES, read_table_readings, read_table_record
 from georisk.formats.gauges.usgs import is_usgs, read_usgs_record
@@ -16,7 +16,7 @@ from georisk.formats.tables.series import read_series
 from georisk.formats.tables.text import TIME_NAMES, TextTable, read_table
 from georisk.study.quantities import LENGTH
 
-__all__ = ["Record", "read_record", "read_shape"]
+__all__ = ["GaugeRecord", "read_record", "read_shape"]
 
 
 def _read_text(file: InputFile) -> str:
@@ -53,7 +53,7 @@ def _in_order(file: InputFile, levels: pd.Series) -> pd.Series:
     return levels.groupby(level=0).max()
 
 
-def read_record(file: InputFile) -> Record:
+def read_record(file: InputFile) -> GaugeRecord:
     text = _read_text(file)
     if _is_as_the_usgs_serves_it(file, text):
         record = read_usgs_record(file, text)
@@ -67,7 +67,7 @@ def read_record(file: InputFile) -> Record:
     if record.monthly:
         kind = "monthly maxima"
     file.understood(f"{len(levels):,} {kind}, up to {levels.max():.4g} m")
-    return Record(levels, record.annual, record.hours, record.monthly)
+    return GaugeRecord(levels, record.annual, record.hours, record.monthly)
 
 
 def read_shape(file: InputFile) -> Series:

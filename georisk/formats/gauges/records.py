@@ -6,7 +6,7 @@ import pandas as pd
 
 
 @dataclass(frozen=True)
-class Record:
+class GaugeRecord:
     """Levels in m on the study's datum, NaN where missing. They are by time, or if `annual`, by year."""
 
     levels: pd.Series

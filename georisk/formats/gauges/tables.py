@@ -8,7 +8,7 @@ import pandas as pd
 from georisk.core.diagnostics import quoted
 from georisk.formats.gauges import coops
 from georisk.formats.gauges.lost_levels import without_lost_levels
-from georisk.formats.gauges.records import Record
+from georisk.formats.gauges.records import GaugeRecord
 from georisk.formats.gauges.times import are_annual, are_monthly, read_when, when_column, years_of_peaks
 from georisk.formats.gauges.usgs.plain_tables import heed_qualifiers, refuse_unnamed_series
 from georisk.formats.headers import bare_name, header_unit, words
@@ -108,18 +108,18 @@ def _read_levels(table: TextTable, column: int, when: int | None, factor: float)
     return without_lost_levels(table.file, levels, factor)
 
 
-def _dated_record(table: TextTable, name: str, levels: pd.Series, has_months: bool) -> Record:
+def _dated_record(table: TextTable, name: str, levels: pd.Series, has_months: bool) -> GaugeRecord:
     """`has_months` says that the table's times are a year and a month, and no more."""
     times = pd.DatetimeIndex(levels.index)
     if are_annual(times):
         peaks = levels.dropna().groupby(level=0).max()
-        return Record(peaks.set_axis(years_of_peaks(table.file, pd.DatetimeIndex(peaks.index))), True)
+        return GaugeRecord(peaks.set_axis(years_of_peaks(table.file, pd.DatetimeIndex(peaks.index))), True)
     is_of_peaks = bool(_OF_PEAKS.search(words(name)))
     if has_months and not is_of_peaks:
         table.file.warn(
             f'"{name}" was read as the highest level of each month. If it is a mean, it understates floods.'
         )
-    return Record(levels, False, monthly=has_months or (is_of_peaks and are_monthly(times)))
+    return GaugeRecord(levels, False, monthly=has_months or (is_of_peaks and are_monthly(times)))
 
 
 def _warn_of_headers(table: TextTable, name: str) -> None:
@@ -133,7 +133,7 @@ def _warn_of_headers(table: TextTable, name: str) -> None:
         )
 
 
-def read_table_record(table: TextTable) -> Record:
+def read_table_record(table: TextTable) -> GaugeRecord:
     file = table.file
     when = when_column(table)
     column = _level_column(table, when)
@@ -147,10 +147,10 @@ def read_table_record(table: TextTable) -> Record:
     if isinstance(levels.index, pd.DatetimeIndex):
         return _dated_record(table, name, levels, has_months=when is None and not table.has("day"))
     if not table.has("hours"):
-        return Record(levels, True)
+        return GaugeRecord(levels, True)
     is_kept = levels.notna().to_numpy()
     table.rows = dict(compress(table.rows.items(), is_kept))
-    return Record(levels, True, pd.Series(table.numbers(table.find("hours")), levels.index[is_kept]))
+    return GaugeRecord(levels, True, pd.Series(table.numbers(table.find("hours")), levels.index[is_kept]))
 
 
 def read_table_readings(table: TextTable) -> pd.Series:

@@ -14,13 +14,13 @@ from georisk.core.errors import InputError
 from georisk.core.grid import Grid
 from georisk.formats.crs.transforms import check_accuracy, to_metres
 from georisk.formats.files import InputFile
-from georisk.formats.models.meshes import FILM, Mesh, is_wet, refuse_if_vast, without_fill
+from georisk.formats.models.meshes import FILM, ModelMesh, is_wet, refuse_if_vast, without_fill
 from georisk.formats.models.netcdf import highest, is_netcdf, open_netcdf, read_values
 from georisk.study.quantities import LENGTH, TIME, Kind, unit_factor
 
 
 @dataclass(frozen=True)
-class Points:
+class AdcircNodes:
     """Nodes or stations in the order of their file, which is also that of NetCDF results.
 
     Elements and text results name a node by its label, which may be any whole number. A station has none.
@@ -50,7 +50,7 @@ def _dataset(file: InputFile) -> Iterator[Any]:
         yield dataset
 
 
-def _text_points(file: InputFile) -> Points:
+def _text_points(file: InputFile) -> AdcircNodes:
     """A mesh (fort.14), or a count and then the stations' coordinates (elev_stat.151)."""
     with file.path.open(encoding="utf-8-sig", errors="replace") as stream:
         try:
@@ -64,17 +64,17 @@ def _text_points(file: InputFile) -> Points:
     if len(table) != count:
         raise file.error("is neither a fort.14 nor a count of stations followed by their x and y. Give one.")
     if stations:
-        return Points(table)
+        return AdcircNodes(table)
     labels = table[:, 0].astype(np.int64)
     distinct, uses = np.unique(labels, return_counts=True)
     if (uses > 1).any():
         raise file.error("is listed twice. Give each node its own number.", f"node {distinct[uses > 1][0]}")
-    return Points(table[:, 1:3], labels, -table[:, 3])
+    return AdcircNodes(table[:, 1:3], labels, -table[:, 3])
 
 
 def _in_degrees(file: InputFile, points: FloatArray) -> bool:
     if degrees := bool((np.abs(points) <= (360, 90)).all()) and not file.spec.crs:
-        file.files.notes.assume(f"The points of {file.spec.path} are longitudes and latitudes.")
+        file.files.diagnostics.assume(f"The points of {file.spec.path} are longitudes and latitudes.")
     return degrees
 
 
@@ -97,15 +97,15 @@ def _text_elements(file: InputFile, labels: IntArray | None) -> IntArray:
     return rows
 
 
-def read_nodes(file: InputFile) -> Points:
+def read_nodes(file: InputFile) -> AdcircNodes:
     """Stations or nodes, in the file's own coordinates."""
     if not is_netcdf(file):
         return _text_points(file)
     with _dataset(file) as dataset:
-        return Points(np.column_stack([dataset["x"][:], dataset["y"][:]]).astype(float))
+        return AdcircNodes(np.column_stack([dataset["x"][:], dataset["y"][:]]).astype(float))
 
 
-def read_points(file: InputFile, grid: Grid, points: Points | None = None) -> FloatArray:
+def read_points(file: InputFile, grid: Grid, points: AdcircNodes | None = None) -> FloatArray:
     """Stations or nodes, in the grid's metres. `points` are the file's, if they have been read already."""
     places = (points or read_nodes(file)).places
     if is_netcdf(file):
@@ -127,7 +127,7 @@ def count_points(file: InputFile) -> int:
     return int(header[1]) if len(header) > 1 and header[1].isdigit() else 0
 
 
-def rows_of_numbers(file: InputFile, points: Points, numbers: IntArray) -> IntArray:
+def rows_of_numbers(file: InputFile, points: AdcircNodes, numbers: IntArray) -> IntArray:
     """The rows of the points that a study names: nodes by their labels, and stations by their order."""
     if points.labels is None:
         return numbers - 1
@@ -138,7 +138,7 @@ def rows_of_numbers(file: InputFile, points: Points, numbers: IntArray) -> IntAr
 
 
 def _rows_in_record(
-    file: InputFile, listed: IntArray, count: int, wanted: IntArray, points: Points | None
+    file: InputFile, listed: IntArray, count: int, wanted: IntArray, points: AdcircNodes | None
 ) -> IntArray:
     """Where the wanted points are among those that a record lists, or -1 if a sparse one leaves them out."""
     is_full = len(listed) == count
@@ -160,7 +160,7 @@ def _rows_in_record(
 
 
 def _text_levels(
-    file: InputFile, wanted: IntArray, points: Points | None
+    file: InputFile, wanted: IntArray, points: AdcircNodes | None
 ) -> tuple[FloatArray, FloatArray, int]:
     """A record is a line with its time, and one for each point. A sparse one lists only some points."""
     times, records = [], []
@@ -219,7 +219,7 @@ def _without_film(dataset: Any, levels: FloatArray, nodes: Any = ...) -> FloatAr
     return _above_bed(levels, -dataset["depth"][:][nodes], max(h0, FILM))
 
 
-def read_text_peaks(file: InputFile, mesh: InputFile | None, kind: Kind) -> Mesh:
+def read_text_peaks(file: InputFile, mesh: InputFile | None, kind: Kind) -> ModelMesh:
     """maxele.63 or maxvel.63. The first record holds the peaks, and a second their times."""
     if mesh is None:
         raise file.error('holds no coordinates. Add mesh = "fort.14" to the scenario.')
@@ -239,10 +239,10 @@ def read_text_peaks(file: InputFile, mesh: InputFile | None, kind: Kind) -> Mesh
     crs = None
     if not file.spec.crs:
         crs = mesh.spec.crs or ("EPSG:4326" if _in_degrees(mesh, nodes.places) else None)
-    return Mesh("ADCIRC", crs, kind.si, nodes.places, faces, peaks, on_nodes=True)
+    return ModelMesh("ADCIRC", crs, kind.si, nodes.places, faces, peaks, on_nodes=True)
 
 
-def read_netcdf_peaks(file: InputFile, run: Any, kind: Kind) -> Mesh:
+def read_netcdf_peaks(file: InputFile, run: Any, kind: Kind) -> ModelMesh:
     wanted = ("zeta_max", "zeta") if kind == LENGTH else ("vel_max",)
     if (name := next((name for name in wanted if name in run.variables), None)) is None:
         raise file.error(
@@ -250,7 +250,7 @@ def read_netcdf_peaks(file: InputFile, run: Any, kind: Kind) -> Mesh:
         )
     refuse_if_vast(file, len(run["element"]))
     peaks = highest(run[name], 1)
-    return Mesh(
+    return ModelMesh(
         "ADCIRC",
         "EPSG:4326" if "degree" in getattr(run["x"], "units", "") else None,
         kind.si,
@@ -279,7 +279,7 @@ def _netcdf_levels(file: InputFile, wanted: IntArray) -> tuple[FloatArray, Float
 
 
 def read_levels(
-    file: InputFile, wanted: IntArray, points: Points | None = None
+    file: InputFile, wanted: IntArray, points: AdcircNodes | None = None
 ) -> tuple[FloatArray, FloatArray, int]:
     """Seconds, levels by time and wanted point with NaN for dry, and the number of points in the file.
 

@@ -21,7 +21,7 @@ LOWEST = -9000.0  # m or ft; no water stands this low, whatever code a tool has 
 
 
 @dataclass(frozen=True)
-class Mesh:
+class ModelMesh:
     """In the file's own units. `values` are by face, or for triangles by node, with NaN for dry."""
 
     model: str
@@ -90,7 +90,7 @@ def _on_this_side(nodes: FloatArray, faces: IntArray, crs: CRS, grid: Grid) -> B
     return near
 
 
-def lay_on_grid(mesh: Mesh, file: InputFile, kind: Kind, grid: Grid, inside: BoolArray) -> FloatArray:
+def lay_on_grid(mesh: ModelMesh, file: InputFile, kind: Kind, grid: Grid, inside: BoolArray) -> FloatArray:
     """SI, with NaN for dry. Each cell takes the value at its centre."""
     count = len(mesh.nodes if mesh.on_nodes else mesh.faces)
     if len(mesh.values) != count or not 0 <= mesh.faces.max(initial=-1) < len(mesh.nodes):
@@ -136,7 +136,7 @@ def lay_on_grid(mesh: Mesh, file: InputFile, kind: Kind, grid: Grid, inside: Boo
             if mesh.on_nodes
             else "is flat over each cell that got wet"
         )
-        file.files.notes.assume(
+        file.files.diagnostics.assume(
             f"The water of {mesh.model} {shape}, and its depth is measured from the study's DEM."
         )
     return found

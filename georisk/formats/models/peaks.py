@@ -8,7 +8,7 @@ import numpy as np
 from georisk.core.arrays import FloatArray
 from georisk.formats.files import InputFile
 from georisk.formats.models import adcirc, sfincs
-from georisk.formats.models.meshes import FILM, Mesh, is_wet, refuse_if_vast, without_fill
+from georisk.formats.models.meshes import FILM, ModelMesh, is_wet, refuse_if_vast, without_fill
 from georisk.formats.models.netcdf import is_netcdf, open_hdf, open_netcdf
 from georisk.study.quantities import LENGTH, Kind, unit_factor
 
@@ -30,7 +30,7 @@ def _ras_area(file: InputFile, area: Any, peaks: Any, kind: Kind, length: str) -
         np.maximum.at(
             values, area["Faces Cell Indexes"][:], np.abs(peaks["Maximum Face Velocity"][0])[:, None]
         )
-        file.files.notes.assume("A HEC-RAS cell's speed is the highest through any of its faces.")
+        file.files.diagnostics.assume("A HEC-RAS cell's speed is the highest through any of its faces.")
     values = np.where(is_wet(level, bed, FILM / unit_factor(length, LENGTH)), values, np.nan)
     real = np.isfinite(bed)
     return area["FacePoints Coordinate"][:], area["Cells FacePoint Indexes"][:][real], values[real]
@@ -45,7 +45,7 @@ def _ras_failure(plan: Any) -> str | None:
     return None
 
 
-def _hec_ras(file: InputFile, plan: Any, kind: Kind) -> Mesh:
+def _hec_ras(file: InputFile, plan: Any, kind: Kind) -> ModelMesh:
     if failure := _ras_failure(plan):
         fault = f'its Solution is "{failure}", so the run failed'
         if _PEAKS not in plan:
@@ -66,7 +66,7 @@ def _hec_ras(file: InputFile, plan: Any, kind: Kind) -> Mesh:
     ]
     if any(f"Geometry/{name}/Attributes" in plan for name in ("Cross Sections", "Storage Areas")):
         file.warn("has cross-sections or storage areas too. Only its 2D flow areas were read.")
-    return Mesh(
+    return ModelMesh(
         "HEC-RAS",
         _text(plan.attrs.get("Projection", "")) or None,
         length if kind == LENGTH else f"{length}/s",
@@ -76,7 +76,7 @@ def _hec_ras(file: InputFile, plan: Any, kind: Kind) -> Mesh:
     )
 
 
-def read_mesh(file: InputFile, kind: Kind, mesh_file: InputFile | None) -> Mesh | None:
+def read_mesh(file: InputFile, kind: Kind, mesh_file: InputFile | None) -> ModelMesh | None:
     """Its levels or its speeds, or None if the file is no model's result, and so should be a raster."""
     if file.url or file.path.is_dir():
         return None

@@ -7,7 +7,7 @@ import numpy as np
 
 from georisk.core.arrays import FloatArray, IntArray
 from georisk.formats.files import InputFile
-from georisk.formats.models.meshes import FILM, Mesh, is_wet, refuse_if_vast
+from georisk.formats.models.meshes import FILM, ModelMesh, is_wet, refuse_if_vast
 from georisk.formats.models.netcdf import highest, read_values
 from georisk.study.quantities import LENGTH, Kind
 
@@ -73,7 +73,7 @@ def _crs(run: Any) -> str | None:
     return f"EPSG:{code[0]}" if code else None
 
 
-def read_map(file: InputFile, run: Any, kind: Kind) -> Mesh:
+def read_map(file: InputFile, run: Any, kind: Kind) -> ModelMesh:
     names = run.variables
     level_name = "zsmax" if "zsmax" in names else "zs"
     if kind != LENGTH and "vmax" not in names:
@@ -93,4 +93,4 @@ def read_map(file: InputFile, run: Any, kind: Kind) -> Mesh:
     values = level if kind == LENGTH else highest(run["vmax"], axes)
     if values.shape == wet.shape:
         values[~wet] = np.nan
-    return Mesh("SFINCS", _crs(run), kind.si, nodes, faces, values)
+    return ModelMesh("SFINCS", _crs(run), kind.si, nodes, faces, values)

@@ -16,7 +16,7 @@ CORNERS = np.array(list(product([-1.0, 1.0], repeat=3)))
 LARGEST_SKEW, FEWEST_DEGREES, LEAST_DIVISOR = 1.5, 5.0, 0.5
 
 
-class Estimates(NamedTuple):
+class QuantileEstimates(NamedTuple):
     """Points of a quadrature, one to a row, that stand for all the fits that a record could have given."""
 
     moments: Moments
@@ -31,7 +31,7 @@ class Estimates(NamedTuple):
 
 def _estimates(
     truth: Moments, thresholds: FloatArray, regional: RegionalSkew | None, station_mse: float
-) -> Estimates:
+) -> QuantileEstimates:
     """Two points on each of three axes, with the covariance of the fits to records drawn from `truth`."""
     bounded = truth._replace(skew=np.clip(truth.skew, -LARGEST_SKEW, LARGEST_SKEW))
     covariance, with_skew = sampling_error(bounded, thresholds)
@@ -55,7 +55,7 @@ def _estimates(
         truth.deviation * np.sqrt(1 + 2 * deviations),
         truth.skew + skews,
     )
-    return Estimates(moments, weights)
+    return QuantileEstimates(moments, weights)
 
 
 def confidence_limits(

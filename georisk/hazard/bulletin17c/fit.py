@@ -13,7 +13,7 @@ from georisk.hazard.bulletin17c.intervals import Intervals
 from georisk.hazard.bulletin17c.low_outliers import low_outlier_threshold
 from georisk.hazard.bulletin17c.pearson import Moments
 from georisk.hazard.bulletin17c.skew import RegionalSkew, station_skew_mse
-from georisk.hazard.frequency import ALTERNATIVES, VARIATES, Frequency, chance, variate
+from georisk.hazard.frequency import ALTERNATIVES, VARIATES, FrequencyCurve, chance, variate
 from georisk.hazard.goodness_of_fit import Fitted, FitTest, anderson_darling_test
 
 FEWEST_PEAKS = 5  # that differ, at or above the low-outlier threshold
@@ -37,7 +37,7 @@ class LogPearson:
         """In m³/s, at VARIATES."""
         return np.maximum.accumulate(10 ** self.moments.quantile(chance(VARIATES)))
 
-    def frequency(self) -> Frequency:
+    def frequency(self) -> FrequencyCurve:
         """Each alternative is the confidence limit of one level. The levels are spread evenly over 0 to 1."""
         levels = (np.arange(ALTERNATIVES) + 0.5) / ALTERNATIVES
         knots = VARIATES[::10]  # The limits' distance from the curve is smooth, and this saves a second.
@@ -52,7 +52,7 @@ class LogPearson:
         middle = np.searchsorted(VARIATES, variate(2))
         curves[:, middle:] = np.maximum.accumulate(curves[:, middle:], axis=1)
         curves[:, middle::-1] = np.minimum.accumulate(curves[:, middle::-1], axis=1)
-        return Frequency(discharges, curves)
+        return FrequencyCurve(discharges, curves)
 
     def test(self, peaks: FloatArray, is_gauged: BoolArray, is_screened: bool) -> FitTest:
         """Against the gauged years' `peaks`, as x, above the highest threshold of any of those years.

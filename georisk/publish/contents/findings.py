@@ -92,7 +92,7 @@ def tell_findings(publication: Publication, inputs: Inputs, assessment: Assessme
             uncertainty_findings(assessment.uncertainty, publication.units) if assessment.uncertainty else []
         )
     found += [_worst(publication, events)] if len(events) else []
-    warnings = len(inputs.files.notes.warnings)
+    warnings = len(inputs.files.diagnostics.warnings)
     caveat = (
         f", and there {'is 1 warning' if warnings == 1 else f'are {warnings} warnings'} to read"
         if warnings
@@ -115,6 +115,6 @@ def tell_basis(publication: Publication, inputs: Inputs) -> None:
     publication.add_section("Inputs")
     publication.tell(table)
     publication.add_section("Assumptions")
-    publication.tell(files.notes.assumptions)
+    publication.tell(files.diagnostics.assumptions)
     publication.add_section("Warnings")
-    publication.tell(files.notes.warnings or "None.")
+    publication.tell(files.diagnostics.warnings or "None.")

@@ -10,7 +10,7 @@ from geopandas import GeoDataFrame
 from rasterio.features import shapes
 
 from georisk.consequences.outcome import Outcome
-from georisk.flood.plan import Plan
+from georisk.flood.plan import FloodPlan
 from georisk.inputs.model import Terrain
 from georisk.publish.charts import draw_records
 from georisk.publish.contents.system import breach_table
@@ -141,7 +141,10 @@ def _in_words(publication: Publication, row: pd.Series, run: SolverRun | None) -
 
 
 def tell_scenarios(
-    publication: Publication, published: list[Published], plans: Mapping[str, Plan], assessment: Assessment
+    publication: Publication,
+    published: list[Published],
+    plans: Mapping[str, FloodPlan],
+    assessment: Assessment,
 ) -> None:
     units, breaches = publication.units, breach_table(plans)
     publication.add_section("Scenarios")

@@ -102,8 +102,8 @@ def write_summary(
         "currency": inputs.spec.damage.currency,
         "inputs": [asdict(record) for record in files.records],
         **findings,
-        "assumptions": files.notes.assumptions,
-        "warnings": files.notes.warnings,
+        "assumptions": files.diagnostics.assumptions,
+        "warnings": files.diagnostics.warnings,
         "files": sorted({*list_files(publication.folder), *kept, "summary.json"}),
     }
     text = json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False)

@@ -7,7 +7,7 @@ import pandas as pd
 from geopandas import GeoDataFrame
 
 from georisk.defenses.profiles import Profile
-from georisk.flood.plan import Plan
+from georisk.flood.plan import FloodPlan
 from georisk.inputs.model import Inputs
 from georisk.publish import themes
 from georisk.publish.contents.crests import reach_layer, with_units
@@ -18,7 +18,7 @@ from georisk.risk.assessment import Assessment
 _TOLD_ELSEWHERE = ["geometry", "symbol", "rank", "failure_frequency", "share_removed"]
 
 
-def _reach_states(reaches: GeoDataFrame, plans: Iterable[Plan]) -> list[str]:
+def _reach_states(reaches: GeoDataFrame, plans: Iterable[FloodPlan]) -> list[str]:
     """The worst that befalls each reach in these scenarios."""
     states: dict[str, str] = {}
     for plan in plans:
@@ -32,7 +32,7 @@ def _add_reaches(
     publication: Publication,
     inputs: Inputs,
     profiles: list[Profile],
-    plans: Mapping[str, Plan],
+    plans: Mapping[str, FloodPlan],
     assessment: Assessment,
 ) -> None:
     if not profiles:
@@ -52,7 +52,7 @@ def _add_reaches(
     publication.add_layer("reaches", "Reach", reaches, themes.REACHES, [SYSTEM], True, by_scenario)
 
 
-def breach_table(plans: Mapping[str, Plan]) -> GeoDataFrame:
+def breach_table(plans: Mapping[str, FloodPlan]) -> GeoDataFrame:
     rows = [
         {
             "scenario": name,
@@ -77,7 +77,7 @@ def add_system(
     publication: Publication,
     inputs: Inputs,
     profiles: list[Profile],
-    plans: Mapping[str, Plan],
+    plans: Mapping[str, FloodPlan],
     assessment: Assessment,
 ) -> None:
     if not inputs.spec.mapped:

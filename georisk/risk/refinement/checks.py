@@ -39,25 +39,25 @@ def _warn_of_kept_pools(estimates: Estimates, among: BoolArray, noun: str, key: 
     kept, whole = (rates * estimates.pool_shares) @ losses, rates @ losses
     if (is_kept := kept > NOTICED * whole).any():
         names = quoted(storms.inputs.subbasins["id"][is_kept])
-        storms.inputs.files.notes.warn(
+        storms.inputs.files.diagnostics.warn(
             f"No flood in 2D stands for some {noun} that flood {names}, so those count as level pools. They "
             f"hold {100 * kept.sum() / whole.sum():.2g} % of the risk from all {noun}. Raise {key}."
         )
 
 
 def check_sampled(estimates: Estimates) -> None:
-    notes = estimates.events.inputs.files.notes
+    diagnostics = estimates.events.inputs.files.diagnostics
     for quantity, rows in estimates.comparison.groupby("quantity", sort=False):
         words, whole = _in_words(str(quantity)), rows.iloc[-1]
         least = (2 * rows["standard_error"]).clip(lower=NOTICED * rows["level_pools"])
         if places := _differences(rows, least):
-            notes.warn(
+            diagnostics.warn(
                 f"2D and timed routing differ in the {words} by more than sampling explains, in {places}. "
                 "The results are those of 2D, but the tables of stages are the timed routing's. A level pool "
                 "has no slope and no fast water, so look for those on the floods' maps."
             )
         if whole["standard_error"] > ROUGH * whole["in_2d"]:
-            notes.warn(
+            diagnostics.warn(
                 f"The floods in 2D leave a standard error of {whole['standard_error']:.2g} on the {words} of "
                 f"{whole['in_2d']:.2g} a year. Raise hazard.floods."
             )
@@ -77,7 +77,7 @@ def check_generated(estimates: Estimates, facts: PoolFacts) -> None:
         }
     )
     if places := _differences(rows, FAR_OFF * rows["level_pools"]):
-        storms.inputs.files.notes.warn(
+        storms.inputs.files.diagnostics.warn(
             f"The generated scenarios differ in the expected {_in_words(measure)} from the timed routing of "
             f"the same breaches, in {places}. A few typical floods cannot tell whether that is real. Set "
             'routing = "2d" under [hazard], which states its error.'

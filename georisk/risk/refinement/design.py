@@ -7,8 +7,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from georisk.core.arrays import BoolArray, FloatArray, IntArray, divided
-from georisk.event_tree.run import Tree
-from georisk.flood.states.plans import Site
+from georisk.event_tree.run import EventTree
+from georisk.flood.states.plans import FloodSite
 from georisk.risk.refinement.pool_facts import PoolFacts
 
 
@@ -39,14 +39,14 @@ class Design(Protocol):
     def names(self) -> list[str]: ...
 
     @property
-    def sites(self) -> list[Site | None]:
+    def sites(self) -> list[FloodSite | None]:
         """By flood, where its leading breach is put, if not where the state has it."""
 
     @property
     def others(self) -> FloatArray:
         """By flood, the share of what it stands for that is not its own state."""
 
-    def stand_for(self, tree: Tree) -> Standing:
+    def stand_for(self, tree: EventTree) -> Standing:
         """For any tree of the same works, whatever its chances are."""
 
 

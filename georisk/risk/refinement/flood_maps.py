@@ -9,7 +9,7 @@ from georisk.consequences.damage import Damages
 from georisk.consequences.mortality import BREACH_ZONE, ELSEWHERE, ZONES, Mortality
 from georisk.core.arrays import FloatArray, IntArray, inlined, kernel
 from georisk.core.constants import RAPID_RISE_RATE, WET
-from georisk.core.disk_arrays import Spool
+from georisk.core.disk_arrays import DiskArrays
 from georisk.flood.states.solving import DEEPEST, MILLIMETRE, StateFlood, in_millimetres
 from georisk.inputs.model import Inputs
 from georisk.risk.mortality_classes import CLASSES, depth_classes
@@ -31,7 +31,7 @@ class FloodMaps:
     def __init__(self, inputs: Inputs) -> None:
         self._inside = inputs.terrain.inside
         self._mortality = Mortality.of(inputs.spec.life)
-        self._spool = Spool()
+        self._disk_arrays = DiskArrays()
         self._readers: list[list[Reader]] = []
 
     def add(self, solved: StateFlood) -> None:
@@ -41,7 +41,7 @@ class FloodMaps:
         zones = self._mortality.zones(np.full(inside.sum(), np.inf), flow, velocity, rise)
         rain = np.zeros(0) if solved.rain_depth is None else solved.rain_depth[inside]
         cells = Cells(in_millimetres(flood.depth[inside]), zones.astype(np.uint8), in_millimetres(rain))
-        self._readers.append([self._spool.keep(values) for values in cells])
+        self._readers.append([self._disk_arrays.keep(values) for values in cells])
 
     def __len__(self) -> int:
         return len(self._readers)

@@ -10,9 +10,9 @@ from scipy.sparse import csr_array, diags_array
 
 from georisk.core.arrays import FloatArray, IntArray, divided
 from georisk.event_tree.breaches import breach_stations
-from georisk.event_tree.run import Tree
+from georisk.event_tree.run import EventTree
 from georisk.event_tree.segments import NONE
-from georisk.flood.states.plans import Site
+from georisk.flood.states.plans import FloodSite
 from georisk.risk.refinement.design import Standing, no_floods, standing_of, unused_name
 from georisk.risk.refinement.pool_facts import PoolFacts
 from georisk.study.schema import GenerateSpec
@@ -71,7 +71,7 @@ def _leading_stations(facts: PoolFacts, states: IntArray, segment: int) -> pd.Da
     return system.stations[segment].iloc[breach_stations(system, segment, places)]
 
 
-def _spread_sites(facts: PoolFacts, states: IntArray, segment: int, count: int) -> list[Site]:
+def _spread_sites(facts: PoolFacts, states: IntArray, segment: int, count: int) -> list[FloodSite]:
     """One in each equal part of a segment: of its lowest quarter of ground, the nearest to its middle.
 
     A state's breach keeps its depth when it is moved, and only low ground has room for the deep ones. If
@@ -89,11 +89,11 @@ def _spread_sites(facts: PoolFacts, states: IntArray, segment: int, count: int) 
         distances = np.abs(along - part - 0.5)
         is_within = distances <= max(0.5, distances.min())
         is_low = is_within & (grounds <= np.quantile(grounds[is_within], 0.25) + GROUND_SLACK)
-        sites.append(Site(segment, int(usable[np.where(is_low, distances, np.inf).argmin()])))
+        sites.append(FloodSite(segment, int(usable[np.where(is_low, distances, np.inf).argmin()])))
     return sites
 
 
-def _fitting(facts: PoolFacts, states: IntArray, site: Site) -> IntArray:
+def _fitting(facts: PoolFacts, states: IntArray, site: FloodSite) -> IntArray:
     """Those of some states whose leading breach is no deeper than the ground at a site, or else least so."""
     grounds = _leading_stations(facts, states, site.segment)["ground"].to_numpy()
     lowest = min(facts.tree.system.stations[site.segment]["ground"].iloc[site.station], grounds.max())
@@ -110,7 +110,10 @@ def _misfit(facts: PoolFacts, states: IntArray, site_losses: FloatArray) -> floa
 
 
 def _stand_ins(
-    facts: PoolFacts, failure: Failure, failures: dict[Failure, IntArray], sites: list[tuple[Failure, Site]]
+    facts: PoolFacts,
+    failure: Failure,
+    failures: dict[Failure, IntArray],
+    sites: list[tuple[Failure, FloodSite]],
 ) -> list[int]:
     """Its own sites, or else the nearest with floods like its own, in its own subbasin if it can.
 
@@ -148,7 +151,7 @@ def _classes(rates: FloatArray, count: int) -> FloatArray:
     return shares / shares.sum(axis=0)
 
 
-def _members(facts: PoolFacts, sites: list[tuple[Failure, Site]], levels: int) -> csr_array:
+def _members(facts: PoolFacts, sites: list[tuple[Failure, FloodSite]], levels: int) -> csr_array:
     """As in `Standing`. The floods run site by site, and from the smallest to the largest."""
     rates, shares = facts.tree.rates, [dict[Failure, float]() for _ in sites]
     failures, water = _failures(facts), facts.outside_water.sum(axis=1)
@@ -185,7 +188,7 @@ def _typical(facts: PoolFacts, members: csr_array, candidates: IntArray) -> int:
 @dataclass(frozen=True)
 class GeneratedDesign:
     facts: PoolFacts
-    placed: list[tuple[Failure, Site]]
+    placed: list[tuple[Failure, FloodSite]]
     levels: int
     states: IntArray
     names: list[str]
@@ -218,14 +221,14 @@ class GeneratedDesign:
         return cls(facts, placed, spec.levels, np.array(states, int), names, mean_losses)
 
     @property
-    def sites(self) -> list[Site | None]:
+    def sites(self) -> list[FloodSite | None]:
         return [site for _, site in self.placed for _ in range(self.levels)]
 
     @property
     def others(self) -> FloatArray:
         return np.ones(len(self.states))
 
-    def stand_for(self, tree: Tree) -> Standing:
+    def stand_for(self, tree: EventTree) -> Standing:
         """A flood has the rate of its class, scaled by any change that the tree makes in its mean loss."""
         facts = self.facts if tree is self.facts.tree else replace(self.facts, tree=tree)
         if not len(self.states):

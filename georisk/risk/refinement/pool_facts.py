@@ -9,7 +9,7 @@ from georisk.consequences.mortality import Mortality
 from georisk.consequences.pools import PoolCurves, PoolMortality
 from georisk.core.arrays import BoolArray, FloatArray, IntArray, Records
 from georisk.event_tree.floods import PoolFloods
-from georisk.event_tree.run import Tree
+from georisk.event_tree.run import EventTree
 from georisk.event_tree.segments import NONE
 from georisk.event_tree.states import storm_generator
 from georisk.inputs.model import Inputs
@@ -38,7 +38,7 @@ class PoolFacts:
     So a measure that leaves the tree as it is leaves each flood's weight as it is too.
     """
 
-    tree: Tree
+    tree: EventTree
     curves: PoolCurves
     inputs: Inputs
 
@@ -118,7 +118,7 @@ class PoolFacts:
             [random.random(count) for random, count in zip(generators, counts, strict=True)]
         )
 
-    def can_happen_in(self, other: Tree, states: IntArray) -> BoolArray:
+    def can_happen_in(self, other: EventTree, states: IntArray) -> BoolArray:
         """For some of these states: whether every reach that they breach can fail in another tree too."""
         can_fail = other.system.storms.rates @ other.failures.modes.sum(axis=2) > 0
         reaches = self.tree.system.works.segments["reach"][self.breaches["segment"]]

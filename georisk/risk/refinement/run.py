@@ -14,7 +14,7 @@ from georisk.event_tree.floods import PoolFloods
 from georisk.event_tree.run import StatePlan, find_states
 from georisk.event_tree.timed.timeline import build_timeline
 from georisk.flood.events import Event
-from georisk.flood.model import Model
+from georisk.flood.model import StudyModel
 from georisk.flood.obstacles import ObstacleFiller
 from georisk.flood.states.levee_line import LeveeLine
 from georisk.flood.states.plans import AFTERMATH, StateWater, pump_intakes
@@ -38,7 +38,7 @@ MOST_MISPLACED = 0.1  # likewise, of the risk that they put in the wrong subbasi
 class Refinement:
     """The floods of one design. `source` is STORMS for `routing = "2d"`, and GENERATED for `[generate]`."""
 
-    def __init__(self, source: str, model: Model, storms: StormEvents, workers: Workers) -> None:
+    def __init__(self, source: str, model: StudyModel, storms: StormEvents, workers: Workers) -> None:
         inputs, tree = model.inputs, storms.tree
         spec, facts = inputs.spec, PoolFacts(tree, storms.curves, inputs)
         assert spec.hazard
@@ -59,7 +59,7 @@ class Refinement:
         self.maps = FloodMaps(inputs)
         self._let_in = np.zeros((len(self.design.states), len(tree.system.works.segments)))
 
-    def reweigh(self, model: Model, storms: StormEvents) -> "Weighed | None":
+    def reweigh(self, model: StudyModel, storms: StormEvents) -> "Weighed | None":
         """None if a measure changes the water itself, or leaves a risk that these floods cannot stand for."""
         has_same_works = all(map(np.array_equal, storms.tree.system.works, self._tree.system.works))
         if model.hazard is not self._model.hazard or not has_same_works:
@@ -130,11 +130,11 @@ class Refinement:
             ):
                 unsettled.append(names[flood])
             for warning in solved.flood.warnings:
-                self._model.inputs.files.notes.warn(f"{self._label(flood)}: {warning}")
+                self._model.inputs.files.diagnostics.warn(f"{self._label(flood)}: {warning}")
             progress(len(self.maps) / len(names))
             yield flood, solved
         if unsettled:
-            self._model.inputs.files.notes.warn(
+            self._model.inputs.files.diagnostics.warn(
                 f"In 2D, the water of {quoted(unsettled)} was still rising {AFTERMATH / 86400:g} days after "
                 "the storm, when the run was ended. It would get deeper if no breach were closed by then."
             )
@@ -217,7 +217,7 @@ class Weighed:
         return RefinedEvents(floods.source, storms, self.standings, floods.chosen(), losses, floods.maps)
 
 
-def refined_sources(model: Model) -> list[str]:
+def refined_sources(model: StudyModel) -> list[str]:
     """The first one takes the place of the tree's pools in the total risk."""
     spec, sources = model.inputs.spec, []
     if spec.hazard and spec.hazard.routing == "2d":

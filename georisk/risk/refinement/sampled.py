@@ -6,8 +6,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from georisk.core.arrays import BoolArray, FloatArray, IntArray, divided
-from georisk.event_tree.run import Tree
-from georisk.flood.states.plans import Site
+from georisk.event_tree.run import EventTree
+from georisk.flood.states.plans import FloodSite
 from georisk.risk.refinement.calibration import EXACT, raking_factors
 from georisk.risk.refinement.design import Standing, no_floods, standing_of
 from georisk.risk.refinement.importance import Importance
@@ -52,7 +52,7 @@ class SampledDesign:
         return [f"flood {number}" for number in range(1, len(self.states) + 1)]
 
     @property
-    def sites(self) -> list[Site | None]:
+    def sites(self) -> list[FloodSite | None]:
         return [None] * len(self.states)
 
     def _is_represented(self, facts: PoolFacts, floods: IntArray) -> BoolArray:
@@ -76,7 +76,7 @@ class SampledDesign:
             (self.importance.breached_fronts(facts) * loss, 1.0),
         ]
 
-    def stand_for(self, tree: Tree) -> Standing:
+    def stand_for(self, tree: EventTree) -> Standing:
         """A flood's rate is Σ rate × size over its stratum, divided by its own size, and then calibrated."""
         facts = self.facts if tree is self.facts.tree else replace(self.facts, tree=tree)
         if not len(self.states):

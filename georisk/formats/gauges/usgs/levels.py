@@ -6,7 +6,7 @@ from georisk.core.diagnostics import quoted
 from georisk.formats.crs.datums import same_datum
 from georisk.formats.files import InputFile
 from georisk.formats.gauges.lost_levels import without_lost_levels
-from georisk.formats.gauges.records import Record
+from georisk.formats.gauges.records import GaugeRecord
 from georisk.formats.gauges.usgs.codes import DISCHARGE, HEIGHT_CODES, LEVELS, PEAK_CODES
 from georisk.formats.gauges.usgs.formats import read_readings
 from georisk.formats.gauges.usgs.level_choice import choose_levels
@@ -105,7 +105,7 @@ def _series(file: InputFile, rows: pd.DataFrame) -> pd.DataFrame:
     return rows.drop(elsewhere.index)
 
 
-def read_usgs_record(file: InputFile, text: str, needs_datum: bool = True) -> Record:
+def read_usgs_record(file: InputFile, text: str, needs_datum: bool = True) -> GaugeRecord:
     """Without `needs_datum`, the levels stay on the file's own datum."""
     readings = read_readings(file, text)
     series, rows = choose_levels(file, readings, needs_datum)
@@ -113,9 +113,9 @@ def read_usgs_record(file: InputFile, text: str, needs_datum: bool = True) -> Re
     factor = series_factor(file, rows, LENGTH, "ft")
     if not are_peaks(readings):
         levels = _series(file, rows).set_index("time")["value"]
-        return Record(without_lost_levels(file, levels, factor) * factor + offset, False)
+        return GaugeRecord(without_lost_levels(file, levels, factor) * factor + offset, False)
     flows = readings[(readings["site"] == series.site) & (readings["parameter"] == DISCHARGE)]
     stages = _annual_peaks(file, rows, flows)
     levels = without_lost_levels(file, stages.set_index("year")["value"], factor)
     _warn_of_cautions(file, stages.assign(value=levels.to_numpy()))
-    return Record(levels.groupby(level=0).max() * factor + offset, True)
+    return GaugeRecord(levels.groupby(level=0).max() * factor + offset, True)
