@@ -18,6 +18,7 @@ from georisk.consequences.outcome import assess
 from georisk.consequences.pools import PoolCurves, PoolMortality
 from georisk.core.arrays import FloatArray, IntArray
 from georisk.core.cache import Cache
+from georisk.core.diagnostics import Diagnostics
 from georisk.core.workers import Workers
 from georisk.demo import write_demo
 from georisk.event_tree.routings import ROUTINGS
@@ -62,7 +63,7 @@ class Run(NamedTuple):
 
 def run_in_2d(states: list[StateWater], inputs: Inputs, workers: Workers) -> list[Run]:
     runs, solver = [], StateSolver(inputs, states[0].line.walls, True, workers)
-    for state, solved in zip(states, solver.floods(states, False, str), strict=True):
+    for state, solved in zip(states, solver.floods(states, False, str, Diagnostics()), strict=True):
         assert solved.plan
         evacuation = inputs.evacuation_in(state.flooding.system.storms.causes[state.flooding.storm])
         event = Event("state", "state", "", "breach", None, evacuation, solved.flood, solved.rain_depth)
@@ -138,7 +139,7 @@ def print_causes(state: StateWater, run: Run, timed: float, workers: Workers) ->
 def print_states(model: StudyModel, plan: StatePlan, events: StormEvents, workers: Workers) -> None:
     """Each stage is the timed one, and then the 2D one."""
     inputs, line = model.inputs, LeveeLine.of(plan.system, model.defenses.walls, model.inputs.terrain)
-    intakes = pump_intakes(line, inputs)
+    intakes = pump_intakes(line, inputs, Diagnostics())
     states = [
         StateWater(
             inputs, line, intakes, flooding, build_timeline(plan.system, flooding.storm, plan.spec), row
@@ -176,21 +177,25 @@ def print_ebbs(plan: StatePlan, events: StormEvents, workers: Workers) -> None:
 
 
 def assess_storms(
-    model: StudyModel, routing: str, workers: Workers, generate: GenerateSpec | None = None
+    model: StudyModel,
+    routing: str,
+    workers: Workers,
+    diagnostics: Diagnostics,
+    generate: GenerateSpec | None = None,
 ) -> Assessment:
     """Without the named scenarios or the uncertainty."""
     spec = model.inputs.spec
     assert spec.hazard
     hazard = spec.hazard.model_copy(update={"routing": routing})
     spec = spec.model_copy(update={"hazard": hazard, "generate": generate, "uncertainty": None})
-    return RiskCalculator(workers).assess(
-        replace(model, inputs=replace(model.inputs, spec=spec, scenarios=[]))
-    )[0]
+    changed = replace(model, inputs=replace(model.inputs, spec=spec, scenarios=[]))
+    return RiskCalculator(workers, diagnostics).assess_study(changed).assessment
 
 
 def print_routings(model: StudyModel, workers: Workers) -> None:
     columns = "Deaths a year", "Deaths in a mean breach", "Damage a year, million", "Highest individual risk"
     _heading("All the storms", "Routing", *columns, "First reach", "Seconds")
+    diagnostics = Diagnostics()
     for routing, generate in (
         ("ipet", None),
         ("timed", None),
@@ -198,7 +203,7 @@ def print_routings(model: StudyModel, workers: Workers) -> None:
         ("timed", GenerateSpec(sites=4)),
     ):
         start = time.perf_counter()
-        found = assess_storms(model, routing, workers, generate)
+        found = assess_storms(model, routing, workers, diagnostics, generate)
         assert found.storms
         totals, errors = found.total.totals, found.storms.totals
         unbreached = [
@@ -215,14 +220,14 @@ def print_routings(model: StudyModel, workers: Workers) -> None:
             f"{first['reach']}, {100 * first['share_removed']:.0f} %",
             f"{time.perf_counter() - start:.0f}",
         )
-    print(*model.inputs.files.diagnostics.warnings, sep="\n")
+    print(*diagnostics.warnings, sep="\n")
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         model = georisk.load_study(write_demo(Path(folder)))._model
         workers = Workers(2, Cache([Path(folder) / "cache"]))
-        events, spec = assess_storms(model, "timed", workers).catalog.storms, model.inputs.spec
+        events, spec = assess_storms(model, "timed", workers, Diagnostics()).catalog.storms, model.inputs.spec
         assert events
         assert spec.hazard
         plan = StatePlan(events.tree.system, spec.hazard, spec.defenses.weir_scatter)

@@ -1,6 +1,7 @@
 """Writes small studies, for the benchmarks and the tests."""
 
 import os
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +12,13 @@ from geopandas import GeoDataFrame
 from shapely import affinity
 
 import georisk
+from georisk.core.diagnostics import Diagnostics
 from georisk.core.workers import Workers
 from georisk.flood import Flood
 from georisk.flood.events import scenario_events
 from georisk.risk.assessment import Assessment
 from georisk.workflow.calculator import RiskCalculator
-from georisk.workflow.run import _own_model
+from georisk.workflow.study import files_for_a_run
 
 REPOSITORY = Path(__file__).resolve().parent.parent
 DATA = Path(os.environ.get("GEORISK_DATA", REPOSITORY.parent / "shared" / "data"))
@@ -74,14 +76,22 @@ def floods(path: Path, data: Path | None = None, threads: int = 1) -> list[Flood
     """A study's floods, without writing its results."""
     model = georisk.load_study(path, data)._model
     events = scenario_events(
-        model.inputs.scenarios, model.plans, model.inputs, Workers(threads), lambda *_: None
+        model.inputs.scenarios, model.plans, model.inputs, Workers(threads), lambda *_: None, Diagnostics()
     )
     return [event.flood for event in events]
 
 
-def assessed(study: georisk.Study | Path, threads: int = 2, publish: bool = True) -> Assessment:
+@dataclass(frozen=True)
+class Assessed(Assessment):
+    """An assessment, with what the study and its run warned of and assumed."""
+
+    diagnostics: Diagnostics = field(default_factory=Diagnostics)
+
+
+def assessed(study: georisk.Study | Path, threads: int = 2, publish: bool = True) -> Assessed:
     """A study's risk, without writing its results. With `publish`, the floods that it would map are run."""
     study = study if isinstance(study, georisk.Study) else georisk.load_study(study)
-    return RiskCalculator(Workers(threads)).assess(
-        _own_model(study), each=(lambda _: None) if publish else None
-    )[0]
+    diagnostics = files_for_a_run(study).diagnostics
+    calculator = RiskCalculator(Workers(threads), diagnostics)
+    risk = calculator.assess_study(study._model, on_flood=(lambda _: None) if publish else None)
+    return Assessed(**vars(risk.assessment), diagnostics=diagnostics)

@@ -14,6 +14,7 @@ from affine import Affine
 
 import georisk
 from benchmarks.studies import DATA, SOUTH, WEST, write_layer, write_raster, write_study
+from georisk.core.diagnostics import Diagnostics
 from georisk.core.workers import Workers
 from georisk.formats.files import Files
 from georisk.hazard.climate import Climate, build_climate
@@ -58,7 +59,9 @@ def write_coast(folder: Path, cells: int, cell: float, hurricanes: dict[str, Any
 
 
 def hazard_of(study: georisk.Study, threads: int = 2) -> Hazard:
-    return run_hazard(study._model.hazard, study._model.inputs, Workers(threads), lambda _: None)
+    return run_hazard(
+        study._model.hazard, study._model.inputs, Workers(threads), lambda _: None, Diagnostics()
+    )
 
 
 def gulf_climate() -> Climate:

@@ -7,7 +7,9 @@ from georisk.core.errors import GeoriskError, InputError, SolverError
 
 if TYPE_CHECKING:
     from georisk.results import Results, load_results
-    from georisk.workflow.run import Study, compare, load_study, run
+    from georisk.workflow.compare import compare
+    from georisk.workflow.run import run
+    from georisk.workflow.study import Study, load_study
 
 __version__ = "0.1.0"
 __all__ = [
@@ -23,9 +25,14 @@ __all__ = [
 ]
 
 # Imported on first use, which saves `georisk --help` the seconds that the GIS libraries take to load.
-_HOMES = dict.fromkeys(["Results", "load_results"], "results") | dict.fromkeys(
-    ["Study", "compare", "load_study", "run"], "workflow.run"
-)
+_HOMES = {
+    "Results": "results",
+    "load_results": "results",
+    "Study": "workflow.study",
+    "load_study": "workflow.study",
+    "run": "workflow.run",
+    "compare": "workflow.compare",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -141,4 +141,4 @@ def events(assessment):
 
 
 def warnings(assessment):
-    return " ".join(assessment.catalog.inputs.files.diagnostics.warnings)
+    return " ".join(assessment.diagnostics.warnings)

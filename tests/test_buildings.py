@@ -7,6 +7,7 @@ import shapely
 import georisk
 from benchmarks.studies import DATA, assessed, centres, write_layer, write_raster, write_study
 from georisk.consequences.damage import Damages
+from georisk.core.diagnostics import Diagnostics
 from georisk.core.grid import Grid
 from georisk.decisions.homes import change_homes
 from georisk.inputs.footprints import _cells_under
@@ -195,7 +196,7 @@ def test_pools_and_maps_agree_on_partly_wet_footprints(tmp_path, field, lift):
     """The curve starts 1 m below the floor, so the low ground's wetting at 0 m is a step."""
     curves = "occupancy,depth,structure\nhome,-1,0\nhome,3,1\n"
     inputs = georisk.load_study(on_the_bank(tmp_path, field, curves=curves))._model.inputs
-    inputs = change_homes(inputs, np.full(bank().shape, lift), np.zeros(bank().shape))
+    inputs = change_homes(inputs, np.full(bank().shape, lift), np.zeros(bank().shape), Diagnostics())
     damages, stages = Damages(inputs.exposure, inputs), np.array([-0.1, 0.1, 0.6, 1.0, 2.0, 3.1])
     over_floor = stages[:, None] - np.array(FLOORS["floor_elevation"]) - lift
     expected = 25 * (over_floor + 1) * (stages[:, None] > [0, 0, 0, 0, 3])

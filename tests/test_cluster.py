@@ -13,9 +13,9 @@ import georisk
 from benchmarks.forms import numbers
 from benchmarks.surge import write_coast
 from georisk.core.cache import Cache
+from georisk.core.diagnostics import Diagnostics
 from georisk.core.workers import open_workers
 from georisk.workflow.calculator import RiskCalculator
-from georisk.workflow.run import _own_model
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning:distributed")
 
@@ -33,8 +33,8 @@ def test_surges_and_samples_are_the_same_on_a_cluster(tmp_path, cluster):
     study, found = georisk.load_study(path), []
     for address in (None, cluster.scheduler_address):
         with open_workers(1, address, Cache()) as workers:
-            calculator = RiskCalculator(workers)
-            found.append(calculator.with_uncertainty(calculator.assess(_own_model(study))[0]))
+            calculator = RiskCalculator(workers, Diagnostics())
+            found.append(calculator.with_uncertainty(calculator.assess_study(study._model).assessment))
     assert found[0].total.totals == found[1].total.totals
     assert found[0].uncertainty.tables.keys() == found[1].uncertainty.tables.keys()
     assert all(

@@ -233,7 +233,7 @@ def study_in(folder, crs, place, cell, other, kind="layer"):
 
 
 def said_by_proj(study):
-    diagnostics = study._model.inputs.files.diagnostics
+    diagnostics = study._diagnostics
     return tuple(
         [text for text in texts if "PROJ" in text]
         for texts in (diagnostics.warnings, diagnostics.assumptions)

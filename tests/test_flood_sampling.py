@@ -11,13 +11,13 @@ from test_storm_invariants import joint_error, random_system
 import georisk
 from benchmarks.studies import assessed
 from georisk.core.cache import Cache
+from georisk.core.diagnostics import Diagnostics
 from georisk.core.workers import Workers
 from georisk.risk.refinement.calibration import EXACT, raking_factors
 from georisk.risk.refinement.estimates import sampling_error
 from georisk.risk.refinement.sampled import SampledDesign
 from georisk.risk.refinement.strata import find_splits, strata_of
 from georisk.workflow.calculator import RiskCalculator
-from georisk.workflow.run import _own_model
 
 COARSE = {"terrain": {"cell_size": 150}}
 
@@ -58,11 +58,11 @@ def test_a_tenth_of_the_states_gives_the_total_within_its_error(tmp_path, monkey
     polders.storms = {"storm": replace(polders.storms["storm 4"], rain=0)}
     polders.layers["pumps"] = []
     polders.tables = COARSE | {"life": {"breach_zone_mortality": 1}}
-    calculator = RiskCalculator(Workers(2, Cache([tmp_path / "cache"])))
+    workers = Workers(2, Cache([tmp_path / "cache"]))
 
     def assess(floods):
         study = georisk.load_study(polders.write(tmp_path, routing="2d", samples=1000, floods=floods))
-        return RiskCalculator(calculator.workers).assess(_own_model(study))[0].storms.in_2d
+        return RiskCalculator(workers, Diagnostics()).assess_study(study._model).assessment.storms.in_2d
 
     every = assess(10_000)
     states, whole = len(every.rates), every.whole("fatalities")

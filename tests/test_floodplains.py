@@ -197,7 +197,7 @@ def test_an_inner_dike_fails_as_often_whatever_the_events_and_the_streams_beside
     stream = river(name="Stream", floodplains=["West"], return_levels=[[2, 0], [1000, 1.3]], events=10)
     found = assessed(write_ring(tmp_path, stream))
     assert found.total.subbasins["flood_probability"][1] == pytest.approx(passing(4.605), rel=0.03)
-    warnings = " ".join(found.catalog.inputs.files.diagnostics.warnings)
+    warnings = " ".join(found.diagnostics.warnings)
     assert "never makes it fail" in warnings
     assert "within one event" not in warnings
 
@@ -205,7 +205,7 @@ def test_an_inner_dike_fails_as_often_whatever_the_events_and_the_streams_beside
 def test_an_inner_dike_that_fails_within_one_event_draws_a_warning(tmp_path):
     """So short a flood does not fill the land to the level outside."""
     study = write_ring(tmp_path, duration="2 h")
-    assert "within one event" in " ".join(assessed(study).catalog.inputs.files.diagnostics.warnings)
+    assert "within one event" in " ".join(assessed(study).diagnostics.warnings)
 
 
 def test_the_samples_of_a_bounded_curve_reach_a_levee_above_its_end(tmp_path):

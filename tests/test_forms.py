@@ -8,14 +8,17 @@ import shapely
 import georisk
 from benchmarks.forms import EXACT, RESAMPLED, rewrite
 from georisk.consequences.mortality import katrina_mortality
+from georisk.core.diagnostics import Diagnostics
 from georisk.formats.gauges.levels import read_record
-from georisk.workflow.reading import read_inputs
+from georisk.workflow.reading import read_inputs, read_study_file
 
 
 def read(study):
-    inputs = read_inputs(study, None, None)
-    inputs.files.diagnostics.raise_problems()
-    return inputs
+    """The study's inputs, and the levels of its river's record."""
+    spec, files = read_study_file(study, None, None, Diagnostics())
+    inputs = read_inputs(spec, study.name, files)
+    files.diagnostics.raise_problems()
+    return inputs, read_record(files.open(spec.hazard.water_levels[0].record, "record")).levels
 
 
 @pytest.fixture(scope="module")
@@ -23,13 +26,10 @@ def clean(demo_study):
     return read(demo_study)
 
 
-def river(inputs):
-    return read_record(inputs.files.open(inputs.spec.hazard.water_levels[0].record, "record")).levels
-
-
 @pytest.mark.parametrize("forms", EXACT, ids=", ".join)
 def test_exact_forms_give_the_same_inputs(tmp_path, demo_study, clean, forms):
-    found = read(rewrite(demo_study.parent, tmp_path / "copy", *forms))
+    clean, clean_river = clean
+    found, river = read(rewrite(demo_study.parent, tmp_path / "copy", *forms))
     assert found.terrain.grid.bounds == clean.terrain.grid.bounds
     np.testing.assert_allclose(found.terrain.dem, clean.terrain.dem, atol=1e-6)
     assert (found.terrain.subbasin != clean.terrain.subbasin).sum() < 5  # centres that lie on a border
@@ -40,7 +40,7 @@ def test_exact_forms_give_the_same_inputs(tmp_path, demo_study, clean, forms):
         assert shapely.hausdorff_distance(one.geometry, other.geometry).max() < 1e-5
     pd.testing.assert_frame_equal(found.exposure.items, clean.exposure.items, atol=1e-5)
     np.testing.assert_allclose(found.exposure.curves, clean.exposure.curves, atol=1e-9)
-    pd.testing.assert_series_equal(river(found), river(clean))
+    pd.testing.assert_series_equal(river, clean_river)
     lakes = [own.scenarios[0].water.gaps[0].outside_level for own in (found, clean)]
     np.testing.assert_allclose(*((lake.times, lake.values) for lake in lakes))
     assert found.fragility.keys() == clean.fragility.keys()
@@ -57,7 +57,8 @@ def sea_level_pool(inputs):
 
 @pytest.mark.parametrize("forms", RESAMPLED, ids="".join)
 def test_a_resampled_dem_gives_the_same_pool(tmp_path, demo_study, clean, forms):
-    found = read(rewrite(demo_study.parent, tmp_path / "copy", *forms))
+    clean, _ = clean
+    found, _ = read(rewrite(demo_study.parent, tmp_path / "copy", *forms))
     assert sea_level_pool(found) == pytest.approx(sea_level_pool(clean), rel=0.01)
     places = [own.scenarios[0].water.gaps[0].point for own in (found, clean)]
     assert shapely.distance(*places) < 0.01

@@ -17,10 +17,11 @@ from towns import BREACH, POOL, write_town
 
 import georisk
 from benchmarks.studies import CRS, SOUTH, WEST, at, write_layer, write_study
+from georisk.core.diagnostics import Diagnostics
 from georisk.formats import files
 from georisk.formats.layers import frames
 from georisk.formats.tables import columns
-from georisk.workflow.reading import read_inputs
+from georisk.workflow.reading import read_inputs, read_study_file
 
 CAPPED = "import resource; resource.setrlimit(resource.RLIMIT_DATA, (10**9,) * 2); import georisk.__main__"
 
@@ -150,8 +151,14 @@ def assorted(tmp_path_factory):
         damage={"curves": "curves.csv"},
         defenses={"fragility": "fragility.csv"},
     )
-    assert not read_inputs(folder / "study.toml", None, None).files.diagnostics.problems
+    read_all(folder)
     return folder
+
+
+def read_all(folder):
+    spec, files = read_study_file(folder / "study.toml", None, None, Diagnostics())
+    read_inputs(spec, "study.toml", files)
+    files.diagnostics.raise_problems()
 
 
 @pytest.mark.parametrize(
@@ -176,7 +183,7 @@ def test_scrambled_files_never_reach_a_traceback(tmp_path, assorted, name, round
             data[place : place + random.integers(3)] = [random.choice(list(b',;\n\t"09.-e( \\:%/\x00\xe9'))]
         (folder / name).write_bytes(data)
         try:
-            read_inputs(folder / "study.toml", None, None).files.diagnostics.raise_problems()
+            read_all(folder)
         except georisk.InputError:
             refused += 1
     assert refused

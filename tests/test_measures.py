@@ -18,14 +18,18 @@ from georisk.decisions.benefit_cost import benefit_cost_indices
 from georisk.decisions.budget import best_set
 from georisk.flood import jobs
 from georisk.workflow.calculator import RiskCalculator
+from georisk.workflow.study import files_for_a_run
 
 POOL = {"name": "pool", "stage": 0.0, "probability": 0.01}
 YEARS = sum(1.03**-year for year in range(1, 51))
 
 
 def decided(path):
-    study, calculator = georisk.load_study(path), RiskCalculator(Workers(2))
-    return calculator.decide(study._choices, study._model, calculator.assess(study._model)[0])
+    study = georisk.load_study(path)
+    files = files_for_a_run(study)
+    calculator = RiskCalculator(Workers(2), files.diagnostics)
+    base = calculator.assess_study(study._model).assessment
+    return calculator.decide(study._choices, study._model, base, files)
 
 
 def figures(path):

@@ -44,7 +44,7 @@ def totals(folder, *arguments, **tables):
 
 
 def warnings_of(path):
-    return " ".join(assessed(path).catalog.inputs.files.diagnostics.warnings)
+    return " ".join(assessed(path).diagnostics.warnings)
 
 
 def mortality(depth):

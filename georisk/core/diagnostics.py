@@ -23,6 +23,9 @@ class Diagnostics:
         if text not in self.assumptions:
             self.assumptions.append(text)
 
+    def copy(self) -> "Diagnostics":
+        return Diagnostics(list(self.problems), list(self.warnings), list(self.assumptions))
+
     @contextmanager
     def collecting(self) -> Iterator[None]:
         """Keep a block's input error for later, so that the user hears of all of them at once."""

@@ -15,12 +15,14 @@ from geopandas import GeoDataFrame
 from scipy.optimize import brentq
 
 from georisk.core.arrays import BoolArray, FloatArray
+from georisk.core.diagnostics import Diagnostics
 from georisk.decisions.homes import change_homes, shares_moved
 from georisk.decisions.strengthening import strengthened_scenarios
 from georisk.defenses.system import Defenses, raise_reaches
 from georisk.defenses.walls import with_their_copies
 from georisk.event_tree.failure import compute_failures
 from georisk.flood.model import StudyModel, build_model
+from georisk.formats.files import Files
 from georisk.hazard.families import find_families
 from georisk.hazard.sources import plan_hazard
 from georisk.hazard.storm_sets import behind_barriers
@@ -110,13 +112,13 @@ def _with_gate(inputs: Inputs, gate: GateSpec) -> Inputs:
     return replace(inputs, barriers=[*inputs.barriers, (behind, gate.failure_probability)])
 
 
-def _rebuilt(model: StudyModel) -> StudyModel:
-    model = build_model(model.inputs, model.defenses, model.hazard)
-    model.inputs.files.diagnostics.raise_problems()
+def _rebuilt(model: StudyModel, diagnostics: Diagnostics) -> StudyModel:
+    model = build_model(model.inputs, model.defenses, model.hazard, diagnostics)
+    diagnostics.raise_problems()
     return model
 
 
-def _with_defenses(model: StudyModel, parts: list[MeasureSpec]) -> StudyModel:
+def _with_defenses(model: StudyModel, parts: list[MeasureSpec], files: Files) -> StudyModel:
     """A crest is raised to a height before it is raised by one."""
     inputs, defenses, hazard = model.inputs, model.defenses, model.hazard
     for part in sorted(parts, key=lambda part: part.raise_to is None):
@@ -137,8 +139,8 @@ def _with_defenses(model: StudyModel, parts: list[MeasureSpec]) -> StudyModel:
     if basins := {river: state for part in parts for river, state in part.basins.items()}:
         inputs = with_basins(inputs, basins)
         assert inputs.spec.hazard
-        hazard = plan_hazard(inputs.spec.hazard, inputs)
-    return _rebuilt(replace(model, inputs=inputs, defenses=defenses, hazard=hazard))
+        hazard = plan_hazard(inputs.spec.hazard, inputs, files)
+    return _rebuilt(replace(model, inputs=inputs, defenses=defenses, hazard=hazard), files.diagnostics)
 
 
 def _with_protection(
@@ -146,6 +148,7 @@ def _with_protection(
     measure: MeasureSpec,
     flood_chances: dict[str, float],
     storms_of: Callable[[StudyModel], StormSet],
+    diagnostics: Diagnostics,
 ) -> StudyModel:
     """Failures become rarer alike, until together they are as rare as the level.
 
@@ -192,11 +195,15 @@ def _with_protection(
         protected = model.hazard.curves[name].protected(factor * chance)
         model = replace(model, hazard=model.hazard.with_curve(protected, inputs))
     inputs = _rarer(inputs, [scenario.given_name for scenario in separate], factor)
-    return _rebuilt(replace(model, inputs=_stronger(inputs, factor) if system else inputs))
+    return _rebuilt(replace(model, inputs=_stronger(inputs, factor) if system else inputs), diagnostics)
 
 
 def _with_homes(
-    inputs: Inputs, parts: list[MeasureSpec], zones: dict[str, BoolArray], risk: FloatArray | None
+    inputs: Inputs,
+    parts: list[MeasureSpec],
+    zones: dict[str, BoolArray],
+    risk: FloatArray | None,
+    diagnostics: Diagnostics,
 ) -> Inputs:
     """Whole zones are cleared first. A number of people are then taken from those who are left."""
     lift, staying = np.zeros(inputs.terrain.grid.shape), np.ones(inputs.terrain.grid.shape)
@@ -207,7 +214,7 @@ def _with_homes(
             staying[zone] = 0
         elif part.relocate and inputs.population is not None and risk is not None:
             staying *= 1 - shares_moved(part.relocate, zone, inputs.population * staying, risk)
-    return change_homes(inputs, lift, 1 - staying)
+    return change_homes(inputs, lift, 1 - staying, diagnostics)
 
 
 def _with_evacuation(inputs: Inputs, share: float) -> Inputs:
@@ -226,18 +233,19 @@ def apply_measures(
     zones: dict[str, BoolArray],
     base: Assessment,
     storms_of: Callable[[StudyModel], StormSet],
+    files: Files,
 ) -> StudyModel:
     """`base` is the risk of the study as it stands, and `storms_of` computes a model's storms."""
     parts = sorted(measures, key=lambda part: part.name)
     if any(part.given(*_OF_DEFENSES) for part in parts):
-        model = _with_defenses(model, parts)
+        model = _with_defenses(model, parts, files)
     flood_chances = {own.family.spec.name: own.figures()["flood_probability"] for own in base.families}
     for part in sorted(parts, key=lambda part: not part.scenarios):
         if part.protection_level is not None:
-            model = _with_protection(model, part, flood_chances, storms_of)
+            model = _with_protection(model, part, flood_chances, storms_of, files.diagnostics)
     inputs = model.inputs
     if any(part.given("raise_homes", "relocate") for part in parts):
-        inputs = _with_homes(inputs, parts, zones, base.total.individual)
+        inputs = _with_homes(inputs, parts, zones, base.total.individual, files.diagnostics)
     if shares := [part.evacuation for part in parts if part.evacuation is not None]:
         inputs = _with_evacuation(inputs, max(shares))
     return replace(model, inputs=inputs)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from georisk.core.arrays import BoolArray, FloatArray
-from georisk.core.diagnostics import quoted, suggest
+from georisk.core.diagnostics import Diagnostics, quoted, suggest
 from georisk.core.errors import InputError
 from georisk.formats.names import name_key
 from georisk.inputs.model import Exposure, Inputs
@@ -30,9 +30,9 @@ def check_homes(inputs: Inputs) -> None:
         )
 
 
-def home_items(exposure: Exposure, inputs: Inputs) -> BoolArray:
+def home_items(exposure: Exposure, inputs: Inputs, diagnostics: Diagnostics) -> BoolArray:
     """Which of the exposure's items belong to homes. `inputs` are the study's as it stands."""
-    items, diagnostics = exposure.items, inputs.files.diagnostics
+    items = exposure.items
     is_building = (items["layer"] == "building").to_numpy()
     if exposure.by_stage or not is_building.all():
         diagnostics.assume("Raising and relocating homes changes the damage to buildings, and no other.")
@@ -68,11 +68,11 @@ def shares_moved(count: int, zone: BoolArray, people: FloatArray, risk: FloatArr
     return shares
 
 
-def change_homes(inputs: Inputs, lift: FloatArray, moved: FloatArray) -> Inputs:
+def change_homes(inputs: Inputs, lift: FloatArray, moved: FloatArray, diagnostics: Diagnostics) -> Inputs:
     """By cell, `lift` is how much higher the homes stand, and `moved` the share that leaves the study."""
     exposure = inputs.exposure
     if exposure:
-        items, is_home = exposure.items, home_items(exposure, inputs)
+        items, is_home = exposure.items, home_items(exposure, inputs, diagnostics)
         floors = items["floor"] + is_home * lift.ravel()[items["cell"]]
         values = items["value"] * (1 - is_home * moved.ravel()[items["cell"]])
         exposure = replace(exposure, items=items.assign(floor=floors, value=values))

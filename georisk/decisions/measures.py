@@ -4,10 +4,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from georisk.core.arrays import BoolArray
-from georisk.core.diagnostics import quoted, suggest
+from georisk.core.diagnostics import Diagnostics, quoted, suggest
 from georisk.core.errors import InputError
 from georisk.decisions.changes import with_basins
 from georisk.decisions.homes import check_homes, home_items
+from georisk.formats.files import Files
 from georisk.hazard.sources import plan_hazard
 from georisk.inputs.model import Inputs
 from georisk.inputs.terrain import read_zone
@@ -37,7 +38,7 @@ def _parts(name: str, known: dict[str, MeasureSpec], within: tuple[str, ...] = (
     return list(dict.fromkeys([*found, name]))
 
 
-def _check(measure: MeasureSpec, inputs: Inputs) -> None:
+def _check(measure: MeasureSpec, inputs: Inputs, diagnostics: Diagnostics) -> None:
     spec, gate = inputs.spec, measure.gate
     counted = [scenario.name for scenario in spec.scenarios if scenario.is_counted]
     names: dict[str, tuple[Iterable[str], Iterable[str]]] = {
@@ -71,36 +72,33 @@ def _check(measure: MeasureSpec, inputs: Inputs) -> None:
     ]
     causes = spec.hazard.causes if spec.hazard and spec.layers.reaches else []
     if measure.protection_level is not None and any(cause.floodplains for cause in causes):
-        inputs.files.diagnostics.assume(
-            "A protection_level strengthens the reaches, and leaves the floodplains open."
-        )
+        diagnostics.assume("A protection_level strengthens the reaches, and leaves the floodplains open.")
     if faults:
         raise InputError(*(f'measure "{measure.name}": {fault}' for fault in faults))
 
 
-def read_options(inputs: Inputs) -> tuple[list[Option], dict[str, BoolArray]]:
+def read_options(inputs: Inputs, files: Files) -> tuple[list[Option], dict[str, BoolArray]]:
     """Also each measure's zone. Problems are kept in the diagnostics."""
-    known, diagnostics, zones = (
-        {measure.name: measure for measure in inputs.spec.measures},
-        inputs.files.diagnostics,
-        {},
-    )
-    with diagnostics.collecting():
+    known = {measure.name: measure for measure in inputs.spec.measures}
+    zones = {}
+    with files.diagnostics.collecting():
         check_homes(inputs)
     for name, measure in known.items():
-        with diagnostics.collecting():
-            _check(measure, inputs)
+        with files.diagnostics.collecting():
+            _check(measure, inputs, files.diagnostics)
             if inputs.exposure and measure.given("raise_homes", "relocate"):
-                home_items(inputs.exposure, inputs)  # for its assumptions, which `check` shows too
+                home_items(
+                    inputs.exposure, inputs, files.diagnostics
+                )  # for its assumptions, which `check` shows too
             if measure.zone:
-                zones[name] = read_zone(
-                    inputs.files.open(measure.zone, f'measure "{name}", zone'), inputs.terrain
-                )
+                zones[name] = read_zone(files.open(measure.zone, f'measure "{name}", zone'), inputs.terrain)
             if measure.basins and (hazard := (changed := with_basins(inputs, measure.basins)).spec.hazard):
-                plan_hazard(hazard.model_copy(update={"hurricanes": None, "water_levels": []}), changed)
+                plan_hazard(
+                    hazard.model_copy(update={"hurricanes": None, "water_levels": []}), changed, files
+                )
     options = []
-    for name, measure in known.items() if not diagnostics.problems else ():
-        with diagnostics.collecting():
+    for name, measure in known.items() if not files.diagnostics.problems else ():
+        with files.diagnostics.collecting():
             options.append(
                 option := Option(name, measure.description, [known[part] for part in _parts(name, known)])
             )

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from georisk.core.arrays import BoolArray
-from georisk.core.diagnostics import quoted
+from georisk.core.diagnostics import Diagnostics, quoted
 from georisk.decisions.benefit_cost import appraise
 from georisk.decisions.budget import ScenarioLosses, Upgrades, plan_upgrades, upgrade_costs
 from georisk.decisions.changes import apply_measures
@@ -17,6 +17,7 @@ from georisk.decisions.finance import Finance, finance
 from georisk.decisions.measures import Option, read_options
 from georisk.decisions.resilience import Resilience, find_resilience, pumping
 from georisk.flood.model import StudyModel
+from georisk.formats.files import Files
 from georisk.inputs.model import Inputs
 from georisk.inputs.storms import StormSet
 from georisk.risk.assessment import Assessment
@@ -77,13 +78,13 @@ class Decisions:
     resilience: Resilience | None
 
 
-def read_choices(inputs: Inputs) -> Choices:
+def read_choices(inputs: Inputs, files: Files) -> Choices:
     """Problems are kept in the diagnostics."""
-    spec, diagnostics = inputs.spec, inputs.files.diagnostics
-    with diagnostics.collecting():
+    spec = inputs.spec
+    with files.diagnostics.collecting():
         if spec.budget:
             upgrade_costs(spec.budget, inputs)
-    with diagnostics.collecting():
+    with files.diagnostics.collecting():
         if spec.resilience:
             pumping(spec.resilience, inputs)
     if spec.measures:
@@ -93,14 +94,14 @@ def read_choices(inputs: Inputs) -> Choices:
             if own.value_of_life
             else "Lives are given no money value."
         )
-        diagnostics.assume(
+        files.diagnostics.assume(
             f"Measures work at once and last {own.horizon} years, at a constant risk and a discount rate of "
             f"{100 * own.discount_rate:g} %. {lives}"
         )
-    return Choices(*read_options(inputs))
+    return Choices(*read_options(inputs, files))
 
 
-def _warn_of_harm(option: Option, base: Assessment, changed: Assessment) -> None:
+def _warn_of_harm(option: Option, base: Assessment, changed: Assessment, diagnostics: Diagnostics) -> None:
     """A defense that keeps one flood out can hold another in."""
     before, after = base.total.subbasins, changed.total.subbasins
     worse = np.zeros(len(before), bool)
@@ -114,25 +115,25 @@ def _warn_of_harm(option: Option, base: Assessment, changed: Assessment) -> None
         part.given("raise_by", "raise_to", "failure_factor", "protection_level", "gate")
         for part in option.parts
     ):
-        base.catalog.inputs.files.diagnostics.warn(
+        diagnostics.warn(
             f'The measure "{option.name}" raises the risk in the subbasin '
             f"{quoted(before['subbasin'][worse])}. A higher or stronger defense can trap water there that "
             "would otherwise have left."
         )
 
 
-def _warn_of_noise(option: Option, base: Assessment, changed: Assessment) -> None:
+def _warn_of_noise(option: Option, base: Assessment, changed: Assessment, diagnostics: Diagnostics) -> None:
     """A measure that changes the tree gets other states, and with them another sampling error."""
     if not (base.storms and changed.storms and base.catalog.storms and changed.catalog.storms):
         return
-    if changed.catalog.storms.tree is base.catalog.storms.tree:
+    if changed.catalog.storms.tree.digest == base.catalog.storms.tree.digest:
         return
     for name in ("expected_fatalities", "expected_damage"):
         gain = abs(base.total.totals.get(name, 0) - changed.total.totals.get(name, 0))
         error = math.hypot(*(own.totals.get(f"{name}_error", 0) for own in (base.storms, changed.storms)))
         if 0 < gain < 2 * error:
             keys = "hazard.samples and hazard.floods" if base.storms.in_2d else "hazard.samples"
-            base.catalog.inputs.files.diagnostics.warn(
+            diagnostics.warn(
                 f'The measure "{option.name}" changes the {name.replace("_", " ")} by {gain:.2g} a year, '
                 f"which is within the margin of ±{2 * error:.2g} for sampling. Raise {keys} before you rely "
                 "on its benefit."
@@ -140,7 +141,9 @@ def _warn_of_noise(option: Option, base: Assessment, changed: Assessment) -> Non
             return
 
 
-def decide(choices: Choices, model: StudyModel, base: Assessment, calculate: Calculations) -> Decisions:
+def decide(
+    choices: Choices, model: StudyModel, base: Assessment, calculate: Calculations, files: Files
+) -> Decisions:
     spec, economics = model.inputs.spec, model.inputs.spec.economics or EconomicsSpec()
     draws = (
         LatinHypercube(spec.uncertainty.samples, spec.uncertainty.seed)
@@ -162,11 +165,11 @@ def decide(choices: Choices, model: StudyModel, base: Assessment, calculate: Cal
         found, spread, resilience = base, base_spread, base_resilience
         if physical:
             parts = [part for part in alike[0].parts if part.name in physical]
-            changed = apply_measures(model, parts, choices.zones, base, calculate.storms)
+            changed = apply_measures(model, parts, choices.zones, base, calculate.storms, files)
             found = calculate.assess(alike[0].name, changed)
             spread, resilience = calculate.spread(found), resilience_of(found)
-            _warn_of_harm(alike[0], base, found)
-            _warn_of_noise(alike[0], base, found)
+            _warn_of_harm(alike[0], base, found, files.diagnostics)
+            _warn_of_noise(alike[0], base, found, files.diagnostics)
         losses = found.catalog.losses(Sample.best())
         samples = (base_spread.totals, spread.totals) if base_spread and spread else None
         for option in alike:
@@ -186,7 +189,8 @@ def decide(choices: Choices, model: StudyModel, base: Assessment, calculate: Cal
     def totals_with(reaches: list[str]) -> dict[str, float]:
         upgrade = MeasureSpec(name="(budget)", reaches=reaches, failure_factor=0)
         return calculate.assess(
-            upgrade.name, apply_measures(model, [upgrade], {}, base, calculate.storms)
+            upgrade.name,
+            apply_measures(model, [upgrade], {}, base, calculate.storms, files),
         ).total.totals
 
     upgrades = None

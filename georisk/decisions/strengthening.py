@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 
-from georisk.core.diagnostics import quoted
+from georisk.core.diagnostics import Diagnostics, quoted
 from georisk.defenses.barriers import LONGEST_JOINT
 from georisk.defenses.walls import Wall, with_their_copies
 from georisk.flood.model import StudyModel
@@ -20,9 +20,10 @@ def _partners(names: Collection[str], walls: list[Wall]) -> list[str]:
     return [name for name, length in lengths.items() if length > LONGEST_JOINT]
 
 
-def warn_of_shared_barriers(model: StudyModel) -> None:
+def warn_of_shared_barriers(model: StudyModel, diagnostics: Diagnostics) -> None:
     """A barrier has the strength of its owner, so a measure should name all of its reaches or none."""
-    spec, walls, diagnostics = model.inputs.spec, model.defenses.walls, model.inputs.files.diagnostics
+    spec = model.inputs.spec
+    walls = model.defenses.walls
     for measure in spec.measures:
         changes_strength = measure.failure_factor is not None or (
             model.system and measure.given("raise_by", "raise_to")
@@ -44,7 +45,7 @@ def warn_of_shared_barriers(model: StudyModel) -> None:
             )
 
 
-def warn_of_gates(model: StudyModel) -> None:
+def warn_of_gates(model: StudyModel, diagnostics: Diagnostics) -> None:
     """A gate's `reaches` are spared the storms, but a scenario brings its own water."""
     for measure in (own for own in model.inputs.spec.measures if own.gate):
         assert measure.gate
@@ -56,7 +57,7 @@ def warn_of_gates(model: StudyModel) -> None:
             and set(breach_reaches(model, scenario).values()) & set(measure.gate.reaches)
         ]
         if passing:
-            model.inputs.files.diagnostics.warn(
+            diagnostics.warn(
                 f'measure "{measure.name}": the scenario {quoted(passing)} breaches a reach behind its gate, '
                 "and stays as likely. If the gate keeps that water out, list it in the gate's scenarios."
             )

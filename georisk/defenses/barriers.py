@@ -14,7 +14,7 @@ import numpy as np
 import shapely
 
 from georisk.core.arrays import FloatArray
-from georisk.core.diagnostics import quoted
+from georisk.core.diagnostics import Diagnostics, quoted
 from georisk.defenses.owners import Owners
 from georisk.defenses.profiles import Profile
 from georisk.defenses.walls import Wall, highest_of
@@ -110,13 +110,12 @@ def _without_slivers(walls: list[Wall], drawn_lengths: Counter[str]) -> list[Wal
     ]
 
 
-def _tell(walls: list[Wall], inputs: Inputs, file: str) -> None:
+def _tell(walls: list[Wall], inputs: Inputs, file: str, diagnostics: Diagnostics) -> None:
     shared: Counter[tuple[str, str]] = Counter()
     for wall in walls:
         guests = Counter(copy.reach for copy in wall.copies) - Counter([wall.reach])
         for guest in guests:
             shared[guest, wall.reach] += wall.line.length
-    diagnostics = inputs.files.diagnostics
     diagnostics.assume(
         "Reaches that run on or just beside each other are one barrier, with the highest crest."
     )
@@ -159,7 +158,9 @@ def _find(drawn: list[Wall], profiles: list[Profile], inputs: Inputs) -> Doubles
     )
 
 
-def merge_walls(drawn: list[Wall], profiles: list[Profile], inputs: Inputs, file: str) -> Barriers:
+def merge_walls(
+    drawn: list[Wall], profiles: list[Profile], inputs: Inputs, file: str, diagnostics: Diagnostics
+) -> Barriers:
     """`drawn` has a wall for each of the profiles."""
     doubles = _find(drawn, profiles, inputs)
     if not doubles.overlaps:
@@ -171,7 +172,7 @@ def merge_walls(drawn: list[Wall], profiles: list[Profile], inputs: Inputs, file
             walls.append(_barrier(copies, owners) if len(copies) > 1 else copies[0])
             surveys.append(profiles[span.line])
     walls = _without_slivers(walls, owners.lengths)
-    _tell(walls, inputs, file)
+    _tell(walls, inputs, file, diagnostics)
     connectors = [
         Wall("", way, np.zeros(1), drawn[line].crest_at(np.array([station])), drawn[line].weir_coefficient)
         for line, station, way in doubles.connectors

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from georisk.core.arrays import FloatArray
-from georisk.core.diagnostics import quoted, suggest
+from georisk.core.diagnostics import Diagnostics, quoted, suggest
 from georisk.core.errors import InputError
 from georisk.defenses.materials import FOOT, Material
 from georisk.inputs.fragility import FragilityCurve
@@ -19,6 +19,7 @@ from georisk.inputs.model import Inputs
 
 SECTION = 1000 * FOOT  # the length that fails as one
 MODES = ("stability", "feature", "erosion")
+# Each is a function of a module or a `partial` of one, never a closure, so that it has a fingerprint.
 Chance = Callable[[FloatArray], FloatArray]
 
 
@@ -74,8 +75,12 @@ def _never(peaks: FloatArray) -> FloatArray:
     return np.zeros_like(peaks)
 
 
+def _interpolated(levels: FloatArray, chances: FloatArray, peaks: FloatArray) -> FloatArray:
+    return np.interp(peaks, levels, chances, left=0.0)
+
+
 def _through_points(levels: ArrayLike, chances: ArrayLike) -> Chance:
-    return lambda peaks: np.interp(peaks, np.asarray(levels), np.asarray(chances), left=0.0)
+    return partial(_interpolated, np.asarray(levels), np.asarray(chances))
 
 
 def _through_material(material: Material, lowest: float, peaks: FloatArray) -> FloatArray:
@@ -102,13 +107,19 @@ def _placed(curve: FragilityCurve, levels: Levels) -> Chance:
     return _through_points(points, [0, *curve.mean])
 
 
+def _up_to_the_crest(total: Chance, top: float, peaks: FloatArray) -> FloatArray:
+    return total(np.minimum(peaks, top))
+
+
+def _above_the_crest(total: Chance, at_top: float, sag: float, peaks: FloatArray) -> FloatArray:
+    return np.maximum(total(peaks + sag) - at_top, 0) / max(1 - at_top, 1e-300)
+
+
 def _split(total: Chance, levels: Levels) -> tuple[Chance, Chance]:
     """Up to the crest a curve is stability. What it gains above is erosion, from the lowest point."""
-    at_top, sag = float(total(np.array(levels.top))), levels.top - levels.lowest
-    return (
-        lambda peaks: total(np.minimum(peaks, levels.top)),
-        lambda peaks: np.maximum(total(peaks + sag) - at_top, 0) / max(1 - at_top, 1e-300),
-    )
+    at_top = float(total(np.array(levels.top)))
+    sag = levels.top - levels.lowest
+    return partial(_up_to_the_crest, total, levels.top), partial(_above_the_crest, total, at_top, sag)
 
 
 def _along_the_crest(at_lowest: Chance, levels: Levels, peaks: FloatArray) -> FloatArray:
@@ -190,9 +201,9 @@ def build_fragility(
     )
 
 
-def warn_of_gaps(fragilities: dict[str, Fragility], inputs: Inputs) -> None:
+def warn_of_gaps(fragilities: dict[str, Fragility], inputs: Inputs, diagnostics: Diagnostics) -> None:
     if bare := [name for name, fragility in fragilities.items() if fragility.stability is _never]:
-        inputs.files.diagnostics.warn(
+        diagnostics.warn(
             f"Reach {quoted(bare)} has no stability curve or safety_factor, so it can fail only once "
             "overtopped. "
             "That understates the risk."

@@ -3,7 +3,7 @@
 import numpy as np
 import shapely
 
-from georisk.core.diagnostics import quoted
+from georisk.core.diagnostics import Diagnostics, quoted
 from georisk.defenses.walls import Wall
 from georisk.inputs.model import Inputs
 from georisk.terrain.lines import between
@@ -62,7 +62,7 @@ def _find_gaps(walls: list[Wall], cell_size: float) -> list[tuple[str, Wall]]:
     return gaps
 
 
-def _tell_of_stitches(stitches: list[Wall], inputs: Inputs, file: str) -> None:
+def _tell_of_stitches(stitches: list[Wall], inputs: Inputs, file: str, diagnostics: Diagnostics) -> None:
     widest = max((stitch.line for stitch in stitches), key=lambda line: line.length, default=None)
     if widest is None or widest.length < 1:
         return
@@ -71,20 +71,18 @@ def _tell_of_stitches(stitches: list[Wall], inputs: Inputs, file: str) -> None:
         f"{widest.length:.0f} m, at {inputs.terrain.grid.describe(*widest.coords[0])}."
     )
     if widest.length > SUSPECT_GAP:
-        inputs.files.diagnostics.warn(
-            f"{told} If it is a real opening, draw it as a gate or use a finer DEM."
-        )
+        diagnostics.warn(f"{told} If it is a real opening, draw it as a gate or use a finer DEM.")
     else:
-        inputs.files.diagnostics.assume(told)
+        diagnostics.assume(told)
 
 
-def stitch_gaps(walls: list[Wall], inputs: Inputs, file: str) -> list[Wall]:
+def stitch_gaps(walls: list[Wall], inputs: Inputs, file: str, diagnostics: Diagnostics) -> list[Wall]:
     """Gaps under a cell wide are closed, since their lines were meant to meet. Wider ones are warned of."""
     grid = inputs.terrain.grid
     gaps = _find_gaps(walls, grid.cell_size)
     if wide := [(reach, gap.line) for reach, gap in gaps if reach and gap.line.length > grid.cell_size]:
         first = f"{wide[0][1].length:.0f} m at {grid.describe(*wide[0][1].coords[0])}"
-        inputs.files.diagnostics.warn(
+        diagnostics.warn(
             f"{file}: {quoted(dict.fromkeys(reach for reach, _ in wide), 4)} stop short of the next reach, "
             f"the first by {first}. Only the ground holds water there. If the levee goes on, draw it."
         )
@@ -93,5 +91,5 @@ def stitch_gaps(walls: list[Wall], inputs: Inputs, file: str) -> list[Wall]:
     for _, gap in sorted(gaps, key=lambda pair: pair[1].crests[0]):
         if gap.line.length <= grid.cell_size:
             stitches[frozenset(map(tuple, np.round(gap.line.coords, 3)))] = gap
-    _tell_of_stitches(list(stitches.values()), inputs, file)
+    _tell_of_stitches(list(stitches.values()), inputs, file, diagnostics)
     return list(stitches.values())

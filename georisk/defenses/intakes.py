@@ -8,6 +8,7 @@ import pandas as pd
 import shapely
 
 from georisk.core.arrays import BoolArray, FloatArray, IntArray
+from georisk.core.diagnostics import Diagnostics
 from georisk.defenses.walls import Wall
 from georisk.inputs.model import Inputs, Terrain
 from georisk.terrain.network import TOUCH
@@ -152,9 +153,12 @@ def find_intake(place: shapely.Point, subbasin: int, walls: list[Wall], terrain:
     return Intake(int(cells.rows[lowest]), int(cells.columns[lowest]), is_unclear, is_across)
 
 
-def pump_intake(pump: pd.Series, walls: list[Wall], inputs: Inputs) -> Intake | None:
+def pump_intake(
+    pump: pd.Series, walls: list[Wall], inputs: Inputs, diagnostics: Diagnostics
+) -> Intake | None:
     """For a row of the study's pumps, with a warning where its place leaves doubt."""
-    terrain, diagnostics, place = inputs.terrain, inputs.files.diagnostics, pump["geometry"]
+    terrain = inputs.terrain
+    place = pump["geometry"]
     has_subbasins = inputs.spec.layers.subbasins or inputs.spec.terrain.derive_subbasins
     row = int(pd.Index(inputs.subbasins["id"]).get_indexer([pump["subbasin"]])[0])
     intake = find_intake(place, row if has_subbasins else ANY_SUBBASIN, walls, terrain)

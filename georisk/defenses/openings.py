@@ -7,6 +7,7 @@ import shapely
 from rasterio.features import rasterize
 
 from georisk.core.arrays import FloatArray, IntArray
+from georisk.core.diagnostics import Diagnostics
 from georisk.core.errors import InputError
 from georisk.defenses.boundary_cells import BoundaryCells, cells_along_line
 from georisk.defenses.second_lines import SECOND_LINE
@@ -76,7 +77,13 @@ def _corridor(
 
 
 def _warn_of_second_line(
-    site: OpeningSite, stations: FloatArray, sides: list[int], defenses: Defenses, inputs: Inputs, label: str
+    site: OpeningSite,
+    stations: FloatArray,
+    sides: list[int],
+    defenses: Defenses,
+    inputs: Inputs,
+    label: str,
+    diagnostics: Diagnostics,
 ) -> None:
     """Another reach close behind a gap holds its water, or shares its cells and is not seen at all."""
     size = inputs.terrain.grid.cell_size
@@ -92,17 +99,20 @@ def _warn_of_second_line(
         blocked = np.array([shapely.intersects(wall.line, ways) for wall in others])
         if blocked.any(axis=0).mean() > 0.5:
             wall = others[int(blocked.sum(axis=1).argmax())]
-            inputs.files.diagnostics.warn(
+            diagnostics.warn(
                 f'{label}: reach "{wall.reach}" runs {wall.line.distance(site.point):.0f} m beside it, and '
                 "is not breached. If the two are one barrier, raise defenses.merge_distance. If not, check "
                 "that the cells are fine enough to part them."
             )
 
 
-def place_opening(gap: Gap, defenses: Defenses, inputs: Inputs, scenario: str) -> Opening:
+def place_opening(
+    gap: Gap, defenses: Defenses, inputs: Inputs, scenario: str, diagnostics: Diagnostics
+) -> Opening:
     """Snap a gap to its line, find the ground behind it, and cut the levee's body out of the DEM."""
-    terrain, diagnostics, label = inputs.terrain, inputs.files.diagnostics, f"{scenario}, {gap.name}"
-    site = find_site(gap, defenses, inputs, label)
+    terrain = inputs.terrain
+    label = f"{scenario}, {gap.name}"
+    site = find_site(gap, defenses, inputs, label, diagnostics)
     wall, line, station, half = site.wall, site.line, site.station, gap.width / 2
     stations = station + np.linspace(-half, half, 21) * 0.98
     boundary_cells = None
@@ -110,14 +120,16 @@ def place_opening(gap: Gap, defenses: Defenses, inputs: Inputs, scenario: str) -
         sides = [1, -1]
     else:
         across = station + np.linspace(-half, half, 25)
-        sides = [protected_side(line, across, wall.reach if wall else "", gap.toward, inputs, label)]
+        sides = [
+            protected_side(line, across, wall.reach if wall else "", gap.toward, inputs, label, diagnostics)
+        ]
         boundary_cells = cells_along_line(
             line, station - half, station + half, sides[0], terrain.grid, terrain.open
         )
         boundary_cells = boundary_cells._replace(
             first=boundary_cells.first - station, last=boundary_cells.last - station
         )
-    _warn_of_second_line(site, stations, sides, defenses, inputs, label)
+    _warn_of_second_line(site, stations, sides, defenses, inputs, label, diagnostics)
     profiles = [_ground_behind(line, stations, side, terrain) for side in sides]
     if boundary_cells is None and (
         wall is None or any(not len(d) or d[0] > terrain.grid.cell_size for d, _ in profiles)

@@ -5,7 +5,7 @@ import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
 
-from georisk.core.diagnostics import quoted, suggest
+from georisk.core.diagnostics import Diagnostics, quoted, suggest
 from georisk.defenses.intakes import ANY_SUBBASIN, INTAKE, find_intake
 from georisk.defenses.profiles import Profile
 from georisk.defenses.reaches import protected_subbasins, subbasin_at
@@ -16,7 +16,9 @@ from georisk.terrain.doubles import WIDEST
 ASTRAY = 250.0  # m from its reach, beyond which a gate is more likely part of another levee
 
 
-def _fill_in_reaches(inputs: Inputs, profiles: list[Profile], walls: list[Wall]) -> None:
+def _fill_in_reaches(
+    inputs: Inputs, profiles: list[Profile], walls: list[Wall], diagnostics: Diagnostics
+) -> None:
     reaches, names = inputs.reaches, np.append(inputs.subbasins["id"].to_numpy(object), "")
     rows = dict(zip(reaches["id"], reaches.index, strict=True))
     for profile in profiles:
@@ -25,9 +27,7 @@ def _fill_in_reaches(inputs: Inputs, profiles: list[Profile], walls: list[Wall])
         reaches.loc[row, "subbasin"] = reaches.loc[row, "subbasin"] or names[behind]
         reaches.loc[row, "type"] = profile.type
     if len(reaches) and (reaches["type"] == "").any():
-        inputs.files.diagnostics.assume(
-            "A reach with no type is a levee, unless a point cloud shows a wall on it."
-        )
+        diagnostics.assume("A reach with no type is a levee, unless a point cloud shows a wall on it.")
         reaches["type"] = reaches["type"].replace("", "levee")
     # A reach that is drawn twice is no longer for that, and costs no more to strengthen.
     for name in rows:
@@ -36,9 +36,11 @@ def _fill_in_reaches(inputs: Inputs, profiles: list[Profile], walls: list[Wall])
             reaches.loc[rows[name], "geometry"] = lines
 
 
-def _fill_in_reach(noun: str, features: GeoDataFrame, walls: list[Wall], inputs: Inputs) -> None:
+def _fill_in_reach(
+    noun: str, features: GeoDataFrame, walls: list[Wall], inputs: Inputs, diagnostics: Diagnostics
+) -> None:
     """Each gate or transition goes to the reach as which its barrier fails."""
-    diagnostics, known = inputs.files.diagnostics, set(inputs.reaches["id"])
+    known = set(inputs.reaches["id"])
     astray = []
     for row, name, reach, point in features[["id", "reach", "geometry"]].itertuples():
         if reach and reach not in known:
@@ -57,7 +59,7 @@ def _fill_in_reach(noun: str, features: GeoDataFrame, walls: list[Wall], inputs:
         )
 
 
-def _warn_of_twin_gates(inputs: Inputs, walls: list[Wall]) -> None:
+def _warn_of_twin_gates(inputs: Inputs, walls: list[Wall], diagnostics: Diagnostics) -> None:
     gates = inputs.gates
     points = gates.geometry.to_numpy()
     one, other = shapely.STRtree(points).query(points, "dwithin", WIDEST)
@@ -68,13 +70,13 @@ def _warn_of_twin_gates(inputs: Inputs, walls: list[Wall]) -> None:
     widths = gates["width"].to_numpy()
     is_twin = (one < other) & (along < (widths[one] + widths[other]) / 4)
     if twins := sorted(set(other[is_twin])):
-        inputs.files.diagnostics.warn(
+        diagnostics.warn(
             f"The gate {quoted(gates['id'].iloc[twins])} stands in the place of another, and in storms "
             "each lets in its own water. If one is a copy, remove it."
         )
 
 
-def _fill_in_pumps(inputs: Inputs, walls: list[Wall]) -> None:
+def _fill_in_pumps(inputs: Inputs, walls: list[Wall], diagnostics: Diagnostics) -> None:
     """A pump with no subbasin drains the one on its own side of the levees."""
     pumps, names = inputs.pumps, np.append(inputs.subbasins["id"].to_numpy(object), "")
     holding = subbasin_at(shapely.get_coordinates(pumps.geometry), inputs.subbasins)
@@ -83,7 +85,7 @@ def _fill_in_pumps(inputs: Inputs, walls: list[Wall]) -> None:
     ):
         if given:
             if inputs.spec.layers.subbasins and given not in names:
-                inputs.files.diagnostics.warn(
+                diagnostics.warn(
                     f'pump "{name}": its subbasin, "{given}", is not in the study, so it drains the land '
                     f"where it stands. {suggest(given, names[:-1])}"
                 )
@@ -99,13 +101,15 @@ def _fill_in_pumps(inputs: Inputs, walls: list[Wall]) -> None:
         pumps.loc[row, "subbasin"] = names[subbasin]
 
 
-def fill_in_places(inputs: Inputs, profiles: list[Profile], walls: list[Wall]) -> None:
+def fill_in_places(
+    inputs: Inputs, profiles: list[Profile], walls: list[Wall], diagnostics: Diagnostics
+) -> None:
     """The type and subbasin of reaches, the reach of gates and transitions, and the subbasin of pumps."""
-    _fill_in_reaches(inputs, profiles, walls)
+    _fill_in_reaches(inputs, profiles, walls, diagnostics)
     for noun, features in (("gate", inputs.gates), ("transition", inputs.transitions)):
         if len(features) and len(inputs.reaches):
-            _fill_in_reach(noun, features, walls, inputs)
+            _fill_in_reach(noun, features, walls, inputs, diagnostics)
     if len(inputs.gates):
-        _warn_of_twin_gates(inputs, walls)
+        _warn_of_twin_gates(inputs, walls, diagnostics)
     if len(inputs.pumps):
-        _fill_in_pumps(inputs, walls)
+        _fill_in_pumps(inputs, walls, diagnostics)

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from georisk.core.diagnostics import Diagnostics
 from georisk.defenses.barriers import LONGEST_JOINT, are_two_banks
 from georisk.defenses.walls import Wall
 from georisk.inputs.model import Inputs
@@ -14,7 +15,7 @@ from georisk.terrain.lines import points_at
 SECOND_LINE = 25.0  # m within which another reach is warned of
 
 
-def warn_of_second_lines(walls: list[Wall], inputs: Inputs, file: str) -> None:
+def warn_of_second_lines(walls: list[Wall], inputs: Inputs, file: str, diagnostics: Diagnostics) -> None:
     """A study that sets merge_distance has said which lines are one."""
     if inputs.spec.defenses.merge_distance is not None or len(walls) < 2:
         return
@@ -33,7 +34,7 @@ def warn_of_second_lines(walls: list[Wall], inputs: Inputs, file: str) -> None:
             f'"{one}" and "{other}" for {length:,} m' for (one, other), length in lengths.most_common(4)
         ]
         more = f" and {len(lengths) - 4:,} more" if len(lengths) > 4 else ""
-        inputs.files.diagnostics.warn(
+        diagnostics.warn(
             f"{file}: some reaches run about {widest:.0f} m apart or less, and are taken as two barriers: "
             f"{', '.join(listed)}{more}. Each is overtopped and fails on its own, and a breach in one leaves "
             f"the other standing. If they are one, set defenses.merge_distance = {widest + 2:.0f}. If they "

@@ -4,6 +4,7 @@ import numpy as np
 import shapely
 
 from georisk.core.arrays import BoolArray, FloatArray
+from georisk.core.diagnostics import Diagnostics
 from georisk.core.errors import InputError
 from georisk.defenses.boundary_cells import REACH_INLAND
 from georisk.defenses.reaches import BESIDE
@@ -47,6 +48,7 @@ def protected_side(
     toward: shapely.Point | None,
     inputs: Inputs,
     label: str,
+    diagnostics: Diagnostics,
 ) -> int:
     """+1 for the left of a line at these stations, and -1 for its right.
 
@@ -74,7 +76,7 @@ def protected_side(
     if abs(left - right) < 0.05:
         remedy = "Add toward = [x, y], a point on the side that floods."
         raise InputError(f"{label}: the study area lies on both sides, at the same height. {remedy}")
-    inputs.files.diagnostics.warn(
+    diagnostics.warn(
         f"{label}: the study area lies on both sides, so the water was let in on the lower one, "
         "where the ground "
         f"is near {min(left, right):.1f} m. To choose, add toward = [x, y], a point on the side that floods."

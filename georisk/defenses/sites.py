@@ -9,6 +9,7 @@ import numpy as np
 import shapely
 from rasterio.features import shapes
 
+from georisk.core.diagnostics import Diagnostics
 from georisk.core.errors import InputError
 from georisk.defenses.sides import sides_in_study_area
 from georisk.defenses.system import Defenses
@@ -125,7 +126,9 @@ def _nearest_site(gap: Gap, defenses: Defenses, terrain: Terrain, label: str) ->
     return site or site_on_walls(gap.point, gap.width, defenses.walls, defenses.network, terrain)
 
 
-def find_site(gap: Gap, defenses: Defenses, inputs: Inputs, label: str) -> OpeningSite:
+def find_site(
+    gap: Gap, defenses: Defenses, inputs: Inputs, label: str, diagnostics: Diagnostics
+) -> OpeningSite:
     """Any move of more than a cell is warned of."""
     grid = inputs.terrain.grid
     site = _nearest_site(gap, defenses, inputs.terrain, label)
@@ -138,7 +141,7 @@ def find_site(gap: Gap, defenses: Defenses, inputs: Inputs, label: str) -> Openi
         )
     if (moved := site.point.distance(gap.point)) > grid.cell_size:
         runs_past_end = moved > site.line.distance(gap.point) + TOUCH
-        inputs.files.diagnostics.warn(
+        diagnostics.warn(
             f"{label}: {grid.describe(gap.point.x, gap.point.y)} was moved {moved:,.0f} m to {target}, at "
             f"{grid.describe(site.point.x, site.point.y)}"
             f"{', since it would run past the end of the levee' if runs_past_end else ''}. Check its place."

@@ -8,6 +8,7 @@ import pandas as pd
 import shapely
 
 from georisk.core.arrays import BoolArray, FloatArray
+from georisk.core.diagnostics import Diagnostics
 from georisk.core.errors import InputError
 from georisk.defenses.barriers import merge_walls
 from georisk.defenses.gaps import stitch_gaps
@@ -82,10 +83,11 @@ def _raise_to_walls(sills: pd.DataFrame, walls: list[Wall], inputs: Inputs) -> N
             sills.loc[near, "sill_m"] = np.maximum(sills["sill_m"][near], wall.crest_at(along))
 
 
-def build_defenses(inputs: Inputs) -> Defenses:
+def build_defenses(inputs: Inputs, diagnostics: Diagnostics) -> Defenses:
     if not inputs.spec.mapped:
         return Defenses([], [], [], pd.DataFrame(), pd.DataFrame())
-    grid, diagnostics, given = inputs.terrain.grid, inputs.files.diagnostics, inputs.spec.layers.reaches
+    grid = inputs.terrain.grid
+    given = inputs.spec.layers.reaches
     file, drawn, measured = given.path if given else "", [], []
     profiles = measure_reaches(
         inputs.reaches, inputs.lidar, grid, inputs.spec.terrain.crest_search, diagnostics, file
@@ -98,11 +100,11 @@ def build_defenses(inputs: Inputs) -> Defenses:
         diagnostics.assume(
             "Where a reach has no crest given, the crest is measured on the lidar near its line."
         )
-    barriers = merge_walls(drawn, measured, inputs, file)
+    barriers = merge_walls(drawn, measured, inputs, file, diagnostics)
     walls = [*barriers.walls, *barriers.connectors]
-    warn_of_second_lines(barriers.walls, inputs, file)
-    walls += stitch_gaps(walls, inputs, file)
-    fill_in_places(inputs, profiles, walls)
+    warn_of_second_lines(barriers.walls, inputs, file, diagnostics)
+    walls += stitch_gaps(walls, inputs, file, diagnostics)
+    fill_in_places(inputs, profiles, walls, diagnostics)
     terrain = inputs.terrain
     storage = tabulate_storage([(terrain.dem, terrain.subbasin)], inputs.subbasins["id"], grid.cell_area)
     sills = find_sills(inputs.subbasins, partial(grid.sample, terrain.dem), grid.cell_size)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from georisk.core.arrays import BoolArray, FloatArray
-from georisk.core.diagnostics import quoted
+from georisk.core.diagnostics import Diagnostics, quoted
 from georisk.event_tree.floodplains import PEAK, lowest_grounds, spread
 from georisk.event_tree.segments import Segment
 from georisk.event_tree.storage import Pools
@@ -24,8 +24,11 @@ def _stages(cause: CurveSource, variate: float, pools: Pools) -> FloatArray:
     return spread(water, pools, pools.floors)[:, PEAK]
 
 
-def _check_floodplains(cause: CurveSource, outer: list[Segment], pools: Pools, inputs: Inputs) -> None:
-    names, diagnostics, name = inputs.subbasins["id"].to_numpy(), inputs.files.diagnostics, cause.spec.name
+def _check_floodplains(
+    cause: CurveSource, outer: list[Segment], pools: Pools, inputs: Inputs, diagnostics: Diagnostics
+) -> None:
+    names = inputs.subbasins["id"].to_numpy()
+    name = cause.spec.name
     rows = cause.floodplains.rows
     diagnostics.assume(
         f'The water of "{name}" stands level on the floodplain {quoted(names[rows])}, with no levee before '
@@ -64,14 +67,16 @@ def _check_floodplains(cause: CurveSource, outer: list[Segment], pools: Pools, i
         )
 
 
-def _warn_of_extrapolation(cause: CurveSource, plan: HazardPlan, inputs: Inputs) -> None:
+def _warn_of_extrapolation(
+    cause: CurveSource, plan: HazardPlan, inputs: Inputs, diagnostics: Diagnostics
+) -> None:
     """Common floods do most of a floodplain's damage, so their levels should be given."""
     if not (isinstance(cause.spec, WaterLevelsSpec) and cause.spec.return_levels):
         return
     shortest = plan.fits[cause.spec.name].points["return_period"].min()
     flooding = cause.flood_probability(lowest_grounds(inputs))
     if shortest > 2 and flooding > 2 / shortest:
-        inputs.files.diagnostics.warn(
+        diagnostics.warn(
             f'The return_levels of "{cause.spec.name}" start at {shortest:,g} years, but its floodplain is '
             f"wet once in {1 / flooding:,.0f}. Much of its risk rests on levels that are extrapolated "
             "toward commoner floods. Add the level of a shorter return period."
@@ -94,14 +99,16 @@ def _out_of_reach(plan: HazardPlan, outer: list[Segment], pools: Pools) -> BoolA
     return ~np.isin(pools.cluster, pools.cluster[entries]) & (pools.floors < highest)
 
 
-def check_floodplains(plan: HazardPlan, outer: list[Segment], pools: Pools, inputs: Inputs) -> None:
+def check_floodplains(
+    plan: HazardPlan, outer: list[Segment], pools: Pools, inputs: Inputs, diagnostics: Diagnostics
+) -> None:
     """`outer` are the segments that storms load."""
     for cause in plan.curves.values():
         if len(cause.floodplains.rows):
-            _check_floodplains(cause, outer, pools, inputs)
-            _warn_of_extrapolation(cause, plan, inputs)
+            _check_floodplains(cause, outer, pools, inputs, diagnostics)
+            _warn_of_extrapolation(cause, plan, inputs, diagnostics)
     if (is_cut_off := _out_of_reach(plan, outer, pools)).any():
-        inputs.files.diagnostics.warn(
+        diagnostics.warn(
             f"No water from outside reaches the subbasin {quoted(inputs.subbasins['id'][is_cut_off])}, since "
             "no loaded reach stands before it or its neighbours. If it has no levee, name it in the "
             "floodplains of its water levels or river."

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from georisk.core.arrays import BoolArray, FloatArray
-from georisk.core.diagnostics import quoted
+from georisk.core.diagnostics import Diagnostics, quoted
 from georisk.core.errors import InputError
 from georisk.event_tree.segments import NONE, Segment
 from georisk.event_tree.storage import Pools, connected
@@ -43,14 +43,20 @@ def _lies_behind(side: int, dike: Segment, outer: list[Segment], pools: Pools) -
 
 
 def face_the_floodplains(
-    segments: list[Segment], loaded: BoolArray, plan: HazardPlan, pools: Pools, inputs: Inputs
+    segments: list[Segment],
+    loaded: BoolArray,
+    plan: HazardPlan,
+    pools: Pools,
+    inputs: Inputs,
+    diagnostics: Diagnostics,
 ) -> list[Segment]:
     """A dike with a floodplain on just one side is an outer segment, if the floodplain's water loads it.
 
     But where the floodplain itself lies behind the outer line, the dike must stay an inner one.
     """
     outer = [own for own in segments if not own.is_inner and loaded[own.reach] and own.subbasin != NONE]
-    faced, names, diagnostics = [], inputs.subbasins["id"], inputs.files.diagnostics
+    faced = []
+    names = inputs.subbasins["id"]
     for segment in segments:
         sides = _open_sides(segment, plan) if segment.is_inner else set()
         reach = inputs.reaches["id"].iloc[segment.reach]
@@ -66,16 +72,18 @@ def face_the_floodplains(
             )
         elif len(sides) == 1:
             side = min(sides)
-            _warn_of_other_causes(side, segment.reach, plan, inputs)
+            _warn_of_other_causes(side, segment.reach, plan, inputs, diagnostics)
             segment = replace(segment, subbasin=_other_side(segment, side), beyond=NONE)
         faced.append(segment)
     return faced
 
 
-def _warn_of_other_causes(floodplain: int, reach: int, plan: HazardPlan, inputs: Inputs) -> None:
+def _warn_of_other_causes(
+    floodplain: int, reach: int, plan: HazardPlan, inputs: Inputs, diagnostics: Diagnostics
+) -> None:
     flooding = [name for name, cause in plan.curves.items() if floodplain in cause.floodplains.rows]
     if others := [name for name in plan.causes_loading(reach) if name not in flooding]:
-        inputs.files.diagnostics.warn(
+        diagnostics.warn(
             f'The floodplain "{inputs.subbasins["id"].iloc[floodplain]}" lies in front of a reach that '
             f"{quoted(others)} loads too, but its own flooding by that water is not counted. Name it in the "
             "floodplains of each gauge and river. Hurricanes and tabled storms cannot flood it."

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from georisk.core.constants import PONDING_RATE, WET
-from georisk.core.diagnostics import quoted
+from georisk.core.diagnostics import Diagnostics, quoted
 from georisk.event_tree.floods import PrepareRouter, Routed, Router
 from georisk.event_tree.ipet import stages
 from georisk.event_tree.states import Loads
@@ -26,12 +26,11 @@ class Routing(NamedTuple):
     flooded_depth: float  # m at a subbasin's lowest ground, beyond which it counts as flooded
     cost: int  # of one state, against the cheapest routing's
     description: str  # of the water inside, for the report
-    state_assumptions: Callable[[LeveeSystem, HazardSpec, Inputs], None]
+    state_assumptions: Callable[[LeveeSystem, HazardSpec, Inputs, Diagnostics], None]
     is_refined: bool = False  # whether some states are then run in 2D, and stand for all
 
 
-def _state_ipet(system: LeveeSystem, spec: HazardSpec, inputs: Inputs) -> None:
-    diagnostics = inputs.files.diagnostics
+def _state_ipet(system: LeveeSystem, spec: HazardSpec, inputs: Inputs, diagnostics: Diagnostics) -> None:
     diagnostics.warn(
         "The storms are routed by IPET's (2006) method, which is an upper bound on the flood from a "
         "breach: a full breach fills the inside to the outside peak, and no water leaves over a crest. Set "
@@ -59,13 +58,13 @@ def _state_ipet(system: LeveeSystem, spec: HazardSpec, inputs: Inputs) -> None:
         )
 
 
-def _warn_of_high_ends(storms: StormSet, inputs: Inputs) -> None:
+def _warn_of_high_ends(storms: StormSet, inputs: Inputs, diagnostics: Diagnostics) -> None:
     loaded = (np.diff(storms.starts) > 0).reshape(storms.peaks.shape)
     heights = np.zeros(loaded.shape)
     heights[loaded] = storms.levels[storms.starts[1:][loaded.ravel()] - 1] - storms.still[loaded]
     if heights.max() > HIGH_END:
         storm, reach = np.unravel_index(heights.argmax(), heights.shape)
-        inputs.files.diagnostics.warn(
+        diagnostics.warn(
             f'The hydrograph of storm "{storms.names[storm]}" at reach "{inputs.reaches["id"].iloc[reach]}" '
             f"ends {heights.max():.2f} m above still water; {(heights > HIGH_END).sum():,} in all end over "
             f"{HIGH_END:g} m above it. The outside holds its last level for good, and fills any breached "
@@ -73,10 +72,11 @@ def _warn_of_high_ends(storms: StormSet, inputs: Inputs) -> None:
         )
 
 
-def _state_pools_in_time(system: LeveeSystem, spec: HazardSpec, inputs: Inputs) -> None:
-    diagnostics = inputs.files.diagnostics
+def _state_pools_in_time(
+    system: LeveeSystem, spec: HazardSpec, inputs: Inputs, diagnostics: Diagnostics
+) -> None:
     if inputs.storms:
-        _warn_of_high_ends(inputs.storms, inputs)
+        _warn_of_high_ends(inputs.storms, inputs, diagnostics)
     diagnostics.assume(
         "In storms, each subbasin is a level pool whose volume is followed through time. Every crest, sill, "
         "open gate and breach is a weir in both directions. After a hydrograph ends, the outside holds its "
@@ -109,16 +109,16 @@ def _state_pools_in_time(system: LeveeSystem, spec: HazardSpec, inputs: Inputs) 
         )
 
 
-def _state_timed(system: LeveeSystem, spec: HazardSpec, inputs: Inputs) -> None:
-    _state_pools_in_time(system, spec, inputs)
-    inputs.files.diagnostics.assume(
+def _state_timed(system: LeveeSystem, spec: HazardSpec, inputs: Inputs, diagnostics: Diagnostics) -> None:
+    _state_pools_in_time(system, spec, inputs, diagnostics)
+    diagnostics.assume(
         "A pool has no speed, so the mortality of the fast water just behind a breach is left out."
     )
 
 
-def _state_2d(system: LeveeSystem, spec: HazardSpec, inputs: Inputs) -> None:
-    _state_pools_in_time(system, spec, inputs)
-    inputs.files.diagnostics.assume(
+def _state_2d(system: LeveeSystem, spec: HazardSpec, inputs: Inputs, diagnostics: Diagnostics) -> None:
+    _state_pools_in_time(system, spec, inputs, diagnostics)
+    diagnostics.assume(
         f"Up to {spec.floods:,} of those states are then run in 2D, and each stands for the states most like "
         "it. Losses, risk and depth maps come from these floods. Failure frequencies and the tables of "
         "stages are those of the level pools."

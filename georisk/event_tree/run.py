@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from georisk.core.arrays import BoolArray, FloatArray, IntArray
+from georisk.core.cache import fingerprint
 from georisk.core.errors import SolverError
 from georisk.defenses.fragility import MODES
 from georisk.event_tree.failed import Failed, join_failed, what_failed
@@ -51,6 +52,7 @@ class PoolEvents(NamedTuple):
 
 @dataclass(frozen=True)
 class EventTree:
+    digest: str  # of all that its states and floods depend on
     system: LeveeSystem
     routing: Routing
     failures: Failures
@@ -83,6 +85,11 @@ class StatePlan:
     spec: HazardSpec
     weir_scatter: float
     keeps_failures: bool = False
+
+    @cached_property
+    def digest(self) -> str:
+        """Two plans with the same digest give the same event tree."""
+        return fingerprint(self)
 
     @property
     def routing(self) -> Routing:
@@ -247,6 +254,7 @@ def run_tree(
         effects = ReachEffects(*np.sum(yearly, axis=0))
     steps, runs = np.sum([part.steps for part in parts], axis=0)
     return EventTree(
+        digest=plan.digest,
         system=system,
         routing=plan.routing,
         failures=_with_inner_dikes(failures.result(), parts),

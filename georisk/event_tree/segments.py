@@ -13,7 +13,7 @@ from geopandas import GeoDataFrame
 from scipy.spatial import KDTree
 
 from georisk.core.arrays import FloatArray, IntArray
-from georisk.core.diagnostics import quoted, suggest
+from georisk.core.diagnostics import Diagnostics, quoted, suggest
 from georisk.core.errors import InputError
 from georisk.defenses.boundary_cells import REACH_INLAND
 from georisk.defenses.openings import LEVEE_WIDTH
@@ -193,7 +193,7 @@ def sills_with_dikes(
 
 
 def face_the_water(
-    segments: list[Segment], loaded: np.ndarray, pools: Pools, inputs: Inputs
+    segments: list[Segment], loaded: np.ndarray, pools: Pools, inputs: Inputs, diagnostics: Diagnostics
 ) -> list[Segment]:
     """Makes an outer segment of a loaded dike between two subbasins, if nothing else would let water in.
 
@@ -218,7 +218,7 @@ def face_the_water(
                 segment = replace(segment, beyond=NONE)
         faced.append(segment)
     if forelands:
-        inputs.files.diagnostics.warn(
+        diagnostics.warn(
             f"The subbasin {quoted(dict.fromkeys(forelands))} lies in front of the levees, so the storms' "
             "water is taken to stand there. Its own flooding from outside is not counted. To count it, name "
             "it in the floodplains of the water levels or the river. For other storms, draw a reach along "
@@ -234,7 +234,9 @@ def _borders_the_outside(segment: Segment, terrain: Terrain) -> bool:
     return bool((subbasins == NONE).any(axis=1).mean() >= 0.5)
 
 
-def without_inland_dikes(segments: list[Segment], loaded: np.ndarray, inputs: Inputs) -> list[Segment]:
+def without_inland_dikes(
+    segments: list[Segment], loaded: np.ndarray, inputs: Inputs, diagnostics: Diagnostics
+) -> list[Segment]:
     """Leaves out those that no storm loads and that have the same pool on both sides."""
     inland = [
         own
@@ -243,7 +245,7 @@ def without_inland_dikes(segments: list[Segment], loaded: np.ndarray, inputs: In
     ]
     if inland:
         names = quoted(dict.fromkeys(inputs.reaches["id"].iloc[own.reach] for own in inland))
-        inputs.files.diagnostics.warn(
+        diagnostics.warn(
             f"The reach {names} lies within a subbasin, so in storms the water stands equally high on both "
             "of its sides. To make it an inner dike, cut the subbasin in two along it."
         )
@@ -258,9 +260,11 @@ def subbasin_fault(label: str, name: str, inputs: Inputs) -> str:
     return f"{label}: no one subbasin lies behind it. Give it a subbasin."
 
 
-def check_segments(segments: list[Segment], loaded: np.ndarray, inputs: Inputs) -> None:
+def check_segments(
+    segments: list[Segment], loaded: np.ndarray, inputs: Inputs, diagnostics: Diagnostics
+) -> None:
     """Refuses a loaded reach that protects nothing, and warns of loads that the study may not mean."""
-    reaches, diagnostics = inputs.reaches, inputs.files.diagnostics
+    reaches = inputs.reaches
     misnamed = loaded & (named_subbasins(inputs) == NONE) & (reaches["subbasin"] != "").to_numpy()
     lost = {own.reach for own in segments if own.subbasin == NONE and loaded[own.reach]}
     if faulty := sorted(lost | set(np.flatnonzero(misnamed))):

@@ -13,7 +13,7 @@ import shapely
 
 from georisk.core.arrays import IntArray
 from georisk.core.cache import fingerprint
-from georisk.core.diagnostics import quoted
+from georisk.core.diagnostics import Diagnostics, quoted
 from georisk.defenses.fragility import curves_of
 from georisk.defenses.gaps import SUSPECT_GAP
 from georisk.defenses.materials import find_material
@@ -124,8 +124,8 @@ def join_fronts(grouping: Grouping, strengths: Strengths, pools: Pools, compartm
     return _by_fronts(grouping.segments, grouping.stretch, polders) if grouping.segments else grouping
 
 
-def state_stretches(grouping: Grouping, inputs: Inputs) -> None:
-    reaches, diagnostics = inputs.reaches.to_dict("records"), inputs.files.diagnostics
+def state_stretches(grouping: Grouping, inputs: Inputs, diagnostics: Diagnostics) -> None:
+    reaches = inputs.reaches.to_dict("records")
     rows = pd.Series([segment.reach for segment in grouping.segments])
     for members in rows.groupby(grouping.stretch).unique():
         if len(members) == 1:

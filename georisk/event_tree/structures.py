@@ -58,9 +58,8 @@ def _groups(
     return groups.index.get_indexer(labels), groups["failing"].to_numpy(float)
 
 
-def build_gates(segments: list[Segment], inputs: Inputs) -> Grouped:
+def build_gates(segments: list[Segment], inputs: Inputs, diagnostics: Diagnostics) -> Grouped:
     """Those on these segments that may be left open."""
-    diagnostics = inputs.files.diagnostics
     if inputs.gates.empty:
         return Grouped(np.zeros(0, GATE), np.zeros(0))
     if inputs.gates["open_probability"].isna().any():
@@ -77,8 +76,8 @@ def build_gates(segments: list[Segment], inputs: Inputs) -> Grouped:
     return Grouped(records[records["group"] != NONE], chances)
 
 
-def build_pumps(inputs: Inputs) -> Grouped:
-    pumps, diagnostics = inputs.pumps, inputs.files.diagnostics
+def build_pumps(inputs: Inputs, diagnostics: Diagnostics) -> Grouped:
+    pumps = inputs.pumps
     if pumps.empty:
         return Grouped(np.zeros(0, PUMP), np.zeros(0))
     if pumps["reliability"].isna().any():

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from georisk.core.arrays import FloatArray, IntArray, Records
-from georisk.core.diagnostics import quoted
+from georisk.core.diagnostics import Diagnostics, quoted
 from georisk.defenses.fragility import Extent, Levels, build_fragility, default_design_level, warn_of_gaps
 from georisk.defenses.materials import FOOT, UNKNOWN, Material, find_material
 from georisk.defenses.system import Defenses
@@ -183,6 +183,7 @@ def _strengths(
     levels: dict[Segment, Levels],
     weak_points: dict[Segment, list[tuple[str, dict[str, Any]]]],
     inputs: Inputs,
+    diagnostics: Diagnostics,
 ) -> Strengths:
     reaches = inputs.reaches.to_dict("records")
     stretch_lengths = np.bincount(grouping.stretch, [segment.length for segment in grouping.segments])
@@ -190,7 +191,7 @@ def _strengths(
     for segment, stretch in zip(grouping.segments, grouping.stretch, strict=True):
         reach = reaches[segment.reach]
         extent = Extent(segment.length, stretch_lengths[stretch])
-        with inputs.files.diagnostics.collecting():
+        with diagnostics.collecting():
             fragilities.append(
                 build_fragility(
                     reach, levels[segment], _material(reach), extent, weak_points[segment], inputs
@@ -243,13 +244,17 @@ def _works(
     )
 
 
-def _warn_of_strengths(segments: list[Segment], strengths: Strengths, inputs: Inputs) -> None:
+def _warn_of_strengths(
+    segments: list[Segment], strengths: Strengths, inputs: Inputs, diagnostics: Diagnostics
+) -> None:
     reaches = inputs.reaches.iloc[[segment.reach for segment in segments]]
     by_name = dict(sorted(zip(reaches.index, strengths.fragilities, strict=True), key=lambda pair: pair[0]))
-    warn_of_gaps({inputs.reaches["id"][row]: fragility for row, fragility in by_name.items()}, inputs)
+    warn_of_gaps(
+        {inputs.reaches["id"][row]: fragility for row, fragility in by_name.items()}, inputs, diagnostics
+    )
     kinds = reaches[["type", "material"]].to_numpy()
     if strange := [material for kind, material in kinds if find_material(kind, material) is None]:
-        inputs.files.diagnostics.warn(
+        diagnostics.warn(
             f'The material {quoted(dict.fromkeys(strange))} is not "clay", "sand/clay" or "hydraulic fill", '
             "so it erodes as sand/clay."
         )
@@ -273,7 +278,9 @@ def _sag_places(stations: pd.DataFrame) -> Records:
     return places
 
 
-def build_system(plan: HazardPlan, inputs: Inputs, defenses: Defenses) -> LeveeSystem:
+def build_system(
+    plan: HazardPlan, inputs: Inputs, defenses: Defenses, diagnostics: Diagnostics
+) -> LeveeSystem:
     highest = plan.highest(len(inputs.reaches))
     loaded = np.isfinite(highest)
     cut = cut_reaches(inputs, defenses)
@@ -282,15 +289,15 @@ def build_system(plan: HazardPlan, inputs: Inputs, defenses: Defenses) -> LeveeS
     top = np.fmax.reduce([*highest, *crests, plan.highest_on_floodplains], initial=-np.inf)
     sills = sills_with_dikes(defenses.sills, cut, inputs)
     pools = build_pools(inputs, sills, top)
-    segments = face_the_floodplains(cut, loaded, plan, pools, inputs)
-    segments = face_the_water(segments, loaded, pools, inputs)
+    segments = face_the_floodplains(cut, loaded, plan, pools, inputs, diagnostics)
+    segments = face_the_water(segments, loaded, pools, inputs, diagnostics)
     if facing := [own for own in cut if own not in segments]:
         sills = sills_with_dikes(defenses.sills, cut, inputs, facing)
         pools = build_pools(inputs, sills, top)
     compartment = find_compartments(pools)
-    check_segments(segments, loaded, inputs)
+    check_segments(segments, loaded, inputs, diagnostics)
     segments = [with_ground(own, pools, inputs.terrain) for own in segments if own.subbasin != NONE]
-    segments = without_inland_dikes(segments, loaded, inputs)
+    segments = without_inland_dikes(segments, loaded, inputs, diagnostics)
 
     outer, inner = (
         group_segments(chosen, compartment, inputs, defenses)
@@ -299,17 +306,17 @@ def build_system(plan: HazardPlan, inputs: Inputs, defenses: Defenses) -> LeveeS
             [own for own in segments if own.is_inner],
         )
     )
-    check_floodplains(plan, outer.segments, pools, inputs)
+    check_floodplains(plan, outer.segments, pools, inputs, diagnostics)
     reaches = inputs.reaches.to_dict("records")
     levels = {own: _levels(own, reaches[own.reach], _still_water(own, plan, inputs)) for own in segments}
     weak_points = _weak_points([*outer.segments, *inner.segments], inputs)
-    unjoined = _strengths(outer, levels, weak_points, inputs)
-    inputs.files.diagnostics.raise_problems()
+    unjoined = _strengths(outer, levels, weak_points, inputs, diagnostics)
+    diagnostics.raise_problems()
     outer = join_fronts(outer, unjoined, pools, compartment)
 
     front_lengths: dict[Segment, float] = {}
     for grouping in (outer, inner):
-        state_stretches(grouping, inputs)
+        state_stretches(grouping, inputs, diagnostics)
         lengths = np.bincount(grouping.front, [segment.length for segment in grouping.segments])
         front_lengths |= dict(zip(grouping.segments, lengths[grouping.front], strict=True))
     fragile = [*outer.segments, *inner.segments]
@@ -320,12 +327,15 @@ def build_system(plan: HazardPlan, inputs: Inputs, defenses: Defenses) -> LeveeS
     if any(len(curve.fractiles) > 1 for curve in inputs.fragility.values()):
         versions += [replace(inputs, fragility=at_fractile(inputs.fragility, n)) for n in range(len(WEIGHTS))]
     best, *fractiles = [
-        (_strengths(outer, levels, weak_points, version), _strengths(inner, levels, weak_points, version))
+        (
+            _strengths(outer, levels, weak_points, version, diagnostics),
+            _strengths(inner, levels, weak_points, version, diagnostics),
+        )
         for version in versions
     ]
-    gates, pumps = build_gates(fragile, inputs), build_pumps(inputs)
-    inputs.files.diagnostics.raise_problems()
-    _warn_of_strengths(outer.segments, best[0], inputs)
+    gates, pumps = build_gates(fragile, inputs, diagnostics), build_pumps(inputs, diagnostics)
+    diagnostics.raise_problems()
+    _warn_of_strengths(outer.segments, best[0], inputs, diagnostics)
 
     shares = (np.arange(PLACES) + 0.5) / PLACES
     stations = [_stations(own) for own in segments]

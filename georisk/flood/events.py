@@ -10,6 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from georisk.core.arrays import BoolArray, FloatArray
+from georisk.core.diagnostics import Diagnostics
 from georisk.core.errors import SolverError
 from georisk.core.workers import Workers
 from georisk.flood.holes import HoleFiller
@@ -54,8 +55,10 @@ def _event(scenario: Scenario, kind: str, flood: Flood, inputs: Inputs) -> Event
     return Event(spec.name, scenario.given_name, spec.description, kind, spec.probability, evacuation, flood)
 
 
-def _tell_of_holes(scenario: Scenario, imported: ImportedFlood, inputs: Inputs) -> None:
-    grid, diagnostics = inputs.terrain.grid, inputs.files.diagnostics
+def _tell_of_holes(
+    scenario: Scenario, imported: ImportedFlood, inputs: Inputs, diagnostics: Diagnostics
+) -> None:
+    grid = inputs.terrain.grid
     name = f'scenario "{scenario.given_name}"'
 
     def extent(cells: BoolArray) -> str:
@@ -98,6 +101,7 @@ def scenario_events(
     inputs: Inputs,
     workers: Workers,
     progress: Callable[[str, float], None],
+    diagnostics: Diagnostics,
 ) -> Iterator[Event]:
     """The scenarios' events, in order, with only a few floods in memory at once.
 
@@ -133,7 +137,7 @@ def scenario_events(
                 elif isinstance(water, Imported):
                     imported = imported_flood(water, inputs.terrain, holes)
                     if scenario.origin is None:
-                        _tell_of_holes(scenario, imported, inputs)
+                        _tell_of_holes(scenario, imported, inputs, diagnostics)
                     event = _event(scenario, "imported", imported.flood, inputs)
                 else:
                     kind = "breach" if spec.breaches else "overtopping" if spec.overtopping else "inflow"

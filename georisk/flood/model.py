@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from georisk.core.diagnostics import Diagnostics
 from georisk.defenses.system import Defenses
 from georisk.event_tree.class_cuts import cut_classes
 from georisk.event_tree.system import LeveeSystem, build_system
@@ -19,23 +20,22 @@ class StudyModel:
     system: LeveeSystem | None
 
 
-def plan_scenarios(scenarios: list[Scenario], defenses: Defenses, inputs: Inputs) -> dict[str, FloodPlan]:
+def plan_scenarios(
+    scenarios: list[Scenario], defenses: Defenses, inputs: Inputs, diagnostics: Diagnostics
+) -> dict[str, FloodPlan]:
     return {
-        scenario.spec.name: plan_simulation(scenario.water, defenses, inputs, scenario.label)
+        scenario.spec.name: plan_simulation(scenario.water, defenses, inputs, scenario.label, diagnostics)
         for scenario in scenarios
         if isinstance(scenario.water, Simulation)
     }
 
 
-def build_model(inputs: Inputs, defenses: Defenses, hazard: HazardPlan | None) -> StudyModel:
+def build_model(
+    inputs: Inputs, defenses: Defenses, hazard: HazardPlan | None, diagnostics: Diagnostics
+) -> StudyModel:
     """Problems are kept in the diagnostics."""
-    plans, system = plan_scenarios(inputs.scenarios, defenses, inputs), None
-    if (
-        hazard
-        and inputs.spec.hazard
-        and inputs.spec.hazard.loads_reaches
-        and not inputs.files.diagnostics.problems
-    ):
-        system = build_system(hazard, inputs, defenses)
+    plans, system = plan_scenarios(inputs.scenarios, defenses, inputs, diagnostics), None
+    if hazard and inputs.spec.hazard and inputs.spec.hazard.loads_reaches and not diagnostics.problems:
+        system = build_system(hazard, inputs, defenses, diagnostics)
         hazard = cut_classes(hazard, system, inputs)
     return StudyModel(inputs, defenses, plans, hazard, system)

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from georisk.core.arrays import FloatArray
+from georisk.core.diagnostics import Diagnostics
 from georisk.core.errors import InputError
 from georisk.defenses.boundary_cells import BoundaryCells, cells_along_line
 from georisk.defenses.sides import protected_side, sides_in_study_area
@@ -44,7 +45,12 @@ def _spread(firsts: FloatArray, lasts: FloatArray, count: int) -> FloatArray:
 
 
 def overtopped_crests(
-    over: Overtopping, listed: list[Overtopping], defenses: Defenses, inputs: Inputs, scenario: str
+    over: Overtopping,
+    listed: list[Overtopping],
+    defenses: Defenses,
+    inputs: Inputs,
+    scenario: str,
+    diagnostics: Diagnostics,
 ) -> list[Boundary]:
     """A boundary for each wall of a reach. `listed` has all that the scenario overtops."""
     terrain, label = inputs.terrain, f'{scenario}, overtopping of "{over.reach}"'
@@ -58,7 +64,7 @@ def overtopped_crests(
         stations = (
             _spread(firsts, lasts, 25) if (lasts - firsts).sum() > margin else np.linspace(first, last, 25)
         )
-        side = protected_side(path.line, stations, over.reach, over.toward, inputs, label)
+        side = protected_side(path.line, stations, over.reach, over.toward, inputs, label, diagnostics)
         boundary_cells = cells_along_line(path.line, first, last, side, terrain.grid, terrain.open)
         own_path = path.only(is_own)
         for share in own_path.share_out(boundary_cells.first, boundary_cells.last):

@@ -111,9 +111,9 @@ def _inflow(inflow: Inflow, terrain: Terrain, label: str) -> Source:
     return Source(inflow.name, rows, columns, shares, inflow.discharge, _entry(inflow.place, terrain))
 
 
-def _pump(name: str, walls: list[Wall], inputs: Inputs, label: str) -> Source:
+def _pump(name: str, walls: list[Wall], inputs: Inputs, label: str, diagnostics: Diagnostics) -> Source:
     pump = inputs.pumps.set_index("id", drop=False).loc[name]
-    if (intake := pump_intake(pump, walls, inputs)) is None:
+    if (intake := pump_intake(pump, walls, inputs, diagnostics)) is None:
         raise _outside(f'{label}, pump "{name}"', pump["geometry"], inputs.terrain)
     rows, columns = np.array([intake.row]), np.array([intake.column])
     return Source(f"pump {name}", rows, columns, -np.ones(1), Series.constant(pump["capacity"]))
@@ -127,7 +127,9 @@ def _edge(edge: Edge, terrain: Terrain, label: str) -> Boundary:
     return Boundary(edge.name, boundary_cells, edge.outside_level)
 
 
-def _check_unwalled(edge: Boundary, walls: list[Wall], inputs: Inputs, label: str) -> None:
+def _check_unwalled(
+    edge: Boundary, walls: list[Wall], inputs: Inputs, label: str, diagnostics: Diagnostics
+) -> None:
     """An open edge feeds its cells directly, so a reach on it or beyond it holds nothing back."""
     grid, boundary_cells = inputs.terrain.grid, edge.boundary_cells
     centres = np.column_stack(grid.centres(boundary_cells.row, boundary_cells.column))
@@ -137,7 +139,7 @@ def _check_unwalled(edge: Boundary, walls: list[Wall], inputs: Inputs, label: st
     paths = shapely.linestrings(np.stack([centres, beyond], axis=1))
     for wall in walls:
         if wall.reach and shapely.intersects(wall.line, paths).sum() > 2:
-            inputs.files.diagnostics.warn(
+            diagnostics.warn(
                 f'{label}, {edge.name}: its water passes reach "{wall.reach}" as if it were not there. To '
                 "have the crest hold it, list the reach under overtopping instead."
             )
@@ -165,7 +167,7 @@ def _check_apart(openings: list[Opening], label: str) -> None:
                 raise InputError(f"{label}: {fault}. Move them apart, or make them one.")
 
 
-def place_gauges(inputs: Inputs) -> dict[str, tuple[int, int]]:
+def place_gauges(inputs: Inputs, diagnostics: Diagnostics) -> dict[str, tuple[int, int]]:
     found = {}
     for name, point in zip(inputs.gauges["id"], inputs.gauges.geometry, strict=True):
         rows, columns, _ = _cells_under(point, inputs.terrain)
@@ -173,32 +175,37 @@ def place_gauges(inputs: Inputs) -> dict[str, tuple[int, int]]:
             found[name] = int(rows[0]), int(columns[0])
         else:
             fault = _outside(f'gauge "{name}"', point, inputs.terrain)
-            inputs.files.diagnostics.warn(f"{fault} It was left out.")
+            diagnostics.warn(f"{fault} It was left out.")
     return found
 
 
-def plan_simulation(water: Simulation, defenses: Defenses, inputs: Inputs, label: str) -> FloodPlan:
+def plan_simulation(
+    water: Simulation, defenses: Defenses, inputs: Inputs, label: str, diagnostics: Diagnostics
+) -> FloodPlan:
     """Place a scenario's breaches, gates, inflows, pumps and edges. Faults go to the diagnostics."""
-    terrain, diagnostics, walls = inputs.terrain, inputs.files.diagnostics, defenses.walls
+    terrain = inputs.terrain
+    walls = defenses.walls
     plan = FloodPlan(water, walls, [], [], [], {})
     for gap in water.gaps:
         with diagnostics.collecting():
-            plan.openings.append(opening := place_opening(gap, defenses, inputs, label))
+            plan.openings.append(opening := place_opening(gap, defenses, inputs, label, diagnostics))
             if opening.boundary_cells is not None:
                 plan.boundaries.append(Boundary(gap.name, opening.boundary_cells, gap.outside_level, opening))
     for over in water.overtopping:
         with diagnostics.collecting():
-            plan.boundaries.extend(overtopped_crests(over, water.overtopping, defenses, inputs, label))
+            plan.boundaries.extend(
+                overtopped_crests(over, water.overtopping, defenses, inputs, label, diagnostics)
+            )
     for edge in water.edges:
         with diagnostics.collecting():
             plan.boundaries.append(_edge(edge, terrain, label))
-            _check_unwalled(plan.boundaries[-1], walls, inputs, label)
+            _check_unwalled(plan.boundaries[-1], walls, inputs, label, diagnostics)
     for inflow in water.inflows:
         with diagnostics.collecting():
             plan.sources.append(_inflow(inflow, terrain, label))
     for name in water.pumps:
         with diagnostics.collecting():
-            plan.sources.append(_pump(name, walls, inputs, label))
+            plan.sources.append(_pump(name, walls, inputs, label, diagnostics))
     with diagnostics.collecting():
         _check_apart(plan.openings, label)
     for boundary in plan.boundaries:
@@ -218,4 +225,4 @@ def plan_simulation(water: Simulation, defenses: Defenses, inputs: Inputs, label
                 "but water enters by the gap alone. To let it over the crest too, list the reach under "
                 "overtopping."
             )
-    return replace(plan, gauges=place_gauges(inputs))
+    return replace(plan, gauges=place_gauges(inputs, diagnostics))

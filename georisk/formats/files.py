@@ -8,7 +8,7 @@ import os
 import re
 import zlib
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
 
@@ -78,7 +78,11 @@ def _code_page(data: bytes) -> tuple[str, str]:
 
 @dataclass
 class Files:
-    """Where a study's paths lead. `datum` is the study's, or else the first that an input states."""
+    """Opens a study's files, and records which were read.
+
+    What is doubtful or assumed in them is reported to `diagnostics`. `datum` is the study's, or else the
+    first that an input states.
+    """
 
     folders: list[Path]
     diagnostics: Diagnostics = field(default_factory=Diagnostics)
@@ -90,6 +94,16 @@ class Files:
     _missing: dict[str, str] = field(
         default_factory=dict
     )  # so that a file that is named twice is one problem
+
+    def reporting_to(self, diagnostics: Diagnostics) -> "Files":
+        """The same files for a run, which may open more of them without changing the study's record."""
+        return replace(
+            self,
+            diagnostics=diagnostics,
+            records=[replace(record, read_as=list(record.read_as)) for record in self.records],
+            paths=list(self.paths),
+            checked_transformations=set(self.checked_transformations),
+        )
 
     def find(self, spec: FileSpec, key: str) -> Path:
         """`key` says where the study names the file, as in "layers.reaches"."""
@@ -150,8 +164,16 @@ class InputFile:
     def message(self, text: str, feature: str = "") -> str:
         return f"{self.spec.path}{', ' if feature else ''}{feature}: {text}"
 
+    @property
+    def diagnostics(self) -> Diagnostics:
+        """Where the faults of this file are reported."""
+        return self.files.diagnostics
+
     def warn(self, text: str, feature: str = "") -> None:
-        self.files.diagnostics.warn(self.message(text, feature))
+        self.diagnostics.warn(self.message(text, feature))
+
+    def assume(self, text: str) -> None:
+        self.diagnostics.assume(text)
 
     def understood(self, text: str) -> None:
         if text not in self.record.read_as:

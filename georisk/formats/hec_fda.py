@@ -323,7 +323,7 @@ def _warn_of_cost_factors(file: InputFile, section: _Section, mark: str | None) 
 
 
 def _state_unused(file: InputFile, occupancies: list[OccupancyType], sections: list[_Section]) -> None:
-    diagnostics = file.files.diagnostics
+    diagnostics = file.diagnostics
     path = file.spec.path
     parameters = {parameter for occupancy in occupancies for parameter in occupancy.lines}
     if any(map(_UNCERTAINTY_ROW.fullmatch, parameters)):
@@ -377,7 +377,7 @@ def read_occupancy_types(file: InputFile, text: str) -> list[OccupancyType]:
         _check_percents(occupancy)
     file.understood(f"{len(occupancies):,} HEC-FDA occupancy types, in percent")
     source = f"as unit on {file.key} says" if file.spec.unit else f"since {file.key} sets no unit"
-    file.files.diagnostics.assume(
+    file.assume(
         f"{file.spec.path} holds HEC-FDA's occupancy types. Their depths are taken as {unit} over the floor, "
         f"{source}. Their damage and ratios are percents. Their descriptions and categories are not used."
     )

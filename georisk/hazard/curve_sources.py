@@ -11,6 +11,7 @@ from georisk.core.constants import RAPID_RISE_RATE, RISE_DEPTH
 from georisk.core.diagnostics import quoted, suggest
 from georisk.core.errors import InputError
 from georisk.core.series import CurvePoints, Series
+from georisk.formats.files import Files
 from georisk.formats.gauges.levels import read_shape
 from georisk.formats.names import respelt
 from georisk.hazard.classes import Classes, chance_on
@@ -127,12 +128,12 @@ class CurveSource:
         return raised(storms, self.rise)
 
 
-def _shape(spec: WaterLevelsSpec | RiverSpec, label: str, inputs: Inputs) -> Series:
+def _shape(spec: WaterLevelsSpec | RiverSpec, label: str, inputs: Inputs, files: Files) -> Series:
     given = spec.shape
     if given is None:
         shares = np.linspace(0, 1, 49)
         return Series(shares * (spec.duration or 0), np.sin(np.pi * shares) ** 2)
-    series = read_shape(inputs.files.open(given, f"{label}, shape")) if isinstance(given, FileSpec) else given
+    series = read_shape(files.open(given, f"{label}, shape")) if isinstance(given, FileSpec) else given
     if not np.ptp(series.values) or series.times[-1] - series.times[0] > Julian_year:
         raise InputError(
             f"{label}: its shape is level, or longer than a year. Give the rise and fall of one flood."
@@ -199,13 +200,14 @@ def build_curve_cause(
     ratings: dict[str, CurvePoints],
     rise: float,
     inputs: Inputs,
+    files: Files,
 ) -> CurveSource:
     """With `ratings`, by reach or floodplain or under "" for all, the curve is of discharge."""
     names = respelt(ratings, [*inputs.reaches["id"], *inputs.subbasins["id"]])
     ratings = dict(zip(names, ratings.values(), strict=True))
     known = ["", *inputs.reaches["id"], *inputs.subbasins["id"]]
     if "" in ratings and (unknown := [name for name in ratings if name not in known]):
-        inputs.files.diagnostics.warn(
+        files.diagnostics.warn(
             f"{label}: its rating has a curve for {quoted(unknown)}, which is no reach or subbasin of the "
             f"study, and is not used. {suggest(unknown[0], known[1:])}"
         )
@@ -221,10 +223,10 @@ def build_curve_cause(
     if not len(reaches.rows) and "events" not in spec.model_fields_set:
         count = FLOODPLAIN_EVENTS
     if spec.base_level is None:
-        inputs.files.diagnostics.assume(
+        files.diagnostics.assume(
             f'The floods of "{spec.name}" rise from the level that is reached every year.'
         )
     classes = Classes.of(curve, count).cut(cuts)
-    cause = CurveSource(spec, classes, reaches, floodplains, _shape(spec, label, inputs), rise)
+    cause = CurveSource(spec, classes, reaches, floodplains, _shape(spec, label, inputs, files), rise)
     _check_height(cause, label, inputs)
     return cause

@@ -103,7 +103,7 @@ def _facts(fit: LogPearson, record: pd.DataFrame, peaks: pd.DataFrame) -> dict[s
 
 
 def _note_log_pearson(spec: WaterLevelsSpec, fit: LogPearson, peaks: pd.DataFrame, file: InputFile) -> None:
-    diagnostics = file.files.diagnostics
+    diagnostics = file.diagnostics
     skew = f"the station skew of {fit.station_skew:.3f} alone"
     if fit.regional:
         skew = (
@@ -175,7 +175,7 @@ def fit_flows(spec: WaterLevelsSpec, file: InputFile) -> FlowFit:
         peaks = _peak_table(record, -np.inf)
         with suppress(UnfitRecord, LinAlgError):
             candidates["lp3"] = _tested(spec, _log_pearson(spec, record), record)
-        file.files.diagnostics.assume(
+        file.assume(
             f'The peak flows of "{spec.name}" follow a {NAMES[distribution]} distribution, by L-moments.'
         )
         if len(bounded := gauged.index[gauged[_ENDS[0]] < gauged[_ENDS[1]]]):

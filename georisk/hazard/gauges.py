@@ -57,7 +57,7 @@ def _fit_record(spec: WaterLevelsSpec, file: InputFile, base_year: int | None) -
         )
     trend, present = linregress(used["year"], used["maximum_m"]), base_year or int(used["year"].max())
     if spec.detrend:
-        file.files.diagnostics.assume(
+        file.assume(
             f'The maxima of "{spec.name}" are brought to {present} along their trend of '
             f"{1000 * trend.slope:.1f} mm a year."
         )
@@ -87,7 +87,7 @@ def _fit_flows(spec: WaterLevelsSpec, flows: InputFile, rating: InputFile) -> Fi
     ratings = read_ratings(rating)
     fit = fit_flows(spec, flows)
     check_ratings(ratings, fit.curve, rating, flows)
-    flows.files.diagnostics.assume(
+    flows.assume(
         f'The rating of "{spec.name}" is taken as exact, so only the discharge has a sampling error.'
     )
     return Fit(fit.curve, fit.peaks, pd.DataFrame(), fit.facts, ratings, fit.candidates)

@@ -12,7 +12,7 @@ from georisk.core.diagnostics import Diagnostics, quoted
 from georisk.core.errors import InputError, SolverError
 from georisk.core.workers import Workers
 from georisk.formats.crs.transforms import WGS84, transformer
-from georisk.formats.files import InputFile
+from georisk.formats.files import Files, InputFile
 from georisk.hazard import runs
 from georisk.hazard.climate import Climate, build_climate
 from georisk.hazard.joint_probability import (
@@ -147,12 +147,12 @@ def _check_cover(storms: pd.DataFrame, run: pd.DataFrame, site: StormSite, diagn
         )
 
 
-def plan_hurricanes(spec: HurricanesSpec, rise: float, inputs: Inputs) -> HurricanePlan:
+def plan_hurricanes(spec: HurricanesSpec, rise: float, inputs: Inputs, files: Files) -> HurricanePlan:
     """Our own surge is run on the risen sea.
 
     To ADCIRC's, and so to any calibrated by it, the rise is added.
     """
-    files, (rows, raised) = inputs.files, choose_reaches(spec.reaches, KEY, inputs)
+    rows, raised = choose_reaches(spec.reaches, KEY, inputs)
     climate = build_climate(spec.climate, files) if spec.climate else None
     site, reaches = _site(spec, climate, inputs), inputs.reaches.iloc[rows]
     middles = shapely.get_coordinates(reaches.interpolate(0.5, normalized=True))
@@ -162,7 +162,7 @@ def plan_hurricanes(spec: HurricanesSpec, rise: float, inputs: Inputs) -> Hurric
     level, read = inputs.spec.defenses.sea_level + rise - later, dict[str, Runs]()
     for key in spec.given("runs", "fine_runs"):
         table = files.open(getattr(spec, key), f"{KEY}.{key}")
-        read[key] = runs.read_runs(_listed_storms(table, True), table, spec, shore, level, inputs)
+        read[key] = runs.read_runs(_listed_storms(table, True), table, spec, shore, level, inputs, files)
     if spec.plan and spec.climate:
         storms = planned_storms(spec.plan, spec.climate, site)
     else:
@@ -176,7 +176,7 @@ def plan_hurricanes(spec: HurricanesSpec, rise: float, inputs: Inputs) -> Hurric
         _check_cover(storms, read["runs"].storms, site, files.diagnostics)
     sea, cells = None, np.zeros((len(rows), 0), int)
     if spec.bathymetry:
-        sea = build_sea(spec, site, shore, level, inputs)
+        sea = build_sea(spec, site, shore, level, inputs, files)
         cells = shore.candidates(sea.points, search := max(spec.search, 3 * sea.grid.cell_size))
         if (far := cells[:, 0] < 0).any():
             raise InputError(
@@ -237,7 +237,11 @@ def _warn_of_errors(
 
 
 def run_hurricanes(
-    plan: HurricanePlan, inputs: Inputs, workers: Workers, progress: Callable[[float], None]
+    plan: HurricanePlan,
+    inputs: Inputs,
+    workers: Workers,
+    progress: Callable[[float], None],
+    diagnostics: Diagnostics,
 ) -> Hurricanes:
     spec, inland, storms = plan.spec, plan.site.inland, plan.hurricanes(plan.storms)
     coarse, envelope = (plan.coarse, None) if plan.coarse else _simulate(plan, workers, progress)
@@ -248,7 +252,7 @@ def run_hurricanes(
     if plan.fine:
         found, errors["calibration"] = runs.refine(found, coarse, plan.fine, inland)
         sources = np.where(runs.matches(plan.storms, plan.fine.storms, inland) >= 0, "fine ADCIRC", sources)
-    _warn_of_errors(errors, found, plan, inputs.files.diagnostics)
+    _warn_of_errors(errors, found, plan, diagnostics)
 
     levels = found.surges + (plan.level + plan.raised[:, None]).astype(np.float32)
     waves, largest = None, np.zeros((*levels.shape[:2], 2))
@@ -270,7 +274,7 @@ def run_hurricanes(
     )
     varied = varies_holland_b(plan.storms, planned=bool(spec.plan))
     if (has_surge_error & varied).any():
-        inputs.files.diagnostics.assume(
+        diagnostics.assume(
             f"{varied.sum():,} of the {len(names):,} hurricanes vary Holland's B. The surge error's factor "
             "stands for that same scatter, so those storms do not get it."
         )
@@ -290,7 +294,7 @@ def run_hurricanes(
     if inputs.spec.hazard and inputs.spec.hazard.routing != "ipet":
         # Timed routing holds a hydrograph's last level for good, and a run stops while the sea is still up.
         made = with_ebb(made, EBB)
-        inputs.files.diagnostics.assume(
+        diagnostics.assume(
             f"After a hurricane's surge run ends, the sea falls in a line to still water in {EBB / 3600:g} h."
         )
     return Hurricanes(plan, made, list(sources), largest, errors, envelope)

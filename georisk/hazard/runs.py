@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 
 from georisk.core.arrays import FloatArray, IntArray
 from georisk.core.diagnostics import quoted, suggest
-from georisk.formats.files import InputFile
+from georisk.formats.files import Files, InputFile
 from georisk.formats.models import adcirc
 from georisk.formats.models.netcdf import is_netcdf
 from georisk.hazard.response_surface import Surface, calibrate, coordinates
@@ -49,8 +49,8 @@ class Runs:
 
 
 def _candidates(
-    file: InputFile, points: FileSpec | None, key: str, shore: Shore, inputs: Inputs
-) -> tuple[IntArray, adcirc.Points | None]:
+    file: InputFile, points: FileSpec | None, key: str, shore: Shore, inputs: Inputs, files: Files
+) -> tuple[IntArray, adcirc.AdcircNodes | None]:
     """Also the points whose rows they are, or None if the study names each reach's and gives no mesh."""
     spec = inputs.spec.hazard and inputs.spec.hazard.hurricanes
     assert spec
@@ -64,7 +64,7 @@ def _candidates(
             f"holds no coordinates. Give its fort.14 or its stations' file as {key}, or give each reach's "
             "number in stations."
         )
-    source = inputs.files.open(points, key) if points else file
+    source = files.open(points, key) if points else file
     nodes = adcirc.read_nodes(source)
     if (numbers > 0).all() and len(nodes.places) != adcirc.count_points(file):
         return numbers - 1, None  # The numbers are those of stations, and the mesh is not needed.
@@ -76,7 +76,13 @@ def _candidates(
 
 
 def read_runs(
-    storms: pd.DataFrame, table: InputFile, spec: HurricanesSpec, shore: Shore, level: float, inputs: Inputs
+    storms: pd.DataFrame,
+    table: InputFile,
+    spec: HurricanesSpec,
+    shore: Shore,
+    level: float,
+    inputs: Inputs,
+    files: Files,
 ) -> Runs:
     """ADCIRC's files, whose paths count from the table's folder. Time 0 is put where most reaches peak."""
     fine, series, known = table.key.endswith("fine_runs"), [], None
@@ -87,9 +93,9 @@ def read_runs(
             raise table.error("has no file. Give its fort.61 or fort.63.", f'storm "{name}"')
         shared = table.spec.model_dump(include={"crs", "datum", "datum_offset"})
         relative = f"{folder}/{path}" if folder and not PurePath(path).is_absolute() else path
-        file = inputs.files.open(FileSpec(path=relative, **shared), table.key)
+        file = files.open(FileSpec(path=relative, **shared), table.key)
         if known is None or not points:
-            known = _candidates(file, points, f"hazard.hurricanes.{key}", shore, inputs)
+            known = _candidates(file, points, f"hazard.hurricanes.{key}", shore, inputs, files)
         candidates, nodes = known
         read = np.unique(candidates[candidates >= 0])
         times, levels, count = adcirc.read_levels(file, read, nodes)

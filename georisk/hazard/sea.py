@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 
 from georisk.core.arrays import FloatArray, IntArray
 from georisk.core.grid import Grid
+from georisk.formats.files import Files
 from georisk.hazard.wind import StormSite, coriolis
 from georisk.inputs.bathymetry import read_bathymetry
 from georisk.inputs.model import Inputs
@@ -62,9 +63,11 @@ def nearest_wet(levels: FloatArray, read: IntArray, candidates: IntArray) -> Flo
     return np.take_along_axis(own, np.isfinite(own).argmax(axis=2)[..., None], 2)[..., 0].T
 
 
-def build_sea(spec: HurricanesSpec, site: StormSite, shore: Shore, level: float, inputs: Inputs) -> Sea:
+def build_sea(
+    spec: HurricanesSpec, site: StormSite, shore: Shore, level: float, inputs: Inputs, files: Files
+) -> Sea:
     assert spec.bathymetry
-    file = inputs.files.open(spec.bathymetry, "hazard.hurricanes.bathymetry")
+    file = files.open(spec.bathymetry, "hazard.hurricanes.bathymetry")
     grid, bed = read_bathymetry(file, inputs.terrain.grid, spec.cell_size)
     bed[shapely.contains_xy(shore.area, *grid.centres(*np.indices(grid.shape)))] = np.nan
     wet = bed < level

@@ -7,9 +7,10 @@ import numpy as np
 from scipy.constants import Julian_year
 
 from georisk.core.arrays import FloatArray
-from georisk.core.diagnostics import quoted
+from georisk.core.diagnostics import Diagnostics, quoted
 from georisk.core.errors import InputError
 from georisk.core.workers import Workers
+from georisk.formats.files import Files
 from georisk.hazard.classes import Classes
 from georisk.hazard.curve_sources import CurveSource, build_curve_cause
 from georisk.hazard.gauges import Fit, fit_water_levels
@@ -85,7 +86,7 @@ class Hazard:
     hurricanes: Hurricanes | None
 
 
-def _changes(future: FutureSpec | None, inputs: Inputs) -> tuple[float, float]:
+def _changes(future: FutureSpec | None, inputs: Inputs, diagnostics: Diagnostics) -> tuple[float, float]:
     """The rise of the sea and the sinking of the land, in m."""
     if future is None:
         return 0.0, 0.0
@@ -96,7 +97,7 @@ def _changes(future: FutureSpec | None, inputs: Inputs) -> tuple[float, float]:
             f"hazard.future: a change of {max(rise, sinking, key=abs):g} m is too large. Write its unit, as "
             '"5 mm/year".'
         )
-    inputs.files.diagnostics.assume(
+    diagnostics.assume(
         f"The hazard is that of {future.year}: since {future.base_year} the sea has risen {rise:.2f} m, "
         "and land and "
         f"levees have sunk {sinking:.2f} m. Heights sink with the land, so both show as higher water. Named "
@@ -106,22 +107,27 @@ def _changes(future: FutureSpec | None, inputs: Inputs) -> tuple[float, float]:
 
 
 def _add_cause(
-    plan: HazardPlan, spec: WaterLevelsSpec | RiverSpec, hazard: HazardSpec, rise: float, inputs: Inputs
+    plan: HazardPlan,
+    spec: WaterLevelsSpec | RiverSpec,
+    hazard: HazardSpec,
+    rise: float,
+    inputs: Inputs,
+    files: Files,
 ) -> None:
     if isinstance(spec, WaterLevelsSpec):
         label = f'water levels "{spec.name}"'
         base_year = hazard.future.base_year if hazard.future else None
-        fit = plan.fits[spec.name] = fit_water_levels(spec, inputs.files, base_year)
-        cause = build_curve_cause(spec, label, fit.curve, fit.ratings, rise, inputs)
+        fit = plan.fits[spec.name] = fit_water_levels(spec, files, base_year)
+        cause = build_curve_cause(spec, label, fit.curve, fit.ratings, rise, inputs, files)
     else:
         label = f'river "{spec.name}"'
-        river = plan.rivers[spec.name] = build_river(spec, inputs.files)
+        river = plan.rivers[spec.name] = build_river(spec, files)
         if not spec.rating:
             plan.spills[spec.name] = find_spills(river)
             return
-        file = inputs.files.open(spec.rating, f"{label}, rating")
+        file = files.open(spec.rating, f"{label}, rating")
         ratings = read_ratings(file)
-        cause = build_curve_cause(spec, label, river.discharge, ratings, rise, inputs)
+        cause = build_curve_cause(spec, label, river.discharge, ratings, rise, inputs, files)
         is_beyond = cause.classes.values > min(flows[-1] for flows, _ in ratings.values())
         if (beyond := cause.classes.rates[is_beyond].sum()) > 1e-4:
             file.warn(f"ends below the {1 / beyond:,.0f}-year discharge. Beyond that its last slope is used.")
@@ -129,38 +135,48 @@ def _add_cause(
     plan.add(cause.storms(inputs), rise)
 
 
-def plan_hazard(spec: HazardSpec, inputs: Inputs) -> HazardPlan:
+def plan_hazard(spec: HazardSpec, inputs: Inputs, files: Files) -> HazardPlan:
     """Problems are kept in the diagnostics."""
-    plan, diagnostics = HazardPlan(), inputs.files.diagnostics
-    with diagnostics.collecting():
-        rise, sinking = _changes(spec.future, inputs)
+    plan = HazardPlan()
+    with files.diagnostics.collecting():
+        rise, sinking = _changes(spec.future, inputs, files.diagnostics)
         if inputs.storms:
             plan.add(raised(inputs.storms, rise + sinking), rise + sinking)
         for cause in spec.causes:
-            with diagnostics.collecting():
-                _add_cause(plan, cause, spec, rise * cause.tidal + sinking, inputs)
+            with files.diagnostics.collecting():
+                _add_cause(plan, cause, spec, rise * cause.tidal + sinking, inputs, files)
             if rise and cause.given("rating") and "tidal" not in cause.model_fields_set:
-                diagnostics.warn(
+                files.diagnostics.warn(
                     f'The rise of the sea lifts the river "{cause.name}" by all of {rise:.2f} m. Set '
                     "tidal = false if it lies beyond the sea's reach, or tidal = true to confirm it."
                 )
         if spec.hurricanes:
-            plan.hurricanes = plan_hurricanes(spec.hurricanes, rise + sinking, inputs)
+            plan.hurricanes = plan_hurricanes(spec.hurricanes, rise + sinking, inputs, files)
             sea_level = np.full(len(inputs.reaches), np.nan)
             sea_level[plan.hurricanes.shore.rows] = inputs.spec.defenses.sea_level
             plan.still_water = np.fmin(plan.still_water, sea_level)
     unloaded = inputs.reaches["id"][np.isnan(plan.highest(len(inputs.reaches)))]
-    if len(unloaded) and not diagnostics.problems and spec.given("hurricanes", "water_levels", "rivers"):
-        diagnostics.warn(
+    if (
+        len(unloaded)
+        and not files.diagnostics.problems
+        and spec.given("hurricanes", "water_levels", "rivers")
+    ):
+        files.diagnostics.warn(
             f"No cause of high water loads the reach {quoted(unloaded)}, so it fails only as an inner dike."
         )
     return plan
 
 
 def run_hazard(
-    plan: HazardPlan, inputs: Inputs, workers: Workers, progress: Callable[[float], None]
+    plan: HazardPlan,
+    inputs: Inputs,
+    workers: Workers,
+    progress: Callable[[float], None],
+    diagnostics: Diagnostics,
 ) -> Hazard:
-    hurricanes = run_hurricanes(plan.hurricanes, inputs, workers, progress) if plan.hurricanes else None
+    hurricanes = (
+        run_hurricanes(plan.hurricanes, inputs, workers, progress, diagnostics) if plan.hurricanes else None
+    )
     return join_hazard(plan, hurricanes, inputs)
 
 

@@ -42,7 +42,7 @@ class Dem:
             unit = grid.crs_unit
             grid = replace(grid, west=t.c * unit, north=t.f * unit, cell_size=side * unit)
             if near_square.fits(t, grid):
-                first.file.files.diagnostics.assume(near_square.describe(first.file.spec.path, t, grid))
+                first.file.assume(near_square.describe(first.file.spec.path, t, grid))
         else:
             x, y = to_metres(first.crs, grid, *first.place(row, column))
             size = first.cell_size_on(replace(grid, west=float(x), north=float(y))) / grid.crs_unit

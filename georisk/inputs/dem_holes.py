@@ -57,12 +57,12 @@ def fill_holes(heights: FloatArray, cell_size: float, widest: float | None, file
         filled.append(hole.sum())
     rule = f"{most * cell_size:.4g} m across"
     if filled:
-        file.files.diagnostics.assume(
+        file.assume(
             f"{len(filled):,} holes in {file.spec.path} ({sum(filled):,} cells) are up to {rule}, and were "
             "filled from their rims."
         )
     if kept:
-        file.files.diagnostics.assume(
+        file.assume(
             f"{len(kept):,} holes in {file.spec.path} ({sum(kept) * cell_size**2 / 1e6:.3g} km²) are "
             f"over {rule}, "
             "so they are taken as open water, which no flood crosses. If they are land, raise "

@@ -58,7 +58,7 @@ class _Collector:
         codes, names = pd.factorize(np.array(occupancies, object)[items["feature"]])
         for code, name in enumerate(names):
             label = f"{layer.file.spec.path}, {layer.label(items['feature'].iloc[np.argmax(codes == code)])}"
-            with layer.file.files.diagnostics.collecting():
+            with layer.file.diagnostics.collecting():
                 self.used.append(_WHOLLY)
                 if name or layer.noun != "line":
                     self.used[-1] = self.curves.find(name, part, label)
@@ -82,7 +82,7 @@ def _shares_in_reach(
     layer: Layer, buildings: GeoDataFrame, found: _Collector, spec: DamageSpec
 ) -> FloatArray:
     """Of each building's value, the share that its curves apply to."""
-    diagnostics = layer.file.files.diagnostics
+    diagnostics = layer.file.diagnostics
     if not spec.scale_by_storeys:
         diagnostics.assume("A damage curve applies to a building's whole value, however many storeys it has.")
         return np.ones(len(buildings))
@@ -154,12 +154,12 @@ def _contents_values(file: InputFile, buildings: pd.DataFrame, curves: DamageCur
     is_filled = np.isnan(given) & np.isfinite(by_ratio)
     is_kept = np.isfinite(given) & np.isfinite(by_ratio)
     if is_filled.any():
-        file.files.diagnostics.assume(
+        file.assume(
             f"{is_filled.sum():,} buildings give no contents_value, so it is their value times the content-"
             f"to-structure ratio of their HEC-FDA occupancy type, {by_ratio[is_filled].sum():,.0f} in all."
         )
     if is_kept.any():
-        file.files.diagnostics.assume(
+        file.assume(
             f"{is_kept.sum():,} buildings keep their own contents_value, {given[is_kept].sum():,.0f} in all. "
             f"HEC-FDA's content-to-structure ratios would give {by_ratio[is_kept].sum():,.0f}."
         )
@@ -210,7 +210,7 @@ def _read_buildings(
     cells, in_hole, footprints = place_buildings(shapes, terrain, reaches, spec.widest_building)
     ground = np.where(cells >= 0, terrain.dem.ravel()[footprints.base].astype(float), np.nan)
     if in_hole.any():
-        file.files.diagnostics.assume(
+        file.assume(
             f"{in_hole.sum():,} buildings stand in holes of the DEM, and take the ground and the water "
             "beside them."
         )

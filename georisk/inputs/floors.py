@@ -136,7 +136,7 @@ def read_floors(layer: Layer, ground: FloatArray, default: float) -> FloatArray:
     by_height = _checked(layer, HEIGHT, _from_heights(layer), ground)
     by_elevation = _checked(layer, ELEVATION, _from_elevations(layer, ground, by_height), ground)
     floors = np.where(np.isfinite(by_elevation), by_elevation, by_height)
-    placed, diagnostics = floors[np.isfinite(ground)], layer.file.files.diagnostics
+    placed, diagnostics = floors[np.isfinite(ground)], layer.file.diagnostics
     if lacking := int(np.isnan(placed).sum()):
         diagnostics.assume(f"{lacking:,} buildings give no floor, so it is {default:g} m above the ground.")
     if (basements := placed[placed < ORDINARY[0]]).size:

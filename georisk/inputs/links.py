@@ -63,9 +63,7 @@ def _with_sills(gates: GeoDataFrame, file: InputFile, terrain: Terrain) -> GeoDa
         nearest = KDTree(np.column_stack(centres)).query((point.x, point.y))[1]
         sills.append(float(terrain.dem[window][rows[nearest], columns[nearest]]))
     gates.loc[lacking, "sill"] = sills
-    file.files.diagnostics.assume(
-        f"The closures of {file.spec.path} give no sill, so it is the DEM's ground."
-    )
+    file.assume(f"The closures of {file.spec.path} give no sill, so it is the DEM's ground.")
     if (afloat := gates["sill"].isna()).any():
         file.warn(
             f"{quoted(gates['id'][afloat], 4)} have no sill and no ground near them, and were left out."

@@ -13,7 +13,6 @@ from geopandas import GeoDataFrame
 from georisk.core.arrays import BoolArray, FloatArray, IntArray
 from georisk.core.grid import Grid
 from georisk.core.series import CurvePoints, Series
-from georisk.formats.files import Files
 from georisk.inputs.fragility import FragilityCurve
 from georisk.inputs.lidar import Lidar
 from georisk.inputs.storms import StormSet
@@ -171,7 +170,6 @@ class Inputs:
     """A layer that the study does not give is an empty table."""
 
     spec: StudySpec
-    files: Files
     terrain: Terrain
     lidar: Lidar
     subbasins: GeoDataFrame  # id, basin

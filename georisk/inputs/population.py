@@ -132,7 +132,7 @@ def _is_structure_inventory(layer: Layer) -> bool:
 def _summed_fields(layer: Layer) -> list[str]:
     """The fields that add up to the population. A plus sign may also belong to a name, as in "age 65+"."""
     if _is_structure_inventory(layer):
-        layer.file.files.diagnostics.assume(
+        layer.file.assume(
             f"{layer.file.spec.path} has the National Structure Inventory's fields, so its people are those "
             f"there at night, {' + '.join(_AT_NIGHT)}. For the day, set fields = {{ population = "
             f'"pop2pmu65 + pop2pmo65" }} on {layer.file.key}.'

@@ -10,6 +10,7 @@ from georisk.core.diagnostics import quoted, suggest
 from georisk.core.errors import InputError
 from georisk.core.series import Series
 from georisk.formats.crs.transforms import WGS84, tell_accuracy, transformer
+from georisk.formats.files import Files
 from georisk.formats.names import respelt
 from georisk.formats.tables.series import TabledSeries, read_series
 from georisk.inputs.maps import read_map
@@ -40,9 +41,13 @@ _COLUMNS = {
 
 
 class ScenarioReader:
-    def __init__(self, spec: ScenarioSpec, inputs: Inputs, dem_crs: CRS, study_file: str) -> None:
+    def __init__(
+        self, spec: ScenarioSpec, inputs: Inputs, dem_crs: CRS, study_file: str, files: Files
+    ) -> None:
         self.spec, self.inputs, self.dem_crs = spec, inputs, dem_crs
-        self.terrain, self.diagnostics = inputs.terrain, inputs.files.diagnostics
+        self.terrain = inputs.terrain
+        self.files = files
+        self.diagnostics = files.diagnostics
         self.key = f'scenario "{spec.name}"'
         self.label = f"{study_file}, {self.key}"
         self._tabled: dict[str, Series] = {}  # by key, on the scenario's clock
@@ -107,9 +112,7 @@ class ScenarioReader:
         files, tables = self._series_files(), dict[str, TabledSeries]()
         for key, (spec, kind) in files.items():
             with self.diagnostics.collecting():
-                tables[key] = read_series(
-                    self.inputs.files.open(spec, f"{self.key}, {key}"), kind, *_COLUMNS[kind]
-                )
+                tables[key] = read_series(self.files.open(spec, f"{self.key}, {key}"), kind, *_COLUMNS[kind])
         self._tabled = {key: table.series for key, table in tables.items()}
         starts = {key: table.start for key, table in tables.items() if table.start}
         if not starts:
@@ -267,7 +270,7 @@ class ScenarioReader:
         return water
 
     def _map(self, spec: FileSpec, key: str, kind: Kind) -> LazyRaster:
-        files, mesh = self.inputs.files, self.spec.mesh
+        files, mesh = self.files, self.spec.mesh
         mesh_file = files.open(mesh, f"{self.key}, mesh") if mesh else None
         return read_map(files.open(spec, f"{self.key}, {key}"), key, kind, self.terrain, mesh_file)
 
@@ -280,7 +283,7 @@ class ScenarioReader:
     def _pool(self) -> Pool:
         given, subbasins = self.spec.stage, self.inputs.subbasins
         if isinstance(given, FileSpec):
-            given = read_stages(self.inputs.files.open(given, f"{self.key}, stage"))
+            given = read_stages(self.files.open(given, f"{self.key}, stage"))
         stages = np.full(len(subbasins), np.nan if isinstance(given, dict) else given, float)
         for name, stage in given.items() if isinstance(given, dict) else ():
             row = self._find(subbasins, name, "subbasin", "subbasins")

@@ -8,6 +8,7 @@ from georisk.core.grid import bounding_slices
 from georisk.decisions.options import Decisions, Outlook
 from georisk.flood.model import StudyModel
 from georisk.flood.plan import FloodPlan
+from georisk.formats.files import Files
 from georisk.inputs.model import Inputs
 from georisk.publish.charts import house_style
 from georisk.publish.contents.comparison import tell_comparison
@@ -55,6 +56,7 @@ def finish_publication(
     assessment: Assessment,
     decisions: Decisions | None,
     kept: list[str],
+    files: Files,
 ) -> None:
     inputs, defenses = model.inputs, model.defenses
     storms, hazard, uncertainty = assessment.storms, assessment.catalog.hazard, assessment.uncertainty
@@ -66,7 +68,7 @@ def finish_publication(
     add_risk(publication, assessment)
     add_damage(publication, assessment, inputs)
     with house_style():
-        tell_findings(publication, inputs, assessment)
+        tell_findings(publication, inputs, assessment, files.diagnostics)
         tell_risk(publication, assessment)
         tell_damage(publication, assessment, inputs)
         tell_families(publication, assessment)
@@ -88,12 +90,12 @@ def finish_publication(
             tell_system(publication)
             tell_crests(publication, defenses.profiles)
             tell_storage(publication, defenses.storage, defenses.sills)
-        tell_basis(publication, inputs)
+        tell_basis(publication, inputs, files)
     write_report(publication, inputs.spec.description)
     if inputs.spec.mapped:
         write_project(publication)
         write_web_map(publication, inputs.spec.output.basemaps)
-    write_summary(publication, inputs, describe_run(published, assessment, decisions), kept)
+    write_summary(publication, inputs, describe_run(published, assessment, decisions), kept, files)
 
 
 def publish_comparison(
@@ -102,8 +104,9 @@ def publish_comparison(
     risk: Risk,
     variants: Mapping[str, Outlook],
     decisions: Decisions,
+    files: Files,
 ) -> None:
-    """`inputs` are the base study's, with the variants' files and notes added."""
+    """`inputs` are the base study's. `files` has the variants' records and diagnostics too."""
     publication.overlays.append(Overlay("subbasins", "Subbasin", "Polygon", SUBBASINS, inputs.subbasins, {}))
     with house_style():
         tell_decisions(publication, decisions, inputs)
@@ -113,6 +116,6 @@ def publish_comparison(
             publication.add_table("criteria", risk.criteria)
             publication.add_section("Protection that the criteria call for")
             tell_criteria(publication, risk)
-        tell_basis(publication, inputs)
+        tell_basis(publication, inputs, files)
     write_report(publication, "The study's measures and variants, side by side.")
-    write_summary(publication, inputs, describe_comparison(variants, decisions), [])
+    write_summary(publication, inputs, describe_comparison(variants, decisions), [], files)

@@ -10,6 +10,7 @@ from georisk.consequences.assets import spill_events
 from georisk.consequences.damage import Damages
 from georisk.consequences.outcome import Outcome, assess
 from georisk.core.arrays import FloatArray
+from georisk.core.diagnostics import Diagnostics
 from georisk.core.disk_arrays import DiskArrays
 from georisk.event_tree.system import LeveeSystem
 from georisk.flood.events import Event
@@ -49,7 +50,8 @@ class Assessment:
 
 
 class Assessor:
-    def __init__(self, inputs: Inputs, families: list[Family]) -> None:
+    def __init__(self, inputs: Inputs, families: list[Family], diagnostics: Diagnostics) -> None:
+        self._diagnostics = diagnostics
         self._inputs = inputs
         self._best = Sample.best()
         self._catalog = EventCatalog(inputs)
@@ -144,9 +146,9 @@ class Assessor:
         return outcome
 
     def warn_of_nesting(self) -> None:
-        warn_of_nested_probabilities(self._sketches, self._inputs)
+        warn_of_nested_probabilities(self._sketches, self._inputs, self._diagnostics)
         for family in self._families:
-            warn_of_unnested(family, self._sketches, self._inputs)
+            warn_of_unnested(family, self._sketches, self._inputs, self._diagnostics)
 
     def _count_families(self) -> list[FamilyEvents]:
         counted, exposure = [], self._inputs.exposure
@@ -180,5 +182,7 @@ class Assessor:
         total = self._total.finish()
         if levels := protection_levels(catalog, total):
             total.criteria["protection_needed"] = total.criteria["criterion"].map(levels)
-        storms = summarise_storms(catalog.storms, self._estimates) if catalog.storms else None
+        storms = (
+            summarise_storms(catalog.storms, self._estimates, self._diagnostics) if catalog.storms else None
+        )
         return Assessment(total, sources, scenarios, parts, losses, storms, catalog, families)

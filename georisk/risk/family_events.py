@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from georisk.core.arrays import BoolArray, FloatArray, divided
+from georisk.core.diagnostics import Diagnostics
 from georisk.hazard.families import COMMON_TAIL, RARE_TAIL, Family
 from georisk.inputs.model import Inputs
 from georisk.risk.events import NAMED, Aftermath, EventLosses, PlaceLosses, event_losses, flood_probability
@@ -143,7 +144,7 @@ class FamilyEvents:
     def portable(self) -> "FamilyEvents":
         return replace(self, floods=[flood.portable() for flood in self.floods], items=None)
 
-    def warn_of_extrapolation(self) -> None:
+    def warn_of_extrapolation(self, diagnostics: Diagnostics) -> None:
         """If much of the expected damage is more than all that there is to lose."""
         losses, exposure = self.losses(Sample.best()), self.inputs.exposure
         if exposure is None or losses.damage is None:
@@ -152,7 +153,7 @@ class FamilyEvents:
         excess = np.maximum(losses.damage - self.inputs.spec.damage.value_factor * value, 0)
         share = divided(losses.rates @ excess, losses.rates @ losses.damage)
         if self.family.spec.rare_tail == "extrapolated" and share > NOTICED:
-            self.inputs.files.diagnostics.warn(
+            diagnostics.warn(
                 f'The extrapolated tail of the family "{self.family.spec.name}" passes the whole value at '
                 f'risk, by {100 * share:.0f} % of its expected damage. Add a rarer flood, or use "level".'
             )

@@ -7,7 +7,7 @@ import numpy as np
 
 from georisk.consequences.outcome import Outcome
 from georisk.core.arrays import FloatArray
-from georisk.core.diagnostics import quoted
+from georisk.core.diagnostics import Diagnostics, quoted
 from georisk.hazard.families import Family
 from georisk.inputs.model import Inputs, Scenario, Simulation
 
@@ -41,7 +41,9 @@ def _ways_in(scenario: Scenario) -> set[str]:
     return {gap.point.wkt for gap in water.gaps} | {own.reach for own in water.overtopping}
 
 
-def warn_of_nested_probabilities(sketches: dict[str, Sketch], inputs: Inputs) -> None:
+def warn_of_nested_probabilities(
+    sketches: dict[str, Sketch], inputs: Inputs, diagnostics: Diagnostics
+) -> None:
     """Two breaches in different places are separate events, even where they fill the same polder."""
     chances = {
         own.spec.name: own.spec.probability or 1 / (own.spec.return_period or np.inf)
@@ -65,7 +67,7 @@ def warn_of_nested_probabilities(sketches: dict[str, Sketch], inputs: Inputs) ->
                 nested |= dict.fromkeys([commoner.spec.name, rarer.spec.name])
                 break
     if nested:
-        inputs.files.diagnostics.warn(
+        diagnostics.warn(
             f"The scenarios {quoted(nested)} look nested: each rarer flood holds a commoner one. Their "
             "probabilities were added, as those of separate events. If they are floods of one source by "
             "return period, that counts them more than once: give each a return_period in place of its "
@@ -73,7 +75,9 @@ def warn_of_nested_probabilities(sketches: dict[str, Sketch], inputs: Inputs) ->
         )
 
 
-def warn_of_unnested(family: Family, sketches: dict[str, Sketch], inputs: Inputs) -> None:
+def warn_of_unnested(
+    family: Family, sketches: dict[str, Sketch], inputs: Inputs, diagnostics: Diagnostics
+) -> None:
     faults = []
     for commoner, rarer in pairwise(point.name for point in family.points if point.floods):
         inner, outer = sketches[commoner], sketches[rarer]
@@ -83,7 +87,7 @@ def warn_of_unnested(family: Family, sketches: dict[str, Sketch], inputs: Inputs
             faults.append(f'"{rarer}" does less damage than "{commoner}"')
     if faults:
         others = f", and there are {len(faults) - 3} more such pairs" if len(faults) > 3 else ""
-        inputs.files.diagnostics.warn(
+        diagnostics.warn(
             f'In the family "{family.spec.name}", each rarer flood should hold the commoner ones, but '
             f"{'; '.join(faults[:3])}{others}. Check their return periods and their files. Floods from "
             "different sources, such as a river and the sea, each need a family of their own."

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from georisk.core.arrays import FloatArray, divided
-from georisk.core.diagnostics import quoted
+from georisk.core.diagnostics import Diagnostics, quoted
 from georisk.defenses.fragility import MODES
 from georisk.event_tree.ranking import TRAPPED, ReachEffects
 from georisk.event_tree.run import EventTree
@@ -15,11 +15,11 @@ from georisk.inputs.model import Inputs
 OFTEN = 0.25  # of the floods from outside
 
 
-def _warn_of_trapping(tree: EventTree, inputs: Inputs) -> None:
+def _warn_of_trapping(tree: EventTree, inputs: Inputs, diagnostics: Diagnostics) -> None:
     assert tree.effects is not None
     floods = tree.rates @ tree.events.floods.from_outside.any(axis=1)
     if (trapping := tree.effects.trapping > OFTEN * floods).any():
-        inputs.files.diagnostics.warn(
+        diagnostics.warn(
             f"In many floods the reach {quoted(inputs.reaches['id'][trapping])} traps water that came in "
             f"elsewhere, which stands over {TRAPPED:g} m higher inside it than outside. A higher or stronger "
             "defense there can raise the risk."
@@ -56,7 +56,12 @@ def refined_effects(
 
 
 def rank_reaches(
-    tree: EventTree, effects: ReachEffects, inputs: Inputs, measure: str, expected: float
+    tree: EventTree,
+    effects: ReachEffects,
+    inputs: Inputs,
+    measure: str,
+    expected: float,
+    diagnostics: Diagnostics,
 ) -> pd.DataFrame:
     """Those that can fail. `expected` is the storms' loss a year, in the measure that ranks them."""
     system, names = tree.system, inputs.reaches["id"].to_numpy()
@@ -90,7 +95,7 @@ def rank_reaches(
     table["stretch_share_removed"] = with_stretch.groupby(table["stretch"]).transform("sum")
     if tree.routing.is_timed:
         table["trapping_frequency"] = effects.trapping[rows]
-        _warn_of_trapping(tree, inputs)
+        _warn_of_trapping(tree, inputs, diagnostics)
     # No piece of a stretch may gain much alone, so its pieces are ranked together by what they all gain.
     stretch_risk = table.groupby("stretch")["share_of_risk"].transform("sum")
     order = np.lexsort(

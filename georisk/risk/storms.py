@@ -8,6 +8,7 @@ import pandas as pd
 from georisk.consequences.mortality import Mortality
 from georisk.consequences.pools import PoolCurves, PoolMortality
 from georisk.core.arrays import FloatArray, divided
+from georisk.core.diagnostics import Diagnostics
 from georisk.core.tables import stacked
 from georisk.event_tree.run import EventTree
 from georisk.event_tree.states import BATCHES, EXACT
@@ -76,8 +77,9 @@ def _error(estimates: list[float]) -> float:
     return float(np.std(estimates, ddof=1) / np.sqrt(len(estimates))) if estimates else 0.0
 
 
-def _supported_periods(tree: EventTree, inputs: Inputs) -> list[float]:
-    rates, diagnostics, found = tree.system.storms.rates, inputs.files.diagnostics, []
+def _supported_periods(tree: EventTree, inputs: Inputs, diagnostics: Diagnostics) -> list[float]:
+    rates = tree.system.storms.rates
+    found = []
     for period in inputs.spec.output.return_periods or MAPPED_PERIODS:
         if 1 / period < rates[rates > 0].min() * (1 - 1e-9):
             years = 1 / rates[rates > 0].min()
@@ -96,9 +98,9 @@ def _supported_periods(tree: EventTree, inputs: Inputs) -> list[float]:
 
 
 def _stage_frequency(
-    tree: EventTree, inputs: Inputs, batches: list[FloatArray]
+    tree: EventTree, inputs: Inputs, batches: list[FloatArray], diagnostics: Diagnostics
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    events, periods, rows, curves = tree.events, _supported_periods(tree, inputs), [], {}
+    events, periods, rows, curves = tree.events, _supported_periods(tree, inputs, diagnostics), [], {}
     for name, own, floor in zip(
         inputs.subbasins["id"], events.floods.stages.T, tree.system.pools.floors, strict=True
     ):
@@ -195,7 +197,7 @@ def _flood_timing(tree: EventTree, inputs: Inputs) -> pd.DataFrame:
     return table[np.isnan(open_water).all(axis=(0, 2))] if open_water.size else table
 
 
-def _warn_of_coarse_classes(events: StormEvents) -> None:
+def _warn_of_coarse_classes(events: StormEvents, diagnostics: Diagnostics) -> None:
     """An inner dike's load is known only after the routing, so its classes may not be cut where it fails."""
     system, inputs = events.tree.system, events.inputs
     for reach in np.unique(system.inner_segments["reach"]):
@@ -205,17 +207,17 @@ def _warn_of_coarse_classes(events: StormEvents) -> None:
             jumps = np.maximum(np.diff(failing[is_own], prepend=0), 0)
             doubt = (system.storms.rates[is_own] * jumps * (jumps > STEEP)).max() / 2
             if doubt > DOUBTFUL * (frequency := system.storms.rates @ failing) > 0:
-                inputs.files.diagnostics.warn(
+                diagnostics.warn(
                     f'The inner dike "{inputs.reaches["id"].iloc[reach]}" goes from holding to failing '
                     f'within one event of "{cause}", so its failure frequency may be off by '
                     f"{100 * doubt / frequency:.0f} %. Raise that cause's events."
                 )
 
 
-def summarise_storms(events: StormEvents, refined: Estimates | None) -> StormRisk:
+def summarise_storms(events: StormEvents, refined: Estimates | None, diagnostics: Diagnostics) -> StormRisk:
     tree, curves, inputs = events.tree, events.curves, events.inputs
     if tree.effects:  # A measure has none, and would only repeat the warning.
-        _warn_of_coarse_classes(events)
+        _warn_of_coarse_classes(events, diagnostics)
     in_2d = refined if tree.routing.is_refined else None
     named = zip(("fatalities", "damage"), events.by_subbasin(Sample.best()), strict=True)
     pooled = {name: losses for name, losses in named if losses is not None}
@@ -231,7 +233,7 @@ def summarise_storms(events: StormEvents, refined: Estimates | None) -> StormRis
             totals[f"timed_expected_{name}"] = float(whole["level_pools"])
         totals[f"expected_{name}_error"] = float(error)
 
-    stages, frequency = _stage_frequency(tree, inputs, _batch_weights(tree))
+    stages, frequency = _stage_frequency(tree, inputs, _batch_weights(tree), diagnostics)
     tops = frequency.groupby("subbasin")["stage_m"].max()
     tables = {
         "return_periods": stages,
@@ -250,7 +252,7 @@ def summarise_storms(events: StormEvents, refined: Estimates | None) -> StormRis
             refined_loss = float(in_2d.whole(measure)["in_2d"])
             effects = refined_effects(effects, in_2d.reach_changes(measure), expected, refined_loss)
             expected = refined_loss
-        tables["reach_ranking"] = rank_reaches(tree, effects, inputs, measure, expected)
+        tables["reach_ranking"] = rank_reaches(tree, effects, inputs, measure, expected, diagnostics)
     if tree.routing.is_timed:
         tables["flood_timing"] = _flood_timing(tree, inputs)
     if in_2d:

@@ -1,8 +1,9 @@
 """The assumptions that a study's methods bring, said in the results."""
 
-from georisk.core.diagnostics import quoted
+from georisk.core.diagnostics import Diagnostics, quoted
 from georisk.event_tree.routings import routing_of
 from georisk.event_tree.system import LeveeSystem
+from georisk.formats.files import Files
 from georisk.inputs.model import Imported, Inputs, Pool, Simulation
 from georisk.study.distributions import Uncertain
 from georisk.study.hazard import HazardSpec, HurricanesSpec
@@ -18,8 +19,9 @@ _RARE_TAILS = {
 }
 
 
-def _of_the_solver(inputs: Inputs, simulations: list[Simulation]) -> None:
-    spec, diagnostics, size = inputs.spec, inputs.files.diagnostics, inputs.terrain.grid.cell_size
+def _of_the_solver(inputs: Inputs, simulations: list[Simulation], diagnostics: Diagnostics) -> None:
+    spec = inputs.spec
+    size = inputs.terrain.grid.cell_size
     wanted = spec.terrain.cell_size or size
     if wanted < size * (1 - 1e-6):
         diagnostics.warn(
@@ -63,8 +65,7 @@ def _of_the_solver(inputs: Inputs, simulations: list[Simulation]) -> None:
         )
 
 
-def _of_the_hurricanes(inputs: Inputs, spec: HurricanesSpec) -> None:
-    diagnostics = inputs.files.diagnostics
+def _of_the_hurricanes(inputs: Inputs, spec: HurricanesSpec, diagnostics: Diagnostics) -> None:
     diagnostics.assume(
         "Hurricanes keep a straight track and their strength until they land, and then fill. Wind "
         "and pressure "
@@ -91,12 +92,12 @@ def _of_the_hurricanes(inputs: Inputs, spec: HurricanesSpec) -> None:
     )
 
 
-def _of_the_storms(inputs: Inputs, hazard: HazardSpec, system: LeveeSystem) -> None:
-    spec, diagnostics = inputs.spec, inputs.files.diagnostics
+def _of_the_storms(inputs: Inputs, hazard: HazardSpec, system: LeveeSystem, diagnostics: Diagnostics) -> None:
+    spec = inputs.spec
     has_surge_error = hazard.surge_error == "ipet" and hazard.given("storms", "hurricanes")
     error = "carry IPET's (2006) surge error" if has_surge_error else "are taken as exact"
     if hurricanes := hazard.hurricanes:
-        _of_the_hurricanes(inputs, hurricanes)
+        _of_the_hurricanes(inputs, hurricanes, diagnostics)
     if len(hazard.given("storms", "hurricanes")) + len(hazard.water_levels) + len(hazard.rivers) > 1:
         diagnostics.assume(
             "The causes of high water never strike together, so their rates add. A gauge's record that holds "
@@ -112,7 +113,7 @@ def _of_the_storms(inputs: Inputs, hazard: HazardSpec, system: LeveeSystem) -> N
         diagnostics.assume(
             f"The surge error's factor multiplies the rise above still water, which is {still}."
         )
-    routing_of(system, hazard).state_assumptions(system, hazard, inputs)
+    routing_of(system, hazard).state_assumptions(system, hazard, inputs, diagnostics)
     if system.reaches:
         diagnostics.assume(
             "Given the water levels, stretches of levee fail independently. A fragility with fractiles "
@@ -149,8 +150,8 @@ def _of_the_storms(inputs: Inputs, hazard: HazardSpec, system: LeveeSystem) -> N
         )
 
 
-def _of_damage_and_uncertainty(inputs: Inputs) -> None:
-    spec, diagnostics = inputs.spec, inputs.files.diagnostics
+def _of_damage_and_uncertainty(inputs: Inputs, diagnostics: Diagnostics) -> None:
+    spec = inputs.spec
     if inputs.exposure:
         diagnostics.assume(
             "Damage is direct, follows the depth alone, and starts once the ground is wet. A building "
@@ -180,8 +181,8 @@ def _of_damage_and_uncertainty(inputs: Inputs) -> None:
         )
 
 
-def _of_the_families(inputs: Inputs) -> None:
-    diagnostics, families = inputs.files.diagnostics, inputs.spec.family_members
+def _of_the_families(inputs: Inputs, diagnostics: Diagnostics) -> None:
+    families = inputs.spec.family_members
     for family, members in families:
         first, last = members[0].return_period, members[-1].return_period
         common = f"Floods commoner than once in {first:,g} years add nothing."
@@ -208,77 +209,76 @@ def _of_the_families(inputs: Inputs) -> None:
         )
 
 
-def state_assumptions(inputs: Inputs, system: LeveeSystem | None) -> None:
-    _of_damage_and_uncertainty(inputs)
+def state_assumptions(inputs: Inputs, system: LeveeSystem | None, files: Files) -> None:
+    _of_damage_and_uncertainty(inputs, files.diagnostics)
     if not inputs.spec.mapped:
-        inputs.files.diagnostics.assume(
+        files.diagnostics.assume(
             "The study has no terrain, so nothing is mapped and no risk to life is computed."
         )
         return
-    spec, diagnostics, waters = (
-        inputs.spec,
-        inputs.files.diagnostics,
-        [scenario.water for scenario in inputs.scenarios],
-    )
-    datum = inputs.files.datum
-    diagnostics.assume(
+    spec = inputs.spec
+    waters = [scenario.water for scenario in inputs.scenarios]
+    datum = files.datum
+    files.diagnostics.assume(
         f"Heights are above {datum}, also where an input names no datum."
         if datum
         else "No input names a datum, so all heights are taken to share the DEM's."
     )
-    if any(text.endswith("(no unit stated)") for record in inputs.files.records for text in record.read_as):
-        diagnostics.assume("Files that state no unit are in metres and seconds.")
+    if any(text.endswith("(no unit stated)") for record in files.records for text in record.read_as):
+        files.diagnostics.assume("Files that state no unit are in metres and seconds.")
     if (simulations := [water for water in waters if isinstance(water, Simulation)]) or spec.has_storms_in_2d:
-        _of_the_solver(inputs, simulations)
+        _of_the_solver(inputs, simulations, files.diagnostics)
     if (simulations or spec.has_storms_in_2d) and inputs.terrain.obstacles is not None:
-        diagnostics.assume(
+        files.diagnostics.assume(
             "Obstacles hold no water, but the people and the property in them meet the water beside them, on "
             "their own side of the levees."
         )
     if any(isinstance(water, Pool) for water in waters):
-        diagnostics.assume(
+        files.diagnostics.assume(
             "A level pool covers every cell below its stage, whether or not water could reach it."
         )
     if any(
         isinstance(w, Pool) or (isinstance(w, Imported) and not (w.velocity and w.rise_rate)) for w in waters
     ):
-        diagnostics.assume(
+        files.diagnostics.assume(
             "A flood with no velocity or rise rate is taken as still and slow, which may understate "
             "its mortality."
         )
     if spec.hazard and system:
-        _of_the_storms(inputs, spec.hazard, system)
+        _of_the_storms(inputs, spec.hazard, system, files.diagnostics)
     own = spec.life.given("mortality_mean", "mortality_deviation", "breach_zone_mortality")
-    diagnostics.assume(
+    files.diagnostics.assume(
         _MORTALITY[spec.life.mortality] + f" The study sets its own {quoted(own)}." * bool(own)
     )
     if spec.life.evacuation is None and (
         spec.hazard or any(scenario.evacuation is None for scenario in spec.scenarios)
     ):
-        diagnostics.assume(
+        files.diagnostics.assume(
             "Nobody evacuates from the other floods, since life.evacuation is not set."
             if inputs.evacuations
             else "Nobody evacuates, since life.evacuation is not set."
         )
     elif spec.life.evacuation is not None:
-        diagnostics.assume(
+        files.diagnostics.assume(
             f"{100 * spec.life.evacuation:.4g} % of the people evacuate, everywhere alike, unless a "
             "scenario or a cause of high water says otherwise."
         )
     if inputs.population is None:
-        diagnostics.assume("The study has no population, so fatalities and societal risk are not computed.")
+        files.diagnostics.assume(
+            "The study has no population, so fatalities and societal risk are not computed."
+        )
     else:
-        diagnostics.assume(
+        files.diagnostics.assume(
             "People are spread evenly over the land of their polygon or cell. Land is wherever the DEM "
             "has a height."
         )
-    _of_the_families(inputs)
+    _of_the_families(inputs, files.diagnostics)
     if total := sum(scenario.probability or 0 for scenario in spec.scenarios):
-        diagnostics.assume(
+        files.diagnostics.assume(
             "Scenarios with a probability are separate events, so their probabilities add. Nested floods "
             "would be counted twice, and need a return_period instead."
         )
         if total > 1:
-            diagnostics.warn(
+            files.diagnostics.warn(
                 f"The scenarios' probabilities add up to {total:.3g} a year. Check that none is a percentage."
             )

@@ -1,200 +1,232 @@
-"""The order in which a model's risk is computed, and its measures'."""
+"""The order in which the risk of a study, of a measure or of a variant is computed."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from enum import Enum, auto
 from functools import partial
+from typing import NamedTuple
 
 from georisk.consequences.damage import Damages
 from georisk.consequences.outcome import Outcome, assess
+from georisk.core.diagnostics import Diagnostics
 from georisk.core.workers import Workers
 from georisk.decisions.options import Calculations, Choices, Decisions, decide
-from georisk.event_tree.ranking import Loss
-from georisk.event_tree.run import EventTree, StatePlan, run_tree
-from georisk.event_tree.system import LeveeSystem
 from georisk.flood.events import Event, scenario_events
 from georisk.flood.model import StudyModel, plan_scenarios
 from georisk.flood.plan import FloodPlan
+from georisk.formats.files import Files
 from georisk.hazard.families import find_families
-from georisk.hazard.sources import Hazard, join_hazard, run_hazard
-from georisk.hazard.storm_sets import behind_barriers
-from georisk.inputs.model import Inputs, Scenario
+from georisk.inputs.model import Scenario
 from georisk.risk.assessment import Assessment, Assessor
 from georisk.risk.events import GENERATED, NAMED, STORMS
 from georisk.risk.refinement.checks import check_generated, check_sampled
 from georisk.risk.refinement.design import unused_name
-from georisk.risk.refinement.run import Refinement, Weighed, refined_sources
-from georisk.risk.storm_events import StormEvents
+from georisk.risk.refinement.run import Weighed, refined_sources
 from georisk.risk.uncertainty import Spread, find_spread, find_uncertainty
+from georisk.workflow.progress import ReportProgress, no_progress
+from georisk.workflow.storms import StormCalculator
 
-Report = Callable[[str, float], None]
-Publish = Callable[[Event, str, FloodPlan | None], None]  # a flood, with its source and how it was run
-PUBLISHED = 5  # of the storms' floods in 2D, as scenarios
+OnFlood = Callable[[Outcome], object]
+MAPPED_STORM_FLOODS = 5  # how many of the storms' floods in 2D are mapped as scenarios
 
 
-@dataclass
-class RiskCalculator:
-    """It remembers the first model's storms, trees and floods, for the measures that leave them alone."""
+class _Subject(Enum):
+    """What is being assessed."""
 
-    workers: Workers
-    report: Report = lambda *_: None
-    _first: StudyModel | None = None
-    _hazard: Hazard | None = None
-    _trees: list[EventTree] = field(default_factory=list)
-    _refinements: dict[str, Refinement] = field(default_factory=dict)
+    STUDY = auto()  # Its reaches are ranked, and its work is kept for its measures.
+    MEASURE = auto()  # It shares the study's diagnostics, so it does not repeat the study's checks.
+    VARIANT = auto()
 
-    def _hazard_of(self, model: StudyModel, report: Report) -> Hazard:
-        assert model.hazard
-        if self._hazard and self._hazard.plan is model.hazard:
-            return self._hazard
-        if self._hazard and self._hazard.plan.hurricanes is model.hazard.hurricanes:
-            return join_hazard(model.hazard, self._hazard.hurricanes, model.inputs)
-        return run_hazard(model.hazard, model.inputs, self.workers, partial(report, "(surge)"))
 
-    def _route_storms(self, model: StudyModel, assessor: Assessor, report: Report) -> StormEvents | None:
-        inputs, spec, first = model.inputs, model.inputs.spec, self._first is None
-        if not (model.hazard and spec.hazard):
-            return None
-        hazard, settings = self._hazard_of(model, report), spec.hazard
-        assessor.add_hazard(hazard)
-        known = iter(self._trees if self._first and model.system is self._first.system else [])
-        if first:
-            self._first, self._hazard = model, hazard
-        if model.system is None:
-            return None
+class StudyRisk(NamedTuple):
+    assessment: Assessment
+    plans: dict[str, FloodPlan]  # how each mapped flood was run, by its name
 
-        def run(system: LeveeSystem, loss: Loss | None) -> EventTree:
-            plan = StatePlan(system, settings, spec.defenses.weir_scatter, spec.has_storms_in_2d)
-            ranked_by = loss if first else None  # Measures and variants show no ranking.
-            tree = next(known, None) or run_tree(
-                plan, ranked_by, self.workers.threads, partial(report, "(storms)")
-            )
-            self._trees += [tree] * first
-            return tree
 
-        system = model.system.under(behind_barriers(hazard.storms, inputs.barriers))
-        return assessor.route_storms(system, hazard, run)
+class _Calculation:
+    """The steps for one model. `on_flood` is given each flood that is mapped, as soon as it ends."""
 
-    def _weigh(self, source: str, model: StudyModel, storms: StormEvents) -> Weighed:
-        known = self._refinements.get(source)
-        if known and (weighed := known.reweigh(model, storms)):
-            return weighed
-        refinement = Refinement(source, model, storms, self.workers)
-        if model is self._first:
-            self._refinements[source] = refinement
-        return refinement.weigh(storms)
+    def __init__(
+        self,
+        calculator: "RiskCalculator",
+        model: StudyModel,
+        subject: _Subject,
+        label: str = "",
+        only: list[Scenario] | None = None,
+        on_flood: OnFlood | None = None,
+    ) -> None:
+        self._calculator = calculator
+        self._diagnostics = calculator.diagnostics
+        self._model = model
+        self._subject = subject
+        self._label = label
+        self._only = only
+        self._on_flood = on_flood
+        self._assessor = Assessor(model.inputs, find_families(model.inputs, only), self._diagnostics)
+        self._plans: dict[str, FloodPlan] = {}
 
-    def _add_storms(
-        self, model: StudyModel, assessor: Assessor, report: Report, is_published: bool
-    ) -> list[Weighed]:
-        """Returns the floods in 2D that are still to be added. The first take the place of their states."""
-        storms = self._route_storms(model, assessor, report)
+    def run(self) -> StudyRisk:
+        runs_checks = self._subject is not _Subject.MEASURE
+        floods_in_2d = self._add_storms() if self._only is None else []
+        self._diagnostics.raise_problems()
+        self._add_scenarios()
+        if runs_checks:
+            self._assessor.warn_of_nesting()
+        for floods in floods_in_2d:
+            if floods.refinement.source == GENERATED:
+                self._add_generated_floods(floods, runs_checks)
+            else:
+                self._add_sampled_floods(floods, runs_checks)
+        assessment = self._assessor.finish()
+        if runs_checks:
+            for family in assessment.families:
+                family.warn_of_extrapolation(self._diagnostics)
+        return StudyRisk(assessment, self._plans)
+
+    def _progress(self, name: str, share: float) -> None:
+        """A model with a label has one bar for all of its steps."""
+        self._calculator.progress(self._label or name, share)
+
+    def _add_mapped_flood(self, event: Event, source: str, plan: FloodPlan | None) -> None:
+        outcome = self._assessor.add_event(event, source)
+        if plan:
+            self._plans[event.name] = plan
+        if self._on_flood:
+            self._on_flood(outcome)
+
+    def _add_storms(self) -> list[Weighed]:
+        """Counts the event tree's level pools, and returns the sets of floods in 2D that are still to be run.
+
+        The first set takes the place of the states that it stands for. A second is run only for its maps.
+        """
+        storm_calculator = self._calculator.storms
+        is_study = self._subject is _Subject.STUDY
+        storms = storm_calculator.route(self._model, self._assessor, self._progress, is_study=is_study)
         if storms is None:
             return []
-        sources = refined_sources(model)[: None if is_published else 1]
-        weighed = [self._weigh(source, model, storms) for source in sources]
-        assessor.add_storms(storms, weighed[0].rest if weighed else storms)
-        return weighed
+        sources = refined_sources(self._model)
+        if not self._on_flood:
+            sources = sources[:1]
+        floods_in_2d = [
+            storm_calculator.weigh_floods(source, self._model, storms, is_study=is_study)
+            for source in sources
+        ]
+        counted_as_pools = floods_in_2d[0].rest if floods_in_2d else storms
+        self._assessor.add_storms(storms, counted_as_pools)
+        return floods_in_2d
 
-    def _is_measure(self, inputs: Inputs) -> bool:
-        assert self._first
-        return inputs is not self._first.inputs and inputs.files is self._first.inputs.files
+    def _add_scenarios(self) -> None:
+        inputs = self._model.inputs
+        scenarios = inputs.scenarios if self._only is None else self._only
+        if not self._on_flood:
+            # With no maps to make, a scenario that adds no risk need not be run.
+            scenarios = [each for each in scenarios if each.spec.given("probability", "return_period")]
+        events = scenario_events(
+            scenarios, self._model.plans, inputs, self._calculator.workers, self._progress, self._diagnostics
+        )
+        for event in events:
+            for warning in event.flood.warnings:
+                self._diagnostics.warn(warning)
+            self._add_mapped_flood(event, NAMED, self._model.plans.get(event.name))
 
-    def _add_refined(
-        self, weighed: Weighed, assessor: Assessor, report: Report, publish: Publish | None
+    def _add_generated_floods(self, floods: Weighed, runs_checks: bool) -> None:
+        """Every one of them is mapped."""
+        refinement = floods.refinement
+        rates = floods.rates
+        for number, solved in refinement.solve(partial(self._progress, "(generated)")):
+            if self._on_flood:
+                event = refinement.as_scenario(number, solved, refinement.design.names[number], rates[number])
+                self._add_mapped_flood(event, GENERATED, solved.plan)
+        estimates = self._assessor.add_refined(floods.events())
+        if runs_checks:
+            check_generated(estimates, refinement.design.facts, self._diagnostics)
+
+    def _add_sampled_floods(self, floods: Weighed, runs_checks: bool) -> None:
+        """Only those that add the most risk are mapped, for which they are run again in full."""
+        refinement = floods.refinement
+        rates = floods.rates
+        for _ in refinement.solve(partial(self._progress, "(floods)")):
+            pass  # The refinement keeps what it needs of each flood.
+        estimates = self._assessor.add_refined(floods.events())
+        if runs_checks:
+            check_sampled(estimates, self._diagnostics)
+        if not self._on_flood:
+            return
+        leading = estimates.leading_floods(MAPPED_STORM_FLOODS)
+        scenario_names = [scenario.name for scenario in self._model.inputs.spec.scenarios]
+        for rank, (number, solved) in enumerate(zip(leading, refinement.in_full(leading), strict=True), 1):
+            name = unused_name(f"storm flood {rank}", scenario_names)
+            event = refinement.as_scenario(number, solved, name, rates[number])
+            self._add_mapped_flood(event, STORMS, solved.plan)
+
+
+def _has_uncertainty(assessment: Assessment) -> bool:
+    return bool(assessment.catalog.inputs.spec.uncertainty and assessment.total.totals)
+
+
+class RiskCalculator:
+    """Computes the risk of one study, and then of its measures. Warnings go to `diagnostics`."""
+
+    def __init__(
+        self, workers: Workers, diagnostics: Diagnostics, progress: ReportProgress = no_progress
     ) -> None:
-        """All generated floods are published, but of the storms' own only those that add most risk."""
-        refinement, rates, inputs = weighed.refinement, weighed.rates, weighed.storms.inputs
-        is_generated = refinement.source == GENERATED
-        for flood, solved in refinement.solve(partial(report, "(generated)" if is_generated else "(floods)")):
-            if is_generated and publish:
-                name = refinement.design.names[flood]
-                publish(refinement.as_scenario(flood, solved, name, rates[flood]), GENERATED, solved.plan)
-        estimates = assessor.add_refined(weighed.events())
-        # A measure shares the study's notes, and would only repeat its warnings with other figures.
-        if not self._is_measure(inputs):
-            if is_generated:
-                check_generated(estimates, refinement.design.facts)
-            else:
-                check_sampled(estimates)
-        if publish and not is_generated:
-            floods, taken = estimates.leading_floods(PUBLISHED), [own.name for own in inputs.spec.scenarios]
-            for order, (flood, solved) in enumerate(zip(floods, refinement.in_full(floods), strict=True), 1):
-                name = unused_name(f"storm flood {order}", taken)
-                publish(refinement.as_scenario(flood, solved, name, rates[flood]), STORMS, solved.plan)
+        self.workers = workers
+        self.diagnostics = diagnostics
+        self.progress = progress
+        self.storms = StormCalculator(workers, diagnostics)
 
-    def assess(
+    def assess_study(
         self,
         model: StudyModel,
+        *,
         only: list[Scenario] | None = None,
-        each: Callable[[Outcome], object] | None = None,
+        on_flood: OnFlood | None = None,
         label: str = "",
-        is_measure: bool = False,
-    ) -> tuple[Assessment, dict[str, FloodPlan]]:
-        """Every source's events, or those of `only` some scenarios.
+    ) -> StudyRisk:
+        """The risk from every source of floods, or from `only` some scenarios.
 
-        `each` sees every mapped flood as it ends. Without it, those that do not count are not needed.
+        `on_flood` is given each mapped flood as it ends. Without it, floods that add no risk are not run.
         """
-        inputs, plans = model.inputs, {}
-        assessor = Assessor(inputs, find_families(inputs, only))
+        return _Calculation(self, model, _Subject.STUDY, label, only, on_flood).run()
 
-        def report(name: str, share: float) -> None:
-            self.report(label or name, share)
+    def assess_measure(self, name: str, model: StudyModel) -> Assessment:
+        """The risk of the study as a measure has changed it."""
+        return _Calculation(self, model, _Subject.MEASURE, name).run().assessment
 
-        def add(event: Event, source: str, plan: FloodPlan | None) -> None:
-            outcome = assessor.add_event(event, source)
-            if plan:
-                plans[event.name] = plan
-            if each:
-                each(outcome)
+    def assess_variant(self, name: str, model: StudyModel) -> Assessment:
+        return _Calculation(self, model, _Subject.VARIANT, name).run().assessment
 
-        named = [
-            scenario
-            for scenario in (inputs.scenarios if only is None else only)
-            if each or scenario.spec.given("probability", "return_period")
-        ]
-        in_2d = self._add_storms(model, assessor, report, each is not None) if only is None else []
-        inputs.files.diagnostics.raise_problems()
-        for event in scenario_events(named, model.plans, inputs, self.workers, report):
-            for warning in event.flood.warnings:
-                inputs.files.diagnostics.warn(warning)
-            add(event, NAMED, model.plans.get(event.name))
-        if not is_measure:
-            assessor.warn_of_nesting()
-        for weighed in in_2d:
-            self._add_refined(weighed, assessor, report, add if each else None)
-        assessment = assessor.finish()
-        for events in [] if is_measure else assessment.families:
-            events.warn_of_extrapolation()
-        return assessment, plans
+    def with_uncertainty(self, assessment: Assessment) -> Assessment:
+        """The assessment with its bands of uncertainty, if the study asks for them."""
+        if not _has_uncertainty(assessment):
+            return assessment
+        self.progress("(uncertainty)", 0)
+        uncertainty = find_uncertainty(assessment.catalog, assessment.total, assessment.storms, self.workers)
+        self.progress("(uncertainty)", 1)
+        return replace(assessment, uncertainty=uncertainty)
 
-    def with_uncertainty(self, found: Assessment) -> Assessment:
-        if not (found.catalog.inputs.spec.uncertainty and found.total.totals):
-            return found
-        self.report("(uncertainty)", 0)
-        found = replace(
-            found, uncertainty=find_uncertainty(found.catalog, found.total, found.storms, self.workers)
-        )
-        self.report("(uncertainty)", 1)
-        return found
+    def _spread(self, assessment: Assessment) -> Spread | None:
+        if assessment.uncertainty:
+            return assessment.uncertainty.spread
+        if not _has_uncertainty(assessment):
+            return None
+        return find_spread(assessment.catalog, assessment.total, self.workers)
 
     def _scenario_losses(self, model: StudyModel, scenario: Scenario) -> dict[str, float]:
+        """The totals of one more flood, which is not counted in any risk."""
         inputs = model.inputs
-        plans = plan_scenarios([scenario], model.defenses, inputs)
-        (event,) = scenario_events([scenario], plans, inputs, self.workers, self.report)
-        return assess(event, inputs, Damages(inputs.exposure, inputs) if inputs.exposure else None).totals
+        plans = plan_scenarios([scenario], model.defenses, inputs, self.diagnostics)
+        (event,) = scenario_events([scenario], plans, inputs, self.workers, self.progress, self.diagnostics)
+        damages = Damages(inputs.exposure, inputs) if inputs.exposure else None
+        return assess(event, inputs, damages).totals
 
-    def _spread(self, found: Assessment) -> Spread | None:
-        if found.uncertainty:
-            return found.uncertainty.spread
-        wanted = found.catalog.inputs.spec.uncertainty and found.total.totals
-        return find_spread(found.catalog, found.total, self.workers) if wanted else None
-
-    def decide(self, choices: Choices, model: StudyModel, base: Assessment) -> Decisions:
+    def decide(self, choices: Choices, model: StudyModel, base: Assessment, files: Files) -> Decisions:
+        """Appraises the measures against `base`, the risk of the study as it stands."""
         calculations = Calculations(
-            assess=lambda name, changed: self.assess(changed, label=name, is_measure=True)[0],
+            assess=self.assess_measure,
             spread=self._spread,
-            storms=lambda changed: self._hazard_of(changed, self.report).storms,
+            storms=lambda changed: self.storms.hazard(changed, self.progress).storms,
             scenario_losses=self._scenario_losses,
             threads=self.workers.threads,
         )
-        return decide(choices, model, base, calculations)
+        return decide(choices, model, base, calculations, files)

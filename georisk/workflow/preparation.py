@@ -42,7 +42,7 @@ Paths = dict[str, list[Path]]
 
 
 def _measure(file: InputFile, lidar: Lidar, grid: Grid, search: float) -> tuple[GeoDataFrame, list[Profile]]:
-    lines, diagnostics = read_reaches(file, grid), file.files.diagnostics
+    lines, diagnostics = read_reaches(file, grid), file.diagnostics
     profiles = measure_reaches(lines, lidar, grid, search, diagnostics, file.spec.path)
     if not any(profile.table["crest"].notna().any() for profile in profiles):
         raise file.error(

@@ -53,12 +53,14 @@ def _named_files(value: object, key: str = "") -> list[tuple[FileSpec, str]]:
     return [found for part in value for found in _named_files(part, key)] if isinstance(value, list) else []
 
 
-def _read_spec(path: Path, data: Path | None, variant: str | None) -> tuple[StudySpec, Files]:
+def read_study_file(
+    path: Path, data: Path | None, variant: str | None, diagnostics: Diagnostics
+) -> tuple[StudySpec, Files]:
     if not path.is_file():
         raise InputError(f"{path}: no such study file. Give the path of a study.toml.")
     if data is not None and not data.is_dir():
         raise InputError(f"{data}: no such folder, for --data. Give the folder that holds the study's files.")
-    files = Files([path.parent, *([data] if data else [])])
+    files = Files([path.parent, *([data] if data else [])], diagnostics)
     spec = parse_study(
         files.open(FileSpec(path=path.name), "study").read_text(), path.name, variant, files.diagnostics
     )
@@ -87,17 +89,15 @@ def _check_output(study_file: str, grid: Grid) -> None:
         )
 
 
-def read_inputs(path: Path, data: Path | None, variant: str | None) -> Inputs:
+def read_inputs(spec: StudySpec, study_file: str, files: Files) -> Inputs:
     """Problems that leave the rest readable are kept in the diagnostics, and are the caller's to raise."""
-    spec, files = _read_spec(path, data, variant)
     diagnostics = files.diagnostics
     layers = {name: features.no_features() for name in _READERS} | {"reaches": no_reaches()}
     if not spec.mapped:
         none = np.zeros((0, 0))
         terrain = Terrain(Grid(0, 0, 1, (0, 0)), none, none.astype(bool), none.astype(int))
         return Inputs(
-            link_references(spec, [], [], path.name, diagnostics),
-            files,
+            link_references(spec, [], [], study_file, diagnostics),
             terrain,
             Lidar([]),
             features.no_features().assign(basin=""),
@@ -131,7 +131,7 @@ def read_inputs(path: Path, data: Path | None, variant: str | None) -> Inputs:
     check_seams(dem, terrain)
     with diagnostics.collecting():
         if spec.output.cell_size:
-            _check_output(path.name, terrain.grid.resized(spec.output.cell_size))
+            _check_output(study_file, terrain.grid.resized(spec.output.cell_size))
     with diagnostics.collecting():
         terrain = replace(terrain, manning=read_manning(spec.terrain, files, terrain))
     with diagnostics.collecting():
@@ -144,17 +144,19 @@ def read_inputs(path: Path, data: Path | None, variant: str | None) -> Inputs:
             check_lidar(lidar.dems[0], terrain)
     all_reaches = layers["reaches"]
     left_out = link_layers(layers, opened, subbasins, terrain)
-    spec = link_references(spec, layers["reaches"]["id"], subbasins["id"], path.name, diagnostics)
+    spec = link_references(spec, layers["reaches"]["id"], subbasins["id"], study_file, diagnostics)
     population = None
     with diagnostics.collecting():
         if "population" in opened:
             population = read_population(opened["population"], dem, terrain, subbasins.union_all())
 
-    inputs = Inputs(spec, files, terrain, lidar, subbasins, population=population, **layers)
+    inputs = Inputs(spec, terrain, lidar, subbasins, population=population, **layers)
     inputs.evacuations = spec.hazard.evacuations if spec.hazard else {}
     for scenario in spec.scenarios:
         with diagnostics.collecting():
-            inputs.scenarios.append(ScenarioReader(scenario, inputs, dem.tiles[0].crs, path.name).read())
+            inputs.scenarios.append(
+                ScenarioReader(scenario, inputs, dem.tiles[0].crs, study_file, files).read()
+            )
     with diagnostics.collecting():
         if spec.defenses.fragility:
             file = files.open(spec.defenses.fragility, "defenses.fragility")

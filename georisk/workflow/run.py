@@ -1,161 +1,107 @@
-"""The order of the steps, from a study file to its results."""
+"""The steps of `georisk run`, from a study to its results."""
 
-import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
-from copy import deepcopy
-from dataclasses import replace
-from html import escape
 from pathlib import Path
 
-import pandas as pd
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn, TimeElapsedColumn
-
 from georisk.consequences.outcome import Outcome
-from georisk.core.cache import Cache
-from georisk.core.diagnostics import quoted, suggest
+from georisk.core.diagnostics import Diagnostics, quoted, suggest
 from georisk.core.errors import InputError
-from georisk.core.workers import open_workers
-from georisk.decisions.options import Outlook, read_choices
-from georisk.decisions.strengthening import warn_of_gates, warn_of_shared_barriers
-from georisk.defenses.system import build_defenses
-from georisk.flood.model import StudyModel, build_model
-from georisk.hazard.sources import plan_hazard
-from georisk.inputs.model import Inputs, Scenario
-from georisk.publish.assemble import finish_publication, publish_comparison, start_publication
+from georisk.flood.model import StudyModel
+from georisk.inputs.model import Scenario, Terrain
+from georisk.publish.assemble import finish_publication, start_publication
 from georisk.publish.contents.scenarios import Published, add_scenario
-from georisk.publish.folder import CACHE, earlier_files, staged
+from georisk.publish.folder import earlier_files
+from georisk.publish.publication import Publication
 from georisk.publish.wording import file_names
 from georisk.results import Results, load_results
-from georisk.study.schema import BASE
 from georisk.study.spelling import resolved
-from georisk.workflow.assumptions import state_assumptions
-from georisk.workflow.calculator import Report, RiskCalculator
-from georisk.workflow.reading import read_inputs
+from georisk.workflow.calculator import RiskCalculator
+from georisk.workflow.study import PathLike, Study, files_for_a_run, load_study
+from georisk.workflow.workspace import RESULTS, open_workspace
 
-PathLike = str | os.PathLike[str]
-_MOST_BARS = 12  # Finished ones give way, so that hundreds of scenarios fit on a screen.
-_WRITING = "(maps and report)"
+WRITING = "(maps and report)"  # the name of the last progress bar
 
 
-class Study:
-    """What `load_study` returns: a study that has been read and checked, ready to run."""
-
-    def __init__(self, path: Path, data: Path | None, inputs: Inputs) -> None:
-        diagnostics, defenses = inputs.files.diagnostics, build_defenses(inputs)
-        hazard = None
-        with diagnostics.collecting():
-            hazard = plan_hazard(inputs.spec.hazard, inputs) if inputs.spec.hazard else None
-        with diagnostics.collecting():
-            self._model = build_model(inputs, defenses, hazard)
-        with diagnostics.collecting():
-            self._choices = read_choices(inputs)
-        diagnostics.raise_problems()
-        warn_of_shared_barriers(self._model)
-        warn_of_gates(self._model)
-        state_assumptions(inputs, self._model.system)
-        self.path, self.name, self._data = path, inputs.spec.name, data
-        self.variant_names = [variant.name for variant in inputs.spec.variants]
-        self.scenario_names = [scenario.spec.name for scenario in inputs.scenarios]
-        self.assumptions, self.warnings = list(diagnostics.assumptions), list(diagnostics.warnings)
-
-    def describe(self) -> pd.DataFrame:
-        """Each input, and how it was understood."""
-        rows = [
-            (record.key, record.path, "; ".join(record.read_as))
-            for record in self._model.inputs.files.records[1:]
-        ]
-        for name, plan in self._model.plans.items():
-            for opening in plan.openings:
-                line = f'on reach "{opening.wall.reach}"' if opening.wall else "on the study area's edge"
-                place = self._model.inputs.terrain.grid.describe(opening.point.x, opening.point.y)
-                sizes = (
-                    f"{opening.gap.width:.4g} m wide; crest {opening.crest:.2f} m; invert "
-                    f"{opening.invert:.2f} m"
-                )
-                rows.append((f'scenario "{name}", {opening.gap.name}', "", f"{line} at {place}; {sizes}"))
-        return pd.DataFrame(rows, columns=["input", "file", "read_as"])
-
-    def __repr__(self) -> str:
-        return f"<Study {self.name!r} with {len(self.scenario_names)} scenarios>"
-
-    def _repr_html_(self) -> str:
-        with pd.option_context("display.max_colwidth", None):
-            return f"<h4>{escape(self.name)}</h4>{self.describe().to_html(index=False)}"
-
-
-def load_study(path: PathLike, data: PathLike | None = None, *, variant: str | None = None) -> Study:
-    """Read and check a study file, or a folder's study.toml, and all that it names.
-
-    Paths are relative to the study file, and `data` is searched for those not found there. `variant` names
-    one of its variants to load instead. Raises one InputError that lists every problem found.
-    """
-    file = Path(path) / "study.toml" if Path(path).is_dir() else Path(path)
-    folder = None if data is None else Path(data)
-    return Study(file.absolute(), folder and folder.absolute(), read_inputs(file, folder, variant))
-
-
-def _choose(study: Study, names: Sequence[str] | None) -> list[Scenario] | None:
+def _chosen_scenarios(study: Study, names: Sequence[str] | None) -> list[Scenario] | None:
+    """The scenarios with these names, or None if the whole study is to be run."""
     if not names:
         return None
-    given = [names] if isinstance(names, str) else names
-    wanted = [resolved(name, study.scenario_names) for name in given]
-    if unknown := [name for name in wanted if name not in study.scenario_names]:
-        known = study.scenario_names
-        raise InputError(
-            *(f'{study.path.name}: there is no scenario "{n}". {suggest(n, known)}' for n in unknown)
-        )
+    if isinstance(names, str):
+        names = [names]
+    known = study.scenario_names
+    wanted = [resolved(name, known) for name in names]
+    problems = [
+        f'{study.path.name}: there is no scenario "{name}". {suggest(name, known)}'
+        for name in wanted
+        if name not in known
+    ]
+    if problems:
+        raise InputError(*problems)
     return [scenario for scenario in study._model.inputs.scenarios if scenario.spec.name in wanted]
 
 
-@contextmanager
-def _progress_bars(shown: bool) -> Iterator[Report]:
-    columns = (
-        TextColumn("{task.description}", markup=False),
-        BarColumn(),
-        TaskProgressColumn(),
-        TimeElapsedColumn(),
-    )
-    tasks: dict[str, TaskID] = {}
-    with Progress(*columns, console=Console(stderr=True, quiet=not shown), disable=not shown) as bars:
-
-        def report(name: str, share: float) -> None:
-            if name not in tasks:
-                tasks[name] = bars.add_task(name, total=1)
-            bars.update(tasks[name], completed=share)
-            for task in bars.tasks[:-_MOST_BARS]:
-                task.visible = not task.finished
-
-        yield report
+def _skipped_scenarios(study: Study, chosen: list[Scenario]) -> list[str]:
+    chosen_names = {scenario.spec.name for scenario in chosen}
+    return [name for name in study.scenario_names if name not in chosen_names]
 
 
-def _own_model(study: Study) -> StudyModel:
-    """A run adds warnings of its own, which the next run of the same study must not inherit."""
-    inputs = study._model.inputs
-    return replace(study._model, inputs=replace(inputs, files=deepcopy(inputs.files)))
+def _warn_of_partial_risk(model: StudyModel, skipped: list[str], diagnostics: Diagnostics) -> None:
+    uncounted = [
+        scenario.name
+        for scenario in model.inputs.spec.scenarios
+        if scenario.name in skipped and scenario.is_counted
+    ]
+    left_out = []
+    if uncounted:
+        left_out.append(quoted(uncounted))
+    if model.hazard:
+        left_out.append("the storms")
+    if left_out:
+        diagnostics.warn(f"Only some scenarios were run, so the risk leaves out {' and '.join(left_out)}.")
 
 
-@contextmanager
-def _working(
-    study: Study,
-    folder: Path,
-    inputs: Sequence[Path],
-    threads: int | None,
-    scheduler: str | None,
-    progress: bool,
-) -> Iterator[tuple[Path, RiskCalculator]]:
-    """A scratch folder for the results, and what computes them. Floods beside the study serve too."""
-    beside = (study.path.parent / name for name in ("results", "comparison"))
-    cache = Cache([own / CACHE for own in (folder, *beside)])
-    with (
-        open_workers(threads, scheduler, cache) as workers,
-        staged(folder, inputs) as scratch,
-        _progress_bars(progress) as report,
-    ):
-        yield scratch, RiskCalculator(workers, report)
-        cache.tidy()
+def _maps_to_keep(study: Study, chosen: list[Scenario] | None, out: Path) -> list[str]:
+    """The files of an earlier run that a run of only some scenarios does not make again."""
+    if not chosen:
+        return []
+    folder_names = file_names(study.scenario_names)
+    folders = [f"scenarios/{folder_names[name]}/" for name in _skipped_scenarios(study, chosen)]
+    folders.append("return_periods/")
+    return [name for name in earlier_files(out) if name.startswith(tuple(folders))]
+
+
+class _FloodWriter:
+    """Writes one flood's maps on a thread of its own, while the next flood is computed."""
+
+    def __init__(
+        self,
+        publication: Publication,
+        terrain: Terrain,
+        scenario_names: list[str],
+        thread: ThreadPoolExecutor,
+    ) -> None:
+        self._publication = publication
+        self._terrain = terrain
+        self._folder_names = file_names(scenario_names)
+        self._thread = thread
+        self._writes: list[Future[Published]] = []
+
+    def _folder_name(self, name: str) -> str:
+        """A flood that georisk named must not take the folder of one of the study's scenarios."""
+        if name in self._folder_names:
+            return self._folder_names[name]
+        return file_names([*self._folder_names.values(), name])[name]
+
+    def write(self, outcome: Outcome) -> None:
+        folder_name = self._folder_name(outcome.event.name)
+        if self._writes:
+            self._writes[-1].result()  # Waiting for it keeps no more than two floods in memory.
+        write = self._thread.submit(add_scenario, self._publication, outcome, self._terrain, folder_name)
+        self._writes.append(write)
+
+    def published(self) -> list[Published]:
+        return [write.result() for write in self._writes]
 
 
 def run(
@@ -167,103 +113,46 @@ def run(
     progress: bool = False,
     scheduler: str | None = None,
 ) -> Results:
-    """Run a study and write its results to `out`, by default results/ beside the study file.
+    """Run a study and write its results.
 
-    `scenarios` names the ones to run, and leaves out storms and measures. `threads` is by default one for
-    each core. `progress` shows bars on stderr. `scheduler` is the address of a Dask cluster to work on.
-    Floods that an earlier run finished are used again, and its results are replaced only once the new ones
-    are whole.
+    Floods that an earlier run finished are used again. That run's results are replaced only once the new
+    ones are whole.
+
+    Args:
+        study: A loaded study, or the path of a study file or of its folder.
+        out: The folder of the results. By default it is results/ beside the study file.
+        scenarios: The names of the only scenarios to run. The storms and the measures are then left out.
+        threads: How many threads to use. By default there is one for each core.
+        progress: Whether to show progress bars on stderr.
+        scheduler: The address of a Dask cluster to work on.
+
+    Raises:
+        InputError: If the study cannot be run as it is.
+        SolverError: If a flood could not be computed soundly.
     """
-    study = study if isinstance(study, Study) else load_study(study)
-    folder = study.path.parent / "results" if out is None else Path(out).absolute()
-    model, only, folders = _own_model(study), _choose(study, scenarios), file_names(study.scenario_names)
-    inputs = model.inputs
-    skipped = [name for name in study.scenario_names if only and name not in {own.spec.name for own in only}]
-    uncounted = [own.name for own in inputs.spec.scenarios if own.name in skipped and own.is_counted]
-    if left_out := [quoted(uncounted)] * bool(uncounted) + ["the storms"] * bool(only and model.hazard):
-        inputs.files.diagnostics.warn(
-            f"Only some scenarios were run, so the risk leaves out {' and '.join(left_out)}."
-        )
-    spared = (*(f"scenarios/{folders[name]}/" for name in skipped), *["return_periods/"] * bool(only))
+    if not isinstance(study, Study):
+        study = load_study(study)
+    out = study.path.parent / RESULTS if out is None else Path(out).absolute()
+    model = study._model
+    files = files_for_a_run(study)
+    chosen = _chosen_scenarios(study, scenarios)
+    if chosen:
+        _warn_of_partial_risk(model, _skipped_scenarios(study, chosen), files.diagnostics)
 
-    with _working(study, folder, inputs.files.paths, threads, scheduler, progress) as (scratch, calculator):
-        publication = start_publication(scratch, folder, inputs, calculator.workers.cache)
-        writing: list[Future[Published]] = []
-
-        def publish(outcome: Outcome) -> None:
-            """One flood is written while the next is assessed."""
-            name = outcome.event.name
-            own = folders.get(name) or file_names([*folders.values(), name])[name]
-            if writing:
-                writing[-1].result()
-            writing.append(writer.submit(add_scenario, publication, outcome, inputs.terrain, own))
-
-        with ThreadPoolExecutor(1) as writer:
-            assessment, plans = calculator.assess(model, only, publish)
-        published = [own.result() for own in writing]
+    with open_workspace(
+        study.path, out, files.paths, threads=threads, scheduler=scheduler, shows_progress=progress
+    ) as workspace:
+        calculator = RiskCalculator(workspace.workers, files.diagnostics, workspace.progress)
+        publication = start_publication(workspace.scratch, out, model.inputs, workspace.workers.cache)
+        with ThreadPoolExecutor(1) as thread:
+            writer = _FloodWriter(publication, model.inputs.terrain, study.scenario_names, thread)
+            assessment, plans = calculator.assess_study(model, only=chosen, on_flood=writer.write)
+        published = writer.published()
         assessment = calculator.with_uncertainty(assessment)
-        decisions = None if only else calculator.decide(study._choices, model, assessment)
-        calculator.report(_WRITING, 0)
-        kept = [name for name in earlier_files(folder) if name.startswith(spared)]
-        finish_publication(publication, model, plans, published, assessment, decisions, kept)
-        calculator.report(_WRITING, 1)
-    return load_results(folder)
+        decisions = None if chosen else calculator.decide(study._choices, model, assessment, files)
 
-
-def compare(
-    study: Study | PathLike,
-    out: PathLike | None = None,
-    *,
-    threads: int | None = None,
-    progress: bool = False,
-    scheduler: str | None = None,
-) -> Results:
-    """Compute a study, each of its measures and each of its variants, and set them side by side in `out`.
-
-    That is by default comparison/ beside the study file. All use the same random numbers.
-    """
-    study = study if isinstance(study, Study) else load_study(study)
-    spec = study._model.inputs.spec
-    if not (spec.variants or spec.measures or spec.budget):
-        raise InputError(f"{study.path.name}: has nothing to compare. Add [[measures]] or [[variants]].")
-    studies = {
-        name: load_study(study.path, study._data, variant=name) for name in (BASE, *study.variant_names)
-    }
-    model = _own_model(studies[BASE])
-    files, folder = (
-        model.inputs.files,
-        study.path.parent / "comparison" if out is None else Path(out).absolute(),
-    )
-    paths = [path for own in studies.values() for path in own._model.inputs.files.paths]
-    if moved := [
-        name for name, own in studies.items() if own._model.inputs.terrain.grid != model.inputs.terrain.grid
-    ]:
-        raise InputError(
-            f"{study.path.name}: the variant {quoted(moved)} covers another area. Keep the "
-            "subbasins' outline."
-        )
-
-    with _working(study, folder, paths, threads, scheduler, progress) as (scratch, calculator):
-        base = calculator.assess(model, label=BASE)[0]
-        decisions = calculator.decide(studies[BASE]._choices, model, base)
-        variants = {BASE: Outlook.of(base, "")} if spec.variants else {}
-        for variant in spec.variants:
-            own = _own_model(studies[variant.name])
-            variants[variant.name] = Outlook.of(
-                calculator.assess(own, label=variant.name)[0], variant.description
-            )
-            files.records += [record for record in own.inputs.files.records if record not in files.records]
-            for text in own.inputs.files.diagnostics.assumptions:
-                files.diagnostics.assume(text)
-            for text in own.inputs.files.diagnostics.warnings:
-                files.diagnostics.warn(
-                    text if text in files.diagnostics.warnings else f"{variant.name}: {text}"
-                )
-        publish_comparison(
-            start_publication(scratch, folder, model.inputs, calculator.workers.cache),
-            model.inputs,
-            base.total,
-            variants,
-            decisions,
-        )
-    return load_results(folder)
+        workspace.progress(WRITING, 0)
+        kept = _maps_to_keep(study, chosen, out)
+        finish_publication(publication, model, plans, published, assessment, decisions, kept, files)
+        workspace.progress(WRITING, 1)
+    return load_results(out)

@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 
 from georisk.core.arrays import BoolArray, FloatArray, IntArray, divided
+from georisk.core.diagnostics import Diagnostics
 from georisk.core.series import Series
 from georisk.defenses.intakes import pump_intake
 from georisk.defenses.openings import Opening
@@ -45,11 +46,13 @@ class Drainage(NamedTuple):
     busy_shares: FloatArray  # by pump, of its capacity that the drains use while it rains
 
 
-def pump_intakes(line: LeveeLine, inputs: Inputs) -> list[tuple[IntArray, IntArray]]:
+def pump_intakes(
+    line: LeveeLine, inputs: Inputs, diagnostics: Diagnostics
+) -> list[tuple[IntArray, IntArray]]:
     """By pump, the row and the column of the cell that it draws from."""
     intakes = []
     for _, pump in inputs.pumps.iterrows():
-        intake = pump_intake(pump, line.walls, inputs)
+        intake = pump_intake(pump, line.walls, inputs, diagnostics)
         place = shapely.get_coordinates(pump["geometry"])
         intakes.append(
             (np.array([intake.row]), np.array([intake.column]))

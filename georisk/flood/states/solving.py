@@ -12,6 +12,7 @@ import numpy as np
 from georisk.core.arrays import FloatArray
 from georisk.core.cache import Arrays, fingerprint
 from georisk.core.constants import FAST_FLOW, RAPID_RISE_RATE
+from georisk.core.diagnostics import Diagnostics
 from georisk.core.errors import SolverError
 from georisk.core.workers import Workers
 from georisk.defenses.walls import Wall
@@ -129,7 +130,7 @@ class StateSolver:
         self._ground = _Ground(inputs.terrain, walls, has_rain)
         self._ground_key = fingerprint(ground_key(inputs.terrain, walls), inputs.terrain.subbasin)
 
-    def _job(self, plan: FloodPlan, in_full: bool) -> tuple[str, FloodJob]:
+    def _job(self, plan: FloodPlan, in_full: bool, diagnostics: Diagnostics) -> tuple[str, FloodJob]:
         spec = self._inputs.spec
         settings = SolverSettings(
             cell_size=spec.terrain.cell_size,
@@ -142,12 +143,19 @@ class StateSolver:
             keeps_records=in_full,
         )
         job = FloodJob(
-            replace(plan, gauges=place_gauges(self._inputs)) if in_full else plan, None, settings, None
+            replace(plan, gauges=place_gauges(self._inputs, diagnostics)) if in_full else plan,
+            None,
+            settings,
+            None,
         )
         return job.key(self._ground_key), job
 
     def floods(
-        self, states: Iterable[StateWater], in_full: bool, name: Callable[[int], str]
+        self,
+        states: Iterable[StateWater],
+        in_full: bool,
+        name: Callable[[int], str],
+        diagnostics: Diagnostics,
     ) -> Iterator[StateFlood]:
         """In order. `name` says what an error calls each."""
         terrain = self._inputs.terrain
@@ -163,9 +171,9 @@ class StateSolver:
         ) -> Iterator[tuple[str, FloodJob]]:
             for plan, rain in pairs:
                 if plan:
-                    yield self._job(plan, in_full)
+                    yield self._job(plan, in_full, diagnostics)
                 if rain:
-                    yield self._job(rain, False)
+                    yield self._job(rain, False, diagnostics)
 
         ahead, behind = tee(planned())
         with closing(self._workers.cached(_run_state, self._ground, jobs(ahead))) as results:

@@ -127,4 +127,4 @@ def check_accuracy(file: InputFile, crs: CRS, grid: Grid) -> None:
     case = (file.key, crs.srs, grid.cell_size)
     if case not in file.files.checked_transformations:
         file.files.checked_transformations.add(case)
-        tell_accuracy(file.files.diagnostics, file.spec.path, crs, grid)
+        tell_accuracy(file.diagnostics, file.spec.path, crs, grid)

@@ -31,7 +31,5 @@ def working_crs(file: InputFile, crs: CRS, x: float, y: float) -> CRS:
         if max(abs(scale.meridional_scale - 1), abs(scale.parallel_scale - 1)) <= DISTORTION:
             return crs
     utm = CRS.from_epsg((32601 if latitude >= 0 else 32701) + int((longitude + 180) // 6) % 60)
-    file.files.diagnostics.assume(
-        f"The CRS of {file.spec.path}, {crs.name}, {reason}, so {utm.name} is used."
-    )
+    file.assume(f"The CRS of {file.spec.path}, {crs.name}, {reason}, so {utm.name} is used.")
     return utm

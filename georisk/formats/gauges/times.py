@@ -126,7 +126,5 @@ def years_of_peaks(file: InputFile, times: pd.DatetimeIndex) -> pd.Index:
         )
     usual = [month for month in possible if month in (1, WATER_YEAR_START)]
     first_month = min(usual or possible, key=lambda month: np.ptp(years[month]))
-    file.files.diagnostics.assume(
-        file.message(f"each level is the peak of its year, which starts in month {first_month}.")
-    )
+    file.assume(file.message(f"each level is the peak of its year, which starts in month {first_month}."))
     return years[first_month]

@@ -156,7 +156,7 @@ def _shapes(table: TextTable) -> tuple[np.ndarray, str | None]:
     points[np.isnan(east + north)] = None
     degrees = x == _named(table, *_DEGREES[0]) and not file.spec.crs
     if degrees:
-        file.files.diagnostics.assume(f"The longitudes and latitudes of {file.spec.path} are on WGS 84.")
+        file.assume(f"The longitudes and latitudes of {file.spec.path} are on WGS 84.")
     return points, "EPSG:4326" if degrees else None
 
 

@@ -111,7 +111,7 @@ class Layer:
             return wanted[:_CUT]
         second = f"{wanted[: _CUT - 2]}_1"
         if second in map(str.lower, self.names):
-            self.file.files.diagnostics.assume(f'In {self.file.spec.path}, "{second}" is {role}, cut short.')
+            self.file.assume(f'In {self.file.spec.path}, "{second}" is {role}, cut short.')
         return second
 
     def column(self, role: str, required: bool = False) -> pd.Series | None:
@@ -261,7 +261,7 @@ class Layer:
         """What turns values into SI. A field's `name` may give their unit."""
         unit = _unit_in(name, kind)
         if self.is_levee_database and kind == LENGTH and not (unit or self.file.spec.unit):
-            self.file.files.diagnostics.assume(
+            self.file.assume(
                 f"{self.file.spec.path} has the National Levee Database's fields, so its heights are feet."
             )
         return self.file.factor(kind, unit or self._units.get(kind), self.crs)

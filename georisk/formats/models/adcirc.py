@@ -74,7 +74,7 @@ def _text_points(file: InputFile) -> AdcircNodes:
 
 def _in_degrees(file: InputFile, points: FloatArray) -> bool:
     if degrees := bool((np.abs(points) <= (360, 90)).all()) and not file.spec.crs:
-        file.files.diagnostics.assume(f"The points of {file.spec.path} are longitudes and latitudes.")
+        file.assume(f"The points of {file.spec.path} are longitudes and latitudes.")
     return degrees
 
 

@@ -136,7 +136,5 @@ def lay_on_grid(mesh: ModelMesh, file: InputFile, kind: Kind, grid: Grid, inside
             if mesh.on_nodes
             else "is flat over each cell that got wet"
         )
-        file.files.diagnostics.assume(
-            f"The water of {mesh.model} {shape}, and its depth is measured from the study's DEM."
-        )
+        file.assume(f"The water of {mesh.model} {shape}, and its depth is measured from the study's DEM.")
     return found

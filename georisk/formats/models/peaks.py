@@ -30,7 +30,7 @@ def _ras_area(file: InputFile, area: Any, peaks: Any, kind: Kind, length: str) -
         np.maximum.at(
             values, area["Faces Cell Indexes"][:], np.abs(peaks["Maximum Face Velocity"][0])[:, None]
         )
-        file.files.diagnostics.assume("A HEC-RAS cell's speed is the highest through any of its faces.")
+        file.assume("A HEC-RAS cell's speed is the highest through any of its faces.")
     values = np.where(is_wet(level, bed, FILM / unit_factor(length, LENGTH)), values, np.nan)
     real = np.isfinite(bed)
     return area["FacePoints Coordinate"][:], area["Cells FacePoint Indexes"][:][real], values[real]

@@ -76,6 +76,6 @@ def narrow_bathymetry(raster: Raster, study: Grid) -> None:
     radius = np.array([-SEA_RADIUS, SEA_RADIUS]) * raster.turn / 360
     if part := raster.window_round(*raster.cells_at(x + radius, y + radius, x)):
         raster.part = part
-        raster.file.files.diagnostics.assume(
+        raster.file.assume(
             f"Of {raster.file.spec.path}, only the sea within {SEA_RADIUS:g}° of the study area is used."
         )

@@ -2,6 +2,8 @@
 
 import pandas as pd
 
+from georisk.core.diagnostics import Diagnostics
+from georisk.formats.files import Files
 from georisk.inputs.model import Inputs
 from georisk.publish.contents.storms import storm_findings
 from georisk.publish.contents.uncertainty import uncertainty_findings
@@ -73,7 +75,9 @@ def _worst(publication: Publication, events: pd.DataFrame) -> str:
     )
 
 
-def tell_findings(publication: Publication, inputs: Inputs, assessment: Assessment) -> None:
+def tell_findings(
+    publication: Publication, inputs: Inputs, assessment: Assessment, diagnostics: Diagnostics
+) -> None:
     risk, events = assessment.total, assessment.scenarios
     found = [
         "No scenario has a probability or a return period, so the floods are mapped but no risk is computed."
@@ -92,7 +96,7 @@ def tell_findings(publication: Publication, inputs: Inputs, assessment: Assessme
             uncertainty_findings(assessment.uncertainty, publication.units) if assessment.uncertainty else []
         )
     found += [_worst(publication, events)] if len(events) else []
-    warnings = len(inputs.files.diagnostics.warnings)
+    warnings = len(diagnostics.warnings)
     caveat = (
         f", and there {'is 1 warning' if warnings == 1 else f'are {warnings} warnings'} to read"
         if warnings
@@ -106,8 +110,7 @@ def tell_findings(publication: Publication, inputs: Inputs, assessment: Assessme
     )
 
 
-def tell_basis(publication: Publication, inputs: Inputs) -> None:
-    files = inputs.files
+def tell_basis(publication: Publication, inputs: Inputs, files: Files) -> None:
     records = {(r.path, "; ".join(r.read_as), r.sha256): r.key for r in files.records}
     table = pd.DataFrame(
         [(key, *rest) for rest, key in records.items()], columns=["input", "file", "read_as", "sha256"]

@@ -11,6 +11,7 @@ import pandas as pd
 from georisk import __version__
 from georisk.core.tables import by_key
 from georisk.decisions.options import Decisions, Outlook
+from georisk.formats.files import Files
 from georisk.inputs.model import Inputs
 from georisk.publish.contents.comparison import comparison_table
 from georisk.publish.contents.decisions import describe_decisions
@@ -87,10 +88,10 @@ def describe_comparison(variants: Mapping[str, Outlook], decisions: Decisions) -
 
 
 def write_summary(
-    publication: Publication, inputs: Inputs, findings: dict[str, Any], kept: list[str]
+    publication: Publication, inputs: Inputs, findings: dict[str, Any], kept: list[str], files: Files
 ) -> None:
     """`kept` are an earlier run's files that stay in the folder."""
-    grid, files = publication.grid, inputs.files
+    grid = publication.grid
     summary = {
         "format": FORMAT,
         "name": publication.title,

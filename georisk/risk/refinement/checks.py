@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from georisk.core.arrays import BoolArray
-from georisk.core.diagnostics import quoted
+from georisk.core.diagnostics import Diagnostics, quoted
 from georisk.risk.refinement.estimates import WHOLE, Estimates
 from georisk.risk.refinement.pool_facts import PoolFacts
 from georisk.risk.storm_events import ranking_measure
@@ -33,20 +33,21 @@ def _differences(rows: pd.DataFrame, least: pd.Series) -> str:
     return ", ".join(told[:MOST_NAMED]) + more
 
 
-def _warn_of_kept_pools(estimates: Estimates, among: BoolArray, noun: str, key: str) -> None:
+def _warn_of_kept_pools(
+    estimates: Estimates, among: BoolArray, noun: str, key: str, diagnostics: Diagnostics
+) -> None:
     storms, losses = estimates.events.storms, next(iter(estimates.losses.values())).of_states
     rates = storms.tree.rates * among
     kept, whole = (rates * estimates.pool_shares) @ losses, rates @ losses
     if (is_kept := kept > NOTICED * whole).any():
         names = quoted(storms.inputs.subbasins["id"][is_kept])
-        storms.inputs.files.diagnostics.warn(
+        diagnostics.warn(
             f"No flood in 2D stands for some {noun} that flood {names}, so those count as level pools. They "
             f"hold {100 * kept.sum() / whole.sum():.2g} % of the risk from all {noun}. Raise {key}."
         )
 
 
-def check_sampled(estimates: Estimates) -> None:
-    diagnostics = estimates.events.inputs.files.diagnostics
+def check_sampled(estimates: Estimates, diagnostics: Diagnostics) -> None:
     for quantity, rows in estimates.comparison.groupby("quantity", sort=False):
         words, whole = _in_words(str(quantity)), rows.iloc[-1]
         least = (2 * rows["standard_error"]).clip(lower=NOTICED * rows["level_pools"])
@@ -61,10 +62,12 @@ def check_sampled(estimates: Estimates) -> None:
                 f"The floods in 2D leave a standard error of {whole['standard_error']:.2g} on the {words} of "
                 f"{whole['in_2d']:.2g} a year. Raise hazard.floods."
             )
-    _warn_of_kept_pools(estimates, estimates.events.storms.tree.rates > 0, "states", "hazard.floods")
+    _warn_of_kept_pools(
+        estimates, estimates.events.storms.tree.rates > 0, "states", "hazard.floods", diagnostics
+    )
 
 
-def check_generated(estimates: Estimates, facts: PoolFacts) -> None:
+def check_generated(estimates: Estimates, facts: PoolFacts, diagnostics: Diagnostics) -> None:
     """Against the timed routing of all the states that the scenarios stand for."""
     storms, measure = estimates.events.storms, ranking_measure(facts.curves)
     timed = (storms.tree.rates * (1 - estimates.pool_shares)) @ facts.losses
@@ -77,9 +80,9 @@ def check_generated(estimates: Estimates, facts: PoolFacts) -> None:
         }
     )
     if places := _differences(rows, FAR_OFF * rows["level_pools"]):
-        storms.inputs.files.diagnostics.warn(
+        diagnostics.warn(
             f"The generated scenarios differ in the expected {_in_words(measure)} from the timed routing of "
             f"the same breaches, in {places}. A few typical floods cannot tell whether that is real. Set "
             'routing = "2d" under [hazard], which states its error.'
         )
-    _warn_of_kept_pools(estimates, storms.tree.events.breached, "breaches", "generate.sites")
+    _warn_of_kept_pools(estimates, storms.tree.events.breached, "breaches", "generate.sites", diagnostics)

@@ -230,7 +230,7 @@ class GeneratedDesign:
 
     def stand_for(self, tree: EventTree) -> Standing:
         """A flood has the rate of its class, scaled by any change that the tree makes in its mean loss."""
-        facts = self.facts if tree is self.facts.tree else replace(self.facts, tree=tree)
+        facts = self.facts if tree.digest == self.facts.tree.digest else replace(self.facts, tree=tree)
         if not len(self.states):
             return standing_of(
                 facts,

@@ -8,7 +8,7 @@ from itertools import groupby
 import numpy as np
 
 from georisk.core.arrays import BoolArray, FloatArray
-from georisk.core.diagnostics import quoted
+from georisk.core.diagnostics import Diagnostics, quoted
 from georisk.core.workers import Workers
 from georisk.event_tree.floods import PoolFloods
 from georisk.event_tree.run import StatePlan, find_states
@@ -38,7 +38,10 @@ MOST_MISPLACED = 0.1  # likewise, of the risk that they put in the wrong subbasi
 class Refinement:
     """The floods of one design. `source` is STORMS for `routing = "2d"`, and GENERATED for `[generate]`."""
 
-    def __init__(self, source: str, model: StudyModel, storms: StormEvents, workers: Workers) -> None:
+    def __init__(
+        self, source: str, model: StudyModel, storms: StormEvents, workers: Workers, diagnostics: Diagnostics
+    ) -> None:
+        self._diagnostics = diagnostics
         inputs, tree = model.inputs, storms.tree
         spec, facts = inputs.spec, PoolFacts(tree, storms.curves, inputs)
         assert spec.hazard
@@ -89,7 +92,7 @@ class Refinement:
 
     def waters(self, floods: list[int]) -> Iterator[StateWater]:
         inputs, sites = self._model.inputs, self.design.sites
-        intakes = pump_intakes(self._line, inputs)
+        intakes = pump_intakes(self._line, inputs, self._diagnostics)
         for storm, group in groupby(floods, self._storm_of):
             of_storm = list(group)
             states = np.unique(self.design.states[of_storm])
@@ -109,7 +112,9 @@ class Refinement:
     def _solved(self, floods: list[int], in_full: bool) -> Iterator[StateFlood]:
         obstacles = ObstacleFiller(self._model.inputs)
         system = self._tree.system
-        solved = self._solver.floods(self.waters(floods), in_full, lambda number: self._label(floods[number]))
+        solved = self._solver.floods(
+            self.waters(floods), in_full, lambda number: self._label(floods[number]), self._diagnostics
+        )
         for number, (plan, flood, rain_depth) in zip(floods, solved, strict=True):
             flood = obstacles.flood(flood)
             if system.storms.open_water.size:
@@ -130,11 +135,11 @@ class Refinement:
             ):
                 unsettled.append(names[flood])
             for warning in solved.flood.warnings:
-                self._model.inputs.files.diagnostics.warn(f"{self._label(flood)}: {warning}")
+                self._diagnostics.warn(f"{self._label(flood)}: {warning}")
             progress(len(self.maps) / len(names))
             yield flood, solved
         if unsettled:
-            self._model.inputs.files.diagnostics.warn(
+            self._diagnostics.warn(
                 f"In 2D, the water of {quoted(unsettled)} was still rising {AFTERMATH / 86400:g} days after "
                 "the storm, when the run was ended. It would get deeper if no breach were closed by then."
             )

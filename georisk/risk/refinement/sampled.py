@@ -78,7 +78,7 @@ class SampledDesign:
 
     def stand_for(self, tree: EventTree) -> Standing:
         """A flood's rate is Σ rate × size over its stratum, divided by its own size, and then calibrated."""
-        facts = self.facts if tree is self.facts.tree else replace(self.facts, tree=tree)
+        facts = self.facts if tree.digest == self.facts.tree.digest else replace(self.facts, tree=tree)
         if not len(self.states):
             return standing_of(
                 facts, no_floods(facts), no_floods(facts), facts.has_water, self.facts.losses[self.states]
