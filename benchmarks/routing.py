@@ -13,7 +13,7 @@ import numpy as np
 
 import georisk
 from georisk.consequences.damage import pool_stage
-from georisk.consequences.mortality import Mortality
+from georisk.consequences.mortality import Mortality, mortality_model
 from georisk.consequences.outcome import assess
 from georisk.consequences.pools import PoolCurves, PoolMortality
 from georisk.core.arrays import FloatArray, IntArray
@@ -62,7 +62,9 @@ class Run(NamedTuple):
 
 
 def run_in_2d(states: list[StateWater], inputs: Inputs, workers: Workers) -> list[Run]:
-    runs, solver = [], StateSolver(inputs, states[0].line.walls, True, workers)
+    follows_rise = mortality_model(inputs.spec.life).uses_rise_rate
+    solver = StateSolver(inputs, states[0].line.walls, True, follows_rise, workers)
+    runs = []
     for state, solved in zip(states, solver.floods(states, False, str, Diagnostics()), strict=True):
         assert solved.plan
         evacuation = inputs.evacuation_in(state.flooding.system.storms.causes[state.flooding.storm])

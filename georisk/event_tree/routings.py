@@ -7,12 +7,12 @@ import numpy as np
 
 from georisk.core.constants import PONDING_RATE, WET
 from georisk.core.diagnostics import Diagnostics, quoted
+from georisk.defenses.breach_growth import GROWTH_LAWS, STORM_BREACH
 from georisk.event_tree.floods import PrepareRouter, Routed, Router
 from georisk.event_tree.ipet import stages
 from georisk.event_tree.states import Loads
 from georisk.event_tree.system import LeveeSystem
 from georisk.event_tree.timed import routing
-from georisk.event_tree.timed.flows import DEEPENING_TIME, FIRST_WIDTH, WIDENING_TIME
 from georisk.inputs.model import Inputs
 from georisk.inputs.storms import StormSet
 from georisk.study.hazard import HazardSpec
@@ -26,11 +26,13 @@ class Routing(NamedTuple):
     flooded_depth: float  # m at a subbasin's lowest ground, beyond which it counts as flooded
     cost: int  # of one state, against the cheapest routing's
     description: str  # of the water inside, for the report
-    state_assumptions: Callable[[LeveeSystem, HazardSpec, Inputs, Diagnostics], None]
+    state_assumptions: Callable[[LeveeSystem, HazardSpec, Inputs, bool, Diagnostics], None]
     is_refined: bool = False  # whether some states are then run in 2D, and stand for all
 
 
-def _state_ipet(system: LeveeSystem, spec: HazardSpec, inputs: Inputs, diagnostics: Diagnostics) -> None:
+def _state_ipet(
+    system: LeveeSystem, spec: HazardSpec, inputs: Inputs, needs_rise_rate: bool, diagnostics: Diagnostics
+) -> None:
     diagnostics.warn(
         "The storms are routed by IPET's (2006) method, which is an upper bound on the flood from a "
         "breach: a full breach fills the inside to the outside peak, and no water leaves over a crest. Set "
@@ -39,7 +41,7 @@ def _state_ipet(system: LeveeSystem, spec: HazardSpec, inputs: Inputs, diagnosti
     diagnostics.assume(
         "In storms, water stands as level pools that spill over the sills. They are taken as still and slow."
     )
-    if inputs.spec.life.mortality == "jonkman":
+    if needs_rise_rate:
         diagnostics.warn(
             "IPET's routing gives no rise rate, so no storm's flood counts as rising rapidly. That can "
             'understate the Dutch mortality many times over. Set routing = "timed" under [hazard].'
@@ -73,7 +75,7 @@ def _warn_of_high_ends(storms: StormSet, inputs: Inputs, diagnostics: Diagnostic
 
 
 def _state_pools_in_time(
-    system: LeveeSystem, spec: HazardSpec, inputs: Inputs, diagnostics: Diagnostics
+    system: LeveeSystem, spec: HazardSpec, inputs: Inputs, needs_rise_rate: bool, diagnostics: Diagnostics
 ) -> None:
     if inputs.storms:
         _warn_of_high_ends(inputs.storms, inputs, diagnostics)
@@ -82,17 +84,17 @@ def _state_pools_in_time(
         "open gate and breach is a weir in both directions. After a hydrograph ends, the outside holds its "
         "last level until the pools settle, and no breach is closed."
     )
+    growing = GROWTH_LAWS[STORM_BREACH.growth].describe(STORM_BREACH, inputs.spec.defenses.breach_width)
     diagnostics.assume(
-        "A breach starts when the water reaches its strength. It cuts down for "
-        f"{DEEPENING_TIME / 3600:g} h at a width of {FIRST_WIDTH:g} m, and in {WIDENING_TIME / 3600:g} h "
-        f"more it widens to {inputs.spec.defenses.breach_width:g} m, unless its reach gives a breach_width. "
+        f"A breach starts when the water reaches its strength. It {growing}, unless its reach gives a "
+        "breach_width. "
         "A stretch of levee breaches once at most in front of each polder."
     )
     if len(system.inner):
         diagnostics.assume("An inner dike is loaded by the higher of its two stages, whatever the other is.")
     if len(system.works.segments) > len(system.outer) + len(system.inner):
         diagnostics.assume("Water leaves freely over a reach that no storm loads, and its gates stay shut.")
-    if inputs.spec.life.mortality == "jonkman":
+    if needs_rise_rate:
         diagnostics.assume(
             f"In storms, water that ponds at under {3600 * PONDING_RATE:g} m/h, as rain does, is left out "
             "of the rise rate. The first 1.5 m count from where the faster rise begins."
@@ -109,15 +111,19 @@ def _state_pools_in_time(
         )
 
 
-def _state_timed(system: LeveeSystem, spec: HazardSpec, inputs: Inputs, diagnostics: Diagnostics) -> None:
-    _state_pools_in_time(system, spec, inputs, diagnostics)
+def _state_timed(
+    system: LeveeSystem, spec: HazardSpec, inputs: Inputs, needs_rise_rate: bool, diagnostics: Diagnostics
+) -> None:
+    _state_pools_in_time(system, spec, inputs, needs_rise_rate, diagnostics)
     diagnostics.assume(
         "A pool has no speed, so the mortality of the fast water just behind a breach is left out."
     )
 
 
-def _state_2d(system: LeveeSystem, spec: HazardSpec, inputs: Inputs, diagnostics: Diagnostics) -> None:
-    _state_pools_in_time(system, spec, inputs, diagnostics)
+def _state_2d(
+    system: LeveeSystem, spec: HazardSpec, inputs: Inputs, needs_rise_rate: bool, diagnostics: Diagnostics
+) -> None:
+    _state_pools_in_time(system, spec, inputs, needs_rise_rate, diagnostics)
     diagnostics.assume(
         f"Up to {spec.floods:,} of those states are then run in 2D, and each stands for the states most like "
         "it. Losses, risk and depth maps come from these floods. Failure frequencies and the tables of "

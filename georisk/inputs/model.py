@@ -18,10 +18,12 @@ from georisk.inputs.lidar import Lidar
 from georisk.inputs.storms import StormSet
 from georisk.study.consequences import Evacuation
 from georisk.study.distributions import scaled
-from georisk.study.schema import ScenarioSpec, StudySpec
+from georisk.study.scenarios import GrowthSpec, ScenarioSpec
+from georisk.study.schema import StudySpec
 
 # A raster that is read when it is needed, so that memory does not grow with the number of scenarios.
 LazyRaster = Callable[[], FloatArray]
+AT_ONCE = GrowthSpec.model_construct(initial_width=np.inf, deepening_time=0.0, widening_time=0.0)
 
 
 @dataclass(frozen=True)
@@ -47,14 +49,12 @@ class Gap:
     is_gate: bool
     point: shapely.Point
     width: float
-    initial_width: float
     outside_level: Series | None
     toward: shapely.Point | None
     invert: float | None
     crest: float | None = None
     start: float = 0.0
-    deepening_time: float = 0.0
-    widening_time: float = 0.0
+    growth: GrowthSpec = AT_ONCE
     weir_coefficient: float | None = None
 
 

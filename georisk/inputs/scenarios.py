@@ -29,7 +29,7 @@ from georisk.inputs.model import (
 from georisk.inputs.plausibility import too_deep
 from georisk.inputs.stages import read_stages
 from georisk.study.quantities import DISCHARGE, LENGTH, SPEED, Kind
-from georisk.study.schema import BreachSpec, InflowSpec, OpenGateSpec, ScenarioSpec
+from georisk.study.scenarios import BreachSpec, InflowSpec, OpenGateSpec, ScenarioSpec
 from georisk.study.values import FileSpec
 
 HEAVIEST_RAIN = 3 / 3600  # m/s; above the world record for one minute
@@ -188,20 +188,14 @@ class ScenarioReader:
             name=f"breach {number}",
             is_gate=False,
             point=self._place(spec, key),
-            initial_width=min(spec.initial_width, spec.width),
+            growth=spec.growth_keys,
             outside_level=self._level(spec.outside_level, key),
             toward=self._point(spec.toward, key),
-            **spec.model_dump(
-                include={
-                    "width",
-                    "invert",
-                    "crest",
-                    "start",
-                    "deepening_time",
-                    "widening_time",
-                    "weir_coefficient",
-                }
-            ),
+            width=spec.width,
+            invert=spec.invert,
+            crest=spec.crest,
+            start=spec.start,
+            weir_coefficient=spec.weir_coefficient,
         )
 
     def _gate(self, spec: OpenGateSpec, number: int) -> Gap:
@@ -211,7 +205,6 @@ class ScenarioReader:
             is_gate=True,
             point=gate.geometry,
             width=gate["width"],
-            initial_width=gate["width"],
             invert=gate["sill"],
             outside_level=self._level(spec.outside_level, f"gates[{number}]"),
             toward=self._point(spec.toward, f"gates[{number}]"),

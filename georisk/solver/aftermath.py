@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from georisk.core.arrays import FloatArray, IntArray, Records
 from georisk.core.constants import RAPID_DEPTH
+from georisk.defenses.breach_growth import record_fully_grown
 from georisk.solver import layout
 from georisk.solver.layout import Forcing, Mesh
 from georisk.solver.mesh import Placement
@@ -115,7 +116,7 @@ class PeakWatch:
         begun = self._drivers.openings[self._drivers.openings["start"] < layout.NEVER]
         if len(begun) != self._broken:
             self._broken = len(begun)
-            grown = (begun["start"] + begun["deepening"] + begun["widening"]).max(initial=0)
+            grown = max([0.0, *map(record_fully_grown, begun)])
             self._next = self._quiet_from = max(grown, _last_push(self._drivers))
             self._resting = resting_levels(self._mesh.state, self._drivers)
             self._last = None

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from georisk.core.arrays import inlined, inner_kernel
+from georisk.defenses.breach_growth import breach_size
 from georisk.solver.continuity import wake
 from georisk.solver.lanes import WIDTH
 from georisk.solver.layout import (
@@ -83,14 +84,12 @@ def _open_part(forcing: Forcing, link: Any, time: float) -> tuple[float, float]:
         return link.length, link.crest
     opening = forcing.openings[link.opening]
     age = time - opening.start
-    deep = 1.0 if age >= opening.deepening else age / opening.deepening
-    age_wide = age - opening.deepening
-    wide = 1.0 if age_wide >= opening.widening else max(age_wide, 0.0) / max(opening.widening, 1e-9)
-    half = 0.5 * (opening.first_width + wide * (opening.width - opening.first_width))
+    bottom, width = breach_size(opening, age, opening.crest, opening.invert, opening.width)
+    half = 0.5 * width
     taken = max(min(link.last, half) - max(link.first, -half), 0.0) if age > 0 else 0.0
     if link.kind != GAP:
         return link.length - taken, link.crest
-    return taken, max(link.crest, opening.crest + deep * (opening.invert - opening.crest))
+    return taken, max(link.crest, bottom)
 
 
 @inlined

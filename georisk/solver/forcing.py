@@ -9,6 +9,7 @@ from scipy.integrate import cumulative_trapezoid
 from georisk.core.arrays import IntArray, Records
 from georisk.core.errors import SolverError
 from georisk.core.series import Series
+from georisk.defenses.breach_growth import growth_record
 from georisk.defenses.openings import Opening
 from georisk.defenses.walls import LEVEE_WEIR, Wall
 from georisk.solver import layout
@@ -229,11 +230,9 @@ def build_forcing(problem: Problem, placement: Placement, merges_weirs: bool = F
             g.start,
             o.crest - datum,
             o.invert - datum,
-            g.deepening_time,
-            g.widening_time,
-            g.initial_width,
             g.width,
             o.trigger - datum,
+            *growth_record(g.growth),
         )
         for o, g in ((opening, opening.gap) for opening in problem.openings)
     ]

@@ -11,6 +11,7 @@ import numpy as np
 
 from georisk.core import constants
 from georisk.core.arrays import BoolArray, FloatArray, IntArray, Records
+from georisk.defenses.breach_growth import GROWTH_FIELDS
 
 GRAVITY = constants.GRAVITY
 DRY = 1e-4  # m of water over a face, below which nothing flows
@@ -78,11 +79,9 @@ LINK = np.dtype(
 )
 OPENING = np.dtype(
     [
-        *[
-            (name, "f8")
-            for name in ("start", "crest", "invert", "deepening", "widening", "first_width", "width")
-        ],
+        *[(name, "f8") for name in ("start", "crest", "invert", "width")],
         ("trigger", "f8"),  # the level on either side at which it starts, if it has not yet
+        *GROWTH_FIELDS,
     ]
 )
 # An inflow or, with a negative share, a pump.

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from georisk.core.arrays import FloatArray
+from georisk.defenses.breach_growth import time_fully_grown
 from georisk.solver import layout
 from georisk.solver.layout import Forcing, Mesh
 from georisk.solver.mesh import Placement
@@ -83,7 +84,7 @@ class SettlingWatch:
             s.between(0, problem.duration) for s in feeds + [b.level for b in problem.boundaries if b.level]
         ]
         changes = [curve.steady_after for curve in curves]
-        changes += [o.gap.start + o.gap.deepening_time + o.gap.widening_time for o in problem.openings]
+        changes += [time_fully_grown(o.gap.growth, o.gap.start) for o in problem.openings]
         # A feed that never stops may be filling a cell too slowly to notice, but it does fill it.
         self._next = np.inf if any(feed.at(problem.duration) for feed in feeds) else max(changes, default=0.0)
         self._last: tuple[float, FloatArray] | None = None

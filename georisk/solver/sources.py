@@ -3,6 +3,7 @@
 SOLVER_SOURCES = (
     "solver/*.py",
     "terrain/*.py",
+    "defenses/breach_growth.py",
     "defenses/walls.py",
     "core/arrays.py",
     "core/constants.py",

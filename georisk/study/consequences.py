@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, PlainValidator, model_validator
@@ -10,6 +10,7 @@ from pydantic import Field, PlainValidator, model_validator
 from georisk.core.diagnostics import quoted, suggest
 from georisk.study import values
 from georisk.study.distributions import or_distribution
+from georisk.study.model_names import MORTALITY, name_of_model
 from georisk.study.quantities import DISCHARGE, LENGTH, is_number, parse_fraction, parse_quantity, show
 from georisk.study.spelling import resolved
 from georisk.study.values import FileSpec, Fraction, Name, Table
@@ -55,7 +56,7 @@ class Evacuation(NamedTuple):
 
 
 class LifeSpec(Table):
-    mortality: Literal["katrina", "jonkman"] = "katrina"
+    mortality: Annotated[str, name_of_model(MORTALITY)] = "katrina"
     evacuation: Share | None = None
     mortality_mean: Annotated[float, or_distribution(_at_least(-np.inf), -np.inf)] | None = None
     mortality_deviation: Annotated[float, or_distribution(_at_least(0.01), 0.01)] | None = None

@@ -10,6 +10,7 @@ from pydantic import ValidationError
 
 from georisk.core.diagnostics import Diagnostics, suggest
 from georisk.core.errors import InputError
+from georisk.study.model_names import ModelNames
 from georisk.study.quantities import show
 from georisk.study.schema import BASE, FORMAT, StudySpec
 from georisk.study.spelling import resolved
@@ -94,11 +95,11 @@ def _overlaid(base: dict[str, Any], changes: dict[str, Any], table: type[Table])
     return found
 
 
-def _without_faults(contents: dict[str, Any]) -> StudySpec | None:
+def _without_faults(contents: dict[str, Any], models: ModelNames) -> StudySpec | None:
     """A study that serves only to find the faults of its files, or None if they cannot be read."""
     rest = {key: value for key, value in contents.items() if key not in _NO_INPUTS}
     try:
-        return StudySpec.model_validate(rest)
+        return StudySpec.model_validate(rest, context=models)
     except ValidationError as failure:
         places = {error["loc"][:2] for error in failure.errors()}
     for place in places:
@@ -107,7 +108,7 @@ def _without_faults(contents: dict[str, Any]) -> StudySpec | None:
         rest["scenarios"] = [*rest["scenarios"]]
         rest["scenarios"][place[1]] = {"name": f"faulty {place[1]}", "stage": -1e4}
     with suppress(ValidationError):
-        return StudySpec.model_validate(rest)
+        return StudySpec.model_validate(rest, context=models)
     return None
 
 
@@ -126,7 +127,9 @@ def _windows_paths(text: str) -> str:
     return _STRINGS.sub(mend, text)
 
 
-def parse_study(text: str, file: str, variant: str | None, diagnostics: Diagnostics) -> StudySpec:
+def parse_study(
+    text: str, file: str, variant: str | None, models: ModelNames, diagnostics: Diagnostics
+) -> StudySpec:
     """The study, or one of its variants. All of them are checked either way.
 
     Where the faults leave the inputs readable they go to the diagnostics, and the faulty parts are set aside.
@@ -138,9 +141,9 @@ def parse_study(text: str, file: str, variant: str | None, diagnostics: Diagnost
         hint = " In a Windows path, use / or single quotes." if "\\" in text else ""
         raise InputError(f"{file}: not valid TOML. {error}.{hint}") from None
     try:
-        specs = {BASE: _validate(contents, file)}
+        specs = {BASE: _validate(contents, file, models)}
     except InputError as error:
-        if (rest := _without_faults(contents)) is None:
+        if (rest := _without_faults(contents, models)) is None:
             error.warnings = [f"{file}: its files were not read. Mend it, and check again."]
             raise
         diagnostics.problems += error.problems
@@ -151,6 +154,7 @@ def parse_study(text: str, file: str, variant: str | None, diagnostics: Diagnost
         specs[own.name] = _validate(
             _overlaid(contents, tables, StudySpec) | {"name": f"{contents['name']}: {own.name}"},
             f'{file}, variant "{own.name}"',
+            models,
         )
     chosen = resolved(variant or BASE, specs)
     if chosen not in specs:
@@ -158,9 +162,9 @@ def parse_study(text: str, file: str, variant: str | None, diagnostics: Diagnost
     return specs[chosen]
 
 
-def _validate(contents: dict[str, Any], file: str) -> StudySpec:
+def _validate(contents: dict[str, Any], file: str, models: ModelNames) -> StudySpec:
     try:
-        return StudySpec.model_validate(contents)
+        return StudySpec.model_validate(contents, context=models)
     except ValidationError as failure:
         found = [_explain(error) for error in failure.errors()]
     # A mistyped key is one fault, not an unknown key and a missing one.

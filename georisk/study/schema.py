@@ -9,10 +9,11 @@ from pydantic import AfterValidator, Field, model_validator
 
 from georisk.core.diagnostics import quoted, suggest
 from georisk.study import values
-from georisk.study.consequences import DamageSpec, LifeSpec, Share, UncertaintySpec
+from georisk.study.consequences import DamageSpec, LifeSpec, UncertaintySpec
 from georisk.study.decisions import BudgetSpec, EconomicsSpec, MeasureSpec, ResilienceSpec
-from georisk.study.families import DEFAULT_FAMILY, FamilySpec, ReturnPeriod
+from georisk.study.families import DEFAULT_FAMILY, FamilySpec
 from georisk.study.hazard import HazardSpec
+from georisk.study.scenarios import ScenarioSpec
 from georisk.study.spelling import resolved, spelling_key
 from georisk.study.values import (
     Duration,
@@ -20,11 +21,8 @@ from georisk.study.values import (
     Fraction,
     Height,
     Length,
-    Levels,
     Name,
-    Point,
     Table,
-    Time,
 )
 
 FORMAT = 1
@@ -32,7 +30,6 @@ BASE = "base"  # the name of the study as it stands, beside its variants
 MAPPED_PERIODS = (50, 100, 500)  # years, unless output.return_periods gives others
 TABLED_PERIODS = (10, 50, 100, 500, 1000, 10_000)  # at which the report tells the damage
 MOST_RECORDS = 1_000_000
-SOLVER_KEYS = ("breaches", "inflows", "overtopping", "gates", "edges", "rain", "initial_level", "pumps")
 
 
 def _searchable(metres: float) -> float:
@@ -110,141 +107,6 @@ class OutputSpec(Table):
     cell_size: Length | None = None
     basemaps: bool = True
     return_periods: list[Annotated[float, Field(gt=0)]] = []
-
-
-class BreachSpec(Table):
-    at: Point | None = None
-    lonlat: values.LonLat | None = None
-    width: Length
-    outside_level: Levels | None = None
-    toward: Point | None = None
-    start: Time = 0.0
-    crest: Height | None = None
-    invert: Height | None = None
-    initial_width: Length = 10.0
-    deepening_time: Time = 2 * 3600.0
-    widening_time: Time = 3 * 3600.0
-    weir_coefficient: Annotated[float, Field(gt=0, le=2.2)] | None = None
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        self.need_one("at", "lonlat")
-        if self.crest is not None and self.invert is not None and self.invert > self.crest:
-            raise ValueError(
-                f"its invert, {self.invert:g} m, is above its crest, {self.crest:g} m. Swap or mend them."
-            )
-        return self
-
-
-class InflowSpec(Table):
-    at: Point | None = None
-    lonlat: values.LonLat | None = None
-    line: values.Line | None = None
-    radius: Length | None = None
-    discharge: values.Discharges
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        self.need_one("at", "lonlat", "line")
-        return self
-
-
-class OvertoppingSpec(Table):
-    reach: Name
-    outside_level: Levels
-    toward: Point | None = None
-
-
-class OpenGateSpec(Table):
-    gate: Name
-    outside_level: Levels | None = None
-    toward: Point | None = None
-
-
-class EdgeSpec(Table):
-    side: Literal["north", "east", "south", "west"] | None = None
-    line: values.Line | None = None
-    outside_level: Levels | None = None
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        self.need_one("side", "line")
-        return self
-
-
-class ScenarioSpec(Table):
-    name: Name
-    description: str = ""
-    probability: Share | None = None
-    return_period: ReturnPeriod | None = None
-    family: Name | None = None
-    evacuation: Share | None = None
-
-    duration: Duration | None = None
-    breaches: list[BreachSpec] = []
-    inflows: list[InflowSpec] = []
-    overtopping: list[OvertoppingSpec] = []
-    gates: list[OpenGateSpec] = []
-    edges: list[EdgeSpec] = []
-    rain: values.Rain | None = None
-    initial_level: values.Surface | None = None
-    pumps: values.Choice = False
-
-    stage: values.Stage | None = None
-
-    water_level: FileSpec | None = None
-    depth: FileSpec | None = None
-    velocity: FileSpec | None = None
-    rise_rate: FileSpec | None = None
-    mesh: FileSpec | None = None
-
-    @property
-    def is_counted(self) -> bool:
-        """Whether it adds to the risk."""
-        return bool(self.probability or self.return_period)
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.return_period and self.probability is not None:
-            raise ValueError(
-                "has both probability and return_period. Keep return_period if each rarer flood holds the "
-                "commoner ones, and probability if it is a separate event."
-            )
-        if self.family and not self.return_period:
-            raise ValueError("has a family, but no return_period. Add one, or remove the family.")
-        solver, others = self.given(*SOLVER_KEYS), self.given("stage", "water_level", "depth")
-        if len(kinds := solver[:1] + others) > 1:
-            raise ValueError(
-                f"has {' and '.join(kinds)}, which are different kinds of flood. Make a scenario of each."
-            )
-        if not others and not set(solver) - {"pumps"}:
-            raise ValueError(
-                "has no water. Give it breaches, inflows, a stage, or a depth or water_level raster."
-            )
-        if solver and self.duration is None:
-            raise ValueError('needs a duration, such as duration = "48 h".')
-        if others and self.duration is not None:
-            raise ValueError(f"has a duration, which a flood given by {others[0]} does not use. Remove it.")
-        if (extra := self.given("velocity", "rise_rate", "mesh")) and not self.given("water_level", "depth"):
-            raise ValueError(
-                f"has {extra[0]}, which only goes with a depth or water_level raster. Remove it."
-            )
-        for number, breach in enumerate(self.breaches, 1):
-            if self.duration and breach.start >= self.duration:
-                hours = f"at {breach.start / 3600:g} h, but the scenario ends at {self.duration / 3600:g} h"
-                raise ValueError(
-                    f"breach {number} starts {hours}. Start it sooner, or lengthen the duration."
-                )
-        for kind, names in (
-            ("reach", [o.reach for o in self.overtopping]),
-            ("gate", [g.gate for g in self.gates]),
-        ):
-            counts = Counter(map(spelling_key, names))
-            if twice := dict.fromkeys(name for name in names if counts[spelling_key(name)] > 1):
-                raise ValueError(
-                    f"lists {kind} {quoted(twice)} twice, which would double its flow. List it once."
-                )
-        return self
 
 
 class StudySpec(Table):

@@ -1,6 +1,8 @@
 """The assumptions that a study's methods bring, said in the results."""
 
+from georisk.consequences.mortality import mortality_model
 from georisk.core.diagnostics import Diagnostics, quoted
+from georisk.defenses.breach_growth import GROWTH_LAWS, STORM_BREACH
 from georisk.event_tree.routings import routing_of
 from georisk.event_tree.system import LeveeSystem
 from georisk.formats.files import Files
@@ -8,10 +10,6 @@ from georisk.inputs.model import Imported, Inputs, Pool, Simulation
 from georisk.study.distributions import Uncertain
 from georisk.study.hazard import HazardSpec, HurricanesSpec
 
-_MORTALITY = {
-    "katrina": "Mortality follows the functions fitted to Hurricane Katrina (Miller et al. 2015).",
-    "jonkman": "Mortality follows the Dutch functions (Jonkman et al. 2008).",
-}
 _RARE_TAILS = {
     "level": "the rarest flood's loss holds",
     "extrapolated": "the loss goes on rising with the log of the return period, even past the value at risk",
@@ -57,9 +55,12 @@ def _of_the_solver(inputs: Inputs, simulations: list[Simulation], diagnostics: D
             "greatest that last a quarter of an hour. Where a breach would go on filling a polder that "
             "nothing drains, the final level is set, so the last arrival times are the earliest possible."
         )
-    if spec.has_storms_in_2d or any(not gap.is_gate for water in simulations for gap in water.gaps):
+    laws = [gap.growth.growth for water in simulations for gap in water.gaps if not gap.is_gate]
+    if spec.has_storms_in_2d:
+        laws.append(STORM_BREACH.growth)
+    for law in laws:
         diagnostics.assume(
-            "A breach deepens, then widens, at set rates, and passes a weir's flow in either direction. "
+            f"A breach {GROWTH_LAWS[law].assumption}, and passes a weir's flow in either direction. "
             "Unless given, "
             "its invert is the ground behind it. The outside level is not drawn down by the flow."
         )
@@ -113,7 +114,8 @@ def _of_the_storms(inputs: Inputs, hazard: HazardSpec, system: LeveeSystem, diag
         diagnostics.assume(
             f"The surge error's factor multiplies the rise above still water, which is {still}."
         )
-    routing_of(system, hazard).state_assumptions(system, hazard, inputs, diagnostics)
+    needs_rise_rate = mortality_model(spec.life).uses_rise_rate
+    routing_of(system, hazard).state_assumptions(system, hazard, inputs, needs_rise_rate, diagnostics)
     if system.reaches:
         diagnostics.assume(
             "Given the water levels, stretches of levee fail independently. A fragility with fractiles "
@@ -248,7 +250,7 @@ def state_assumptions(inputs: Inputs, system: LeveeSystem | None, files: Files) 
         _of_the_storms(inputs, spec.hazard, system, files.diagnostics)
     own = spec.life.given("mortality_mean", "mortality_deviation", "breach_zone_mortality")
     files.diagnostics.assume(
-        _MORTALITY[spec.life.mortality] + f" The study sets its own {quoted(own)}." * bool(own)
+        mortality_model(spec.life).assumption + f" The study sets its own {quoted(own)}." * bool(own)
     )
     if spec.life.evacuation is None and (
         spec.hazard or any(scenario.evacuation is None for scenario in spec.scenarios)

@@ -7,9 +7,11 @@ from pathlib import Path
 import numpy as np
 from geopandas import GeoDataFrame
 
+from georisk.consequences.mortality import MORTALITY_MODELS
 from georisk.core.diagnostics import Diagnostics
 from georisk.core.errors import InputError
 from georisk.core.grid import Grid
+from georisk.defenses.breach_growth import GROWTH_LAWS
 from georisk.formats.files import Files, InputFile
 from georisk.formats.layers.frames import LINES, POINTS, POLYGONS, read_frame
 from georisk.formats.rasters.raster import MOST_CELLS, is_raster
@@ -28,10 +30,14 @@ from georisk.inputs.scenarios import ScenarioReader
 from georisk.inputs.storms import read_storm_set
 from georisk.inputs.study_codes import check_study_codes
 from georisk.inputs.terrain import read_area, read_manning, read_obstacles
+from georisk.study.model_names import BREACH_GROWTH, MORTALITY, ModelNames
 from georisk.study.parse import parse_study
-from georisk.study.schema import ScenarioSpec, StudySpec
+from georisk.study.scenarios import ScenarioSpec
+from georisk.study.schema import StudySpec
 from georisk.study.values import FileSpec, Table
 from georisk.terrain.subbasins import derive_subbasins
+
+MODEL_NAMES: ModelNames = {MORTALITY: MORTALITY_MODELS, BREACH_GROWTH: GROWTH_LAWS}
 
 _READERS: dict[str, Callable[[InputFile, Grid], GeoDataFrame]] = {
     "reaches": read_reaches,
@@ -62,7 +68,11 @@ def read_study_file(
         raise InputError(f"{data}: no such folder, for --data. Give the folder that holds the study's files.")
     files = Files([path.parent, *([data] if data else [])], diagnostics)
     spec = parse_study(
-        files.open(FileSpec(path=path.name), "study").read_text(), path.name, variant, files.diagnostics
+        files.open(FileSpec(path=path.name), "study").read_text(),
+        path.name,
+        variant,
+        MODEL_NAMES,
+        files.diagnostics,
     )
     files.datum = spec.datum
     check_study_codes(spec, path.name, files.diagnostics)

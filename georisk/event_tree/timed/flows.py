@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from georisk.core.arrays import inlined
+from georisk.defenses.breach_growth import STORM_GROWTH, breach_size
 from georisk.event_tree.timed.network import (
     AWAKE,
     BACKFLOW,
@@ -19,12 +20,7 @@ from georisk.event_tree.timed.network import (
     outside_level,
 )
 from georisk.event_tree.weirs import wave_overtopping, weir_flow
-from georisk.study.schema import BreachSpec
 
-# A breach grows as a scenario's does by default (Miller et al. 2015).
-FIRST_WIDTH: float = BreachSpec.model_fields["initial_width"].default
-DEEPENING_TIME: float = BreachSpec.model_fields["deepening_time"].default
-WIDENING_TIME: float = BreachSpec.model_fields["widening_time"].default
 BACKFLOW_HEAD = 0.02  # m; under this difference of level a pump's backflow falls in a line to 0
 
 
@@ -34,18 +30,6 @@ class RoutingStep(NamedTuple):
     draw: int
     start: float
     seconds: float
-
-
-@inlined
-def breach_size(age: float, crest: float, invert: float, width: float) -> tuple[float, float]:
-    """A breach's height and width in m, `age` s after it began (Miller et al. 2015).
-
-    It first cuts down from the crest to its invert at its first width, and then widens, at steady rates.
-    """
-    deepened = min(age / DEEPENING_TIME, 1.0)
-    widened = min(max(age - DEEPENING_TIME, 0.0) / WIDENING_TIME, 1.0)
-    first_width = min(FIRST_WIDTH, width)
-    return crest + deepened * (invert - crest), first_width + widened * (width - first_width)
 
 
 @inlined
@@ -110,7 +94,9 @@ def set_time(storm: Storm, network: FlowNetwork, step: RoutingStep, time: float)
         elif time <= link.opened:
             link.crest = np.inf
         else:
-            height, width = breach_size(time - link.opened, segment.top, link.invert, link.width)
+            height, width = breach_size(
+                STORM_GROWTH, time - link.opened, segment.top, link.invert, link.width
+            )
             if link.kind == BREACH:
                 link.crest, link.conveyance = height, link.weir * width
             else:

@@ -3,10 +3,11 @@
 import numpy as np
 
 from georisk.core.arrays import inlined, inner_kernel, kernel
+from georisk.defenses.breach_growth import STORM_GROWTH, grown_at
 from georisk.event_tree.floods import Cases, Request, Routed, Router
 from georisk.event_tree.states import Loads
 from georisk.event_tree.system import LeveeSystem
-from georisk.event_tree.timed.flows import DEEPENING_TIME, WIDENING_TIME, RoutingStep, set_time
+from georisk.event_tree.timed.flows import RoutingStep, set_time
 from georisk.event_tree.timed.history import note_step, start_history, write_history
 from georisk.event_tree.timed.network import (
     AWAKE,
@@ -92,7 +93,7 @@ def _longest_step(storm: Storm, network: FlowNetwork, time: float) -> float:
     """The longest that leaps over no breach's growth."""
     longest = np.inf
     for link in network.links[: network.size[AWAKE]]:
-        if link.kind == BREACH and time < link.opened + DEEPENING_TIME + WIDENING_TIME:
+        if link.kind == BREACH and time < grown_at(STORM_GROWTH, link.opened):
             longest = min(longest, max(link.opened - time, GROWING_STEP * storm.step_factor))
     return longest
 
@@ -146,7 +147,7 @@ def _movement(storm: Storm, network: FlowNetwork, time: float) -> tuple[bool, bo
     """Whether any pool may still rise, and whether any is still draining, once the forcing is steady."""
     rising = draining = False
     for link in network.links[: network.size[AWAKE]]:
-        rising |= link.kind == BREACH and time < link.opened + DEEPENING_TIME + WIDENING_TIME < np.inf
+        rising |= link.kind == BREACH and time < grown_at(STORM_GROWTH, link.opened) < np.inf
     for pool in network.pools[: network.size[POOLS]]:
         speed = pool.rate / max(pool.area, LEAST_AREA * storm.pools.areas[pool.subbasin])
         rising |= speed > SETTLED_RISE

@@ -10,6 +10,7 @@ import shapely
 from georisk.core.arrays import BoolArray, FloatArray, IntArray, divided
 from georisk.core.diagnostics import Diagnostics
 from georisk.core.series import Series
+from georisk.defenses.breach_growth import STORM_BREACH
 from georisk.defenses.intakes import pump_intake
 from georisk.defenses.openings import Opening
 from georisk.defenses.walls import LEVEE_WEIR
@@ -18,7 +19,6 @@ from georisk.event_tree.flooding import Flooding
 from georisk.event_tree.floods import backflow_feeds
 from georisk.event_tree.segments import NONE
 from georisk.event_tree.storage import PUDDLE
-from georisk.event_tree.timed.flows import DEEPENING_TIME, FIRST_WIDTH, WIDENING_TIME
 from georisk.event_tree.timed.timeline import Timeline
 from georisk.event_tree.weirs import wave_overtopping_series
 from georisk.flood.plan import FloodPlan
@@ -135,7 +135,6 @@ class StateWater:
                 is_gate=True,
                 point=feature["geometry"],
                 width=float(gate["width"]),
-                initial_width=float(gate["width"]),
                 outside_level=level,
                 toward=None,
                 invert=float(gate["sill"]),
@@ -173,14 +172,12 @@ class StateWater:
             is_gate=False,
             point=shapely.Point(place["x"], place["y"]),
             width=float(width),
-            initial_width=float(min(FIRST_WIDTH, width)),
             outside_level=level,
             toward=None,
             invert=invert,
             crest=float(record["top"]),
             start=start,
-            deepening_time=DEEPENING_TIME,
-            widening_time=WIDENING_TIME,
+            growth=STORM_BREACH,
         )
         return self._opening(gap, np.array([segment, *members[members != segment]]), trigger)
 

@@ -125,7 +125,10 @@ def _as_they_opened(plan: FloodPlan, flood: Flood) -> FloodPlan:
 
 
 class StateSolver:
-    def __init__(self, inputs: Inputs, walls: list[Wall], has_rain: bool, workers: Workers) -> None:
+    def __init__(
+        self, inputs: Inputs, walls: list[Wall], has_rain: bool, follows_rise: bool, workers: Workers
+    ) -> None:
+        self._follows_rise = follows_rise  # whether the mortality model needs the rise rate
         self._inputs, self._workers = inputs, workers
         self._ground = _Ground(inputs.terrain, walls, has_rain)
         self._ground_key = fingerprint(ground_key(inputs.terrain, walls), inputs.terrain.subbasin)
@@ -138,7 +141,7 @@ class StateSolver:
             courant=spec.solver.courant,
             record_interval=lasting.INTERVAL,
             to_the_peaks=True,
-            follows_rise=spec.life.mortality == "jonkman",
+            follows_rise=self._follows_rise,
             merges_weirs=True,
             keeps_records=in_full,
         )

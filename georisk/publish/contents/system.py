@@ -62,8 +62,8 @@ def breach_table(plans: Mapping[str, FloodPlan]) -> GeoDataFrame:
             "crest_m": opening.crest,
             "invert_m": opening.invert,
             "start_h": opening.gap.start / 3600,
-            "deepening_h": opening.gap.deepening_time / 3600,
-            "widening_h": opening.gap.widening_time / 3600,
+            "deepening_h": opening.gap.growth.deepening_time / 3600,
+            "widening_h": opening.gap.growth.widening_time / 3600,
             "weir_coefficient": opening.weir_coefficient,
             "geometry": opening.point,
         }

@@ -7,6 +7,7 @@ from itertools import groupby
 
 import numpy as np
 
+from georisk.consequences.mortality import mortality_model
 from georisk.core.arrays import BoolArray, FloatArray
 from georisk.core.diagnostics import Diagnostics, quoted
 from georisk.core.workers import Workers
@@ -58,7 +59,9 @@ class Refinement:
         self._model, self._tree = model, tree
         self._plan = StatePlan(tree.system, spec.hazard, spec.defenses.weir_scatter)
         self._line = LeveeLine.of(tree.system, model.defenses.walls, inputs.terrain)
-        self._solver = StateSolver(inputs, model.defenses.walls, bool(tree.system.storms.rain.any()), workers)
+        has_rain = bool(tree.system.storms.rain.any())
+        follows_rise = mortality_model(spec.life).uses_rise_rate
+        self._solver = StateSolver(inputs, model.defenses.walls, has_rain, follows_rise, workers)
         self.maps = FloodMaps(inputs)
         self._let_in = np.zeros((len(self.design.states), len(tree.system.works.segments)))
 
