@@ -15,7 +15,7 @@ import georisk
 from benchmarks.studies import assessed, write_layer
 from georisk.core.workers import Workers
 from georisk.decisions.benefit_cost import benefit_cost_indices
-from georisk.decisions.budget import best_set
+from georisk.decisions.search import best_set
 from georisk.flood import jobs
 from georisk.workflow.calculator import RiskCalculator
 from georisk.workflow.study import files_for_a_run

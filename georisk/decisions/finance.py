@@ -1,5 +1,7 @@
-"""Who pays for floods over a planning period: insurance, a reserve fund and a loan (Compton et al. 2009,
-5.3).
+"""Who pays for floods over a planning period: insurance, a reserve fund and a loan.
+
+The method is that of Compton et al. (2009, section 5.3). Sums are in the study's currency, and nothing is
+discounted.
 """
 
 from dataclasses import dataclass
@@ -12,7 +14,7 @@ from scipy.special import ndtri
 from georisk.core.arrays import FloatArray
 from georisk.decisions.benefit_cost import annuity
 from georisk.decisions.measures import Option
-from georisk.decisions.periods import draw_periods
+from georisk.decisions.periods import Periods, draw_periods
 from georisk.risk.exceedance import exceedance, rate_at
 from georisk.risk.sampling import band
 from georisk.risk.uncertainty import Spread
@@ -20,113 +22,199 @@ from georisk.study.consequences import SLICE
 from georisk.study.decisions import EconomicsSpec, InsuranceSpec, ReserveFundSpec
 from georisk.study.distributions import quantiles
 
-PERIODS, PERIODS_IN_A_WORLD, POINTS = 40_000, 1000, 200
+PERIODS = 40_000  # that are simulated for the best estimate
+PERIODS_IN_A_SAMPLE = 1000  # and for each epistemic sample
+CURVE_POINTS = 200
+SEED = 2009  # It is fixed, so that every option and every sample gets the same random numbers.
+WORST_YIELD = -0.99  # a year; a fund cannot lose more than it holds
 
 
 def claims(damage: FloatArray, policy: InsuranceSpec) -> FloatArray:
+    """What the insurer pays for a flood: min((1 - coinsurance) × (damage - deductible), cap), or 0."""
     covered = (1 - policy.coinsurance) * np.maximum(damage - policy.deductible, 0)
     return np.minimum(covered, np.inf if policy.cap is None else policy.cap)
 
 
 def repayment(rate: FloatArray | float, years: int) -> FloatArray:
-    """All that a loan of 1 repays, in equal yearly sums."""
+    """All that is repaid on a loan of 1 in n equal annual sums, at the interest r: n r / (1 - (1 + r)^-n)."""
     return years / annuity(rate, years)
 
 
+class FundBalance(NamedTuple):
+    """A reserve fund at some time after it was opened."""
+
+    balance: FloatArray  # if nothing has been taken out
+    growth: FloatArray  # what a sum of 1 has grown to
+
+
 def fund_balance(
-    fund: ReserveFundSpec, years: FloatArray | float, luck: FloatArray | float
-) -> tuple[FloatArray, FloatArray]:
-    """With nothing taken out, and what 1 has grown to. `luck` is the yield's, in standard deviations."""
-    spread = fund.yield_deviation * np.maximum(years, 1) ** -fund.yield_decay
-    earned = np.maximum(fund.mean_yield + luck * spread, -0.99)
-    earned = np.where(np.abs(earned) < 1e-9, 1e-9, earned)
-    growth = (1 + earned) ** years
-    return fund.initial * growth + fund.annual * (growth - 1) / earned, growth
+    fund: ReserveFundSpec, years: FloatArray | float, yield_variate: FloatArray | float
+) -> FundBalance:
+    """A reserve fund after t `years`: initial × (1 + y)^t + annual × ((1 + y)^t - 1) / y.
+
+    The mean yield over those years is y = mean_yield + z × yield_deviation × t^-yield_decay (Compton et al.
+    2009), where z is `yield_variate`, a standard normal variate.
+    """
+    yield_deviation = fund.yield_deviation * np.maximum(years, 1) ** -fund.yield_decay
+    annual_yield = np.maximum(fund.mean_yield + yield_variate * yield_deviation, WORST_YIELD)
+    annual_yield = np.where(np.abs(annual_yield) < 1e-9, 1e-9, annual_yield)  # It divides below.
+    growth = (1 + annual_yield) ** years
+    return FundBalance(fund.initial * growth + fund.annual * (growth - 1) / annual_yield, growth)
 
 
 class Costs(NamedTuple):
-    totals: FloatArray  # of each period
-    chances: FloatArray
+    """Simulated planning periods: first those with floods, and then as many with none."""
+
+    totals: FloatArray  # the total cost of each
+    chances: FloatArray  # they add up to 1
     largest_claim: float
+
+    @property
+    def expected(self) -> float:
+        return float(self.chances @ self.totals)
+
+
+class _AfterTheFund(NamedTuple):
+    borrowed: FloatArray  # [period with floods, flood]: the part of the loss that the fund could not pay
+    final_balance: FloatArray  # [period]
+
+
+def _pay_from_fund(
+    fund: ReserveFundSpec, uninsured: FloatArray, periods: Periods, horizon: int, yield_variates: FloatArray
+) -> _AfterTheFund:
+    """The fund pays each flood's uninsured loss as far as it can. What is taken out earns nothing more.
+
+    `yield_variates` are those of the periods with floods, and then of the periods with none.
+    """
+    count = len(uninsured)
+    borrowed = uninsured.copy()
+    withdrawn = np.zeros(len(yield_variates))  # at its value at the start of the period
+    for flood, times in enumerate(np.nan_to_num(periods.times.T)):
+        balance, growth = fund_balance(fund, horizon * times, yield_variates[:count])
+        paid = np.clip(balance - withdrawn[:count] * growth, 0, borrowed[:, flood])
+        borrowed[:, flood] -= paid
+        withdrawn[:count] += paid / growth
+    balance, growth = fund_balance(fund, float(horizon), yield_variates)
+    return _AfterTheFund(borrowed, np.maximum(balance - withdrawn * growth, 0))
+
+
+def _flood_damage(periods: Periods, losses: FloatArray, rates: FloatArray, flood_rate: float) -> FloatArray:
+    """[period, flood]: the loss on the exceedance curve at each flood's rarity, and 0 in the padding."""
+    losses_reached = np.searchsorted(-rates, -flood_rate * periods.rarity, "right")
+    return np.where(np.isfinite(periods.times), np.append(0, losses)[losses_reached], 0)
 
 
 @dataclass(frozen=True)
 class FinancePlan:
-    spec: EconomicsSpec
+    """How an option pays: from insurance first, then from the fund, and last by a loan."""
+
+    economics: EconomicsSpec
     insurance: InsuranceSpec | None
     fund: ReserveFundSpec | None
-    certain: float  # paid whatever happens: works, upkeep, premiums and what goes into the fund
+    fixed_cost: float  # paid whatever happens: works, upkeep, premiums and what goes into the fund
 
     def costs(self, losses: FloatArray, rates: FloatArray, count: int) -> Costs:
-        """On a loss-exceedance curve. Every option and every world gets the same random numbers."""
-        random, horizon, rate = (
-            np.random.default_rng(2009),
-            self.spec.horizon,
-            rates[0] if len(rates) else 0.0,
-        )
-        even = (np.arange(count) + 0.5) / count
-        luck, interest = np.append(ndtri(random.permutation(even)), ndtri(even)), random.permutation(even)
-        periods = draw_periods(rate * horizon, count, random)
-        larger = np.searchsorted(-rates, -rate * periods.rarity, "right")
-        damage = np.where(np.isfinite(periods.times), np.append(0, losses)[larger], 0)
-        paid = claims(damage, self.insurance) if self.insurance else 0 * damage
-        borrowed, taken, left = damage - paid, np.zeros(2 * count), np.zeros(2 * count)
+        """Simulates `count` periods with floods, and as many without.
+
+        The loss-exceedance curve has the rising `losses`, and the `rates` a year at which each is reached.
+        """
+        random = np.random.default_rng(SEED)
+        horizon = self.economics.horizon
+        flood_rate = rates[0] if len(rates) else 0.0
+        even_shares = (np.arange(count) + 0.5) / count
+        yield_variates = np.append(ndtri(random.permutation(even_shares)), ndtri(even_shares))
+        interest_shares = random.permutation(even_shares)
+        periods = draw_periods(flood_rate * horizon, count, random)
+
+        damage = _flood_damage(periods, losses, rates, flood_rate)
+        insured = claims(damage, self.insurance) if self.insurance else np.zeros_like(damage)
+        borrowed: FloatArray = damage - insured
+        final_balance: FloatArray = np.zeros(2 * count)
         if self.fund:
-            for flood, times in enumerate(np.nan_to_num(periods.times.T)):
-                balance, growth = fund_balance(self.fund, horizon * times, luck[:count])
-                drawn = np.clip(balance - taken[:count] * growth, 0, borrowed[:, flood])
-                borrowed[:, flood] -= drawn
-                taken[:count] += drawn / growth
-            balance, growth = fund_balance(self.fund, float(horizon), luck)
-            left = np.maximum(balance - taken * growth, 0)
-        loan = self.spec.loan
-        repaid = borrowed.sum(axis=1) * (repayment(quantiles(loan.rate, interest), loan.years) if loan else 1)
-        # The second half are the periods with no flood.
-        chances = np.append(periods.chances, np.full(count, np.exp(-rate * horizon) / count))
-        return Costs(self.certain + np.append(repaid, np.zeros(count)) - left, chances, float(paid.max()))
+            borrowed, final_balance = _pay_from_fund(self.fund, borrowed, periods, horizon, yield_variates)
+        repaid = borrowed.sum(axis=1)
+        if loan := self.economics.loan:
+            repaid = repaid * repayment(quantiles(loan.rate, interest_shares), loan.years)
+
+        chance_of_no_flood = np.exp(-flood_rate * horizon)
+        return Costs(
+            totals=self.fixed_cost + np.append(repaid, np.zeros(count)) - final_balance,
+            chances=np.append(periods.chances, np.full(count, chance_of_no_flood / count)),
+            largest_claim=float(insured.max()),
+        )
 
 
 @dataclass(frozen=True)
 class Finance:
-    figures: dict[str, float]
-    curve: pd.DataFrame  # total_cost, the chance of as much or more, and with worlds its band
+    """What an option costs over the planning period, with its floods."""
+
+    figures: dict[str, float]  # by the names of their columns in the results
+    curve: pd.DataFrame  # total_cost, the chance of as much or more, and with uncertainty its band
+
+
+def _premium(insurance: InsuranceSpec | None, damage: FloatArray, rates: FloatArray) -> float:
+    """A year: (1 + loading) × the expected claims."""
+    if insurance is None:
+        return 0.0
+    return (1 + insurance.loading) * float(rates @ claims(damage, insurance))
+
+
+def _cost_curve(costs: Costs) -> pd.DataFrame:
+    """The chance of each total cost or more, at points that show both the curve's body and its tail."""
+    totals, chances = exceedance(costs.totals, costs.chances)
+    lowest = totals[chances >= chances[0] - 1e-4][-1]
+    highest = totals[chances >= min(1e-5, chances[-1] * 1e3)][-1]
+    even_in_cost = np.linspace(lowest, highest + 0.3 * (highest - lowest), CURVE_POINTS)
+    wanted_chances = np.geomspace(0.999, 1e-3, CURVE_POINTS // 2)
+    even_in_log_chance = totals[np.searchsorted(-chances, -wanted_chances).clip(max=len(totals) - 1)]
+    points = np.union1d(even_in_cost, even_in_log_chance)
+    return pd.DataFrame({"total_cost": points, "chance": rate_at(totals, chances, points)})
+
+
+def _with_uncertainty(best: Finance, plan: FinancePlan, spread: Spread) -> Finance:
+    """Adds the curve's band, from the loss-exceedance curves of the first slice of epistemic samples."""
+    class_limits = spread.sizes["damage"]  # They rise by a constant factor.
+    class_middles = class_limits * np.sqrt(class_limits[1] / class_limits[0])
+    loss_curves = spread.curves["damage"]
+    sample_costs = [plan.costs(class_middles, rates, PERIODS_IN_A_SAMPLE) for rates in loss_curves[:SLICE]]
+    points = best.curve["total_cost"].to_numpy()
+    chances = [rate_at(*exceedance(costs.totals, costs.chances), points) for costs in sample_costs]
+
+    chances_of_damage = -np.expm1(-plan.economics.horizon * loss_curves[:, 0])
+    low, high = np.quantile(chances_of_damage, [0.1, 0.9])
+    figures = best.figures | {
+        "share_damaged_p10": low,
+        "share_damaged_p90": high,
+        "mean_total_cost": float(np.mean([costs.expected for costs in sample_costs])),
+    }
+    return Finance(figures, best.curve.join(band(np.array(chances))))
 
 
 def finance(
-    option: Option | None, damage: FloatArray, rates: FloatArray, spread: Spread | None, spec: EconomicsSpec
+    option: Option, damage: FloatArray, rates: FloatArray, spread: Spread | None, economics: EconomicsSpec
 ) -> Finance:
-    """From the events' damage and rates. Nothing is discounted. The premium is set on the best estimate."""
-    parts, horizon = option.parts if option else [], spec.horizon
-    insurance, fund = (
-        next((getattr(part, key) for part in parts if part.given(key)), None)
-        for key in ("insurance", "reserve_fund")
-    )
-    premium = (1 + insurance.loading) * float(rates @ claims(damage, insurance)) if insurance else 0.0
-    certain = sum(part.capital_cost + horizon * part.running_cost for part in parts) + horizon * premium
-    plan = FinancePlan(spec, insurance, fund, certain + (fund.initial + horizon * fund.annual if fund else 0))
-    best = plan.costs(*exceedance(damage[damage > 0], rates[damage > 0]), PERIODS)
+    """An option's total cost, from each event's damage and its rate a year.
+
+    The premium is set on the best estimate, and stays the same in every epistemic sample.
+    """
+    horizon = economics.horizon
+    insurance = next((part.insurance for part in option.parts if part.insurance), None)
+    fund = next((part.reserve_fund for part in option.parts if part.reserve_fund), None)
+    premium = _premium(insurance, damage, rates)
+    works = sum(part.capital_cost + horizon * part.running_cost for part in option.parts)
+    paid_into_fund = fund.initial + horizon * fund.annual if fund else 0
+    plan = FinancePlan(economics, insurance, fund, works + horizon * premium + paid_into_fund)
+
+    does_damage = damage > 0
+    costs = plan.costs(*exceedance(damage[does_damage], rates[does_damage]), PERIODS)
     figures = {
-        "share_damaged": float(-np.expm1(-horizon * rates[damage > 0].sum())),
+        "share_damaged": float(-np.expm1(-horizon * rates[does_damage].sum())),
         "period_damage": horizon * float(rates @ damage),
         "premium": premium,
-        "largest_claims": best.largest_claim,
-        "expected_total_cost": float(best.chances @ best.totals),
+        "largest_claims": costs.largest_claim,
+        "expected_total_cost": costs.expected,
     }
-    totals, passing = exceedance(best.totals, best.chances)
-    ends = totals[passing >= passing[0] - 1e-4][-1], totals[passing >= min(1e-5, passing[-1] * 1e3)][-1]
-    sizes = np.union1d(
-        np.linspace(ends[0], ends[1] + 0.3 * (ends[1] - ends[0]), POINTS),
-        totals[np.searchsorted(-passing, -np.geomspace(0.999, 1e-3, POINTS // 2)).clip(max=len(totals) - 1)],
-    )
-    curve = pd.DataFrame({"total_cost": sizes, "chance": rate_at(totals, passing, sizes)})
+    best = Finance(figures, _cost_curve(costs))
     if spread and "damage" in spread.sizes:
-        limits = spread.sizes["damage"]
-        middles, worlds = limits * np.sqrt(limits[1] / limits[0]), spread.curves["damage"][:SLICE]
-        costs = [plan.costs(middles, own, PERIODS_IN_A_WORLD) for own in worlds]
-        curve = curve.join(
-            band(np.array([rate_at(*exceedance(own.totals, own.chances), sizes) for own in costs]))
-        )
-        low, high = np.quantile(-np.expm1(-horizon * spread.curves["damage"][:, 0]), [0.1, 0.9])
-        figures |= {"share_damaged_p10": low, "share_damaged_p90": high}
-        figures["mean_total_cost"] = float(np.mean([own.chances @ own.totals for own in costs]))
-    return Finance(figures, curve)
+        return _with_uncertainty(best, plan, spread)
+    return best

@@ -1,27 +1,25 @@
 """All that a study decides on: its measures against the study as it stands, its budget and its resilience."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from georisk.core.arrays import BoolArray
-from georisk.core.diagnostics import Diagnostics, quoted
-from georisk.decisions.benefit_cost import appraise
-from georisk.decisions.budget import ScenarioLosses, Upgrades, plan_upgrades, upgrade_costs
+from georisk.core.diagnostics import Diagnostics
+from georisk.decisions.benefit_cost import BeforeAndAfter, appraise
+from georisk.decisions.budget import Upgrades, plan_upgrades, upgrade_costs
+from georisk.decisions.cautions import warn_of_harm, warn_of_noise
 from georisk.decisions.changes import apply_measures
 from georisk.decisions.finance import Finance, finance
-from georisk.decisions.measures import Option, read_options
-from georisk.decisions.resilience import Resilience, find_resilience, pumping
+from georisk.decisions.measures import Choices, Option, read_options
+from georisk.decisions.protection_level import StormsOf
+from georisk.decisions.resilience import Resilience, find_resilience, pumping_capacities
+from georisk.decisions.upgrade_gains import ScenarioLosses
 from georisk.flood.model import StudyModel
 from georisk.formats.files import Files
 from georisk.inputs.model import Inputs
-from georisk.inputs.storms import StormSet
 from georisk.risk.assessment import Assessment
-from georisk.risk.refinement.checks import FAR_OFF
 from georisk.risk.sampling import LatinHypercube, Sample
 from georisk.risk.totals import Risk
 from georisk.risk.uncertainty import Spread
@@ -29,23 +27,15 @@ from georisk.study.consequences import SLICE
 from georisk.study.decisions import EconomicsSpec, MeasureSpec
 from georisk.study.schema import BASE
 
-NOTICED = 0.02  # the share by which a subbasin's risk must rise for a warning
-
 
 class Calculations(NamedTuple):
-    """What deciding needs computed for it."""
+    """What deciding needs to have computed. The workflow knows how, and what it can use again."""
 
-    assess: Callable[[str, StudyModel], Assessment]  # a changed model's risk, under a label
-    spread: Callable[[Assessment], Spread | None]  # over the same samples as the study's
-    storms: Callable[[StudyModel], StormSet]
+    assess: Callable[[str, StudyModel], Assessment]  # a changed model's risk, under the measure's name
+    spread: Callable[[Assessment], Spread | None]  # over the same epistemic samples as the study's
+    storms: StormsOf
     scenario_losses: ScenarioLosses
     threads: int
-
-
-@dataclass(frozen=True)
-class Choices:
-    options: list[Option]
-    zones: dict[str, BoolArray]
 
 
 @dataclass(frozen=True)
@@ -54,148 +44,158 @@ class Outlook:
 
     description: str
     risk: Risk
-    stages: pd.DataFrame
-    figures: dict[str, float]
+    stages: pd.DataFrame  # of the storms, by subbasin and return period
+    figures: dict[str, float]  # by the names of their columns in the results
     finance: Finance | None = None
 
     @classmethod
-    def of(cls, found: Assessment, description: str) -> "Outlook":
-        failing = {"failure_frequency": found.storms.totals["failure_frequency"]} if found.storms else {}
-        return cls(
-            description,
-            found.total,
-            found.storms.stages if found.storms else pd.DataFrame(),
-            failing | found.total.totals,
-        )
+    def of(cls, assessment: Assessment, description: str) -> "Outlook":
+        risk = assessment.total
+        storms = assessment.storms
+        if storms is None:
+            return cls(description, risk, pd.DataFrame(), dict(risk.totals))
+        figures = {"failure_frequency": storms.totals["failure_frequency"]} | risk.totals
+        return cls(description, risk, storms.stages, figures)
 
 
 @dataclass(frozen=True)
 class Decisions:
-    measures: dict[
-        str, Outlook
-    ]  # the study as it stands comes first; empty with neither measures nor economics
+    """The results of a study's [[measures]], [economics], [budget] and [resilience]."""
+
+    # The study as it stands comes first. It is empty if the study has neither measures nor economics.
+    measures: dict[str, Outlook]
     upgrades: Upgrades | None
     resilience: Resilience | None
 
 
+def _state_economics(economics: EconomicsSpec, diagnostics: Diagnostics) -> None:
+    lives = "Lives are given no money value."
+    if economics.value_of_life:
+        lives = f"A life counts as {economics.value_of_life:,.0f}."
+    diagnostics.assume(
+        f"Measures work at once and last {economics.horizon} years, at a constant risk and a discount rate "
+        f"of {100 * economics.discount_rate:g} %. {lives}"
+    )
+
+
 def read_choices(inputs: Inputs, files: Files) -> Choices:
-    """Problems are kept in the diagnostics."""
+    """Checks all that the study is to decide on. Problems are kept in the files' diagnostics."""
     spec = inputs.spec
-    with files.diagnostics.collecting():
-        if spec.budget:
+    diagnostics = files.diagnostics
+    if spec.budget:
+        with diagnostics.collecting():
             upgrade_costs(spec.budget, inputs)
-    with files.diagnostics.collecting():
-        if spec.resilience:
-            pumping(spec.resilience, inputs)
+    if spec.resilience:
+        with diagnostics.collecting():
+            pumping_capacities(spec.resilience, inputs)
     if spec.measures:
-        own = spec.economics or EconomicsSpec()
-        lives = (
-            f"A life counts as {own.value_of_life:,.0f}."
-            if own.value_of_life
-            else "Lives are given no money value."
+        _state_economics(spec.economics or EconomicsSpec(), diagnostics)
+    return read_options(inputs, files)
+
+
+class _Findings(NamedTuple):
+    """What is computed for the study as it stands, and again for each set of physical changes."""
+
+    assessment: Assessment
+    resilience: Resilience | None
+    spread: Spread | None
+
+
+class _Appraisal:
+    """Sets options against the study as it stands."""
+
+    def __init__(
+        self, choices: Choices, model: StudyModel, base: Assessment, calculate: Calculations, files: Files
+    ) -> None:
+        self._zones = choices.zones
+        self._model = model
+        self._base = base
+        self._calculate = calculate
+        self._files = files
+        self._spec = model.inputs.spec
+        self._economics = self._spec.economics or EconomicsSpec()
+        uncertainty = self._spec.uncertainty
+        self._hypercube = LatinHypercube(SLICE, 0)
+        if uncertainty:
+            self._hypercube = LatinHypercube(uncertainty.samples, uncertainty.seed)
+
+    def resilience(self, assessment: Assessment) -> Resilience | None:
+        if self._spec.resilience is None:
+            return None
+        return find_resilience(self._spec.resilience, assessment.catalog, self._economics.horizon)
+
+    def assess(self, name: str, measures: list[MeasureSpec]) -> Assessment:
+        changed = apply_measures(
+            self._model, measures, self._zones, self._base, self._calculate.storms, self._files
         )
-        files.diagnostics.assume(
-            f"Measures work at once and last {own.horizon} years, at a constant risk and a discount rate of "
-            f"{100 * own.discount_rate:g} %. {lives}"
-        )
-    return Choices(*read_options(inputs, files))
+        return self._calculate.assess(name, changed)
 
+    def _findings_with(self, option: Option) -> _Findings:
+        measures = [part for part in option.parts if part.name in option.physical_parts]
+        assessment = self.assess(option.name, measures)
+        findings = _Findings(assessment, self.resilience(assessment), self._calculate.spread(assessment))
+        warn_of_harm(option, self._base, assessment, self._files.diagnostics)
+        warn_of_noise(option, self._base, assessment, self._files.diagnostics)
+        return findings
 
-def _warn_of_harm(option: Option, base: Assessment, changed: Assessment, diagnostics: Diagnostics) -> None:
-    """A defense that keeps one flood out can hold another in."""
-    before, after = base.total.subbasins, changed.total.subbasins
-    worse = np.zeros(len(before), bool)
-    # Generated scenarios state no error, and other typical floods can differ by this much.
-    is_generated = base.storms and base.storms.refined and not base.storms.in_2d
-    noticed = FAR_OFF if is_generated else NOTICED
-    for name in {"expected_fatalities", "expected_damage"} & set(before) & set(after):
-        errors = [own.storms.totals.get(f"{name}_error", 0) for own in (base, changed) if own.storms]
-        worse |= after[name] - before[name] > noticed * before[name] + 1e-4 * before[name].sum() + sum(errors)
-    if worse.any() and any(
-        part.given("raise_by", "raise_to", "failure_factor", "protection_level", "gate")
-        for part in option.parts
-    ):
-        diagnostics.warn(
-            f'The measure "{option.name}" raises the risk in the subbasin '
-            f"{quoted(before['subbasin'][worse])}. A higher or stronger defense can trap water there that "
-            "would otherwise have left."
-        )
+    def _finance(self, option: Option, findings: _Findings) -> Finance | None:
+        has_financial_measure = any(part.given("insurance", "reserve_fund") for part in self._spec.measures)
+        if not (self._spec.economics or has_financial_measure):
+            return None
+        losses = findings.assessment.catalog.losses(Sample.best())
+        if losses.damage is None:
+            return None
+        return finance(option, losses.damage, losses.counted_rates, findings.spread, self._economics)
 
+    def _outlook(self, option: Option, before: _Findings, after: _Findings) -> Outlook:
+        outlook = Outlook.of(after.assessment, option.description)
+        figures = dict(outlook.figures)
+        if after.resilience:
+            figures["performance_kept"] = after.resilience.system["performance_kept"]
+        if option.parts:
+            totals = BeforeAndAfter(before.assessment.total.totals, after.assessment.total.totals)
+            samples = None
+            if before.spread and after.spread:
+                samples = BeforeAndAfter(before.spread.totals, after.spread.totals)
+            figures |= appraise(option, totals, samples, self._hypercube, self._economics)
+        return replace(outlook, figures=figures, finance=self._finance(option, after))
 
-def _warn_of_noise(option: Option, base: Assessment, changed: Assessment, diagnostics: Diagnostics) -> None:
-    """A measure that changes the tree gets other states, and with them another sampling error."""
-    if not (base.storms and changed.storms and base.catalog.storms and changed.catalog.storms):
-        return
-    if changed.catalog.storms.tree.digest == base.catalog.storms.tree.digest:
-        return
-    for name in ("expected_fatalities", "expected_damage"):
-        gain = abs(base.total.totals.get(name, 0) - changed.total.totals.get(name, 0))
-        error = math.hypot(*(own.totals.get(f"{name}_error", 0) for own in (base.storms, changed.storms)))
-        if 0 < gain < 2 * error:
-            keys = "hazard.samples and hazard.floods" if base.storms.in_2d else "hazard.samples"
-            diagnostics.warn(
-                f'The measure "{option.name}" changes the {name.replace("_", " ")} by {gain:.2g} a year, '
-                f"which is within the margin of ±{2 * error:.2g} for sampling. Raise {keys} before you rely "
-                "on its benefit."
-            )
-            return
+    def outlooks(self, options: list[Option], base_resilience: Resilience | None) -> dict[str, Outlook]:
+        """Each option's outlook. Those that differ only in who pays share one assessment."""
+        before = _Findings(self._base, base_resilience, self._calculate.spread(self._base))
+        outlooks = {}
+        for physical_parts in dict.fromkeys(option.physical_parts for option in options):
+            alike = [option for option in options if option.physical_parts == physical_parts]
+            after = self._findings_with(alike[0]) if physical_parts else before
+            for option in alike:
+                outlooks[option.name] = self._outlook(option, before, after)
+        return {option.name: outlooks[option.name] for option in options}
+
+    def totals_with_upgrades(self, reaches: list[str]) -> dict[str, float]:
+        """The totals of the risk if these reaches could not fail."""
+        upgrade = MeasureSpec(name="(budget)", reaches=reaches, failure_factor=0)
+        return self.assess(upgrade.name, [upgrade]).total.totals
 
 
 def decide(
     choices: Choices, model: StudyModel, base: Assessment, calculate: Calculations, files: Files
 ) -> Decisions:
-    spec, economics = model.inputs.spec, model.inputs.spec.economics or EconomicsSpec()
-    draws = (
-        LatinHypercube(spec.uncertainty.samples, spec.uncertainty.seed)
-        if spec.uncertainty
-        else LatinHypercube(SLICE, 0)
-    )
-    everything = [Option(BASE, "", []), *choices.options] if choices.options or spec.economics else []
-    is_financed = spec.economics or any(part.given("insurance", "reserve_fund") for part in spec.measures)
-
-    def resilience_of(found: Assessment) -> Resilience | None:
-        return find_resilience(spec.resilience, found.catalog, economics.horizon) if spec.resilience else None
-
-    base_resilience = resilience_of(base)
-    base_spread = calculate.spread(base) if everything else None
+    """Appraises each option, and spends the budget. `base` is the risk of the study as it stands."""
+    spec = model.inputs.spec
+    appraisal = _Appraisal(choices, model, base, calculate, files)
+    resilience = appraisal.resilience(base)
     outlooks = {}
-    # Options that differ only in who pays share one assessment.
-    for physical in dict.fromkeys(option.physical for option in everything):
-        alike = [option for option in everything if option.physical == physical]
-        found, spread, resilience = base, base_spread, base_resilience
-        if physical:
-            parts = [part for part in alike[0].parts if part.name in physical]
-            changed = apply_measures(model, parts, choices.zones, base, calculate.storms, files)
-            found = calculate.assess(alike[0].name, changed)
-            spread, resilience = calculate.spread(found), resilience_of(found)
-            _warn_of_harm(alike[0], base, found, files.diagnostics)
-            _warn_of_noise(alike[0], base, found, files.diagnostics)
-        losses = found.catalog.losses(Sample.best())
-        samples = (base_spread.totals, spread.totals) if base_spread and spread else None
-        for option in alike:
-            outlook = Outlook.of(found, option.description)
-            figures = dict(outlook.figures)
-            if resilience:
-                figures["performance_kept"] = resilience.system["performance_kept"]
-            if option.parts:
-                figures |= appraise(
-                    option, (base.total.totals, found.total.totals), samples, draws, economics
-                )
-            paying = None
-            if is_financed and losses.damage is not None:
-                paying = finance(option, losses.damage, losses.counted_rates, spread, economics)
-            outlooks[option.name] = replace(outlook, figures=figures, finance=paying)
-
-    def totals_with(reaches: list[str]) -> dict[str, float]:
-        upgrade = MeasureSpec(name="(budget)", reaches=reaches, failure_factor=0)
-        return calculate.assess(
-            upgrade.name,
-            apply_measures(model, [upgrade], {}, base, calculate.storms, files),
-        ).total.totals
-
+    if choices.options or spec.economics:
+        doing_nothing = Option(BASE, "", [])
+        outlooks = appraisal.outlooks([doing_nothing, *choices.options], resilience)
     upgrades = None
     if spec.budget:
         upgrades = plan_upgrades(
-            spec.budget, model, base, calculate.scenario_losses, totals_with, calculate.threads
+            spec.budget,
+            model,
+            base,
+            calculate.scenario_losses,
+            appraisal.totals_with_upgrades,
+            calculate.threads,
         )
-    return Decisions({option.name: outlooks[option.name] for option in everything}, upgrades, base_resilience)
+    return Decisions(outlooks, upgrades, resilience)

@@ -10,7 +10,8 @@ from georisk.consequences.damage import Damages
 from georisk.consequences.outcome import Outcome, assess
 from georisk.core.diagnostics import Diagnostics
 from georisk.core.workers import Workers
-from georisk.decisions.options import Calculations, Choices, Decisions, decide
+from georisk.decisions.measures import Choices
+from georisk.decisions.options import Calculations, Decisions, decide
 from georisk.flood.events import Event, scenario_events
 from georisk.flood.model import StudyModel, plan_scenarios
 from georisk.flood.plan import FloodPlan
@@ -120,7 +121,9 @@ class _Calculation:
         scenarios = inputs.scenarios if self._only is None else self._only
         if not self._on_flood:
             # With no maps to make, a scenario that adds no risk need not be run.
-            scenarios = [each for each in scenarios if each.spec.given("probability", "return_period")]
+            scenarios = [
+                scenario for scenario in scenarios if scenario.spec.given("probability", "return_period")
+            ]
         events = scenario_events(
             scenarios, self._model.plans, inputs, self._calculator.workers, self._progress, self._diagnostics
         )

@@ -76,7 +76,7 @@ def compare(
     _check_same_area(base, variants)
     model = base._model
     files = files_for_a_run(base)
-    input_paths = [path for each in (base, *variants.values()) for path in each._files.paths]
+    input_paths = [path for loaded in (base, *variants.values()) for path in loaded._files.paths]
 
     with open_workspace(
         study.path, out, input_paths, threads=threads, scheduler=scheduler, shows_progress=progress

@@ -7,8 +7,9 @@ from pathlib import Path
 import pandas as pd
 
 from georisk.core.diagnostics import Diagnostics
-from georisk.decisions.options import Choices, read_choices
-from georisk.decisions.strengthening import warn_of_gates, warn_of_shared_barriers
+from georisk.decisions.cautions import warn_of_gates, warn_of_shared_barriers
+from georisk.decisions.measures import Choices
+from georisk.decisions.options import read_choices
 from georisk.defenses.openings import Opening
 from georisk.defenses.system import build_defenses
 from georisk.flood.model import StudyModel, build_model
