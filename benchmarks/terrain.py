@@ -20,7 +20,8 @@ from rasterio.windows import Window
 
 from benchmarks.studies import CRS, SOUTH, WEST, write_layer
 from georisk.terrain.sections import HALF_WIDTH
-from georisk.workflow.preparation import make_crests, make_storage
+from georisk.workflow.crests import make_crests
+from georisk.workflow.storage import make_storage
 
 SIDE, BLOCK, APART = 20_000, 256, 4000
 

@@ -12,7 +12,9 @@ import georisk
 if TYPE_CHECKING:
     import pandas as pd
 
-    from georisk.core.diagnostics import Diagnostics
+    from georisk.workflow.crests import CommandResult
+
+MOST_ROWS = 40  # of a table that is printed
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -96,8 +98,9 @@ def _run(
     _print_warnings(results.summary["warnings"][len(study.warnings) :])
     for table in overview(results.summary):
         _print_table(table)
-    maps = ", map.html or study.qgz" * ("map.html" in results.summary["files"])
-    print(f"Results are in {results.folder}: open report.html{maps}.")
+    has_maps = "map.html" in results.summary["files"]
+    pages = "report.html, map.html or study.qgz" if has_maps else "report.html"
+    print(f"Results are in {results.folder}: open {pages}.")
 
 
 @app.command()
@@ -116,8 +119,8 @@ def check(study: StudyFile, data: DataFolder = None) -> None:
     """List every problem in a study's inputs, and how each was understood."""
     loaded = georisk.load_study(study, data)
     for name in loaded.variant_names:
-        found = georisk.load_study(study, data, variant=name).warnings
-        loaded.warnings += [f"{name}: {text}" for text in found if text not in loaded.warnings]
+        variant = georisk.load_study(study, data, variant=name)
+        loaded.warnings += [f"{name}: {text}" for text in variant.warnings if text not in loaded.warnings]
     _print_table(loaded.describe().set_axis(["Input", "File", "Read as"], axis=1), text_columns=3)
     _print_assumptions(loaded.assumptions)
     _print_warnings(loaded.warnings)
@@ -166,12 +169,13 @@ def compare(
     print(f"The comparison is in {results.folder}: open report.html.")
 
 
-def _report(table: "pd.DataFrame", diagnostics: "Diagnostics", ending: str) -> None:
+def _print_result(result: "CommandResult", ending: str) -> None:
     from georisk.publish.wording import Units
 
-    _print_table(Units(feet=False).words(table[:40].dropna(axis=1, how="all")))
-    _print_assumptions(diagnostics.assumptions)
-    _print_warnings(diagnostics.warnings)
+    table = result.table[:MOST_ROWS].dropna(axis=1, how="all")
+    _print_table(Units(feet=False).words(table))
+    _print_assumptions(result.diagnostics.assumptions)
+    _print_warnings(result.diagnostics.warnings)
     print(ending)
 
 
@@ -188,7 +192,7 @@ def init(
     settings: Settings = None,
 ) -> None:
     """Start a study in DIR from your own files."""
-    from georisk.workflow.preparation import start_study
+    from georisk.workflow.init import start_study
 
     paths = {
         "dem": dem,
@@ -196,7 +200,8 @@ def init(
         "levees": [levees] if levees else [],
         "population": [population] if population else [],
     }
-    _report(*start_study(paths, settings or [], folder, search), f"Next: georisk run {folder / 'study.toml'}")
+    result = start_study(paths, settings or [], folder, search)
+    _print_result(result, f"Next: georisk run {folder / 'study.toml'}")
 
 
 @app.command()
@@ -209,10 +214,11 @@ def crests(
     settings: Settings = None,
 ) -> None:
     """Measure levee crests on a DEM or a point cloud."""
-    from georisk.workflow.preparation import make_crests
+    from georisk.workflow.crests import make_crests
 
     paths = {"dem": dem, "lidar": lidar or [], "levees": [levees]}
-    _report(*make_crests(paths, settings or [], out, search), f"Crests are in {out}.")
+    result = make_crests(paths, settings or [], out, search)
+    _print_result(result, f"Crests are in {out}.")
 
 
 @app.command()
@@ -226,11 +232,10 @@ def storage(
     settings: Settings = None,
 ) -> None:
     """Tabulate stage, area and volume for each subbasin."""
-    from georisk.workflow.preparation import make_storage
+    from georisk.workflow.storage import make_storage
 
-    _report(
-        *make_storage({"dem": dem, "basins": [basins]}, settings or [], out, step), f"Storage is in {out}."
-    )
+    result = make_storage({"dem": dem, "basins": [basins]}, settings or [], out, step)
+    _print_result(result, f"Storage is in {out}.")
 
 
 def main() -> None:

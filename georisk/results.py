@@ -19,6 +19,8 @@ from georisk.publish.folder import finish_moving
 from georisk.publish.publication import GEOPACKAGE
 from georisk.publish.wording import Units
 
+LEADING_REACHES = 5  # that an overview shows
+# For each part of a summary, what one of its rows is called, and the columns that an overview shows.
 _OVERVIEW = {
     "scenarios": (
         "scenario",
@@ -78,38 +80,52 @@ class _Picture:
         return self.path.read_bytes()
 
 
+def _overview_table(summary: dict[str, Any], key: str) -> pd.DataFrame:
+    """A row for each scenario, family, reach, measure or variant, with the main columns that it has."""
+    noun, columns = _OVERVIEW[key]
+    table = pd.DataFrame([{noun: name, **row} for name, row in summary.get(key, {}).items()])
+    if "return_period" in table:
+        table = table.dropna(axis=1, how="all")  # Floods by return period have no probability.
+    table = table[[column for column in (noun, *columns) if column in table]]
+    return table[:LEADING_REACHES] if key == "reaches" else table
+
+
+def _risk_table(risk: dict[str, Any], units: Units) -> pd.DataFrame:
+    """The totals, and each criterion's verdict."""
+    totals = {key: value for key, value in risk.items() if isinstance(value, float)}
+    rows = [(units.heading(key), units.cell(key, value)) for key, value in totals.items()]
+    for criterion in risk.get("criteria", {}).values():
+        rows.append((f"{criterion['name']}: {criterion['limit']}", criterion["verdict"]))
+    return pd.DataFrame(rows, columns=["Risk", "Result"])
+
+
 def overview(summary: dict[str, Any]) -> list[pd.DataFrame]:
-    """The main tables, in words and in the study's units."""
-    units, tables = Units(summary["file_unit"] == "ft", summary.get("currency") or ""), []
-    for key, (noun, columns) in _OVERVIEW.items():
-        table = pd.DataFrame([{noun: name, **row} for name, row in summary.get(key, {}).items()])
-        if "return_period" in table:
-            table = table.dropna(axis=1, how="all")
-        tables.append(
-            units.words(table[[c for c in (noun, *columns) if c in table]][: 5 if key == "reaches" else None])
-        )
-    risk = summary.get("risk", {})
-    rows = [
-        (units.heading(key), units.cell(key, value))
-        for key, value in risk.items()
-        if isinstance(value, float)
-    ]
-    rows += [(f"{row['name']}: {row['limit']}", row["verdict"]) for row in risk.get("criteria", {}).values()]
-    return [table for table in (*tables, pd.DataFrame(rows, columns=["Risk", "Result"])) if not table.empty]
+    """The main tables of a summary, in words and in the study's units."""
+    units = Units(summary["file_unit"] == "ft", summary.get("currency") or "")
+    tables = [units.words(_overview_table(summary, key)) for key in _OVERVIEW]
+    tables.append(_risk_table(summary.get("risk", {}), units))
+    return [table for table in tables if not table.empty]
 
 
 class Results:
-    """What `run`, `compare` and `load_results` return.
+    """The results of a run or a comparison. `run`, `compare` and `load_results` make one.
 
-    `summary` is summary.json; the rest is read from `folder`. Tables, layers and rasters are as the files
-    hold them: SI, unless the study set `[output] unit = "ft"`.
+    Tables, layers and rasters are read from the folder, and are as its files hold them. That is in SI units,
+    unless the study set `[output] unit = "ft"`.
+
+    Attributes:
+        folder: The folder that holds the results.
+        summary: The contents of its summary.json.
     """
 
     def __init__(self, folder: Path, summary: dict[str, Any]) -> None:
-        self.folder, self.summary = folder, summary
+        self.folder = folder
+        self.summary = summary
 
     def _choose(self, name: str, known: Iterable[str], noun: str) -> str:
-        if name not in (names := list(known)):
+        """The name, if it is one of the known ones."""
+        names = list(known)
+        if name not in names:
             raise InputError(f'{self.folder}: there is no {noun} "{name}". {suggest(name, names)}')
         return name
 
@@ -130,21 +146,28 @@ class Results:
         path = self.folder / GEOPACKAGE
         return stored.read_stored_layer(path, self._choose(name, stored.list_stored_layers(path), "layer"))
 
+    def _raster_outside_scenarios(self, name: str) -> Path:
+        if f"{name}.tif" in self.summary["files"]:
+            return self.folder / f"{name}.tif"
+        folders = {
+            Path(path).stem: Path(path).parent.name
+            for path in self.summary["files"]
+            if path.endswith(".tif") and path.count("/") < 2
+        }
+        folder = folders[self._choose(name, folders, "raster outside a scenario named")]
+        return self.folder / folder / f"{name}.tif"
+
     def raster(self, name: str, *, scenario: str | None = None) -> FloatArray:
-        """A north-up array, NaN for nodata, of "individual_risk", "depth_100", a scenario's map, or any by
-        its path.
+        """A map as a north-up array, with NaN for nodata.
+
+        Args:
+            name: Such as "individual_risk" or "depth_100", or with a scenario, such as "depth". It may also
+                be any raster's path in the folder, without ".tif".
+            scenario: The name of the scenario that the map belongs to.
         """
-        scenarios = self.summary.get("scenarios", {})
         if scenario is None:
-            if f"{name}.tif" in self.summary["files"]:
-                return stored.read_stored_raster(self.folder / f"{name}.tif")
-            folders = {
-                Path(path).stem: Path(path).parent.name
-                for path in self.summary["files"]
-                if path.endswith(".tif") and path.count("/") < 2
-            }
-            folder = folders[self._choose(name, folders, "raster outside a scenario named")]
-            return stored.read_stored_raster(self.folder / folder / f"{name}.tif")
+            return stored.read_stored_raster(self._raster_outside_scenarios(name))
+        scenarios = self.summary.get("scenarios", {})
         folder = scenarios[self._choose(scenario, scenarios, "scenario")]["folder"]
         return stored.read_stored_raster(self._file(folder, name, ".tif", "raster"))
 
@@ -165,10 +188,15 @@ class Results:
 
 
 def load_results(folder: str | os.PathLike[str]) -> Results:
-    """Open the results that `run` or `compare` wrote to a folder, with this release or any before it."""
+    """Open the results that `run` or `compare` wrote to a folder, with this release or any before it.
+
+    Raises:
+        InputError: If the folder holds no finished results.
+    """
     path = Path(folder).absolute()
     finish_moving(path)
-    if (summary := stored.read_summary(path)) is None:
+    summary = stored.read_summary(path)
+    if summary is None:
         raise InputError(
             f"{folder}: holds no summary.json of georisk's. Give the results folder of a finished run."
         )

@@ -1,5 +1,6 @@
 """Arrays that wait on disk, so that memory does not grow with their number."""
 
+import os
 import tempfile
 import weakref
 from collections.abc import Callable
@@ -9,22 +10,25 @@ import numpy as np
 
 
 class DiskArrays:
+    """Flat arrays, end to end in one temporary file. The file lasts while any of them can still be read."""
+
     def __init__(self) -> None:
         self._file: IO[bytes] | None = None
 
     def keep(self, values: np.ndarray) -> Callable[[slice], np.ndarray]:
-        """Returns what reads a part of the flat array back, and keeps the spool open while it is in use."""
+        """Writes a flat array, and returns a function that reads a slice of it back."""
         if self._file is None:
-            self._file = tempfile.TemporaryFile()  # noqa: SIM115  It lasts as long as the spool.
+            self._file = tempfile.TemporaryFile()  # noqa: SIM115  The finalizer closes it.
             weakref.finalize(self, self._file.close)
-        kind, length = values.dtype, len(values)
-        start = self._file.seek(0, 2)
+        dtype = values.dtype
+        length = len(values)
+        offset = self._file.seek(0, os.SEEK_END)
         self._file.write(values.tobytes())
 
         def read(part: slice) -> np.ndarray:
             assert self._file is not None
             first, end, _ = part.indices(length)
-            self._file.seek(start + first * kind.itemsize)
-            return np.frombuffer(self._file.read((end - first) * kind.itemsize), kind)
+            self._file.seek(offset + first * dtype.itemsize)
+            return np.frombuffer(self._file.read((end - first) * dtype.itemsize), dtype)
 
         return read

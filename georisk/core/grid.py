@@ -10,13 +10,14 @@ from pyproj import CRS
 
 from georisk.core.arrays import BoolArray, FloatArray, IntArray
 
+Bounds = tuple[float, float, float, float]  # west, south, east and north, as GIS libraries order them
 # For the west faces and the north faces: the cells that have one, and the cells beyond it.
 FACE_SIDES: tuple[tuple[Any, Any], ...] = ((np.s_[:, 1:], np.s_[:, :-1]), (np.s_[1:], np.s_[:-1]))
 
 
 @dataclass(frozen=True)
 class Grid:
-    """Row 0 is the northmost. `crs` is None for a bare array.
+    """The place and the cells of a raster. Row 0 is the northmost. `crs` is None for a bare array.
 
     Coordinates are metres even where the CRS is in feet: `crs_unit` is the metres in one of its units.
     """
@@ -43,10 +44,12 @@ class Grid:
         return f"({x / self.crs_unit:.0f}, {y / self.crs_unit:.0f})"
 
     @property
-    def bounds(self) -> tuple[float, float, float, float]:
+    def bounds(self) -> Bounds:
         """West, south, east and north outer edges."""
         rows, columns = self.shape
-        return self.west, self.north - rows * self.cell_size, self.west + columns * self.cell_size, self.north
+        south = self.north - rows * self.cell_size
+        east = self.west + columns * self.cell_size
+        return self.west, south, east, self.north
 
     @property
     def cell_area(self) -> float:
@@ -59,19 +62,24 @@ class Grid:
         return rows.astype(np.int64), columns.astype(np.int64)
 
     def centres(self, rows: ArrayLike, columns: ArrayLike) -> tuple[FloatArray, FloatArray]:
+        """The x and y of the middle of each cell."""
         x = self.west + (np.asarray(columns) + 0.5) * self.cell_size
-        return x, self.north - (np.asarray(rows) + 0.5) * self.cell_size
+        y = self.north - (np.asarray(rows) + 0.5) * self.cell_size
+        return x, y
 
     def holds(self, rows: IntArray, columns: IntArray) -> BoolArray:
+        """Whether each cell lies on the grid."""
         return (rows >= 0) & (rows < self.shape[0]) & (columns >= 0) & (columns < self.shape[1])
 
     def sample(self, values: NDArray[Any], x: ArrayLike, y: ArrayLike, missing: Any = np.nan) -> NDArray[Any]:
         """The value of the cell under each point, or `missing` off the grid."""
         rows, columns = self.locate(x, y)
-        held = self.holds(rows, columns)
-        return np.where(held, values[np.where(held, rows, 0), np.where(held, columns, 0)], missing)
+        on_grid = self.holds(rows, columns)
+        under_points = values[np.where(on_grid, rows, 0), np.where(on_grid, columns, 0)]
+        return np.where(on_grid, under_points, missing)
 
     def window(self, rows: slice, columns: slice) -> "Grid":
+        """The grid of just these rows and columns."""
         return replace(
             self,
             west=self.west + columns.start * self.cell_size,
@@ -79,7 +87,7 @@ class Grid:
             shape=(rows.stop - rows.start, columns.stop - columns.start),
         )
 
-    def slices(self, bounds: tuple[float, float, float, float], margin: float = 0) -> tuple[slice, slice]:
+    def slices(self, bounds: Bounds, margin: float = 0) -> tuple[slice, slice]:
         """The rows and columns that cover a box, cut to the grid. They are empty if it misses."""
         west, south, east, north = bounds
         rows, columns = self.locate([west - margin, east + margin], [north + margin, south - margin])
@@ -95,5 +103,6 @@ class Grid:
 
 def bounding_slices(mask: BoolArray) -> tuple[slice, slice]:
     """The smallest window that holds every true cell."""
-    rows, columns = np.flatnonzero(mask.any(axis=1)), np.flatnonzero(mask.any(axis=0))
+    rows = np.flatnonzero(mask.any(axis=1))
+    columns = np.flatnonzero(mask.any(axis=0))
     return slice(int(rows[0]), int(rows[-1]) + 1), slice(int(columns[0]), int(columns[-1]) + 1)

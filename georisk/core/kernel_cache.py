@@ -32,7 +32,7 @@ def _is_constant(value: object) -> bool:
 
 @cache
 def source_digest(module_name: str) -> str:
-    """Of a module's source, its constants, and likewise the package's modules whose kernels it imports."""
+    """A digest of a module's source and constants, and of each module here whose kernels it imports."""
     module = sys.modules[module_name]
     package = module_name.partition(".")[0]
     digest = hashlib.sha256(Path(str(module.__file__)).read_bytes())
@@ -44,8 +44,9 @@ def source_digest(module_name: str) -> str:
             digest.update(name.encode() + value.tobytes())
         elif _is_constant(value):
             digest.update(f"{name}={value!r}".encode())
-        elif (home := _home(value)) and home != module_name and home.partition(".")[0] == package:
+        elif home := _home(value):
             homes.add(home)
-    for home in sorted(homes):
-        digest.update(source_digest(home).encode())
+    for home in sorted(homes - {module_name}):
+        if home.partition(".")[0] == package:
+            digest.update(source_digest(home).encode())
     return digest.hexdigest()[:12]

@@ -5,9 +5,10 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
 
 from georisk import __version__
 from georisk.core.cache import Arrays, Cache, code_version
@@ -17,13 +18,17 @@ Shared = TypeVar("Shared")
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 PATIENCE = 5  # s to wait for a scheduler
+MOST_WAITING = 256  # threads that each wait for one job's result, to put it in the cache
 
 
-def _in_order(started: Iterator[Any], ahead: int) -> Iterator[Any]:
-    """Futures' results, with only a few started before they are wanted, so that few wait in memory."""
+def _in_order(futures: Iterator[Any], ahead: int) -> Iterator[Any]:
+    """The futures' results, in order. Taking a future from the iterator starts its job.
+
+    Only `ahead` jobs are started before their results are wanted, so that few results wait in memory.
+    """
     waiting: deque[Any] = deque()
     try:
-        for future in started:
+        for future in futures:
             waiting.append(future)
             if len(waiting) > ahead:
                 yield waiting.popleft().result()
@@ -39,11 +44,12 @@ def _unchanged(value: Shared) -> Shared:
 
 
 def _version() -> str:
+    """The release, and a digest of its code. A cluster's workers must have the same."""
     return f"{__version__} ({code_version('**/*.py')[:8]})"
 
 
 class _Sealed:
-    """Dask would look through a dataclass or a tuple for tasks."""
+    """Hides a value from Dask, which would look through a dataclass or a tuple for tasks."""
 
     def __init__(self, value: Any) -> None:
         self.value = value
@@ -53,39 +59,49 @@ def _call(function: Callable[[Any, Any], Result], shared: _Sealed, job: _Sealed)
     return function(shared.value, job.value)
 
 
+class _Starter(NamedTuple):
+    start: Callable[[Any], Any]  # starts a job, and returns its future
+    ahead: int  # how many jobs may be under way
+
+
 @dataclass
 class Workers:
+    """Runs `function(shared, job)` for each of many jobs, on threads or else on the cluster of `client`."""
+
     threads: int = 1
     cache: Cache = field(default_factory=Cache)
     client: Any = None  # of dask.distributed
+    # By the id of each shared value, its future on the cluster. The value is held too, so that its id lasts.
     _sent: dict[int, tuple[object, Any]] = field(default_factory=dict)
+
+    def _submit(self, *call: Any) -> Any:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return self.client.submit(*call, pure=False)
+
+    def _start_on_cluster(self, function: Callable[[Shared, Job], Result], shared: Shared, job: Job) -> Any:
+        # As a task's result, the shared part goes once to each worker, and outlives any worker that dies.
+        if id(shared) not in self._sent:
+            self._sent[id(shared)] = shared, self._submit(_unchanged, _Sealed(shared))
+        _, shared_future = self._sent[id(shared)]
+        return self._submit(_call, function, shared_future, _Sealed(job))
 
     @contextmanager
     def _starter(
         self, function: Callable[[Shared, Job], Result], shared: Shared, most: int | None
-    ) -> Iterator[tuple[Callable[[Job], Any], int]]:
-        """What starts a job, and how many may be under way."""
-        if self.client is None:
-            with ThreadPoolExecutor(most or self.threads) as pool:
-                yield (lambda job: pool.submit(function, shared, job)), (most or self.threads) + 1
+    ) -> Iterator[_Starter]:
+        if self.client is not None:
+            cluster_threads = sum(self.client.nthreads().values())
+            yield _Starter(partial(self._start_on_cluster, function, shared), 2 * cluster_threads + 1)
             return
-
-        def send(*call: Any) -> Any:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Sending large graph")
-                return self.client.submit(*call, pure=False)
-
-        def start(job: Job) -> Any:
-            # As a task's result, the shared part goes once to each worker, and outlives any that dies.
-            if id(shared) not in self._sent:
-                self._sent[id(shared)] = shared, send(_unchanged, _Sealed(shared))
-            return send(_call, function, self._sent[id(shared)][1], _Sealed(job))
-
-        yield start, 2 * sum(self.client.nthreads().values()) + 1
+        threads = most or self.threads
+        with ThreadPoolExecutor(threads) as pool:
+            yield _Starter(lambda job: pool.submit(function, shared, job), threads + 1)
 
     def map(
         self, function: Callable[[Shared, Job], Result], shared: Shared, jobs: Iterable[Job]
     ) -> Iterator[Result]:
+        """Each job's result, in the order of the jobs."""
         with self._starter(function, shared, None) as (start, ahead):
             yield from _in_order(map(start, jobs), ahead)
 
@@ -96,33 +112,53 @@ class Workers:
         jobs: Iterable[tuple[str, Job]],
         most: int | None = None,
     ) -> Generator[Arrays, None, None]:
-        """As `map`, for jobs with their keys in the store.
+        """As `map`, for jobs that each come with their key in the cache. `most` limits the local threads.
 
-        Each result is stored as soon as it is finished.
+        A job that the cache holds is not run. Any other is put there as soon as it ends, whatever its turn.
         """
-        with ThreadPoolExecutor(256) as keeper, self._starter(function, shared, most) as (start, ahead):
+        with ThreadPoolExecutor(MOST_WAITING) as waiters, self._starter(function, shared, most) as starter:
+            running: deque[Any] = deque(maxlen=starter.ahead + 1)
 
-            def keep(key: str, future: Any) -> Arrays:
-                self.cache.put(key, found := future.result())
-                return found
+            def wait_and_keep(key: str, future: Any) -> Arrays:
+                arrays = future.result()
+                self.cache.put(key, arrays)
+                return arrays
 
-            def find(key: str, job: Job) -> Future[Arrays]:
-                if (found := self.cache.get(key)) is None:
-                    started.append(start(job))
-                    return keeper.submit(keep, key, started[-1])
-                (done := Future[Arrays]()).set_result(found)
-                return done
+            def future_of(key: str, job: Job) -> Future[Arrays]:
+                arrays = self.cache.get(key)
+                if arrays is None:
+                    running.append(starter.start(job))
+                    return waiters.submit(wait_and_keep, key, running[-1])
+                finished = Future[Arrays]()
+                finished.set_result(arrays)
+                return finished
 
-            started: deque[Any] = deque(maxlen=ahead + 1)
             try:
-                yield from _in_order((find(key, job) for key, job in jobs), ahead)
+                yield from _in_order((future_of(key, job) for key, job in jobs), starter.ahead)
             finally:
-                for future in started:
+                for future in running:
                     future.cancel()
+
+
+def _check_workers(client: Any, address: str) -> None:
+    """A cluster must have workers, and each must have this very georisk."""
+    try:
+        versions = client.run(_version)
+    except ImportError:
+        versions = {"a worker": "none"}
+    if not versions:
+        raise InputError(f"{address}: the scheduler has no workers. Start some with `dask worker {address}`.")
+    differing = {name: version for name, version in versions.items() if version != _version()}
+    if differing:
+        name, version = differing.popitem()
+        raise InputError(
+            f"{address}: {name} has georisk {version}, not {_version()}. Install the same on all."
+        )
 
 
 @contextmanager
 def _connected(address: str) -> Iterator[Any]:
+    """A client of the Dask scheduler at this address."""
     try:
         from distributed import Client, KilledWorker
     except ImportError:
@@ -132,23 +168,10 @@ def _connected(address: str) -> Iterator[Any]:
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(
             f"{address}: no Dask scheduler answers there ({str(error).splitlines()[0]}). Start one with "
-            "`dask scheduler`, "
-            "and give its address, as tcp://HOST:8786."
+            "`dask scheduler`, and give its address, as tcp://HOST:8786."
         ) from None
     with client:
-        try:
-            versions = client.run(_version)
-        except ImportError:
-            versions = {"a worker": "none"}
-        if not versions:
-            raise InputError(
-                f"{address}: the scheduler has no workers. Start some with `dask worker {address}`."
-            )
-        if other := {name: version for name, version in versions.items() if version != _version()}:
-            name, version = other.popitem()
-            raise InputError(
-                f"{address}: {name} has georisk {version}, not {_version()}. Install the same on all."
-            )
+        _check_workers(client, address)
         try:
             yield client
         except (KilledWorker, CancelledError, ConnectionError) as error:
@@ -157,12 +180,16 @@ def _connected(address: str) -> Iterator[Any]:
             ) from None
 
 
+def _usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):  # On Linux, a container may allow fewer than the machine has.
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
 @contextmanager
 def open_workers(threads: int | None, scheduler: str | None, cache: Cache) -> Iterator[Workers]:
+    """Workers with a thread for each core unless `threads` is given, and the cluster of any `scheduler`."""
     if threads is not None and threads < 1:
         raise InputError(f"threads is {threads}. Give 1 or more.")
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    with ExitStack() as stack:
-        yield Workers(
-            threads or cores, cache, stack.enter_context(_connected(scheduler)) if scheduler else None
-        )
+    with _connected(scheduler) if scheduler else nullcontext() as client:
+        yield Workers(threads or _usable_cores(), cache, client)

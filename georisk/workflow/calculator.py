@@ -40,6 +40,8 @@ class _Subject(Enum):
 
 
 class StudyRisk(NamedTuple):
+    """The risk of the study as it stands."""
+
     assessment: Assessment
     plans: dict[str, FloodPlan]  # how each mapped flood was run, by its name
 

@@ -15,6 +15,8 @@ COMPARISON = "comparison"  # and the one that a comparison writes to
 
 
 class Workspace(NamedTuple):
+    """It lasts for one run or comparison."""
+
     scratch: Path  # What is written here replaces the earlier results once all has gone well.
     workers: Workers
     progress: ReportProgress
