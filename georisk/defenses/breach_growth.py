@@ -17,6 +17,8 @@ from georisk.study.scenarios import GrowthSpec
 
 @dataclass(frozen=True)
 class GrowthLaw:
+    """How a breach grows, and the words that state it in the results."""
+
     # The height of the breach's bottom and its width, in m, from (growth, age, crest, invert, final width).
     size: Callable[[Any, float, float, float, float], tuple[float, float]]
     # The time in s at which a breach stops growing, from (growth, the time at which it starts).

@@ -19,10 +19,12 @@ SLIVER = 30.0  # m; a subbasin that reaches no farther past a levee is only draw
 BANK = 0.5  # m above a pump's own ground, from which a rise in the DEM parts it from the land beyond
 FAR = 250.0  # m from a pump to its intake, beyond which one of the two is more likely misplaced
 ANY_SUBBASIN = -1
-EVERYWHERE = 4e7  # m
+EVERYWHERE = 4e7  # m; a radius that takes in any study area
 
 
 class Intake(NamedTuple):
+    """The cell that a pump draws from."""
+
     row: int
     column: int
     is_unclear: bool  # whether the pump stands on a levee, and might as well drain the other side
@@ -31,6 +33,8 @@ class Intake(NamedTuple):
 
 @dataclass(frozen=True)
 class _Cells:
+    """Some cells of the DEM. `centres` has a row of x and y for each."""
+
     rows: IntArray
     columns: IntArray
     centres: FloatArray
@@ -43,11 +47,13 @@ class _Cells:
 
 
 def _cells_near(point: FloatArray, radius: float, subbasin: int, terrain: Terrain) -> _Cells:
+    """The subbasin's open cells within `radius` m of a point."""
     x, y = point
     window = terrain.grid.slices((x, y, x, y), radius)
     usable = terrain.open[window] & ((terrain.subbasin[window] == subbasin) | (subbasin == ANY_SUBBASIN))
     rows, columns = np.nonzero(usable)
-    rows, columns = rows + window[0].start, columns + window[1].start
+    rows = rows + window[0].start
+    columns = columns + window[1].start
     cells = _Cells(rows, columns, np.column_stack(terrain.grid.centres(rows, columns)))
     return cells.take(cells.distances(point) <= radius)
 
@@ -61,17 +67,15 @@ def _in_sight(point: FloatArray, cells: _Cells, levees: shapely.Geometry) -> Boo
 
 
 def _behind_no_bank(point: FloatArray, cells: _Cells, terrain: Terrain) -> BoolArray:
-    """For levees that only the DEM holds."""
-    shares = np.linspace(0, 1, int(2 * INTAKE / terrain.grid.cell_size) + 3)
-    highest = np.full(len(cells.rows), -np.inf)
-    for share in shares:
-        highest = np.fmax(
-            highest, terrain.grid.sample(terrain.dem, *(point + share * (cells.centres - point)).T)
-        )
-    own = terrain.grid.sample(terrain.dem, *point)
+    """The cells that no bank in the DEM hides from a point. This is for levees that no reach draws."""
+    highest_between = np.full(len(cells.rows), -np.inf)
+    for share in np.linspace(0, 1, int(2 * INTAKE / terrain.grid.cell_size) + 3):
+        x, y = (point + share * (cells.centres - point)).T
+        highest_between = np.fmax(highest_between, terrain.grid.sample(terrain.dem, x, y))
+    ground = terrain.grid.sample(terrain.dem, *point)
     # From high on a levee's slope, its crest is only a little higher.
-    is_far_below = terrain.dem[cells.rows, cells.columns] < own - 2 * BANK
-    return np.asarray(highest <= own + np.where(is_far_below, BANK / 10, BANK))
+    is_far_below = terrain.dem[cells.rows, cells.columns] < ground - 2 * BANK
+    return np.asarray(highest_between <= ground + np.where(is_far_below, BANK / 10, BANK))
 
 
 def _nearer_flank(point: FloatArray, cells: _Cells, terrain: Terrain) -> _Cells | None:
@@ -86,11 +90,12 @@ def _nearer_flank(point: FloatArray, cells: _Cells, terrain: Terrain) -> _Cells 
     low = cells.take(is_low)
     ways = low.centres - point
     is_this_side = ways @ ways[low.distances(point).argmin()] > 0
-    return low.take(is_this_side) if is_this_side.mean() < 0.75 else None
+    has_two_flanks = is_this_side.mean() < 0.75
+    return low.take(is_this_side) if has_two_flanks else None
 
 
 def _width(cells: _Cells, levees: shapely.Geometry) -> float:
-    """How far from the levees these cells reach."""
+    """How far in m from the levees these cells reach."""
     sample = cells.centres[:: max(len(cells.rows) // 2000, 1)]
     return float(shapely.distance(levees, shapely.points(sample)).max(initial=0))
 
@@ -120,43 +125,67 @@ def _inside_ring(sides: list[_Cells], walls: list[Wall]) -> list[_Cells]:
     return [side for side in sides if shapely.contains_xy(rings, *side.centres[0])]
 
 
+def _drained_sides(
+    pump: shapely.Point,
+    sides: list[_Cells],
+    subbasin: int,
+    levees: shapely.Geometry,
+    walls: list[Wall],
+    terrain: Terrain,
+) -> list[_Cells]:
+    """The side of the levees that a pump drains, or both sides, the lower first, if that is unclear."""
+    if len(sides) == 1:
+        return sides
+    near_side, far_side = sides
+    near_width = _width(near_side, levees)
+    far_width = _width(far_side, levees)
+    is_sliver = near_width <= max(SLIVER, terrain.grid.cell_size) and far_width > 2 * near_width
+    if subbasin != ANY_SUBBASIN and is_sliver:
+        return [far_side]
+    if levees.dwithin(pump, ON_THE_LINE) and far_width > SLIVER:
+        possible = _inside_ring(sides, walls) or sides
+        return sorted(possible, key=lambda side: np.median(terrain.dem[side.rows, side.columns]))
+    return [near_side]
+
+
 def find_intake(place: shapely.Point, subbasin: int, walls: list[Wall], terrain: Terrain) -> Intake | None:
-    """The lowest cell near a pump. None if there is none, and the pump names no subbasin to look for."""
-    point, radius = shapely.get_coordinates(place)[0], max(INTAKE, terrain.grid.cell_size)
+    """The lowest cell near a pump, in the subbasin of this row and on the pump's side of the levees.
+
+    If the subbasin has no cell near the pump, the search starts from its nearest cell. The result is None if
+    it has none at all, or if it is ANY_SUBBASIN and the pump lies off the study area.
+    """
+    point = shapely.get_coordinates(place)[0]
+    radius = max(INTAKE, terrain.grid.cell_size)
     if not len(_cells_near(point, radius, subbasin, terrain).rows):
-        all_of_it = _cells_near(point, EVERYWHERE, subbasin, terrain)
-        if subbasin == ANY_SUBBASIN or not len(all_of_it.rows):
+        all_cells = _cells_near(point, EVERYWHERE, subbasin, terrain)
+        if subbasin == ANY_SUBBASIN or not len(all_cells.rows):
             return None
-        point = all_of_it.centres[all_of_it.distances(point).argmin()]
+        point = all_cells.centres[all_cells.distances(point).argmin()]
         place = shapely.Point(point)
     levees = shapely.MultiLineString([wall.line for wall in walls if wall.line.dwithin(place, 2 * radius)])
     shapely.prepare(levees)
     sides = _sides(point, _cells_near(point, 2 * radius, subbasin, terrain), levees, radius)
+    side, *other_sides = _drained_sides(place, sides, subbasin, levees, walls, terrain)
+    is_unclear = bool(other_sides)
 
-    is_unclear = False
-    if len(sides) > 1:
-        near_width, far_width = (_width(side, levees) for side in sides)
-        is_sliver = near_width <= max(SLIVER, terrain.grid.cell_size) and far_width > 2 * near_width
-        if subbasin != ANY_SUBBASIN and is_sliver:
-            sides = sides[1:]
-        elif levees.dwithin(place, ON_THE_LINE) and far_width > SLIVER:
-            sides = _inside_ring(sides, walls) or sides
-            is_unclear = len(sides) > 1
-            sides.sort(key=lambda side: np.median(terrain.dem[side.rows, side.columns]))
-    cells, start = sides[0], sides[0].centres[0]
-    cells = cells.take(cells.distances(point) <= max(radius, cells.distances(point)[0]))
-    cells = cells.take(_behind_no_bank(start, cells, terrain))
-    if subbasin == ANY_SUBBASIN and levees.is_empty and (flank := _nearer_flank(start, cells, terrain)):
-        cells, is_unclear = flank, True
+    nearest_centre = side.centres[0]
+    distances = side.distances(point)
+    cells = side.take(distances <= max(radius, distances[0]))
+    cells = cells.take(_behind_no_bank(nearest_centre, cells, terrain))
+    if subbasin == ANY_SUBBASIN and levees.is_empty:
+        flank = _nearer_flank(nearest_centre, cells, terrain)
+        if flank is not None:
+            cells = flank
+            is_unclear = True
     lowest = np.lexsort((cells.columns, cells.rows, terrain.dem[cells.rows, cells.columns]))[0]
-    is_across = not _in_sight(point, sides[0].take(np.zeros(1, int)), levees)[0]
-    return Intake(int(cells.rows[lowest]), int(cells.columns[lowest]), is_unclear, is_across)
+    (is_in_sight,) = _in_sight(point, side.take(np.array([0])), levees)
+    return Intake(int(cells.rows[lowest]), int(cells.columns[lowest]), is_unclear, not is_in_sight)
 
 
 def pump_intake(
     pump: pd.Series, walls: list[Wall], inputs: Inputs, diagnostics: Diagnostics
 ) -> Intake | None:
-    """For a row of the study's pumps, with a warning where its place leaves doubt."""
+    """The intake of a row of the study's pumps, with a warning where its place leaves doubt."""
     terrain = inputs.terrain
     place = pump["geometry"]
     has_subbasins = inputs.spec.layers.subbasins or inputs.spec.terrain.derive_subbasins
@@ -171,7 +200,8 @@ def pump_intake(
             f'pump "{pump["id"]}": stands on a levee, so it was taken to drain the side at {where}. '
             "Move it to the side that it drains, or draw a subbasin there and name it."
         )
-    if (distance := place.distance(shapely.Point(x, y))) > FAR + terrain.grid.cell_size:
+    distance = place.distance(shapely.Point(x, y))
+    if distance > FAR + terrain.grid.cell_size:
         diagnostics.warn(
             f'pump "{pump["id"]}": draws from its subbasin, "{pump["subbasin"]}", at {where}, which is '
             f"{distance:,.0f} m away. Check its place and its subbasin."

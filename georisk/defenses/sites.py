@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -30,11 +31,14 @@ class Taken(NamedTuple):
     middle: float  # of the gap, which may lie beyond the wall's end
 
     def within(self, width: float) -> tuple[float, float]:
+        """The first and the last station that a gap of this width takes."""
         return max(self.first, self.middle - width / 2), min(self.last, self.middle + width / 2)
 
 
 @dataclass(frozen=True, eq=False)
 class OpeningSite:
+    """The place of a gap's middle on a line."""
+
     line: shapely.LineString  # the levee through the gap, or the edge of the study area
     station: float  # of the gap's middle
     wall: Wall | None = None  # at that middle
@@ -46,20 +50,25 @@ class OpeningSite:
         return shapely.Point(points_at(self.line, np.array([self.station]))[0])
 
 
-def overlap(one: Sequence[Taken], one_width: float, other: Sequence[Taken], other_width: float) -> float:
-    """The length of wall that two gaps both take."""
+def overlap(
+    first: Sequence[Taken], first_width: float, second: Sequence[Taken], second_width: float
+) -> float:
+    """The length of wall in m that two gaps both take."""
     length = 0.0
-    for own, theirs in ((own, theirs) for own in one for theirs in other if own.wall is theirs.wall):
-        firsts, lasts = zip(own.within(one_width), theirs.within(other_width), strict=True)
-        length += max(min(lasts) - max(firsts), 0)
+    for first_part, second_part in product(first, second):
+        if first_part.wall is second_part.wall:
+            starts, ends = zip(first_part.within(first_width), second_part.within(second_width), strict=True)
+            length += max(min(ends) - max(starts), 0)
     return length
 
 
 def _taken(path: Path, station: float, width: float, walls: list[Wall]) -> tuple[Taken, ...]:
+    """The parts of walls that a gap at this station of a path runs into. On a ring it may pass the seam."""
     laps = (-path.line.length, 0.0, path.line.length) if path.line.is_closed else (0.0,)
     taken = []
     for span, offset in zip(path.spans, path.offsets, strict=True):
-        for middle in (station + lap - offset for lap in laps):
+        for lap in laps:
+            middle = station + lap - offset  # along the span
             if middle - width / 2 < span.length - 1e-6 and middle + width / 2 > 1e-6:
                 first, last = sorted((span.start, span.end))
                 taken.append(Taken(walls[span.line], first, last, float(span.station(middle))))
@@ -68,39 +77,53 @@ def _taken(path: Path, station: float, width: float, walls: list[Wall]) -> tuple
 
 def _site_on(path: Path, nearest: shapely.Point, width: float, walls: list[Wall]) -> OpeningSite:
     """A gap that would run past a free end is moved in, and keeps its width."""
-    line, station = path.line, path.line.project(nearest)
+    line = path.line
+    station = line.project(nearest)
     if not line.is_closed:
         room = min(width, line.length) / 2
         station = float(np.clip(station, room, line.length - room))
     taken = _taken(path, station, width, walls)
-    # On a joint, the lower of the two reaches is the one that breaches. A stitch is neither.
-    named = [own for own in taken if own.wall.reach] or list(taken)
-    crests = [float(own.wall.crest_at(own.middle)) for own in named]
-    distances = [round(max(own.first - own.middle, own.middle - own.last, TOUCH), 6) for own in named]
-    middle = np.lexsort(([own.wall.reach for own in named], crests, distances))[0]
-    return OpeningSite(line, station, named[middle].wall, crests[middle], taken)
+
+    def crest_of(part: Taken) -> float:
+        return float(part.wall.crest_at(part.middle))
+
+    def precedence(part: Taken) -> tuple[object, ...]:
+        """The wall at the middle comes first. On a joint, the lower of the two is the one that breaches."""
+        distance = max(part.first - part.middle, part.middle - part.last, TOUCH)
+        return round(distance, 6), crest_of(part), part.wall.reach
+
+    of_reaches = [part for part in taken if part.wall.reach]  # and not of stitches
+    breached = min(of_reaches or taken, key=precedence)
+    return OpeningSite(line, station, breached.wall, crest_of(breached), taken)
 
 
 def site_on_walls(
     point: shapely.Point, width: float, walls: list[Wall], network: Network, terrain: Terrain
 ) -> OpeningSite:
-    """Of the levees that pass about as near to a point as any, the one on which the gap moves least."""
+    """A gap's site on the levee that moves it least, of those that pass about as near to its point as any.
+
+    A levee that is long enough for the gap goes first, and on a tie an outer levee goes before an inner dike.
+    """
     lines = [chain.line for chain in network.chains]
     distances = shapely.distance(point, lines)
-    kind, ranked = partial(sides_in_study_area, terrain), []
+    sides_inside = partial(sides_in_study_area, terrain)
+    ranked_sites = []
     for chain in np.flatnonzero(distances <= distances.min() + terrain.grid.cell_size).tolist():
         nearest = lines[chain].interpolate(lines[chain].project(point))
-        site = _site_on(network.through(chain, kind)[0], nearest, width, walls)
-        is_inner = kind(lines[chain]) == 2
+        path, _ = network.through(chain, sides_inside)
+        site = _site_on(path, nearest, width, walls)
+        is_too_short = site.line.length < width - TOUCH
         moved = round(site.point.distance(point), 2)
-        ranked.append(((site.line.length < width - TOUCH, moved, is_inner), site))
-    return min(ranked, key=lambda pair: pair[0])[1]
+        is_inner = sides_inside(lines[chain]) == 2
+        ranked_sites.append(((is_too_short, moved, is_inner), site))
+    _, best = min(ranked_sites, key=lambda ranked: ranked[0])
+    return best
 
 
 def _outline(terrain: Terrain, near: shapely.Point) -> shapely.LineString:
     """The ring of the study area's edge that is nearest to a point, without its staircase."""
-    found = shapes(terrain.inside.astype(np.uint8), terrain.inside, transform=terrain.grid.transform)
-    rings = shapely.get_rings([shapely.geometry.shape(polygon) for polygon, _ in found])
+    polygons = shapes(terrain.inside.astype(np.uint8), terrain.inside, transform=terrain.grid.transform)
+    rings = shapely.get_rings([shapely.geometry.shape(polygon) for polygon, _ in polygons])
     # A hole of a few cells is a flaw in the DEM, not a shore.
     rings = rings[shapely.length(rings) >= min(40 * terrain.grid.cell_size, shapely.length(rings).max())]
     ring = rings[shapely.distance(rings, near).argmin()]
@@ -108,28 +131,31 @@ def _outline(terrain: Terrain, near: shapely.Point) -> shapely.LineString:
 
 
 def _nearest_site(gap: Gap, defenses: Defenses, terrain: Terrain, label: str) -> OpeningSite:
-    """On a reach if one is near, or else on the edge of the study area."""
+    """The site on a reach if one is near, or else on the edge of the study area."""
     grid = terrain.grid
-    reach = max(3 * grid.cell_size, min(SNAP, 0.05 * max(grid.shape) * grid.cell_size))
+    snap_distance = max(3 * grid.cell_size, min(SNAP, 0.05 * max(grid.shape) * grid.cell_size))
     to_wall = min((chain.line.distance(gap.point) for chain in defenses.network.chains), default=np.inf)
-    site, distance = None, to_wall
-    if to_wall > reach:
+    distance = to_wall
+    edge_site = None
+    if to_wall > snap_distance:
         edge = _outline(terrain, gap.point)
-        if to_wall > edge.distance(gap.point) + reach / 2:
-            site, distance = OpeningSite(edge, edge.project(gap.point)), edge.distance(gap.point)
-    if distance > reach and not grid.sample(terrain.inside, gap.point.x, gap.point.y, False):
+        to_edge = edge.distance(gap.point)
+        if to_wall > to_edge + snap_distance / 2:
+            edge_site = OpeningSite(edge, edge.project(gap.point))
+            distance = to_edge
+    if distance > snap_distance and not grid.sample(terrain.inside, gap.point.x, gap.point.y, False):
         raise InputError(
             f"{label}: {grid.describe(gap.point.x, gap.point.y)} lies {distance:,.0f} m outside the study "
             "area. Put it on a reach or on the edge. `at` is [x, y] in the DEM's CRS, and `lonlat` is "
             "[longitude, latitude]."
         )
-    return site or site_on_walls(gap.point, gap.width, defenses.walls, defenses.network, terrain)
+    return edge_site or site_on_walls(gap.point, gap.width, defenses.walls, defenses.network, terrain)
 
 
 def find_site(
     gap: Gap, defenses: Defenses, inputs: Inputs, label: str, diagnostics: Diagnostics
 ) -> OpeningSite:
-    """Any move of more than a cell is warned of."""
+    """Where a gap lies on the levees or on the study area's edge. A move of more than a cell is warned of."""
     grid = inputs.terrain.grid
     site = _nearest_site(gap, defenses, inputs.terrain, label)
     target = f'reach "{site.wall.reach}"' if site.wall else "the edge of the study area"
@@ -139,11 +165,12 @@ def find_site(
             f"{label}: it is {gap.width:g} m wide, but {target}{joined} is {site.line.length:.0f} m long. "
             "Narrow it."
         )
-    if (moved := site.point.distance(gap.point)) > grid.cell_size:
+    moved = site.point.distance(gap.point)
+    if moved > grid.cell_size:
         runs_past_end = moved > site.line.distance(gap.point) + TOUCH
+        reason = ", since it would run past the end of the levee" if runs_past_end else ""
         diagnostics.warn(
             f"{label}: {grid.describe(gap.point.x, gap.point.y)} was moved {moved:,.0f} m to {target}, at "
-            f"{grid.describe(site.point.x, site.point.y)}"
-            f"{', since it would run past the end of the levee' if runs_past_end else ''}. Check its place."
+            f"{grid.describe(site.point.x, site.point.y)}{reason}. Check its place."
         )
     return site
