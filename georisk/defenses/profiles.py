@@ -4,7 +4,7 @@ Each step takes and returns a table with a row for each station, which ends as a
 """
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,7 @@ from georisk.terrain.crests import clean_crest, crest_profile
 from georisk.terrain.doubles import separate_runs
 from georisk.terrain.floodwalls import find_walls
 from georisk.terrain.lines import chainage
-from georisk.terrain.sections import SPACING, Sections, Stations, bin_cloud, cut_sections
+from georisk.terrain.sections import SPACING, CloudSections, Sections, Stations, bin_cloud, cut_sections
 
 COARSE = 5.0  # m; a cell this large holds no crest
 FINE = 1.0  # m; a cell this small holds any crest. A point cloud counts as just coarser.
@@ -29,13 +29,6 @@ LEAST_CELLS_ACROSS = 2.2  # of a ridge, for cells between those sizes to hold it
 LOOSE_END = 300.0  # m at the end of a line, over which its last surveyed height may be held
 _COLUMNS = ["station", "x", "y", "crest", "source", "quality", "lidar_crest", "difference"]
 _SHAPE_COLUMNS = ["offset", "toe", "height", "slope"]
-
-
-class _CloudSections(NamedTuple):
-    """A point cloud across one line."""
-
-    ground: Sections
-    tops: Sections  # the highest returns, which show a floodwall
 
 
 def _measure(
@@ -51,7 +44,7 @@ def _measure(
 
 
 def _measure_on_lidar(
-    stations: Stations, lidar: Lidar, cloud: _CloudSections | None, grid: Grid, search: float
+    stations: Stations, lidar: Lidar, cloud: CloudSections | None, grid: Grid, search: float
 ) -> pd.DataFrame:
     """Each station is measured on the finest lidar that has a height there."""
     measurements: list[tuple[float, pd.DataFrame]] = []  # each with its cell size
@@ -152,12 +145,12 @@ def _unbroken_lines(reach: dict[str, Any], grid: Grid) -> list[shapely.LineStrin
 
 def _cloud_sections(
     stations: list[Stations], lidar: Lidar, grid: Grid, search: float
-) -> list[_CloudSections | None]:
+) -> list[CloudSections | None]:
     """For each line. The clouds are read once for all of them."""
     if not (lidar.clouds and stations):
         return [None] * len(stations)
     chunks = (chunk for cloud in lidar.clouds for chunk in cloud.chunks(grid))
-    return [_CloudSections(*sections) for sections in bin_cloud(stations, chunks, search)]
+    return [*bin_cloud(stations, chunks, search)]
 
 
 def measure_reaches(

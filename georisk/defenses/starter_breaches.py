@@ -25,9 +25,7 @@ def _candidates(profile: Profile, side: int, subbasins: GeoDataFrame, sample: Sa
     normals = profile.stations.normals
     crest = profile.table["crest"].rolling(9, center=True, min_periods=1).min()
     crest = crest.clip(upper=crest.median())  # Water cannot stand at the height of a mound in the levee.
-    offsets = side * np.array([0.25, 0.5, 1]) * INLAND
-    x = points[:, 0, None] + offsets * normals[:, 0, None]  # [station, offset]
-    y = points[:, 1, None] + offsets * normals[:, 1, None]
+    x, y = profile.stations.across(side * np.array([0.25, 0.5, 1]) * INLAND)
     inland = np.column_stack([x[:, -1], y[:, -1]])
     columns = {
         "basin": subbasins["basin"].reindex(subbasin_at(inland, subbasins)).to_numpy(),

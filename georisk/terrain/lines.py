@@ -1,4 +1,4 @@
-"""Positions along a line."""
+"""Positions along a line, and runs of equal values. A station is a distance in metres along the line."""
 
 import numpy as np
 import shapely
@@ -13,7 +13,8 @@ def chainage(xy: FloatArray) -> FloatArray:
 
 def frame(line: shapely.LineString, stations: FloatArray, span: float) -> tuple[FloatArray, FloatArray]:
     """Points along a line and its leftward unit normals, smoothed over `span` m. A ring wraps round."""
-    xy, closed = shapely.get_coordinates(line), line.is_closed
+    xy = shapely.get_coordinates(line)
+    closed = line.is_closed
     along = chainage(xy)
 
     def at(distance: FloatArray) -> FloatArray:
@@ -24,7 +25,8 @@ def frame(line: shapely.LineString, stations: FloatArray, span: float) -> tuple[
     span = min(span, along[-1] / 4)
     tangent = at(ends + span / 2) - at(ends - span / 2)
     tangent /= np.maximum(np.hypot(*tangent.T), 1e-12)[:, None]
-    return at(stations), tangent[:, ::-1] * [-1, 1]
+    normals = tangent[:, ::-1] * [-1, 1]  # (x, y) turned left is (-y, x).
+    return at(stations), normals
 
 
 def runs(values: np.ndarray) -> tuple[IntArray, IntArray]:
@@ -50,4 +52,6 @@ def between(line: shapely.LineString, start: float, end: float) -> FloatArray:
 
 
 def points_at(line: shapely.LineString, stations: FloatArray) -> FloatArray:
-    return frame(line, np.asarray(stations, float), 1.0)[0]
+    """The x and y of each station, as rows."""
+    points, _ = frame(line, np.asarray(stations, float), 1.0)
+    return points

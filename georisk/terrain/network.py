@@ -1,4 +1,8 @@
-"""Lines as a network, in which it does not matter where they were cut or which way they were drawn."""
+"""Lines as a network, in which it does not matter where they were cut or which way they were drawn.
+
+Lines meet at *nodes*. A node of two lines is a *joint*, one of more is a *junction*, and one of a single line
+is a *free end*.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
@@ -60,10 +64,9 @@ class Path:
 
     def reversed(self) -> "Path":
         spans = tuple(Span(span.line, span.end, span.start) for span in self.spans[::-1])
-        ends = self.offsets + [span.length for span in self.spans]
-        return Path(
-            spans, self.line.length - ends[::-1], self.line.reverse(), self.last_node, self.first_node
-        )
+        span_ends = self.offsets + [span.length for span in self.spans]
+        offsets = self.line.length - span_ends[::-1]
+        return Path(spans, offsets, self.line.reverse(), self.last_node, self.first_node)
 
     def only(self, chosen: BoolArray) -> "Path":
         """The same line, with only some of its spans."""
@@ -72,17 +75,20 @@ class Path:
     def share_out(self, first: FloatArray, last: FloatArray) -> Iterator[Share]:
         """Cuts stretches of the path, given in order, where it passes from one span to the next."""
         for span, offset in zip(self.spans, self.offsets, strict=True):
-            chosen = np.arange(
-                np.searchsorted(last, offset + 1e-9, "right"),
-                np.searchsorted(first, offset + span.length - 1e-9),
-            )
-            if chosen.size:
-                chosen = chosen if span.start < span.end else chosen[::-1]
-                ends = span.station(np.clip(np.array([first[chosen], last[chosen]]) - offset, 0, span.length))
-                yield Share(span.line, chosen, ends.min(axis=0), ends.max(axis=0))
+            first_on_span = np.searchsorted(last, offset + 1e-9, "right")
+            first_beyond_span = np.searchsorted(first, offset + span.length - 1e-9)
+            stretches = np.arange(first_on_span, first_beyond_span)
+            if not stretches.size:
+                continue
+            if not span.start < span.end:
+                stretches = stretches[::-1]
+            along_span = np.clip(np.array([first[stretches], last[stretches]]) - offset, 0, span.length)
+            ends = span.station(along_span)
+            yield Share(span.line, stretches, ends.min(axis=0), ends.max(axis=0))
 
 
 def _joined(paths: Sequence[Path]) -> Path:
+    """One path of several that follow each other."""
     starts = np.cumsum([0, *(path.line.length for path in paths[:-1])])
     return Path(
         tuple(span for path in paths for span in path.spans),
@@ -96,15 +102,15 @@ def _joined(paths: Sequence[Path]) -> Path:
 def _spans_between_junctions(lines: np.ndarray) -> list[Span]:
     """Each line, cut wherever another ends on it or crosses it."""
     cuts: list[list[float]] = [[] for _ in lines]
-    for one, other in shapely.STRtree(lines).query(lines, "dwithin", TOUCH).T:
-        if one != other:
-            ends = shapely.get_point(lines[other], [0, -1])
-            crossings = shapely.get_parts(shapely.intersection(lines[one], lines[other]))
-            meetings = [
-                *ends[shapely.dwithin(lines[one], ends, TOUCH)],
-                *crossings[shapely.get_type_id(crossings) == shapely.GeometryType.POINT],
-            ]
-            cuts[one] += [lines[one].project(point) for point in meetings]
+    for number, other in shapely.STRtree(lines).query(lines, "dwithin", TOUCH).T:
+        if number == other:
+            continue
+        line = lines[number]
+        other_ends = shapely.get_point(lines[other], [0, -1])
+        ends_on_it = other_ends[shapely.dwithin(line, other_ends, TOUCH)]
+        common = shapely.get_parts(shapely.intersection(line, lines[other]))
+        crossings = common[shapely.get_type_id(common) == shapely.GeometryType.POINT]
+        cuts[number] += [line.project(point) for point in (*ends_on_it, *crossings)]
     spans = []
     for number, (line, stations) in enumerate(zip(lines, cuts, strict=True)):
         limits = [0.0]
@@ -118,16 +124,23 @@ def _spans_between_junctions(lines: np.ndarray) -> list[Span]:
 def _pieces(lines: np.ndarray) -> list[Path]:
     """A path for each span. Those that meet end on the very same point, so no water slips between them."""
     spans = _spans_between_junctions(lines)
-    points = [between(lines[span.line], span.start, span.end) for span in spans]
-    ends = np.array([own[[0, -1]] for own in points]).reshape(-1, 2)
-    close = KDTree(ends).query_pairs(3 * TOUCH, output_type="ndarray")
-    nodes = connected_components(coo_array((np.ones(len(close)), close.T), (len(ends),) * 2), False)[1]
-    places = ends[np.unique(nodes, return_index=True)[1]]
+    span_points = [between(lines[span.line], span.start, span.end) for span in spans]
+    ends = np.array([points[[0, -1]] for points in span_points]).reshape(-1, 2)
+    close_pairs = KDTree(ends).query_pairs(3 * TOUCH, output_type="ndarray")
+    are_close = coo_array((np.ones(len(close_pairs)), close_pairs.T), (len(ends), len(ends)))
+    _, node_of_end = connected_components(are_close, directed=False)
+    _, first_end_at_node = np.unique(node_of_end, return_index=True)
+    node_places = ends[first_end_at_node]
+
     pieces = []
-    for span, own, (first, last) in zip(spans, points, nodes.reshape(-1, 2).tolist(), strict=True):
-        if first != last or span.length > 10 * TOUCH:
-            xy = np.vstack([places[first], own, places[last]])
-            pieces.append(Path((span,), chainage(xy)[1:2], shapely.LineString(xy), first, last))
+    for span, points, (first, last) in zip(
+        spans, span_points, node_of_end.reshape(-1, 2).tolist(), strict=True
+    ):
+        if first == last and span.length <= 10 * TOUCH:  # It lies within one node.
+            continue
+        xy = np.vstack([node_places[first], points, node_places[last]])
+        span_offset = chainage(xy)[1:2]
+        pieces.append(Path((span,), span_offset, shapely.LineString(xy), first, last))
     return pieces
 
 
@@ -152,10 +165,11 @@ def _follow(start: _Leg, onward: Callable[[_Leg], _Leg | None]) -> tuple[Path, s
 
     def walk(leg: _Leg) -> list[Path]:
         paths = []
-        while (following := onward(leg)) and following.number not in taken:
-            leg = following
-            taken.add(leg.number)
-            paths.append(leg.path)
+        following = onward(leg)
+        while following and following.number not in taken:
+            taken.add(following.number)
+            paths.append(following.path)
+            following = onward(following)
         return paths
 
     ahead = walk(start)
@@ -171,7 +185,10 @@ def _heading(line: shapely.LineString) -> FloatArray:
 
 
 class Network:
-    """`chains` run from one junction or free end to the next, through any number of joints."""
+    """How some lines join.
+
+    Its `chains` run from one junction or free end to the next, through any number of joints.
+    """
 
     def __init__(self, lines: Sequence[shapely.LineString]) -> None:
         pieces = _pieces(np.array(lines, object)) if len(lines) else []
@@ -196,7 +213,9 @@ class Network:
         return len(self._legs[node]) == 1
 
     def _over_junction(self, leg: _Leg, kind: Kind) -> _Leg | None:
-        """The only way on, or else the only one of its kind, or else the one that goes straight on."""
+        """The way on from a leg's end: the only one, or else the only one of its kind, or else the one that
+        goes straight on.
+        """
         ways = [
             way
             for way in self._legs[leg.path.last_node]

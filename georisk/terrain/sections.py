@@ -14,21 +14,25 @@ from georisk.terrain.lines import frame
 
 SPACING = 5.0  # m between sections, or a DEM cell if that is more
 HALF_WIDTH = 50.0  # m, which reaches the toe of a levee 10 m high
-TOP_ALONG, TOP_ACROSS = 10, 0.25  # the bins of highest returns: so many to a section, and so wide in m
+# The bins of a cloud's highest returns:
+TOP_ALONG = 10  # to a section
+TOP_ACROSS = 0.25  # m wide
+SECTIONS_AT_ONCE = 2048  # that are read from a DEM
 
-Sampler = Callable[[FloatArray, FloatArray], FloatArray]
+Sampler = Callable[[FloatArray, FloatArray], FloatArray]  # the DEM's heights at x and y
 
 
 @dataclass(frozen=True)
 class Stations:
     """The middles of equal stretches of a line."""
 
-    along: FloatArray
-    points: FloatArray
-    normals: FloatArray  # leftward
+    along: FloatArray  # m along the line
+    points: FloatArray  # rows of x and y
+    normals: FloatArray  # unit vectors to the left
 
     @classmethod
     def on(cls, line: shapely.LineString, spacing: float) -> "Stations":
+        """As many as make the stretches about `spacing` m long."""
         count = max(round(line.length / spacing), 1)
         along = (np.arange(count) + 0.5) * line.length / count
         return cls(along, *frame(line, along, max(4 * spacing, 20)))
@@ -36,6 +40,12 @@ class Stations:
     @property
     def spacing(self) -> float:
         return float(2 * self.along[0])
+
+    def across(self, offsets: FloatArray, part: slice = slice(None)) -> tuple[FloatArray, FloatArray]:
+        """The x and the y, by station and offset, of the points that lie `offsets` m to the left."""
+        x = self.points[part, 0, None] + offsets * self.normals[part, 0, None]
+        y = self.points[part, 1, None] + offsets * self.normals[part, 1, None]
+        return x, y
 
 
 class Sections(NamedTuple):
@@ -50,51 +60,86 @@ def _offsets(half_width: float, step: float) -> FloatArray:
     return np.arange(-count, count + 1) * step
 
 
+def _section_half_width(search: float) -> float:
+    """A section reaches the toe of a levee that lies as far from the line as is searched."""
+    return max(HALF_WIDTH, search + 20)
+
+
 def cut_sections(stations: Stations, sample: Sampler, cell_size: float, search: float) -> Sections:
+    """A cross-section of a DEM at each station. The crest may lie up to `search` m from the line."""
     # Steps under 0.71 of a cell cannot jump a ridge that runs along the grid's diagonal.
-    offsets = _offsets(max(HALF_WIDTH, search + 20, 5 * cell_size), max(0.7 * cell_size, 0.35))
+    step = max(0.7 * cell_size, 0.35)
+    offsets = _offsets(max(_section_half_width(search), 5 * cell_size), step)
     heights = np.empty((len(stations.along), len(offsets)), np.float32)
-    for first in range(0, len(heights), 2048):
-        part = slice(first, first + 2048)
-        x, y = (stations.points[part, n, None] + offsets * stations.normals[part, n, None] for n in (0, 1))
-        heights[part] = sample(x, y)
+    for first in range(0, len(heights), SECTIONS_AT_ONCE):
+        part = slice(first, first + SECTIONS_AT_ONCE)
+        heights[part] = sample(*stations.across(offsets, part))
     return Sections(offsets, heights)
 
 
-def bin_cloud(
-    lines: list[Stations], chunks: Iterable[CloudPoints], search: float
-) -> list[tuple[Sections, Sections]]:
-    """For each line, the ground, and the highest returns in fine bins. One pass, and no point is kept.
+class CloudSections(NamedTuple):
+    """A point cloud across one line."""
 
-    The ground is the mean of the points classed as ground or, if none is, the lowest return.
-    """
-    points, normals = (
-        np.concatenate([getattr(line, name) for line in lines]) for name in ("points", "normals")
-    )
-    spacing = np.concatenate([np.full(len(line.along), line.spacing) for line in lines])
-    wide, fine = _offsets(max(HALF_WIDTH, search + 20), 1.0), _offsets(search + 3, TOP_ACROSS)
-    total, count = np.zeros((2, len(points), len(wide)))
-    lowest = np.full(total.shape, np.nan, np.float32)
-    tops = np.full((len(points), TOP_ALONG, len(fine)), np.nan, np.float32)
-    tree = KDTree(points)
-    for chunk in chunks:
+    ground: Sections
+    tops: Sections  # the highest returns, which show a floodwall, by station, place along it and offset
+
+
+class _CloudBins:
+    """The returns near some lines, binned by station and offset. The lines' stations follow each other."""
+
+    def __init__(self, lines: list[Stations], search: float) -> None:
+        self._points = np.concatenate([line.points for line in lines])
+        self._normals = np.concatenate([line.normals for line in lines])
+        self._spacings = np.concatenate([np.full(len(line.along), line.spacing) for line in lines])
+        self._index = KDTree(self._points)
+        self.ground_offsets = _offsets(_section_half_width(search), 1.0)
+        self.top_offsets = _offsets(search + 3, TOP_ACROSS)
+        shape = len(self._points), len(self.ground_offsets)
+        self._ground_sums = np.zeros(shape)
+        self._ground_counts = np.zeros(shape)
+        self._lowest = np.full(shape, np.nan, np.float32)
+        self.tops = np.full((len(self._points), TOP_ALONG, len(self.top_offsets)), np.nan, np.float32)
+
+    def add(self, chunk: CloudPoints) -> None:
         xy = np.column_stack([chunk.x, chunk.y])
-        distance, station = tree.query(xy, distance_upper_bound=wide[-1], workers=-1)
-        near = np.isfinite(distance)
-        station, z, ground = station[near], chunk.z[near], chunk.is_ground[near]
-        (east, north), (left_x, left_y) = (xy[near] - points[station]).T, normals[station].T
-        offset, ahead = east * left_x + north * left_y, (east * left_y - north * left_x) / spacing[station]
-        within = np.abs(ahead) <= 0.5
-        column = np.round(offset).astype(int) + len(wide) // 2
-        np.fmin.at(lowest, (station[within], column[within]), z[within])
-        ground &= within
-        np.add.at(total, (station[ground], column[ground]), z[ground])
-        np.add.at(count, (station[ground], column[ground]), 1)
-        within &= np.abs(offset) <= fine[-1]
-        step = np.minimum(((ahead[within] + 0.5) * TOP_ALONG).astype(int), TOP_ALONG - 1)
-        column = np.round(offset[within] / TOP_ACROSS).astype(int) + len(fine) // 2
-        np.fmax.at(tops, (station[within], step, column), z[within])
-    heights = (total / np.where(count, count, np.nan)).astype(np.float32) if count.any() else lowest
-    ends = np.cumsum([len(line.along) for line in lines])[:-1]
-    parts = zip(np.split(heights, ends), np.split(tops, ends), strict=True)
-    return [(Sections(wide, ground), Sections(fine, top)) for ground, top in parts]
+        distance, station = self._index.query(xy, distance_upper_bound=self.ground_offsets[-1], workers=-1)
+        is_near = np.isfinite(distance)
+        station = station[is_near]
+        z = chunk.z[is_near]
+        east, north = (xy[is_near] - self._points[station]).T
+        left_x, left_y = self._normals[station].T
+        offset = east * left_x + north * left_y  # m
+        ahead = (east * left_y - north * left_x) / self._spacings[station]  # as a share of the stretch
+        in_stretch = np.abs(ahead) <= 0.5
+
+        column = np.round(offset).astype(int) + len(self.ground_offsets) // 2
+        np.fmin.at(self._lowest, (station[in_stretch], column[in_stretch]), z[in_stretch])
+        is_ground = in_stretch & chunk.is_ground[is_near]
+        np.add.at(self._ground_sums, (station[is_ground], column[is_ground]), z[is_ground])
+        np.add.at(self._ground_counts, (station[is_ground], column[is_ground]), 1)
+
+        is_searched = in_stretch & (np.abs(offset) <= self.top_offsets[-1])
+        place = np.minimum(((ahead[is_searched] + 0.5) * TOP_ALONG).astype(int), TOP_ALONG - 1)
+        top_column = np.round(offset[is_searched] / TOP_ACROSS).astype(int) + len(self.top_offsets) // 2
+        np.fmax.at(self.tops, (station[is_searched], place, top_column), z[is_searched])
+
+    def ground(self) -> FloatArray:
+        """The mean of the points that are classed as ground or, if none is, the lowest return."""
+        if not self._ground_counts.any():
+            return self._lowest
+        counts = np.where(self._ground_counts, self._ground_counts, np.nan)
+        return (self._ground_sums / counts).astype(np.float32)
+
+
+def bin_cloud(lines: list[Stations], chunks: Iterable[CloudPoints], search: float) -> list[CloudSections]:
+    """The cross-sections of a point cloud along each line. It is read in one pass, and no point is kept."""
+    bins = _CloudBins(lines, search)
+    for chunk in chunks:
+        bins.add(chunk)
+    line_ends = np.cumsum([len(line.along) for line in lines])[:-1]
+    return [
+        CloudSections(Sections(bins.ground_offsets, ground), Sections(bins.top_offsets, tops))
+        for ground, tops in zip(
+            np.split(bins.ground(), line_ends), np.split(bins.tops, line_ends), strict=True
+        )
+    ]

@@ -1,4 +1,4 @@
-"""The ground along the borders of neighbouring subbasins, over which water passes between them."""
+"""Sills: the ground along the borders of neighbouring subbasins, over which water passes between them."""
 
 import numpy as np
 import pandas as pd
@@ -8,35 +8,42 @@ from geopandas import GeoDataFrame
 from georisk.terrain.sections import Sampler, Stations
 
 COLUMNS = ["subbasin", "neighbour", "x", "y", "length_m", "sill_m"]
+_CELLS_ACROSS = np.array([-1, -0.35, 0.35, 1])  # from the border, at which the ground is read
 
 
-def _border(one: shapely.Geometry, other: shapely.Geometry, slack: float) -> list[shapely.LineString]:
-    """What two polygons share, even if they were drawn a little apart or overlapping."""
-    shared = one.boundary.intersection(other.buffer(slack, join_style="mitre"))
-    exact = one.boundary.intersection(other.buffer(1e-3))
-    lines = [
-        part
-        for part in shapely.get_parts(exact if exact.length > shared.length - 5 * slack else shared)
-        if part.length
-    ]
-    return [
-        line
-        for line in shapely.get_parts(shapely.line_merge(shapely.MultiLineString(lines)))
-        if line.length > 2 * slack
-    ]
+def _border(first: shapely.Geometry, second: shapely.Geometry, slack: float) -> list[shapely.LineString]:
+    """The lines that two polygons share, even if they were drawn up to `slack` m apart or overlapping."""
+    rough = first.boundary.intersection(second.buffer(slack, join_style="mitre"))
+    exact = first.boundary.intersection(second.buffer(1e-3))
+    # The rough border also turns the corners at its ends, which makes it a little too long.
+    border = exact if exact.length > rough.length - 5 * slack else rough
+    parts = [part for part in shapely.get_parts(border) if part.length]
+    lines = shapely.get_parts(shapely.line_merge(shapely.MultiLineString(parts)))
+    return [line for line in lines if line.length > 2 * slack]
+
+
+def _sills_along(line: shapely.LineString, sample: Sampler, cell_size: float) -> pd.DataFrame:
+    stations = Stations.on(line, cell_size)
+    heights = sample(*stations.across(_CELLS_ACROSS * cell_size))
+    # Water cannot cross where either side has no ground.
+    is_closed = np.isnan(heights[:, 1:3]).any(axis=1)
+    sills = np.where(is_closed, np.nan, np.fmax.reduce(heights, axis=1))
+    x, y = stations.points.T
+    return pd.DataFrame(
+        {"x": x, "y": y, "length_m": stations.spacing, "sill_m": sills.astype(float)}
+    ).dropna()
 
 
 def find_sills(subbasins: GeoDataFrame, sample: Sampler, cell_size: float) -> pd.DataFrame:
     """A row for each cell's length of border, in order along it, with the highest ground within a cell."""
-    shapes, names, parts = subbasins.geometry.to_numpy(), list(subbasins["id"]), []
-    for one, other in shapely.STRtree(shapes).query(shapes, "dwithin", cell_size / 2).T:
-        for line in _border(shapes[one], shapes[other], cell_size / 2) if one < other else []:
-            stations = Stations.on(line, cell_size)
-            across = np.array([-1, -0.35, 0.35, 1]) * cell_size
-            x, y = (stations.points[:, n, None] + across * stations.normals[:, n, None] for n in (0, 1))
-            heights = sample(x, y)
-            # Water cannot cross where either side has no ground.
-            sill = np.where(np.isnan(heights[:, 1:3]).any(axis=1), np.nan, np.fmax.reduce(heights, axis=1))
-            values = names[one], names[other], *stations.points.T, stations.spacing, sill.astype(float)
-            parts.append(pd.DataFrame(dict(zip(COLUMNS, values, strict=True))).dropna())
-    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=COLUMNS)
+    shapes = subbasins.geometry.to_numpy()
+    names = list(subbasins["id"])
+    slack = cell_size / 2
+    tables = []
+    for first, second in shapely.STRtree(shapes).query(shapes, "dwithin", slack).T:
+        if first >= second:  # Each pair comes twice.
+            continue
+        for line in _border(shapes[first], shapes[second], slack):
+            table = _sills_along(line, sample, cell_size)
+            tables.append(table.assign(subbasin=names[first], neighbour=names[second])[COLUMNS])
+    return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=COLUMNS)

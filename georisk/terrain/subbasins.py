@@ -1,12 +1,14 @@
 """Subbasins: the bowls within a basin, parted along its ridges."""
 
+from typing import NamedTuple
+
 import numpy as np
 import shapely
 from geopandas import GeoDataFrame
 from rasterio.features import shapes
 from scipy import ndimage
 
-from georisk.core.arrays import FloatArray, IntArray, kernel
+from georisk.core.arrays import BoolArray, FloatArray, IntArray, kernel
 from georisk.core.diagnostics import Diagnostics
 from georisk.core.grid import Grid
 from georisk.inputs.dem import Dem
@@ -16,96 +18,150 @@ from georisk.terrain.compartments import find_root
 
 MOST_CELLS = 2_000_000  # a finer DEM is averaged to this
 DITCH = 50.0  # m; a narrower cut through a ridge does not join two bowls into one
-LEAST_SHARE, LEAST_DEPTH = 0.02, 0.2  # of the basin's area, and mean depth in m, of a bowl full to its sill
+# A bowl that is full to its sill is a subbasin only if it is this large:
+LEAST_SHARE = 0.02  # of the basin's area
+LEAST_DEPTH = 0.2  # m on average
+
+
+class _Pools(NamedTuple):
+    """The pools of rising water, as a union-find forest of flat cells. The rest holds at a pool's root."""
+
+    parent: IntArray  # -1 while a cell is dry
+    cell_counts: FloatArray
+    summed_heights: FloatArray
+    is_bowl: BoolArray  # whether it has met another large pool, and so stays apart
+
+
+@kernel
+def _is_large(pools: _Pools, root: int, level: float, least_cells: float) -> bool:
+    if pools.is_bowl[root]:
+        return True
+    mean_depth = level - pools.summed_heights[root] / pools.cell_counts[root]
+    return pools.cell_counts[root] >= least_cells and mean_depth >= LEAST_DEPTH
+
+
+@kernel
+def _meet(pools: _Pools, first: int, second: int, level: float, least_cells: float) -> None:
+    """Two pools, given by their roots, meet at this level. One that is too small joins the other."""
+    is_first_large = _is_large(pools, first, level, least_cells)
+    if is_first_large and _is_large(pools, second, level, least_cells):
+        pools.is_bowl[first] = pools.is_bowl[second] = True
+        return
+    staying, joining = (first, second) if is_first_large else (second, first)
+    pools.parent[joining] = staying
+    pools.cell_counts[staying] += pools.cell_counts[joining]
+    pools.summed_heights[staying] += pools.summed_heights[joining]
 
 
 @kernel
 def _watersheds(ground: FloatArray, least_cells: float) -> IntArray:
-    """Flood from the bottom up. Where two pools meet, one that is too small joins the other."""
+    """A label for the bowl of each cell, found by flooding from the bottom up.
+
+    It is -1 if there is only one.
+    """
     rows, columns = ground.shape
     heights = ground.ravel()
-    parent, cells, summed = np.full(heights.size, -1), np.zeros(heights.size), np.zeros(heights.size)
-    lasting = np.zeros(heights.size, np.bool_)
-    for cell in np.argsort(heights, kind="mergesort")[: np.sum(~np.isnan(heights))]:
-        (j, i), level, own, lowest = divmod(cell, columns), heights[cell], cell, np.inf
-        beside = [
+    size = heights.size
+    pools = _Pools(np.full(size, -1), np.zeros(size), np.zeros(size), np.zeros(size, np.bool_))
+    lowest_first = np.argsort(heights, kind="mergesort")[: np.sum(~np.isnan(heights))]
+    for cell in lowest_first:
+        row, column = divmod(cell, columns)
+        wet_neighbours = [
             y * columns + x
-            for y, x in ((j - 1, i), (j + 1, i), (j, i - 1), (j, i + 1))
-            if 0 <= y < rows and 0 <= x < columns
+            for y, x in ((row - 1, column), (row + 1, column), (row, column - 1), (row, column + 1))
+            if 0 <= y < rows and 0 <= x < columns and pools.parent[y * columns + x] >= 0
         ]
-        for other in beside:
-            if parent[other] >= 0 and heights[other] < lowest:
-                own, lowest = find_root(parent, other), heights[other]
-        parent[cell] = own
-        cells[own], summed[own] = cells[own] + 1, summed[own] + level
-        for other in beside:
-            a, b = find_root(parent, cell), find_root(parent, other) if parent[other] >= 0 else -1
-            if b < 0 or a == b:
-                continue
-            large = [
-                lasting[n] or (cells[n] >= least_cells and level - summed[n] / cells[n] >= LEAST_DEPTH)
-                for n in (a, b)
-            ]
-            if large[0] and large[1]:
-                lasting[a] = lasting[b] = True
-            else:
-                a, b = (a, b) if large[0] else (b, a)
-                parent[b], cells[a], summed[a] = a, cells[a] + cells[b], summed[a] + summed[b]
-    labels = np.full(heights.size, -1, np.int32)
-    for index in range(heights.size):
-        if parent[index] >= 0 and lasting[find_root(parent, index)]:
-            labels[index] = find_root(parent, index)
+        # The cell joins the pool of its lowest wet neighbour, or else starts one.
+        root = cell
+        lowest = np.inf
+        for neighbour in wet_neighbours:
+            if heights[neighbour] < lowest:
+                root = find_root(pools.parent, neighbour)
+                lowest = heights[neighbour]
+        pools.parent[cell] = root
+        pools.cell_counts[root] += 1
+        pools.summed_heights[root] += heights[cell]
+        for neighbour in wet_neighbours:
+            root = find_root(pools.parent, cell)
+            neighbour_root = find_root(pools.parent, neighbour)
+            if root != neighbour_root:
+                _meet(pools, root, neighbour_root, heights[cell], least_cells)
+
+    labels = np.full(size, -1, np.int32)
+    for cell in lowest_first:
+        root = find_root(pools.parent, cell)
+        if pools.is_bowl[root]:
+            labels[cell] = root
     return labels.reshape(rows, columns)
 
 
+def _bowl_polygons(labels: IntArray, grid: Grid) -> GeoDataFrame:
+    """A polygon for each label, without the cells' staircase."""
+    outlines = list(shapes(labels, transform=grid.transform))
+    staircases = [shapely.geometry.shape(outline) for outline, _ in outlines]
+    # Neighbours must share their vertices, or their common border would be simplified in two ways.
+    staircases = shapely.segmentize(staircases, grid.cell_size * 1.0001)
+    pieces = shapely.coverage_simplify(staircases, grid.cell_size, simplify_boundary=False)
+    return GeoDataFrame({"label": [label for _, label in outlines]}, geometry=pieces).dissolve("label")
+
+
+def _ground_cells(basin: shapely.Polygon, ground: FloatArray, grid: Grid) -> BoolArray:
+    return burn([basin], [1], grid, 0, "uint8").astype(bool) & np.isfinite(ground)
+
+
 def split_basin(basin: shapely.Polygon, ground: FloatArray, grid: Grid) -> list[shapely.Geometry]:
-    """The basin's parts, from north to south. They cover it exactly."""
-    inside = burn([basin], [1], grid, 0, "uint8").astype(bool) & np.isfinite(ground)
-    # A closing fills ditches and keeps ridges, however thin.
-    width = round(DITCH / grid.cell_size) | 1
-    filled = ndimage.grey_closing(np.where(inside, ground, np.nanmin(ground)), width)
-    labels = _watersheds(np.where(inside, filled, np.nan), LEAST_SHARE * inside.sum())
+    """The basin's bowls, from north to south. They cover it exactly."""
+    inside = _ground_cells(basin, ground, grid)
+    # A morphological closing fills ditches and keeps ridges, however thin.
+    window = round(DITCH / grid.cell_size) | 1
+    without_ditches = ndimage.grey_closing(np.where(inside, ground, np.nanmin(ground)), window)
+    labels = _watersheds(np.where(inside, without_ditches, np.nan), LEAST_SHARE * inside.sum())
     if labels.max() < 0:
         return [basin]
-    labels = labels[
-        tuple(ndimage.distance_transform_edt(labels < 0, return_distances=False, return_indices=True))
-    ]
-    found = [
-        (shapely.geometry.shape(shape), label) for shape, label in shapes(labels, transform=grid.transform)
-    ]
-    # Neighbours must share their vertices, or their common border would be simplified in two ways.
-    pieces = shapely.coverage_simplify(
-        shapely.segmentize([shape for shape, _ in found], grid.cell_size * 1.0001),
-        grid.cell_size,
-        simplify_boundary=False,
-    )
-    bowls = GeoDataFrame({"label": [label for _, label in found]}, geometry=pieces).dissolve("label")
+    nearest_labelled = ndimage.distance_transform_edt(labels < 0, return_distances=False, return_indices=True)
+    bowls = _bowl_polygons(labels[tuple(nearest_labelled)], grid)
     parts = bowls.clip(basin, keep_geom_type=True).geometry
     return sorted(parts, key=lambda part: -part.centroid.y)
 
 
+def _basin_outlines(
+    dem: Dem, reaches: GeoDataFrame, diagnostics: Diagnostics, file: str
+) -> list[shapely.Polygon]:
+    """The rings of levees that lie on the DEM, or else its whole extent."""
+    extent = shapely.box(*dem.grid.bounds)
+    if not len(reaches):
+        return [extent]
+    rings = [
+        ring for ring in close_rings(reaches, dem.grid, diagnostics, file) if ring.intersection(extent).area
+    ]
+    if not rings:
+        diagnostics.warn(
+            f"{file}: the lines close no ring, so the whole DEM is one basin. Draw the subbasins to "
+            "narrow it."
+        )
+    return rings or [extent]
+
+
+def _letters(number: int) -> str:
+    """A for 0, B for 1, and so on in base 26: Z is followed by BA."""
+    return "".join(chr(ord("A") + int(digit, 26)) for digit in np.base_repr(number, 26))
+
+
 def derive_subbasins(dem: Dem, reaches: GeoDataFrame, diagnostics: Diagnostics, file: str) -> GeoDataFrame:
     """Basins A, B, ... from the rings of `reaches`, and subbasins A1, A2, ... from the ridges in them."""
-    extent = shapely.box(*dem.grid.bounds)
-    rings = (
-        [ring for ring in close_rings(reaches, dem.grid, diagnostics, file) if ring.intersection(extent).area]
-        if len(reaches)
-        else []
-    )
-    if len(reaches) and not rings:
-        diagnostics.warn(
-            f"{file}: the lines close no ring, so the whole DEM is one basin. Draw the subbasins "
-            "to narrow it."
-        )
-    rows, count = [], 0
-    for basin in rings or [extent]:
-        grid = dem.around(basin.bounds, 2 * dem.grid.cell_size)
-        grid = grid.resized(grid.cell_size * np.ceil(np.sqrt(grid.shape[0] * grid.shape[1] / MOST_CELLS)))
+    rows = []
+    basin_count = 0
+    for outline in _basin_outlines(dem, reaches, diagnostics, file):
+        grid = dem.around(outline.bounds, 2 * dem.grid.cell_size)
+        coarsening = np.ceil(np.sqrt(grid.shape[0] * grid.shape[1] / MOST_CELLS))
+        grid = grid.resized(grid.cell_size * coarsening)
         ground = dem.read(grid)
-        if not np.isfinite(ground[burn([basin], [1], grid, 0, "uint8") > 0]).any():
+        if not _ground_cells(outline, ground, grid).any():
             continue
-        name, count = "".join(chr(65 + int(digit, 26)) for digit in np.base_repr(count, 26)), count + 1
-        rows += [(f"{name}{n}", name, part) for n, part in enumerate(split_basin(basin, ground, grid), 1)]
+        basin = _letters(basin_count)
+        basin_count += 1
+        for number, bowl in enumerate(split_basin(outline, ground, grid), 1):
+            rows.append((f"{basin}{number}", basin, bowl))
     if not rows:
         raise dem.tiles[0].file.error(
             "has no height within the levees. Check that it covers the land behind them."

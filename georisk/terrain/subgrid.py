@@ -2,6 +2,9 @@
 
 Knot k of a table lies at (k / SEGMENTS)² of its range, so knots crowd where the water is shallow. One
 more knot lies beyond the range, and that last segment runs on without end.
+
+A DEM cell's *threshold* is the level at which the water of its coarse cell reaches it. That is its own
+height, unless it lies in a pit behind a rim. Heights, levels and depths are in m.
 """
 
 from typing import NamedTuple
@@ -16,14 +19,15 @@ SEGMENTS = 14  # sixteen knots fill one cache line
 KNOTS = SEGMENTS + 2
 PIT_RAMP = 0.1  # m of rise over which a pit behind a rim fills
 LEAST_RANGE = 0.1  # m; keeps a flat cell's table from having no extent
+LEVEL_TOLERANCE = 2e-5  # m, to which a knot's level is sought
 
 
 class Contacts(NamedTuple):
     """Faces of DEM cells that lie between two coarse cells."""
 
-    a: IntArray
+    a: IntArray  # the lower-numbered of the two
     b: IntArray
-    height: FloatArray
+    height: FloatArray  # from which water passes
     manning: FloatArray
 
     def take(self, which: np.ndarray) -> "Contacts":
@@ -31,110 +35,155 @@ class Contacts(NamedTuple):
 
 
 def find_contacts(owner: IntArray, threshold: FloatArray, manning: FloatArray, walls: FloatArray) -> Contacts:
-    """Every open face between DEM cells of different owners, with `a` the lower-numbered owner."""
+    """Every face between DEM cells of different owners, unless a wall stands on it."""
     parts = []
     for axis, (ahead, behind) in enumerate(FACE_SIDES):
-        a, b = owner[behind], owner[ahead]
-        found = (a != b) & (a >= 0) & (b >= 0) & np.isnan(walls[axis][ahead])
-        height = np.maximum(threshold[behind][found], threshold[ahead][found])
-        rough = (manning[behind][found] + manning[ahead][found]) / 2
-        parts.append((np.minimum(a[found], b[found]), np.maximum(a[found], b[found]), height, rough))
+        is_owned = (owner[behind] >= 0) & (owner[ahead] >= 0)
+        is_contact = is_owned & (owner[behind] != owner[ahead]) & np.isnan(walls[axis][ahead])
+        owner_behind = owner[behind][is_contact]
+        owner_ahead = owner[ahead][is_contact]
+        contacts = Contacts(
+            a=np.minimum(owner_behind, owner_ahead),
+            b=np.maximum(owner_behind, owner_ahead),
+            height=np.maximum(threshold[behind][is_contact], threshold[ahead][is_contact]),
+            manning=(manning[behind][is_contact] + manning[ahead][is_contact]) / 2,
+        )
+        parts.append(contacts)
     return Contacts(*(np.concatenate(values) for values in zip(*parts, strict=True)))
 
 
 def find_shortcuts(contacts: Contacts, sills: FloatArray) -> Contacts:
-    """The contacts of cells that share no face, unless the way round by a common neighbour is as low."""
+    """The contacts of cells that share no face, unless the way round by a common neighbour is as low.
+
+    `sills[axis]` holds the sill of each coarse cell's west (axis 0) or north (axis 1) face.
+    """
     columns = sills.shape[2]
-    (row_a, column_a), (row_b, column_b) = np.divmod(contacts.a, columns), np.divmod(contacts.b, columns)
-    down, across, east = row_b - row_a, np.abs(column_b - column_a), np.maximum(column_a, column_b)
-    way_round = np.minimum(
-        np.maximum(sills[0, row_a, east], sills[1, row_b, column_b]),
-        np.maximum(sills[1, row_b, column_a], sills[0, row_b, east]),
-    )
-    served = (down == 1) & (across == 1) & (way_round < contacts.height + BARRIER)
-    return contacts.take((down + across > 1) & ~served)
+    row_a, column_a = np.divmod(contacts.a, columns)
+    row_b, column_b = np.divmod(contacts.b, columns)
+    rows_apart = row_b - row_a
+    columns_apart = np.abs(column_b - column_a)
+    eastern_column = np.maximum(column_a, column_b)
+    across_then_down = np.maximum(sills[0, row_a, eastern_column], sills[1, row_b, column_b])
+    down_then_across = np.maximum(sills[1, row_b, column_a], sills[0, row_b, eastern_column])
+    is_diagonal = (rows_apart == 1) & (columns_apart == 1)
+    has_way_round = is_diagonal & (np.minimum(across_then_down, down_then_across) < contacts.height + BARRIER)
+    return contacts.take((rows_apart + columns_apart > 1) & ~has_way_round)
 
 
 @kernel
-def _stored(ground: FloatArray, threshold: FloatArray, level: float) -> float:
+def _summed_depth(ground: FloatArray, threshold: FloatArray, level: float) -> float:
+    """Σ max(level - z, 0) over DEM cells of height z. A pit fills over PIT_RAMP, once its rim is passed."""
     total = 0.0
-    for k in range(len(ground)):
-        over = level - threshold[k]
-        if over > 0:
-            total += over + (threshold[k] - ground[k]) * min(over / PIT_RAMP, 1.0)
+    for cell in range(len(ground)):
+        over_threshold = level - threshold[cell]
+        if over_threshold > 0:
+            pit_depth = threshold[cell] - ground[cell]
+            total += over_threshold + pit_depth * min(over_threshold / PIT_RAMP, 1.0)
     return total
+
+
+class StorageTables(NamedTuple):
+    """For each coarse cell, its level against its mean depth."""
+
+    floor: FloatArray  # the level at which it starts to fill
+    last_depth: FloatArray  # the mean depth at the end of the table's range
+    levels: FloatArray  # [cell, knot], above the floor
 
 
 @kernel
 def storage_tables(
     starts: IntArray, ground: FloatArray, threshold: FloatArray, area_share: float
-) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Each coarse cell's floor, the mean depth at the end of its table, and its levels above the floor.
+) -> StorageTables:
+    """Inverts d(h) = a Σ max(h - z, 0), a coarse cell's mean depth at the level h (Casulli 2009).
 
-    Cell n's DEM cells are `starts[n]:starts[n + 1]`, and each covers `area_share` of a coarse cell.
+    The sum is over its DEM cells, which for cell n are `starts[n]:starts[n + 1]`. Each has the height z, and
+    covers the share a, `area_share`, of a coarse cell.
     """
-    cells = len(starts) - 1
-    floor, top = np.zeros(cells, np.float32), np.ones(cells, np.float32)
-    table = np.zeros((cells, KNOTS), np.float32)
-    for cell in range(cells):
-        low, reached = ground[starts[cell] : starts[cell + 1]], threshold[starts[cell] : starts[cell + 1]]
-        if len(low) == 0:
+    cell_count = len(starts) - 1
+    floor = np.zeros(cell_count, np.float32)
+    last_depth = np.ones(cell_count, np.float32)
+    levels = np.zeros((cell_count, KNOTS), np.float32)
+    for cell in range(cell_count):
+        heights = ground[starts[cell] : starts[cell + 1]]
+        thresholds = threshold[starts[cell] : starts[cell + 1]]
+        if len(heights) == 0:
             continue
-        floor[cell] = reached.min()
-        brim = reached.max() + max(PIT_RAMP, LEAST_RANGE)
-        full = _stored(low, reached, brim)
-        top[cell] = full * area_share
-        under = np.float64(floor[cell])
+        floor[cell] = thresholds.min()
+        brim = thresholds.max() + max(PIT_RAMP, LEAST_RANGE)
+        when_full = _summed_depth(heights, thresholds, brim)
+        last_depth[cell] = when_full * area_share
+        too_low = np.float64(floor[cell])
         for knot in range(1, SEGMENTS + 1):
-            over = brim
-            while over - under > 2e-5:
-                middle = (under + over) / 2
-                if _stored(low, reached, middle) < full * (knot / SEGMENTS) ** 2:
-                    under = middle
+            high_enough = brim
+            while high_enough - too_low > LEVEL_TOLERANCE:
+                middle = (too_low + high_enough) / 2
+                if _summed_depth(heights, thresholds, middle) < when_full * (knot / SEGMENTS) ** 2:
+                    too_low = middle
                 else:
-                    over = middle
-            table[cell, knot] = over - floor[cell]
-        table[cell, KNOTS - 1] = table[cell, SEGMENTS] + full * (((KNOTS - 1) / SEGMENTS) ** 2 - 1) / len(low)
-    return floor, top, table
+                    high_enough = middle
+            levels[cell, knot] = high_enough - floor[cell]
+        # Above the brim, all of the DEM cells are wet.
+        beyond_the_brim = when_full * (((KNOTS - 1) / SEGMENTS) ** 2 - 1) / len(heights)
+        levels[cell, KNOTS - 1] = levels[cell, SEGMENTS] + beyond_the_brim
+    return StorageTables(floor, last_depth, levels)
 
 
 @kernel
-def _section(height: FloatArray, manning: FloatArray, level: float) -> tuple[float, float]:
-    """Summed depth across a face, and the depth that would give its mean velocity with n = 1."""
-    area = conveyance = 0.0
-    for k in range(len(height)):
-        depth = level - height[k]
+def _flow_section(height: FloatArray, manning: FloatArray, level: float) -> tuple[float, float]:
+    """A face's summed depth Σ d, and its friction depth (Σ (d^(5/3) / n) / Σ d)^(3/2).
+
+    Each contact has the depth d and Manning's n. By Manning's equation, water of the friction depth has the
+    face's mean velocity if n = 1.
+    """
+    summed_depth = conveyance = 0.0
+    for contact in range(len(height)):
+        depth = level - height[contact]
         if depth > 0:
-            area += depth
-            conveyance += depth ** (5 / 3) / max(manning[k], 1e-4)
-    return area, (conveyance / area) ** 1.5
+            summed_depth += depth
+            conveyance += depth ** (5 / 3) / max(manning[contact], 1e-4)
+    return summed_depth, (conveyance / summed_depth) ** 1.5
+
+
+class FaceTables(NamedTuple):
+    """For each face between coarse cells, its depths against the level."""
+
+    sill: FloatArray  # the level at which it starts to flow, or inf if it is closed
+    span: FloatArray  # the table's range of levels, above the sill
+    depths: FloatArray  # [face, 2 × knot]: the mean flow depth, and after it the friction depth
 
 
 @kernel
 def face_tables(
     starts: IntArray, height: FloatArray, manning: FloatArray, widths: IntArray, width_share: float
-) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Each face's sill (inf if closed), its table's height, and flow depth and friction depth at each knot.
+) -> FaceTables:
+    """Each face's tables, from its contacts, which for face n are `starts[n]:starts[n + 1]`, lowest first.
 
-    Face n's contacts are `starts[n]:starts[n + 1]`, lowest first. A crooked border has more of them than
-    the face is wide, so only the lowest `widths[n]` count.
+    A contact takes `width_share` of a face. A crooked border has more contacts than the face is wide, so only
+    the lowest `widths[n]` count.
     """
-    faces = len(starts) - 1
-    sill, span = np.full(faces, np.inf, np.float32), np.ones(faces, np.float32)
-    table = np.zeros((faces, 2 * KNOTS), np.float32)
-    for face in range(faces):
-        first, end = starts[face], min(starts[face + 1], starts[face] + widths[face])
+    face_count = len(starts) - 1
+    sill = np.full(face_count, np.inf, np.float32)
+    span = np.ones(face_count, np.float32)
+    depths = np.zeros((face_count, 2 * KNOTS), np.float32)
+    for face in range(face_count):
+        first = starts[face]
+        end = min(starts[face + 1], first + widths[face])
         if end == first:
             continue
-        sill[face], span[face] = height[first], height[end - 1] - height[first] + LEAST_RANGE
+        sill[face] = height[first]
+        span[face] = height[end - 1] - height[first] + LEAST_RANGE
         for knot in range(1, KNOTS):
-            over = span[face] * (knot / SEGMENTS) ** 2
+            over_sill = span[face] * (knot / SEGMENTS) ** 2
             # The last segment is a chord to deep water, since it stands for all depths beyond the table.
-            far = over if knot <= SEGMENTS else 3 * span[face] + 2
-            area, rough = _section(height[first:end], manning[first:end], sill[face] + far)
-            for part, value in enumerate((area * width_share, rough)):
+            measured_at = over_sill if knot <= SEGMENTS else 3 * span[face] + 2
+            summed_depth, friction_depth = _flow_section(
+                height[first:end], manning[first:end], sill[face] + measured_at
+            )
+            for which, depth in enumerate((summed_depth * width_share, friction_depth)):
                 if knot > SEGMENTS:
-                    before = table[face, 2 * SEGMENTS + part]
-                    value = before + (value - before) * (over - span[face]) / (far - span[face])
-                table[face, 2 * knot + part] = value
-    return sill, span, table
+                    at_span = depths[face, 2 * SEGMENTS + which]
+                    depth = at_span + (depth - at_span) * (over_sill - span[face]) / (
+                        measured_at - span[face]
+                    )
+                depths[face, 2 * knot + which] = depth
+    return FaceTables(sill, span, depths)
