@@ -54,6 +54,17 @@ def _meet(pools: _Pools, first: int, second: int, level: float, least_cells: flo
 
 
 @kernel
+def _wet_neighbours(pools: _Pools, cell: int, rows: int, columns: int) -> list[int]:
+    """This is a kernel of its own, since numba drops writes to a record's arrays beside a comprehension."""
+    row, column = divmod(cell, columns)
+    return [
+        y * columns + x
+        for y, x in ((row - 1, column), (row + 1, column), (row, column - 1), (row, column + 1))
+        if 0 <= y < rows and 0 <= x < columns and pools.parent[y * columns + x] >= 0
+    ]
+
+
+@kernel
 def _watersheds(ground: FloatArray, least_cells: float) -> IntArray:
     """A label for the bowl of each cell, found by flooding from the bottom up.
 
@@ -65,12 +76,7 @@ def _watersheds(ground: FloatArray, least_cells: float) -> IntArray:
     pools = _Pools(np.full(size, -1), np.zeros(size), np.zeros(size), np.zeros(size, np.bool_))
     lowest_first = np.argsort(heights, kind="mergesort")[: np.sum(~np.isnan(heights))]
     for cell in lowest_first:
-        row, column = divmod(cell, columns)
-        wet_neighbours = [
-            y * columns + x
-            for y, x in ((row - 1, column), (row + 1, column), (row, column - 1), (row, column + 1))
-            if 0 <= y < rows and 0 <= x < columns and pools.parent[y * columns + x] >= 0
-        ]
+        wet_neighbours = _wet_neighbours(pools, cell, rows, columns)
         # The cell joins the pool of its lowest wet neighbour, or else starts one.
         root = cell
         lowest = np.inf
