@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import analytic, published
-from benchmarks.studies import DATA
 from georisk.flood import simulate_flood
+from tests.support import analytic, published
+from tests.support.paths import DATA
 
 
 def main() -> None:

@@ -11,7 +11,8 @@ from pathlib import Path
 
 import georisk
 from benchmarks.long_runs import timed, write
-from benchmarks.studies import DATA, assessed
+from tests.support.paths import DATA
+from tests.support.runs import assessed
 
 CELL = 320  # m, of the solver
 SAMPLE = 12  # floods that are also run on the DEM's own cells

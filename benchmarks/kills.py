@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 import georisk
-from benchmarks.forms import numbers
 from georisk.demo import write_demo
+from tests.support.folders import summary_numbers
 
 
 def main() -> None:
@@ -29,7 +29,7 @@ def main() -> None:
         again = georisk.run(study)
         files = [name for name in clean.summary["files"] if name.endswith((".tif", ".csv", ".png"))]
         differing = [n for n in files if (clean.folder / n).read_bytes() != (again.folder / n).read_bytes()]
-        same = dict(numbers(again.summary)) == dict(numbers(clean.summary))
+        same = dict(summary_numbers(again.summary)) == dict(summary_numbers(clean.summary))
         print(f"same summary: {same}; of {len(files)} rasters, tables and figures these differ: {differing}")
 
 

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import geopandas
 
-from benchmarks.studies import DATA, REPOSITORY
+from tests.support.paths import DATA, REPOSITORY
 
 STUDY = REPOSITORY / "gis_data" / "new_orleans"
 HAZARD = """

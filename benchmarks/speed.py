@@ -16,10 +16,12 @@ import numpy as np
 from scipy import ndimage
 
 import georisk
-from benchmarks import peers, published
-from benchmarks.published import read, rmse
-from benchmarks.studies import DATA, REPOSITORY, at, write_raster
+from benchmarks import peers
 from georisk.flood import simulate_flood
+from tests.support import published
+from tests.support.paths import DATA, REPOSITORY
+from tests.support.published import read, rmse
+from tests.support.studies import at, write_raster
 
 STUDY, STUDY_DATA = REPOSITORY / "gis_data" / "new_orleans", DATA / "new_orleans"
 Runner = Callable[[], peers.PeerRun]

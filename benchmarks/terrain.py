@@ -18,9 +18,9 @@ import shapely
 from affine import Affine
 from rasterio.windows import Window
 
-from benchmarks.studies import CRS, SOUTH, WEST, write_layer
 from georisk.terrain.sections import HALF_WIDTH
 from georisk.workflow.preparation import make_crests, make_storage
+from tests.support.studies import CRS, SOUTH, WEST, write_layer
 
 SIDE, BLOCK, APART = 20_000, 256, 4000
 

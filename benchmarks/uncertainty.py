@@ -13,15 +13,17 @@ import shapely
 from geopandas import GeoDataFrame
 
 import georisk
-from benchmarks.storms import write_system
-from benchmarks.studies import CRS, DATA, SOUTH, WEST, assessed, centres, write_raster, write_study
 from georisk.consequences.damage import Damages
 from georisk.core.workers import Workers
 from georisk.risk.uncertainty import find_uncertainty
+from tests.support.large_system import write_large_system
+from tests.support.paths import DATA
+from tests.support.runs import assessed
+from tests.support.studies import CRS, SOUTH, WEST, centres, write_raster, write_study
 
 
 def _samples(folder: Path) -> None:
-    path = write_system(folder, 76, DATA / "ipet" / "fragility_2007.csv")
+    path = write_large_system(folder, 76, DATA / "ipet" / "fragility_2007.csv")
     plain = georisk.load_study(path)
     scalars = '{"evacuation" = {beta = [0.8, 0.05]}, mortality_mean = {normal = [5.2, 0.2]}}'
     path.write_text(path.read_text().replace('{"evacuation" = 0.8}', scalars) + "uncertainty = {}\n")

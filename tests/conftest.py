@@ -29,7 +29,7 @@ def pytest_collection_modifyitems(items):
 
 
 def pytest_runtest_setup(item):
-    from benchmarks.studies import DATA
+    from tests.support.paths import DATA
 
     if item.get_closest_marker("realdata") and not DATA.is_dir():
         pytest.skip("the public data folder is absent; set GEORISK_DATA")
@@ -86,16 +86,15 @@ def demo(demo_study, shared):
 
 @pytest.fixture(scope="session")
 def new_orleans(shared):
-    from benchmarks.studies import DATA, REPOSITORY
+    from tests.support.paths import DATA, REPOSITORY
 
     return run_once(REPOSITORY / "gis_data" / "new_orleans", DATA / "new_orleans", shared / "new_orleans")
 
 
 @pytest.fixture(scope="session")
 def town(tmp_path_factory):
-    from towns import write_town
-
     import georisk
+    from tests.support.towns import write_town
 
     return georisk.run(write_town(tmp_path_factory.mktemp("town")))
 

@@ -6,10 +6,11 @@ import shapely
 from affine import Affine
 from geopandas import GeoDataFrame
 from pyproj import Transformer
-from towns import BREACH, POOL, ground, write_town
 
 import georisk
-from benchmarks.studies import CRS, SOUTH, WEST, at, centres, floods, write_layer, write_raster, write_study
+from tests.support.runs import floods
+from tests.support.studies import CRS, SOUTH, WEST, at, centres, write_layer, write_raster, write_study
+from tests.support.towns import BREACH, POOL, ground, write_town
 
 WALL = [shapely.LineString([(0, 0), (0, 400)])]
 X, Y = centres(600, 400, 10)

@@ -5,18 +5,15 @@ import shutil
 import numpy as np
 import pytest
 import shapely
-from towns import BREACH, POOL, ground, write_town
 
 import georisk
-from benchmarks.studies import at, write_layer, write_raster
+from tests.support.folders import file_contents
+from tests.support.studies import at, write_layer, write_raster
+from tests.support.towns import BREACH, POOL, ground, write_town
 
 
 def breach(**changes):
     return BREACH | {"breaches": [BREACH["breaches"][0] | changes]}
-
-
-def contents(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
 def far_layer(folder):
@@ -50,14 +47,14 @@ FAULTS = {
 @pytest.mark.parametrize("fault", FAULTS)
 def test_faults_leave_results_untouched(tmp_path, town, cli, fault):
     shutil.copytree(town.folder, tmp_path / "results")
-    before = contents(tmp_path / "results")
+    before = file_contents(tmp_path / "results")
     write, words = FAULTS[fault]
     study = write(tmp_path)
     for command in ("run", "check"):
         code, _, errors = cli(command, study)
         assert code == 2
         assert [word for word in words if word not in errors] == []
-    assert contents(tmp_path / "results") == before
+    assert file_contents(tmp_path / "results") == before
 
 
 @pytest.mark.parametrize(
@@ -158,6 +155,6 @@ def test_a_users_own_files_are_never_overwritten(tmp_path, cli):
     code, _, errors = cli("run", study)
     assert (code, (tmp_path / "results" / "report.html").read_text()) == (2, "mine")
     assert "--out" in errors
-    before = contents(tmp_path)
+    before = file_contents(tmp_path)
     assert cli("demo", tmp_path)[0] == 2
-    assert contents(tmp_path) == before
+    assert file_contents(tmp_path) == before

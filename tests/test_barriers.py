@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 import shapely
 
-from benchmarks.studies import SOUTH, WEST, at, centres, floods, write_layer, write_raster, write_study
 from georisk.core.grid import Grid
 from georisk.flood import simulate_flood
 from georisk.terrain.crossings import cross_faces
+from tests.support.runs import floods
+from tests.support.studies import SOUTH, WEST, at, centres, write_layer, write_raster, write_study
 
 X, Y = centres(600, 600, 10)
 DIAMOND = shapely.LineString(

@@ -3,12 +3,13 @@
 import numpy as np
 import pytest
 import shapely
-from polders import WEIR, line
 
 import georisk
-from benchmarks.studies import at, centres, floods, write_layer, write_raster, write_study
+from tests.support.by_hand import WEIR
+from tests.support.polders import line
+from tests.support.runs import floods
+from tests.support.studies import SUDDEN, at, centres, write_layer, write_raster, write_study
 
-SUDDEN = {"deepening_time": "0 s", "widening_time": "0 s"}
 RING = line((100, 300), (100, 900), (900, 900), (900, 100), (100, 100), (100, 300))
 WEST_SIDES = {
     "a ring's seam": [RING],

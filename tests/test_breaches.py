@@ -6,10 +6,10 @@ import shapely
 from scipy.integrate import quad
 
 import georisk
-from benchmarks.studies import at, centres, floods, write_layer, write_raster, write_study
+from tests.support.runs import floods
+from tests.support.studies import SUDDEN, at, centres, write_layer, write_raster, write_study
 
 C = 1.435
-SUDDEN = {"deepening_time": "0 s", "widening_time": "0 s"}
 
 
 def breach_study(folder, duration, *breaches, **tables):

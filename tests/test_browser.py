@@ -10,10 +10,10 @@ from affine import Affine
 from PIL import Image
 from playwright.sync_api import expect, sync_playwright
 from pyproj import Transformer
-from towns import write_hostile_town
 
 import georisk
-from benchmarks.studies import CRS, at, write_raster, write_study
+from tests.support.studies import CRS, at, write_raster, write_study
+from tests.support.towns import write_hostile_town
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 

@@ -5,12 +5,14 @@ import pytest
 import shapely
 
 import georisk
-from benchmarks.studies import DATA, assessed, centres, write_layer, write_raster, write_study
 from georisk.consequences.damage import Damages
 from georisk.core.diagnostics import Diagnostics
 from georisk.core.grid import Grid
 from georisk.decisions.homes import change_homes
 from georisk.inputs.footprints import _cells_under
+from tests.support.paths import DATA
+from tests.support.runs import assessed
+from tests.support.studies import centres, write_layer, write_raster, write_study
 
 FLAT = np.zeros((10, 10))
 ROW = [shapely.Point(x, 55) for x in (15, 35, 55, 75)]

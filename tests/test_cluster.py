@@ -6,16 +6,15 @@ import threading
 
 import pytest
 from distributed import Client, LocalCluster
-from test_hurricanes import PLAN
-from towns import BREACH, write_town
 
 import georisk
-from benchmarks.forms import numbers
-from benchmarks.surge import write_coast
 from georisk.core.cache import Cache
 from georisk.core.diagnostics import Diagnostics
 from georisk.core.workers import open_workers
 from georisk.workflow.calculator import RiskCalculator
+from tests.support.coasts import SIX_STORMS, write_coast
+from tests.support.folders import summary_numbers
+from tests.support.towns import BREACH, write_town
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning:distributed")
 
@@ -28,7 +27,7 @@ def cluster():
 
 
 def test_surges_and_samples_are_the_same_on_a_cluster(tmp_path, cluster):
-    path = write_coast(tmp_path, 30, 10_000, {"plan": PLAN, "simulate": 6}, samples=1000)
+    path = write_coast(tmp_path, 30, 10_000, {"plan": SIX_STORMS, "simulate": 6}, samples=1000)
     path.write_text(path.read_text() + "uncertainty = { samples = 400, surge_model = 0 }\n")
     study, found = georisk.load_study(path), []
     for address in (None, cluster.scheduler_address):
@@ -67,7 +66,7 @@ def test_floods_are_the_same_though_a_worker_is_killed(tmp_path, cluster, cli):
     killer.join()
     assert (code, len(killed)) == (0, 1)
     spread, local = georisk.load_results(tmp_path / "spread"), georisk.run(study)
-    assert dict(numbers(spread.summary)) == dict(numbers(local.summary))
+    assert dict(summary_numbers(spread.summary)) == dict(summary_numbers(local.summary))
     assert (spread.raster("individual_risk") == local.raster("individual_risk")).all()
 
 

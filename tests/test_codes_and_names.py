@@ -5,10 +5,8 @@ import re
 import numpy as np
 import pytest
 import shapely
-from polders import WEIR, fails_at, failures, flat_polder, line, warnings
 
 import georisk
-from benchmarks.studies import at, centres, floods, write_layer, write_raster, write_study
 from georisk.formats.files import Files
 from georisk.formats.missing import find_amount_codes, find_codes, find_height_codes, find_stray_zeros
 from georisk.formats.tables.series import read_series
@@ -18,9 +16,12 @@ from georisk.inputs.tracks import read_tracks
 from georisk.publish.wording import file_names
 from georisk.study.quantities import LENGTH
 from georisk.study.values import FileSpec
+from tests.support.by_hand import WEIR
+from tests.support.polders import fails_at, flat_polder, line
+from tests.support.runs import failures, floods, warnings
+from tests.support.studies import SUDDEN, at, centres, write_layer, write_raster, write_study
 
 CODES = [-99, -999, -9999, 9999, -32768, 65535, -9999.99, -99999.9, -9999999, -8888, -54321, -3.4e38]
-SUDDEN = {"deepening_time": "0 s", "widening_time": "0 s"}
 
 
 @pytest.mark.parametrize(

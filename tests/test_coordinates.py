@@ -1,6 +1,5 @@
 """Vertical keys, PROJ's accuracy, near-square cells, missing-value codes and awkward paths."""
 
-import struct
 import sys
 import zipfile
 
@@ -14,11 +13,8 @@ from geopandas import GeoDataFrame
 from laspy.vlrs.known import GeoKeyDirectoryVlr, GeoKeyEntryStruct
 from pyproj import CRS as Crs
 from pyproj import Transformer
-from test_other_models import write_adcirc, write_netcdf
-from towns import POOL, write_town
 
 import georisk
-from benchmarks.studies import CRS, SOUTH, WEST, floods, write_layer, write_raster, write_study
 from georisk.core.grid import Grid
 from georisk.formats.clouds import Cloud
 from georisk.formats.crs.datums import same_datum
@@ -29,26 +25,14 @@ from georisk.inputs.dem import Dem
 from georisk.inputs.lidar import read_lidar
 from georisk.study.quantities import LENGTH
 from georisk.study.values import FileSpec
+from tests.support.by_hand import FOOT, US_FOOT
+from tests.support.geotiffs import write_keyed_geotiff
+from tests.support.model_files import write_adcirc_peaks, write_netcdf
+from tests.support.runs import floods
+from tests.support.studies import CRS, SOUTH, WEST, write_layer, write_raster, write_study
+from tests.support.towns import POOL, write_town
 
-FOOT, US_FOOT = 0.3048, 1200 / 3937
 FLAT = np.full((10, 10), -10.0)
-
-
-def write_keyed(path, keys, transform=None, **options):
-    """A GeoTIFF of version 1.0 that holds -10, whose vertical keys are exactly these."""
-    options |= {"transform": transform} if transform else {}
-    write_raster(path, FLAT, crs=f"{CRS}+5703", GEOTIFF_VERSION="1.0", **options)
-    order = ">" if options.get("ENDIANNESS") == "BIG" else "<"
-    data = bytearray(path.read_bytes())
-    start = data.rfind(struct.pack(f"{order}4H", 1024, 0, 1, 1))
-    (count,) = struct.unpack_from(f"{order}H", data, start - 2)
-    entries = [
-        entry for entry in struct.iter_unpack(f"{order}4H", data[start:][: 8 * count]) if entry[0] < 4096
-    ]
-    entries += [(key, 0, 1, value) for key, value in keys.items()]
-    struct.pack_into(f"{order}{1 + 4 * len(entries)}H", data, start - 2, len(entries), *np.ravel(entries))
-    path.write_bytes(data)
-    return path.name
 
 
 def depth_of(folder, dem="dem.tif", **tables):
@@ -72,7 +56,7 @@ def depth_of(folder, dem="dem.tif", **tables):
     ],
 )
 def test_the_vertical_keys_of_geotiff_1_0(tmp_path, keys, datum, metres, options):
-    write_keyed(tmp_path / "dem.tif", keys, **options)
+    write_keyed_geotiff(tmp_path / "dem.tif", keys, **options)
     assert depth_of(tmp_path, datum=datum or "ODN") == pytest.approx(10 * metres, rel=2e-7)
     if datum:
         with pytest.raises(georisk.InputError, match=r'dem.tif: its heights are above .* "ODN"'):
@@ -127,7 +111,7 @@ def test_a_vrt_has_the_unit_and_datum_of_its_tiles(tmp_path):
     def write_tiles(*keys):
         sources = ""
         for number, own in enumerate(keys):
-            write_keyed(
+            write_keyed_geotiff(
                 tmp_path / f"{number}.tif", own, Affine(10, 0, WEST + 100 * number, 0, -10, SOUTH + 100)
             )
             sources += (
@@ -339,7 +323,7 @@ def test_a_rotation_that_is_only_rounding_is_none(tmp_path, rotation, is_kept):
 def test_a_raster_and_a_mesh_share_the_rule_for_missing_values(tmp_path, code):
     write_raster(tmp_path / "holed.tif", np.where(np.arange(10) == 0, code, FLAT))
     assert np.isnan(depth_of(tmp_path, "holed.tif")).sum() == 10
-    write_adcirc(tmp_path, [3.0, 3, 3, code] * 2)
+    write_adcirc_peaks(tmp_path, [3.0, 3, 3, code] * 2)
     for flood in floods(
         write_town(tmp_path, {"water_level": "maxele.63", "mesh": "fort.14"}, {"water_level": "maxele.63.nc"})
     ):
@@ -347,7 +331,7 @@ def test_a_raster_and_a_mesh_share_the_rule_for_missing_values(tmp_path, code):
 
 
 def test_a_level_that_no_water_has_is_dry_whatever_its_code(tmp_path):
-    write_adcirc(tmp_path, [3.0, 3, 3, -88888] * 2)
+    write_adcirc_peaks(tmp_path, [3.0, 3, 3, -88888] * 2)
     for flood in floods(
         write_town(tmp_path, {"water_level": "maxele.63", "mesh": "fort.14"}, {"water_level": "maxele.63.nc"})
     ):
@@ -365,7 +349,7 @@ def test_any_name_will_do_for_a_folder_or_a_file(tmp_path, monkeypatch, name):
     """The path is relative, as one that is typed often is."""
     plain = tmp_path / "plain"
     plain.mkdir()
-    write_adcirc(plain, [3.0] * 8)
+    write_adcirc_peaks(plain, [3.0] * 8)
     write_town(plain)
     area = shapely.box(0, 0, 200, 400)
     write_layer(plain / "one.shp", [area], population=[70])

@@ -12,11 +12,13 @@ from affine import Affine
 from rasterio.mask import mask
 
 import georisk
-from benchmarks.studies import CRS, DATA, SOUTH, WEST, centres, floods, write_layer, write_raster, write_study
 from georisk.formats.clouds import Cloud, bare_earth, grid_over
 from georisk.formats.files import Files
 from georisk.study.values import FileSpec
 from georisk.terrain import crest_profile
+from tests.support.paths import DATA
+from tests.support.runs import floods
+from tests.support.studies import CRS, SOUTH, WEST, centres, write_layer, write_raster, write_study
 
 LENGTH, DIP = 800, (500, 520)
 

@@ -4,35 +4,21 @@ import numpy as np
 import pytest
 import shapely
 from scipy import integrate, stats
-from towns import ground, write_town
 
 import georisk
-from benchmarks.studies import DATA, assessed, write_layer, write_raster
-
-CURVES = (
-    "occupancy,depth_m,structure (%),contents "
-    "(%)\nhome,-1,0,0\nhome,0,10,0\nhome,2,50,80\nshop,0,20,30\nshop,4,60,70\n"
+from tests.support.paths import DATA
+from tests.support.runs import assessed
+from tests.support.studies import write_layer, write_raster
+from tests.support.towns import (
+    BUILDING_PLACES,
+    BUILDINGS,
+    CELLAR_DAMAGE,
+    DAMAGE_CURVES,
+    HOUSE_DAMAGE,
+    SHOP_DAMAGE,
+    ground,
+    write_town_with_buildings,
 )
-PLACES = [shapely.Point(100, 100), shapely.box(290, 190, 310, 210), shapely.Point(500, 100)]
-HOUSES = {
-    "id": ["low", "middle", "high"],
-    "occupancy": ["Home", "shop", "home"],
-    "value": [1000, 2000, 4000],
-    "contents_value": [500, 100, 0],
-    "floor_height": [1.0, 0.25, 0.0],
-}
-POOLS = {"stage": 0.0, "probability": 0.1}, {"stage": -2.0, "probability": 0.2}
-# At 0 m the low house has 1.5 m over its floor and the shop 0.5 m. At -2 m the water is 0.5 m under the
-# house's floor.
-LOW, MIDDLE, CELLAR = 1000 * 0.4 + 500 * 0.6, 2000 * 0.25 + 100 * 0.35, 1000 * 0.05
-
-
-def town(folder, *scenarios, places=PLACES, houses=HOUSES, keys=None, **tables):
-    (folder / "curves.csv").write_text(CURVES)
-    path = write_layer(folder / "houses.gpkg", places, **houses)
-    tables["damage"] = {"curves": "curves.csv", "currency": "EUR"} | tables.get("damage", {})
-    tables.setdefault("layers", {"buildings": {"path": path, **(keys or {})}})
-    return write_town(folder, *(scenarios or POOLS), **tables)
 
 
 def first_damage(path):
@@ -40,47 +26,57 @@ def first_damage(path):
 
 
 def test_buildings_by_hand(tmp_path):
-    results = georisk.run(town(tmp_path))
-    summary, expected = results.summary, 0.1 * (LOW + MIDDLE) + 0.2 * CELLAR
-    assert [row["damage"] for row in summary["scenarios"].values()] == pytest.approx([LOW + MIDDLE, CELLAR])
-    assert summary["risk"]["expected_damage"] == pytest.approx(expected)
-    assert summary["subbasins"]["East"]["expected_damage"] == pytest.approx(0.1 * MIDDLE)
-    assert results.table("buildings")["expected_damage"].tolist() == pytest.approx(
-        [0.1 * LOW + 0.2 * CELLAR, 0.1 * MIDDLE, 0]
+    results = georisk.run(write_town_with_buildings(tmp_path))
+    summary, expected = results.summary, 0.1 * (HOUSE_DAMAGE + SHOP_DAMAGE) + 0.2 * CELLAR_DAMAGE
+    assert [row["damage"] for row in summary["scenarios"].values()] == pytest.approx(
+        [HOUSE_DAMAGE + SHOP_DAMAGE, CELLAR_DAMAGE]
     )
-    assert results.table("loss_curve").to_numpy().ravel() == pytest.approx([CELLAR, 0.3, LOW + MIDDLE, 0.1])
+    assert summary["risk"]["expected_damage"] == pytest.approx(expected)
+    assert summary["subbasins"]["East"]["expected_damage"] == pytest.approx(0.1 * SHOP_DAMAGE)
+    assert results.table("buildings")["expected_damage"].tolist() == pytest.approx(
+        [0.1 * HOUSE_DAMAGE + 0.2 * CELLAR_DAMAGE, 0.1 * SHOP_DAMAGE, 0]
+    )
+    assert results.table("loss_curve").to_numpy().ravel() == pytest.approx(
+        [CELLAR_DAMAGE, 0.3, HOUSE_DAMAGE + SHOP_DAMAGE, 0.1]
+    )
     assert results.table("event_losses")["expected_damage"].sum() == pytest.approx(expected)
     assert np.nansum(results.raster("expected_damage")) / 100 == pytest.approx(expected, rel=1e-6)
     assert len(results.layer("buildings")) == 3 and "EUR 134" in (results.folder / "report.html").read_text()
 
 
 def test_a_floors_elevation_is_not_its_height(tmp_path):
-    rest = {name: values for name, values in HOUSES.items() if name != "floor_height"}
+    rest = {name: values for name, values in BUILDINGS.items() if name != "floor_height"}
     # The datum's offset moves an elevation, and leaves a height alone.
     elevations = rest | {"floor_elevation": [-2.5, -1.5, 1.0]}
-    for houses in (elevations, HOUSES):
-        assert first_damage(town(tmp_path, houses=houses, keys={"datum_offset": 1})) == pytest.approx(
-            LOW + MIDDLE
-        )
+    for houses in (elevations, BUILDINGS):
+        assert first_damage(
+            write_town_with_buildings(tmp_path, houses=houses, keys={"datum_offset": 1})
+        ) == pytest.approx(HOUSE_DAMAGE + SHOP_DAMAGE)
     with pytest.raises(georisk.InputError, match="map it as floor_elevation"):
-        georisk.load_study(town(tmp_path, houses=rest | {"floor_height": [-1.5, -0.5, 2.0]}))
+        georisk.load_study(
+            write_town_with_buildings(tmp_path, houses=rest | {"floor_height": [-1.5, -0.5, 2.0]})
+        )
     rest = {"occupancy": "home", "value": 1, "floor_elevation": 0.5}
     with pytest.raises(georisk.InputError, match="map it as floor_height"):
         georisk.load_study(
-            town(tmp_path, places=[shapely.Point(x, 50) for x in range(25, 600, 50)], houses=rest)
+            write_town_with_buildings(
+                tmp_path, places=[shapely.Point(x, 50) for x in range(25, 600, 50)], houses=rest
+            )
         )
 
 
 def test_the_national_structure_inventory_as_it_comes(tmp_path):
-    names = dict(zip(HOUSES, ["fd_id", "occtype", "val_struct", "val_cont", "found_ht"], strict=True))
-    houses = {names[key]: values for key, values in HOUSES.items()}
-    houses |= {"found_ht": np.divide(HOUSES["floor_height"], 0.3048), "ground_elv": 99, "crs": "EPSG:4326"}
-    assert first_damage(town(tmp_path, houses=houses)) == pytest.approx(LOW + MIDDLE)
+    names = dict(zip(BUILDINGS, ["fd_id", "occtype", "val_struct", "val_cont", "found_ht"], strict=True))
+    houses = {names[key]: values for key, values in BUILDINGS.items()}
+    houses |= {"found_ht": np.divide(BUILDINGS["floor_height"], 0.3048), "ground_elv": 99, "crs": "EPSG:4326"}
+    assert first_damage(write_town_with_buildings(tmp_path, houses=houses)) == pytest.approx(
+        HOUSE_DAMAGE + SHOP_DAMAGE
+    )
 
 
 def test_buildings_off_the_grid_or_on_nodata_are_named_and_not_dry(tmp_path):
-    places = [PLACES[0], shapely.Point(600.01, 100), shapely.Point(305, 205)]
-    path = town(tmp_path, places=places, terrain={"fill_holes": 0})
+    places = [BUILDING_PLACES[0], shapely.Point(600.01, 100), shapely.Point(305, 205)]
+    path = write_town_with_buildings(tmp_path, places=places, terrain={"fill_holes": 0})
     heights = ground()
     heights[19, 30] = np.nan
     write_raster(tmp_path / "dem.tif", heights)
@@ -95,11 +91,11 @@ def test_buildings_off_the_grid_or_on_nodata_are_named_and_not_dry(tmp_path):
 
 @pytest.mark.parametrize("holed", ["depth.tif", "dem.tif"])
 def test_a_footprint_that_is_a_hole_takes_the_water_round_it(tmp_path, holed):
-    path = town(tmp_path, {"depth": "depth.tif"})
+    path = write_town_with_buildings(tmp_path, {"depth": "depth.tif"})
     for name, values in {"depth.tif": np.maximum(-ground(), 0), "dem.tif": ground()}.items():
         values[19:21, 29:31] = np.nan if name == holed else values[19, 29]
         write_raster(tmp_path / name, values)
-    assert first_damage(path) == pytest.approx(LOW + MIDDLE)
+    assert first_damage(path) == pytest.approx(HOUSE_DAMAGE + SHOP_DAMAGE)
 
 
 def test_land_use_lines_and_elevation_loss(tmp_path):
@@ -110,11 +106,15 @@ def test_land_use_lines_and_elevation_loss(tmp_path):
     lines = write_layer(
         tmp_path / "lines.gpkg", [shapely.LineString([(50, 55), (550, 55)])], damage_per_km=3000
     )
-    assert first_damage(town(tmp_path, layers={"land_use": land})) == pytest.approx(2e4 * (0.45 + 0.275))
-    assert first_damage(town(tmp_path, layers={"assets": lines})) == pytest.approx(0.35 * 3000)
-    assert first_damage(town(tmp_path, layers={}, damage={"elevation_loss": "loss.csv"})) == pytest.approx(
-        1000
+    assert first_damage(write_town_with_buildings(tmp_path, layers={"land_use": land})) == pytest.approx(
+        2e4 * (0.45 + 0.275)
     )
+    assert first_damage(write_town_with_buildings(tmp_path, layers={"assets": lines})) == pytest.approx(
+        0.35 * 3000
+    )
+    assert first_damage(
+        write_town_with_buildings(tmp_path, layers={}, damage={"elevation_loss": "loss.csv"})
+    ) == pytest.approx(1000)
 
 
 def test_storms_do_the_damage_of_their_pools(tmp_path):
@@ -130,11 +130,19 @@ def test_storms_do_the_damage_of_their_pools(tmp_path):
     )
     (tmp_path / "fragility.csv").write_text("reach,mode,level_m,probability\nSea wall,stability,-9,1\n")
     hazard = {"storms": "storms.csv", "hydrographs": "levels.csv", "surge_error": "none"}
-    found = assessed(town(tmp_path, {"stage": 0}, hazard=hazard, defenses={"fragility": "fragility.csv"}))
-    assert found.event_losses["mean_damage"].tolist() == pytest.approx([LOW + MIDDLE, CELLAR], rel=1e-5)
+    found = assessed(
+        write_town_with_buildings(
+            tmp_path, {"stage": 0}, hazard=hazard, defenses={"fragility": "fragility.csv"}
+        )
+    )
+    assert found.event_losses["mean_damage"].tolist() == pytest.approx(
+        [HOUSE_DAMAGE + SHOP_DAMAGE, CELLAR_DAMAGE], rel=1e-5
+    )
     assert found.total.items.sum() == pytest.approx(found.total.totals["expected_damage"], rel=1e-5)
     curves = found.storms.tables["stage_losses"].round({"stage_m": 6}).set_index(["subbasin", "stage_m"])
-    assert curves["damage"]["West"][[-2.5, -2.0, 0.0]].tolist() == pytest.approx([0, CELLAR, LOW])
+    assert curves["damage"]["West"][[-2.5, -2.0, 0.0]].tolist() == pytest.approx(
+        [0, CELLAR_DAMAGE, HOUSE_DAMAGE]
+    )
     assert curves["fatalities"]["West", 0.0] == pytest.approx(
         400 * stats.norm.cdf((np.log(2.5) - 5.2) / 2), rel=1e-4
     )
@@ -187,7 +195,8 @@ gates = { tunnel = "1/4" }
 def test_published_layouts_at_two_feet(tmp_path, damage, occupancy, shares):
     houses = {"occupancy": occupancy, "value": 1000, "contents_value": 1, "floor_height": 2.5 - 0.6096}
     study = georisk.load_study(
-        town(tmp_path, places=PLACES[:1], houses=houses, damage=damage), DATA / "damage_curves"
+        write_town_with_buildings(tmp_path, places=BUILDING_PLACES[:1], houses=houses, damage=damage),
+        DATA / "damage_curves",
     )
     assert assessed(study).total.items / 0.1 == pytest.approx(np.multiply(shares, (1000, 1)), rel=1e-4)
 
@@ -196,18 +205,18 @@ def test_published_layouts_at_two_feet(tmp_path, damage, occupancy, shares):
     ("curves", "words"),
     [
         (
-            CURVES.replace("shop", "shops"),
+            DAMAGE_CURVES.replace("shop", "shops"),
             'building "middle": there is no structure curve for the occupancy "shop". Did you mean "shops"',
         ),
-        (CURVES.replace(" (%)", ""), "put % in the header"),
-        (CURVES + "home,2,1,1\n", "has a depth twice"),
+        (DAMAGE_CURVES.replace(" (%)", ""), "put % in the header"),
+        (DAMAGE_CURVES + "home,2,1,1\n", "has a depth twice"),
         ('{"a": 1}', "not the USACE's"),
         ("BldgDmgFnID,Occupancy,m1,p0,p1\n1,home,0,1,2\n2,home,0,2,3\n", "has 2 Hazus curves"),
         ("continent,type,0.0m,0.5m,1.0m\nasia,home,0,0.1,0.2\n", "Set damage.region"),
     ],
 )
 def test_bad_curves_are_explained(tmp_path, cli, curves, words):
-    path = town(tmp_path)
+    path = write_town_with_buildings(tmp_path)
     (tmp_path / "curves.csv").write_text(curves)
     code, _, errors = cli("check", path)
     assert code == 2 and words in errors

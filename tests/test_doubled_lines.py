@@ -3,12 +3,13 @@
 import numpy as np
 import pytest
 import shapely
-from polders import NEVER, ROUTINGS, WEIR, fails_at, failures, flat_polder, line, warnings
 
 import georisk
-from benchmarks.studies import at, centres, floods, write_layer, write_raster, write_study
+from tests.support.by_hand import WEIR
+from tests.support.polders import NEVER, ROUTINGS, fails_at, flat_polder, line
+from tests.support.runs import failures, floods, warnings
+from tests.support.studies import SUDDEN, at, centres, write_layer, write_raster, write_study
 
-SUDDEN = {"deepening_time": "0 s", "widening_time": "0 s"}
 WALL_WEIR = 3.0 * 0.3048**0.5  # IPET (2006)
 LEVEE = line((100, 0), (100, 400))
 EAST = at(300, 200)

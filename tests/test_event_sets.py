@@ -7,26 +7,35 @@ import geopandas
 import numpy as np
 import pytest
 from scipy import stats
-from test_damage import town
-from test_frequency import RIVER, SEA
-from test_measures import POOL, mortality, named
-from test_uncertainty import NOTHING, PEAKS, RATES, sampled, stormy
 
 import georisk
-from benchmarks.forms import numbers
-from benchmarks.studies import assessed
-from benchmarks.surge import write_coast
 from georisk.consequences.mortality import Mortality
 from georisk.risk.mortality_classes import CLASSES
+from tests.support.by_hand import mortality_at
+from tests.support.coasts import write_coast
+from tests.support.folders import summary_numbers
+from tests.support.runs import assessed, sampled
+from tests.support.studies import NOTHING_UNCERTAIN, named_measures
+from tests.support.towns import (
+    RARE_POOL,
+    RIVER,
+    SEA,
+    STORM_PEAKS,
+    STORM_RATES,
+    write_stormy_town,
+    write_town_with_buildings,
+)
 
-FAILING = (0.185 * 0.1 + 0.63 * 0.3 + 0.185 * 0.9) * PEAKS / 3  # the sea wall, in each of the town's storms
+FAILING = (
+    (0.185 * 0.1 + 0.63 * 0.3 + 0.185 * 0.9) * STORM_PEAKS / 3
+)  # the sea wall, in each of the town's storms
 PLAN = {"deficit": ["80 mb"], "speed": [6], "offset": ["-30 km"], "heading": [0]}
 
 
 def town_deaths(stage):
     """If nobody leaves."""
     terraces = (800, -2.5), (400, -0.75), (400, 2.0)
-    return sum(people * mortality(stage - ground) for people, ground in terraces if stage > ground)
+    return sum(people * mortality_at(stage - ground) for people, ground in terraces if stage > ground)
 
 
 @pytest.mark.parametrize(
@@ -49,12 +58,16 @@ def test_each_source_has_its_own_evacuation(tmp_path, of_storms, of_sea, of_rive
         return {} if share is None else {"evacuation": share}
 
     def study(life, **hazard):
-        return assessed(stormy(tmp_path, NOTHING, POOL, error="none", life=leaving(life), hazard=hazard))
+        return assessed(
+            write_stormy_town(
+                tmp_path, NOTHING_UNCERTAIN, RARE_POOL, error="none", life=leaving(life), hazard=hazard
+            )
+        )
 
     def storm_deaths(found):
         return found.sources["storms"].totals["expected_fatalities"]
 
-    tabled = sum(RATES * FAILING * [town_deaths(peak) for peak in PEAKS])
+    tabled = sum(STORM_RATES * FAILING * [town_deaths(peak) for peak in STORM_PEAKS])
     nobody_leaves = [
         tabled,
         storm_deaths(study(0, water_levels=[sea])) - tabled,
@@ -88,8 +101,8 @@ def test_hurricanes_have_their_own_evacuation(tmp_path):
 
 def test_a_sources_uncertain_evacuation_is_sampled_for_it_alone(tmp_path):
     hazard = {"evacuation": {"uniform": [0.6, 1.0]}}
-    _, found = sampled(stormy(tmp_path, NOTHING, POOL, error="none", hazard=hazard))
-    storms = sum(RATES * FAILING * [town_deaths(peak) for peak in PEAKS])
+    _, found = sampled(write_stormy_town(tmp_path, NOTHING_UNCERTAIN, RARE_POOL, error="none", hazard=hazard))
+    storms = sum(STORM_RATES * FAILING * [town_deaths(peak) for peak in STORM_PEAKS])
     row = found.tables["uncertainty"].set_index("quantity").loc["expected_fatalities"]
     assert found.sources == ["evacuation in storms"]
     assert list(row[["p05", "p50", "p95"]]) == pytest.approx(
@@ -128,7 +141,7 @@ def test_a_fourth_mortality_zone_keeps_its_own_deaths_in_every_sample(tmp_path, 
         Mortality, "at", lambda self, depth, zones=0: np.where(zones == 3, 0.4, published(self, depth))
     )
     life = {"evacuation": 0, "mortality_mean": {"uniform": [4.1, 5.1]}}
-    best, found = sampled(town(tmp_path, POOL, uncertainty={}, life=life))
+    best, found = sampled(write_town_with_buildings(tmp_path, RARE_POOL, uncertainty={}, life=life))
 
     def shallow(mean):
         return stats.norm.cdf((np.log(0.75) - mean) / 2)
@@ -145,7 +158,7 @@ CHANCE = re.compile(r"probabilit|chance|individual_risk|mortality|reliability|sh
 
 def chances(results):
     """By name, all the values in a run's files that are called a probability or a chance."""
-    yield from ((key, value) for key, value in numbers(results.summary) if CHANCE.search(key))
+    yield from ((key, value) for key, value in summary_numbers(results.summary) if CHANCE.search(key))
     for path in map(results.folder.joinpath, results.summary["files"]):
         name = path.relative_to(results.folder).with_suffix("").as_posix()
         if path.suffix == ".tif" and (CHANCE.search(name) or "/over_" in name):
@@ -167,12 +180,12 @@ def chances(results):
 def test_no_chance_passes_1_when_storms_come_several_times_a_year(tmp_path, generate):
     tables = {
         "life": {"evacuation": 0, "mortality_mean": -1},
-        "measures": named(stronger={"failure_factor": 0.9, "capital_cost": 1}),
+        "measures": named_measures(stronger={"failure_factor": 0.9, "capital_cost": 1}),
         "resilience": {"repair_time": "3 d", "extra_pumping": 10},
         "terrain": {"cell_size": 50},
     }
-    pool = POOL | {"probability": 0.25}
-    path = stormy(tmp_path, {"samples": 200}, pool, error="none", **tables, **generate)
+    pool = RARE_POOL | {"probability": 0.25}
+    path = write_stormy_town(tmp_path, {"samples": 200}, pool, error="none", **tables, **generate)
     (tmp_path / "storms.csv").write_text("storm,rate\nA,6\nB,4\nC,2\n")
     results = georisk.run(path)
 
@@ -192,7 +205,7 @@ def test_no_chance_passes_1_when_storms_come_several_times_a_year(tmp_path, gene
 
 def test_the_chances_of_named_scenarios_add_up_to_1_at_most(tmp_path):
     wide, deep = {"stage": 0, "probability": 0.7}, {"stage": -2, "probability": 0.6}
-    found = assessed(town(tmp_path, wide, deep)).total
+    found = assessed(write_town_with_buildings(tmp_path, wide, deep)).total
     assert found.totals["flood_probability"] == 1
     assert list(found.subbasins["flood_probability"]) == pytest.approx([1, 0.7])
 

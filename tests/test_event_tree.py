@@ -2,19 +2,21 @@
 
 from statistics import NormalDist
 
-import brute_force
 import numpy as np
 import pandas as pd
 import pytest
 import shapely
-from brute_force import FLOORS, REACHES, STORMS
 
 import georisk
-from benchmarks.storms import write_system
-from benchmarks.studies import DATA, assessed, write_layer, write_raster, write_study
 from georisk.event_tree.ipet.interflow import settle
 from georisk.event_tree.storage import STEP, arrange_pools
 from georisk.event_tree.weirs import wave_discharge
+from tests.support import brute_force
+from tests.support.brute_force import FLOORS, REACHES, STORMS
+from tests.support.large_system import write_large_system
+from tests.support.paths import DATA
+from tests.support.runs import assessed
+from tests.support.studies import write_layer, write_raster, write_study
 
 
 @pytest.fixture(scope="module")
@@ -408,7 +410,7 @@ def test_compare_sets_variants_side_by_side(tmp_path, cli):
 @pytest.mark.realdata
 @pytest.mark.parametrize(("name", "falling"), [("pre_katrina", 30), ("2007", 54)])
 def test_the_published_fragility_tables_drive_a_135_reach_system(tmp_path, name, falling):
-    study = write_system(tmp_path, 5, DATA / "ipet" / f"fragility_{name}.csv", samples=2000)
+    study = write_large_system(tmp_path, 5, DATA / "ipet" / f"fragility_{name}.csv", samples=2000)
     of_curves, of_routing = georisk.load_study(study).warnings
     assert f"{falling} curves fall" in of_curves
     assert "upper bound" in of_routing

@@ -3,15 +3,22 @@
 import numpy as np
 import pytest
 from scipy import integrate, stats
-from test_damage import LOW, town
-from test_measures import POOL, decided
-from test_uncertainty import NOTHING, PEAKS, RATES, stormy
 
 import georisk
-from benchmarks.studies import REPOSITORY
 from georisk.decisions.finance import FinancePlan, claims, fund_balance, repayment
 from georisk.decisions.performance import Disruptions, in_series, practical_resilience, reliability
 from georisk.study.decisions import EconomicsSpec, InsuranceSpec, ReserveFundSpec, ResilienceSpec
+from tests.support.paths import REPOSITORY
+from tests.support.runs import decided
+from tests.support.studies import NOTHING_UNCERTAIN
+from tests.support.towns import (
+    HOUSE_DAMAGE,
+    RARE_POOL,
+    STORM_PEAKS,
+    STORM_RATES,
+    write_stormy_town,
+    write_town_with_buildings,
+)
 
 YEARS = np.arange(51.0)
 
@@ -159,8 +166,12 @@ def test_time_to_failure_by_eq_3_7():
 
 
 def test_resilience_from_a_studys_own_results(tmp_path):
-    results = georisk.run(town(tmp_path, POOL, resilience={"repair_time": "300 d", "extra_pumping": 0.1}))
-    lost = LOW / 1500
+    results = georisk.run(
+        write_town_with_buildings(
+            tmp_path, RARE_POOL, resilience={"repair_time": "300 d", "extra_pumping": 0.1}
+        )
+    )
+    lost = HOUSE_DAMAGE / 1500
     days = (2.5 + 0.75) * 80_000 / 0.1 / 86_400 + 300 * lost
     west = results.summary["resilience"]["subbasins"]["West"]
     assert (west["robustness"], west["recovery_days"], west["share_lasting"]) == pytest.approx(
@@ -172,12 +183,14 @@ def test_resilience_from_a_studys_own_results(tmp_path):
 def test_ageing_brings_failure_nearer(tmp_path):
     def resilience(ageing):
         keys = {"repair_time": "1 year", "extra_pumping": 1, "ageing": ageing}
-        return decided(stormy(tmp_path, NOTHING | {"samples": 200}, error="none", resilience=keys)).resilience
+        return decided(
+            write_stormy_town(tmp_path, NOTHING_UNCERTAIN | {"samples": 200}, error="none", resilience=keys)
+        ).resilience
 
     new, old = resilience(0), resilience(0.01)
     # Unaged, the wall's strength lies between two peaks with the chance that its curve gains there.
-    chances = np.diff([0, *(0.374 * PEAKS / 3), 1])
-    truth = chances @ np.exp(-50 * np.append(np.cumsum(RATES[::-1])[::-1], 0))
+    chances = np.diff([0, *(0.374 * STORM_PEAKS / 3), 1])
+    truth = chances @ np.exp(-50 * np.append(np.cumsum(STORM_RATES[::-1])[::-1], 0))
     assert new.subbasins["share_lasting"][0] == pytest.approx(truth, rel=0.01)
     assert (old.subbasins["share_lasting"] < new.subbasins["share_lasting"]).all()
     assert old.system["performance_kept"] < new.system["performance_kept"]

@@ -5,11 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import shapely
-from polders import deaths, failures
-from test_storm_invariants import joint_error, random_system
 
 import georisk
-from benchmarks.studies import assessed
 from georisk.core.cache import Cache
 from georisk.core.diagnostics import Diagnostics
 from georisk.core.workers import Workers
@@ -18,6 +15,8 @@ from georisk.risk.refinement.estimates import sampling_error
 from georisk.risk.refinement.sampled import SampledDesign
 from georisk.risk.refinement.strata import find_splits, strata_of
 from georisk.workflow.calculator import RiskCalculator
+from tests.support.polders import random_system
+from tests.support.runs import assessed, deaths, failures, joint_error
 
 COARSE = {"terrain": {"cell_size": 150}}
 

@@ -10,8 +10,9 @@ from scipy.integrate import quad
 from scipy.special import ndtr
 
 import georisk
-from benchmarks.studies import assessed, centres, write_layer, write_raster, write_study
 from georisk.hazard.frequency import VARIATES
+from tests.support.runs import assessed
+from tests.support.studies import centres, write_layer, write_raster, write_study
 
 VALUE = 1e6
 X = centres(200, 100, 10)[0]

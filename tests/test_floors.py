@@ -5,7 +5,8 @@ import pytest
 import shapely
 
 import georisk
-from benchmarks.studies import assessed, write_layer, write_raster, write_study
+from tests.support.runs import assessed
+from tests.support.studies import write_layer, write_raster, write_study
 
 COUNT = 40
 FLAT = np.zeros(COUNT)

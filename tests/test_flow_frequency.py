@@ -7,10 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import integrate, stats
-from towns import write_town
 
 import georisk
-from benchmarks.studies import DATA
 from georisk.formats.files import Files
 from georisk.formats.gauges.peak_flows import read_peak_flows
 from georisk.hazard.bulletin17c.covariance import sampling_error
@@ -22,8 +20,10 @@ from georisk.hazard.bulletin17c.plotting_positions import plotting_positions
 from georisk.hazard.gauges import fit_water_levels
 from georisk.study.hazard import WaterLevelsSpec
 from georisk.study.values import FileSpec
+from tests.support.by_hand import CFS
+from tests.support.paths import DATA
+from tests.support.towns import write_town
 
-CFS = 0.3048**3
 RIVER = {"name": "river", "flows": "peaks.csv", "rating": "rating.csv", "duration": "2 d"}
 RATING = "discharge_m3s,level_m\n0,0\n1000,2\n12000,6\n"
 # Fifty years, evenly spread over a log-Pearson III distribution and in no order. They run from 90 to 1,310.

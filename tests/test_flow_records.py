@@ -4,30 +4,16 @@ import numpy as np
 import pytest
 
 from georisk import InputError
-from georisk.formats.files import Files
 from georisk.formats.gauges.peak_flows import read_peak_flows
 from georisk.hazard.flow_record import flow_record, report_far_peaks
 from georisk.inputs.curves import read_ratings
 from georisk.study.flows import PerceptionThresholdSpec
 from georisk.study.quantities import DISCHARGE, LENGTH, unit_factor
-from georisk.study.values import FileSpec
+from tests.support.by_hand import CFS
+from tests.support.gauge_files import warned
 
-CFS = 0.3048**3
 DAY = 86_400
 PEAKS = {year: 1000 + 100 * (year * 7 % 30) for year in range(1970, 2000)}  # 1,000 to 3,900, in no order
-
-
-@pytest.fixture
-def opened(tmp_path):
-    def write_and_open(text, **keys):
-        (tmp_path / "river.txt").write_text(text, encoding="utf-8")
-        return Files([tmp_path]).open(FileSpec(path="river.txt", **keys), "flows")
-
-    return write_and_open
-
-
-def warned(file):
-    return " ".join(file.files.diagnostics.warnings)
 
 
 def table(changes=None, header="year,peak_cfs", ending=""):

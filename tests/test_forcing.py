@@ -5,7 +5,8 @@ import pytest
 import shapely
 
 import georisk
-from benchmarks.studies import at, centres, floods, write_layer, write_raster, write_study
+from tests.support.runs import floods
+from tests.support.studies import at, centres, write_layer, write_raster, write_study
 
 
 def channel(folder, edge, length=3000, **tables):

@@ -6,11 +6,11 @@ import pytest
 import shapely
 
 import georisk
-from benchmarks.forms import EXACT, RESAMPLED, rewrite
 from georisk.consequences.mortality import katrina_mortality
 from georisk.core.diagnostics import Diagnostics
 from georisk.formats.gauges.levels import read_record
 from georisk.workflow.reading import read_inputs, read_study_file
+from tests.support.forms import EXACT, RESAMPLED, rewrite
 
 
 def read(study):
@@ -65,7 +65,7 @@ def test_a_resampled_dem_gives_the_same_pool(tmp_path, demo_study, clean, forms)
 
 
 def test_a_windows_path_from_another_machine_is_found_beside_the_study(tmp_path):
-    from towns import POOL, write_town
+    from tests.support.towns import POOL, write_town
 
     study = write_town(tmp_path, POOL, description="one\\ntwo.txt")
     text = study.read_text().replace('"dem.tif"', r'"C:\Users\new\dem.tif"').replace("one\\\\n", "one\\n")

@@ -4,11 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import integrate, stats
-from towns import write_town
 
 import georisk
-from benchmarks.studies import DATA
-from benchmarks.surge import hazard_of
 from georisk.formats.files import Files
 from georisk.formats.gauges.levels import read_record, read_shape
 from georisk.hazard.annual_maxima import annual_maxima
@@ -26,14 +23,10 @@ from georisk.hazard.rivers import total_probability
 from georisk.publish.contents.frequency import describe_fit
 from georisk.study.hazard import WaterLevelsSpec
 from georisk.study.values import FileSpec
+from tests.support.paths import DATA
+from tests.support.runs import hazard_of
+from tests.support.towns import RIVER, SEA, write_town
 
-SEA = {"name": "sea", "duration": "12 h", "return_levels": [[10, 2.0], [100, 2.8], [1000, 3.3]]}
-RIVER = {
-    "name": "brook",
-    "rainfall": {"mean": "30 mm", "deviation": "15 mm", "years": 30},
-    "runoff": "runoff.csv",
-    "basins": "built",
-}
 RAIN = stats.gumbel_r(30 - 0.5772157 * 15 * 6**0.5 / np.pi, 15 * 6**0.5 / np.pi)
 # Compton et al. (2009), Table 3.3: return period, rain and its standard error.
 PERIODS = [2, 5, 10, 50, 100, 300, 1000, 5000, 10_000]

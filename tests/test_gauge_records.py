@@ -3,14 +3,15 @@
 import json
 
 import pytest
-from gauge_files import FOOT, PEAKS, YEARS, by_year, fitted, table, warned
 
-from benchmarks.studies import DATA
 from georisk import InputError
 from georisk.formats.files import Files
 from georisk.formats.gauges.levels import read_record, read_shape
 from georisk.formats.gauges.usgs import read_usgs_peak_flows
 from georisk.study.values import FileSpec
+from tests.support.by_hand import FOOT
+from tests.support.gauge_files import PEAKS, YEARS, by_year, fitted, table, warned
+from tests.support.paths import DATA
 
 
 def test_the_highest_reading_of_a_date_counts(opened):

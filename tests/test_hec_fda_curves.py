@@ -3,13 +3,14 @@
 import numpy as np
 import pytest
 import shapely
-from towns import write_town
 
 import georisk
-from benchmarks.studies import assessed, write_layer
 from georisk.formats.files import Files
 from georisk.inputs.damage_curves import read_damage_curves
 from georisk.study.consequences import DamageSpec
+from tests.support.runs import assessed
+from tests.support.studies import write_layer
+from tests.support.towns import write_town
 
 # A bar stands for a tab. At 3 ft a home loses 40 % and its contents 25 %, a shop 15 % and its contents 60 %.
 TYPES = """Occ_Name|Occ_Description|Cat_Name|Parameter|Start_Data|

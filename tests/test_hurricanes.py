@@ -5,14 +5,11 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from pyproj import CRS, Transformer
+from pyproj import CRS
 from scipy import integrate, optimize, stats
 from scipy.interpolate import RBFInterpolator
 
 import georisk
-from benchmarks import studies
-from benchmarks.studies import DATA, at
-from benchmarks.surge import gulf_climate, hazard_of, write_coast
 from georisk.core.grid import Grid
 from georisk.formats.files import Files
 from georisk.formats.models import adcirc
@@ -20,13 +17,10 @@ from georisk.hazard.climate import IPET, build_climate, fit_deficits
 from georisk.hazard.response_surface import Surface, calibrate, spread_out
 from georisk.study.hazard import ClimateSpec
 from georisk.study.values import FileSpec
+from tests.support.coasts import SIX_STORMS, gulf_climate, write_adcirc_runs, write_coast
+from tests.support.paths import DATA
+from tests.support.runs import hazard_of
 
-PLAN = {
-    "deficit": ["50 mb", "90 mb"],
-    "speed": ["21 km/h"],
-    "offset": ["-90 km", "-30 km", "30 km"],
-    "heading": [0],
-}
 CROWDING = integrate.quad(
     lambda a: stats.norm.pdf(a, -3, 37) / max(np.cos(np.radians(a)), 0.5), -250, 250, points=[-60, 60]
 )[0]
@@ -62,7 +56,7 @@ def test_a_level_takes_the_chance_between_the_midpoints_to_its_neighbours(tmp_pa
 
 def test_the_future_climate(tmp_path):
     now, later = (
-        planned(tmp_path, plan=PLAN, climate={"published": "ipet", "future": future}).storms
+        planned(tmp_path, plan=SIX_STORMS, climate={"published": "ipet", "future": future}).storms
         for future in (False, True)
     )
     assert later["rate"].sum() == pytest.approx(1.2 * now["rate"].sum())
@@ -182,7 +176,9 @@ def test_calibration_follows_each_reach_and_borrows_for_a_canal():
 
 
 def test_from_a_coast_and_a_climate_to_a_report(tmp_path):
-    results = georisk.run(write_coast(tmp_path, 30, 10_000, {"plan": PLAN, "simulate": 5}, samples=2000))
+    results = georisk.run(
+        write_coast(tmp_path, 30, 10_000, {"plan": SIX_STORMS, "simulate": 5}, samples=2000)
+    )
     facts, peaks = results.summary["hazard"]["hurricanes"], results.table("hurricane_peaks")
     assert facts["surge_from"] == {"screening model": 5, "response surface": 1} and facts["screening_grade"]
     assert facts["rate"] == pytest.approx(0.058 * 1.8 * CROWDING, rel=1e-4)
@@ -202,48 +198,6 @@ def test_from_a_coast_and_a_climate_to_a_report(tmp_path):
     assert results.table("hazard_levels")["overflow_frequency"][0] == pytest.approx(passing, rel=0.02)
 
 
-def write_adcirc(folder, form, factor=1.0, name="runs"):
-    """Five runs whose peak is 3 cm a mb.
-
-    Of three stations, one is in the town and the nearest outside is dry.
-    """
-    places = [at(500, 300), at(500, -200), at(500, -900)]
-    lonlat = np.column_stack(
-        Transformer.from_crs(studies.CRS, 4326, always_xy=True).transform(*np.transpose(places))
-    )
-    (folder / "stations.csv").write_text("3\n" + "".join(f"{x},{y}\n" for x, y in lonlat))
-    (folder / "fort.14").write_text(
-        "mesh\n1 3\n" + "".join(f"{n} {x} {y} 5\n" for n, (x, y) in enumerate(lonlat, 1))
-    )
-    rows, times = [], 3600.0 * np.arange(1, 48)
-    for deficit in (40, 55, 70, 85, 100):
-        levels = np.outer(np.exp(-(((times / 3600 - 30) / 6) ** 2)), [9, 0, factor * 0.03 * deficit])
-        levels[:, 1], path = -99999, folder / f"{name}{deficit}.61"
-        rows.append((f"S{deficit}", deficit, 30, 6, 0, -20, 0.01, path.name))
-        if form == "netcdf":
-            import netCDF4
-
-            with netCDF4.Dataset(path, "w") as file:
-                file.createDimension("time"), file.createDimension("station", 3)
-                for key, axes, values, unit in (
-                    ("time", ["time"], times / 60, "minutes since Met"),
-                    ("x", ["station"], lonlat[:, 0], "degrees_east"),
-                    ("y", ["station"], lonlat[:, 1], "degrees_north"),
-                    ("zeta", ["time", "station"], levels / 0.3048, "ft"),
-                ):
-                    file.createVariable(key, "f8", axes).units = unit
-                    file[key][:] = values
-            continue
-        lines = ["run", f"{len(times)} 3 3600. 3600 1"]
-        for time, row in zip(times, levels, strict=True):
-            listed = [f"{n} {value:.10E}" for n, value in enumerate(row, 1) if form != "sparse" or value > -9]
-            lines += [f"{time:.4E} {time:.0f}" + " 2 -99999.0" * (form == "sparse"), *listed]
-        path.write_text("\n".join(lines) + "\n")
-    columns = ["storm", "deficit_mb", "radius_km", "speed_ms", "heading_deg", "offset_km", "rate", "file"]
-    pd.DataFrame(rows, columns=columns).to_csv(folder / f"{name}.csv", index=False)
-    return {name: f"{name}.csv", "bathymetry": None, "climate": None, "inland": 0}
-
-
 @pytest.mark.parametrize(
     ("form", "places"),
     [
@@ -255,7 +209,7 @@ def write_adcirc(folder, form, factor=1.0, name="runs"):
 )
 def test_adcirc_runs_reach_the_nearest_wet_point_outside(tmp_path, form, places):
     future = {"year": 2070, "base_year": 2020, "sea_level_rise": "6 mm/year", "subsidence": "20 cm"}
-    path = write_coast(tmp_path, 10, 1000, write_adcirc(tmp_path, form) | places, future=future)
+    path = write_coast(tmp_path, 10, 1000, write_adcirc_runs(tmp_path, form) | places, future=future)
     storms = hazard_of(georisk.load_study(path)).storms
     assert storms.peaks[:, 0] == pytest.approx(0.03 * np.array([40, 55, 70, 85, 100]) + 0.5, abs=1e-5)
     hydrograph = storms.hydrograph(4, 0)
@@ -265,7 +219,7 @@ def test_adcirc_runs_reach_the_nearest_wet_point_outside(tmp_path, form, places)
 
 
 def test_runs_are_extended_to_a_plan_and_calibrated(tmp_path):
-    given = write_adcirc(tmp_path, "netcdf") | write_adcirc(tmp_path, "netcdf", 1.2, "fine_runs")
+    given = write_adcirc_runs(tmp_path, "netcdf") | write_adcirc_runs(tmp_path, "netcdf", 1.2, "fine_runs")
     plan = {"deficit": ["48 mb", "92 mb"], "speed": [3], "offset": ["-20 km"], "heading": [0]}
     results = georisk.run(
         write_coast(
@@ -290,13 +244,15 @@ def test_runs_are_extended_to_a_plan_and_calibrated(tmp_path):
         ({"points": "runs.csv"}, "neither a fort.14"),
         ({"points": "fort.14", "inland": None}, "which way the land lies"),
         ({"plan": "ipet-8"}, 'Did you mean "ipet-table-8"'),
-        ({"plan": PLAN | {"deficit": [80]}}, 'such as "80 mb"'),
-        ({"plan": PLAN | {"offset": [30]}}, 'Write "30 km"'),
-        ({"plan": PLAN}, "no climate"),
+        ({"plan": SIX_STORMS | {"deficit": [80]}}, 'such as "80 mb"'),
+        ({"plan": SIX_STORMS | {"offset": [30]}}, 'Write "30 km"'),
+        ({"plan": SIX_STORMS}, "no climate"),
     ],
 )
 def test_bad_hurricanes_are_explained(tmp_path, cli, changes, words):
-    code, _, errors = cli("check", write_coast(tmp_path, 10, 1000, write_adcirc(tmp_path, "text") | changes))
+    code, _, errors = cli(
+        "check", write_coast(tmp_path, 10, 1000, write_adcirc_runs(tmp_path, "text") | changes)
+    )
     assert code == 2 and words in errors
 
 

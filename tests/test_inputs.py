@@ -8,12 +8,13 @@ from affine import Affine
 from geopandas import GeoDataFrame
 from pyproj import Transformer
 from rasterio.warp import calculate_default_transform, reproject
-from towns import BREACH, POOL, ground, write_town
 
 import georisk
-from benchmarks.studies import CRS, SOUTH, WEST, at, centres, floods, write_layer, write_raster, write_study
+from tests.support.by_hand import US_FOOT
+from tests.support.runs import floods
+from tests.support.studies import CRS, SOUTH, WEST, at, centres, write_layer, write_raster, write_study
+from tests.support.towns import BREACH, POOL, ground, write_town
 
-FOOT = 1200 / 3937
 UTM_IN_FEET = "+proj=utm +zone=31 +datum=WGS84 +units=us-ft"
 POOL_VOLUME = 80_000 * 3.25
 
@@ -23,9 +24,11 @@ def people(study):
 
 
 def test_a_dem_in_feet_must_state_its_unit_and_its_results_keep_its_crs(tmp_path):
-    breach = BREACH | {"breaches": [BREACH["breaches"][0] | {"at": [value / FOOT for value in at(0, 200)]}]}
-    transform = Affine(10 / FOOT, 0, WEST / FOOT, 0, -10 / FOOT, (SOUTH + 400) / FOOT)
-    write_raster(tmp_path / "feet.tif", ground() / FOOT, crs=UTM_IN_FEET, transform=transform)
+    breach = BREACH | {
+        "breaches": [BREACH["breaches"][0] | {"at": [value / US_FOOT for value in at(0, 200)]}]
+    }
+    transform = Affine(10 / US_FOOT, 0, WEST / US_FOOT, 0, -10 / US_FOOT, (SOUTH + 400) / US_FOOT)
+    write_raster(tmp_path / "feet.tif", ground() / US_FOOT, crs=UTM_IN_FEET, transform=transform)
     with pytest.raises(georisk.InputError, match=r'feet\.tif.*unit = "us-ft"'):
         georisk.load_study(write_town(tmp_path, terrain={"dem": "feet.tif"}))
     results = georisk.run(
@@ -36,7 +39,7 @@ def test_a_dem_in_feet_must_state_its_unit_and_its_results_keep_its_crs(tmp_path
     with rasterio.open(results.folder / "scenarios/pool/depth.tif") as file:
         assert file.crs.linear_units == "US survey foot"
         assert tuple(file.transform) == pytest.approx(tuple(transform))
-    assert results.layer("subbasins").total_bounds * FOOT == pytest.approx(
+    assert results.layer("subbasins").total_bounds * US_FOOT == pytest.approx(
         [*at(0, 0), *at(600, 400)], abs=0.01
     )
 
@@ -76,7 +79,7 @@ def test_raster_layouts(tmp_path, layout):
     elif layout == "band unit":
         write_raster(path, heights / 0.3048, unit="ft")
     elif layout == "compound":
-        write_raster(path, heights / FOOT, crs=f"{CRS}+6360")
+        write_raster(path, heights / US_FOOT, crs=f"{CRS}+6360")
     else:
         heights[0, 0] = np.nan
         write_raster(path, np.nan_to_num(heights, nan=-9999), nodata=None)
@@ -107,7 +110,10 @@ def test_the_data_folder_and_a_breach_by_longitude(tmp_path):
 
 def test_imported_rasters(tmp_path):
     x, _ = centres(600, 400, 10)
-    level = {"path": write_raster(tmp_path / "wse.tif", np.where(x < 200, 1 / FOOT, np.nan)), "unit": "us-ft"}
+    level = {
+        "path": write_raster(tmp_path / "wse.tif", np.where(x < 200, 1 / US_FOOT, np.nan)),
+        "unit": "us-ft",
+    }
     zeros = write_raster(tmp_path / "zeros.tif", np.where(x < 200, 1.0, 0))
     depth = write_raster(tmp_path / "depth.tif", np.where(centres(600, 400, 20)[0] < 200, 3.5, 0), 20)
     speed = write_raster(tmp_path / "speed.tif", np.where(x < 100, 2.0, 0.1))

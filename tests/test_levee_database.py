@@ -4,10 +4,12 @@ import geopandas
 import numpy as np
 import pytest
 from affine import Affine
-from polders import FOOT, line
 
 import georisk
-from benchmarks.studies import DATA, SOUTH, WEST, centres, write_layer, write_raster, write_study
+from tests.support.by_hand import FOOT
+from tests.support.paths import DATA
+from tests.support.polders import line
+from tests.support.studies import SOUTH, WEST, centres, write_layer, write_raster, write_study
 
 IDS = {"segmentId": "3904540001", "systemId": "3905540001"}
 

@@ -3,24 +3,14 @@
 import numpy as np
 import pytest
 import shapely
-from polders import (
-    NEVER,
-    ROUTINGS,
-    Storm,
-    deaths,
-    events,
-    fails_at,
-    failures,
-    flat_polder,
-    katrina,
-    line,
-    warnings,
-)
 from scipy.integrate import quad
 from scipy.stats import norm
 
 import georisk
-from benchmarks.studies import centres
+from tests.support.by_hand import mortality_at
+from tests.support.polders import NEVER, ROUTINGS, Storm, fails_at, flat_polder, line
+from tests.support.runs import deaths, events, failures, warnings
+from tests.support.studies import centres
 
 pytestmark = pytest.mark.parametrize("routing", ROUTINGS)
 THREE_METRES = [(0, 0), (3, 3), (30, 3), (33, 0)]
@@ -49,7 +39,7 @@ def test_where_half_of_a_stretch_cannot_fail_the_other_half_still_does(tmp_path,
     whole, half = 1 - 0.7**10, 1 - 0.7**5
     assert results.summary["measures"]["half"]["failure_frequency"] == pytest.approx(0.01 * half)
     averted = results.table("upgrades")["fatalities_averted"].sum()
-    assert averted == pytest.approx(10 * katrina(3) * (whole - half), rel=0.005)
+    assert averted == pytest.approx(10 * mortality_at(3) * (whole - half), rel=0.005)
     ranking = results.table("reach_ranking")
     assert ranking["share_removed"].to_numpy() == pytest.approx(1 - half / whole, rel=0.005)
     assert ranking["stretch_share_removed"].to_numpy() == pytest.approx(1, rel=0.005)
@@ -116,7 +106,7 @@ def test_a_subbasin_one_cell_wide_is_not_walled_in(tmp_path, routing):
     polders = flat_polder(THREE_METRES, 4, fails_at(2))
     boxes = shapely.box(0, 0, 50, 1000), shapely.box(50, 0, 1000, 1000)
     polders.layers["subbasins"] = [{"id": "Strip", "shape": boxes[0]}, {"id": "Rest", "shape": boxes[1]}]
-    assert deaths(polders.assess(tmp_path, routing=routing)) == pytest.approx(10 * katrina(3), rel=0.005)
+    assert deaths(polders.assess(tmp_path, routing=routing)) == pytest.approx(10 * mortality_at(3), rel=0.005)
 
 
 def test_no_water_runs_off_into_a_foreland_on_which_the_sea_stands(tmp_path, routing):

@@ -6,13 +6,13 @@ from itertools import pairwise
 import numpy as np
 import pytest
 import shapely
-from polders import Polders, Storm, deaths, failures
 from shapely.ops import split, substring
 
-from benchmarks.studies import at, centres, floods, write_layer, write_raster, write_study
+from tests.support.polders import Polders, Storm
+from tests.support.runs import deaths, failures, floods
+from tests.support.studies import SUDDEN, at, centres, write_layer, write_raster, write_study
 
 SIDE = 800
-SUDDEN = {"deepening_time": "0 s", "widening_time": "0 s"}
 
 
 @dataclass

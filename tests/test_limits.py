@@ -12,16 +12,16 @@ import rasterio
 import shapely
 from affine import Affine
 from geopandas import GeoDataFrame
-from test_other_models import write_adcirc
-from towns import BREACH, POOL, write_town
 
 import georisk
-from benchmarks.studies import CRS, SOUTH, WEST, at, write_layer, write_study
 from georisk.core.diagnostics import Diagnostics
 from georisk.formats import files
 from georisk.formats.layers import frames
 from georisk.formats.tables import columns
 from georisk.workflow.reading import read_inputs, read_study_file
+from tests.support.model_files import write_adcirc_peaks
+from tests.support.studies import CRS, SOUTH, WEST, at, write_layer, write_study
+from tests.support.towns import BREACH, POOL, write_town
 
 CAPPED = "import resource; resource.setrlimit(resource.RLIMIT_DATA, (10**9,) * 2); import georisk.__main__"
 
@@ -124,7 +124,7 @@ def test_limits_on_features_rows_and_sheets(tmp_path, monkeypatch):
 def assorted(tmp_path_factory):
     """A study that reads a file with each of our own parsers."""
     folder = tmp_path_factory.mktemp("assorted")
-    write_adcirc(folder, [0.0, 1, 2, -99999] * 2)
+    write_adcirc_peaks(folder, [0.0, 1, 2, -99999] * 2)
     (x, y), texts = (
         at(100, 100),
         {

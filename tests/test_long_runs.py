@@ -10,14 +10,13 @@ import time
 
 import numpy as np
 import pytest
-from test_bad_input import contents
-from towns import BREACH, POOL, write_town
 
 import georisk
-from benchmarks.forms import numbers
 from georisk.flood import jobs
 from georisk.publish import folder as staging
 from georisk.publish import publication
+from tests.support.folders import file_contents, summary_numbers
+from tests.support.towns import BREACH, POOL, write_town
 
 OTHER = BREACH | {"name": "other", "breaches": [BREACH["breaches"][0] | {"width": 30}]}
 
@@ -33,7 +32,7 @@ def solved(monkeypatch):
 
 
 def published(folder):
-    return {path: data for path, data in contents(folder).items() if ".cache" not in path.parts}
+    return {path: data for path, data in file_contents(folder).items() if ".cache" not in path.parts}
 
 
 def test_only_what_changed_or_was_damaged_is_computed_again(tmp_path, solved):
@@ -54,7 +53,7 @@ def test_only_what_changed_or_was_damaged_is_computed_again(tmp_path, solved):
         entry.write_bytes(data)
     third = georisk.run(write_town(tmp_path, BREACH))
     assert solved == [20, 30, 20]
-    assert dict(numbers(third.summary)) == dict(numbers(first.summary))
+    assert dict(summary_numbers(third.summary)) == dict(summary_numbers(first.summary))
 
 
 def test_the_key_follows_the_ground_and_the_solver(tmp_path, monkeypatch):
@@ -132,7 +131,7 @@ def test_killed_at_random_and_run_again(tmp_path, town):
             time.sleep(delay)
             run.send_signal(signal.SIGKILL)
     again = georisk.run(study)
-    assert dict(numbers(again.summary)) == dict(numbers(town.summary))
+    assert dict(summary_numbers(again.summary)) == dict(summary_numbers(town.summary))
     assert again.summary["files"] == town.summary["files"]
     for name in filter(lambda name: name.endswith(".tif"), town.summary["files"]):
         assert (again.folder / name).read_bytes() == (town.folder / name).read_bytes()

@@ -13,7 +13,6 @@ from geopandas import GeoDataFrame
 from pyproj import CRS, Geod, Transformer
 
 import georisk
-from benchmarks.studies import floods, write_raster, write_study
 from georisk.core.grid import Grid
 from georisk.formats.clouds import Cloud, grid_over
 from georisk.formats.files import Files
@@ -22,6 +21,8 @@ from georisk.inputs.bathymetry import read_bathymetry
 from georisk.inputs.dem import Dem
 from georisk.inputs.tracks import read_coast
 from georisk.study.values import FileSpec
+from tests.support.runs import floods
+from tests.support.studies import write_raster, write_study
 
 LATITUDE = -16.8
 EQUATOR = 2 * np.pi * 6378137  # m, the width of web Mercator

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from gauge_files import PEAKS, YEARS, by_year, fitted, table, warned
 
 from georisk.hazard.gauges import fit_water_levels
 from georisk.study.hazard import WaterLevelsSpec
+from tests.support.gauge_files import PEAKS, YEARS, by_year, fitted, table, warned
 
 
 @pytest.mark.parametrize("code", [0, -1, -9, -9.99, -99, -999.9, 99, 99.99, 888, 999, 9999])

@@ -6,21 +6,13 @@ The land is 200 m square in cells of 2 m, and flat at 0 unless a test says other
 import numpy as np
 import pytest
 import shapely
-from polders import flat_polder, katrina
-from scipy import stats
-from test_other_models import write_netcdf
 
 import georisk
-from benchmarks.studies import (
-    SOUTH,
-    WEST,
-    assessed,
-    centres,
-    floods,
-    write_layer,
-    write_raster,
-    write_study,
-)
+from tests.support.by_hand import mortality_at
+from tests.support.model_files import write_netcdf
+from tests.support.polders import flat_polder
+from tests.support.runs import assessed, floods
+from tests.support.studies import SOUTH, WEST, centres, write_layer, write_raster, write_study
 
 X, Y = centres(200, 200, 2)
 FLAT = np.zeros(X.shape)
@@ -37,10 +29,6 @@ LAND = shapely.box(0, 0, 200, 200)
 
 def under(shapes, cell=2):
     return shapely.contains_xy(shapely.union_all(shapes), *centres(200, 200, cell))
-
-
-def mortality(depth):
-    return stats.norm.cdf((np.log(depth) - 5.2) / 2)
 
 
 def town(folder, scenario, ground=FLAT, cell=2, buildings=None, **tables):
@@ -67,7 +55,7 @@ def test_buildings_and_people_in_holes_meet_the_water(tmp_path, buildings, key, 
     found = losses(town(tmp_path, {key: "map.tif"}, buildings=buildings))
     assert found["damage"] == pytest.approx(5 * 50)
     assert found["people_exposed"] == pytest.approx(5 * 4)
-    assert found["fatalities"] == pytest.approx(5 * 4 * mortality(1), rel=1e-5)
+    assert found["fatalities"] == pytest.approx(5 * 4 * mortality_at(1), rel=1e-5)
     assert found["volume_m3"] == pytest.approx(LAND.area - shapely.area(HOUSES).sum())
 
 
@@ -91,7 +79,7 @@ def test_a_census_is_exposed_in_the_holes_and_the_results_say_what_was_filled(tm
     path = town(tmp_path, {"depth": "map.tif", "probability": 0.1}, layers={"population": population[people]})
     results = georisk.run(path)
     assert results.summary["scenarios"]["s1"]["people_exposed"] == pytest.approx(400)
-    assert results.raster("individual_risk") == pytest.approx(FLAT + 0.1 * mortality(1), rel=1e-4)
+    assert results.raster("individual_risk") == pytest.approx(FLAT + 0.1 * mortality_at(1), rel=1e-4)
     area = shapely.area(HOUSES).sum()
     assert f"5 holes ({area:,.0f} m²) in the imported map" in " ".join(results.summary["assumptions"])
 
@@ -372,4 +360,4 @@ def test_the_storms_floods_reach_people_beside_a_courtyard(tmp_path):
     levels = [(0, 0), (1, 2), (9, 2), (10, 0)]
     polders = flat_polder(levels, 0.5, obstacles=[{"shape": block}], population=people)
     found = assessed(polders.write(tmp_path, routing="2d", floods=6, samples=1000), 1, publish=False)
-    assert found.total.totals["expected_fatalities"] == pytest.approx(0.01 * 100 * katrina(2), rel=0.02)
+    assert found.total.totals["expected_fatalities"] == pytest.approx(0.01 * 100 * mortality_at(2), rel=0.02)

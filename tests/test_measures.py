@@ -2,46 +2,32 @@
 
 from itertools import combinations
 
-import brute_force
 import numpy as np
 import pytest
 import shapely
 from scipy import stats
-from test_damage import HOUSES, LOW, MIDDLE, town
-from test_uncertainty import NOTHING, PEAKS, RATES, stormy
-from towns import BREACH
 
 import georisk
-from benchmarks.studies import assessed, write_layer
-from georisk.core.workers import Workers
 from georisk.decisions.benefit_cost import benefit_cost_indices
 from georisk.decisions.budget import best_set
 from georisk.flood import jobs
-from georisk.workflow.calculator import RiskCalculator
-from georisk.workflow.study import files_for_a_run
+from tests.support import brute_force
+from tests.support.by_hand import mortality_at
+from tests.support.runs import assessed, decided, measure_figures
+from tests.support.studies import NOTHING_UNCERTAIN, named_measures, write_layer
+from tests.support.towns import (
+    BREACH,
+    BUILDINGS,
+    HOUSE_DAMAGE,
+    RARE_POOL,
+    SHOP_DAMAGE,
+    STORM_PEAKS,
+    STORM_RATES,
+    write_stormy_town,
+    write_town_with_buildings,
+)
 
-POOL = {"name": "pool", "stage": 0.0, "probability": 0.01}
 YEARS = sum(1.03**-year for year in range(1, 51))
-
-
-def decided(path):
-    study = georisk.load_study(path)
-    files = files_for_a_run(study)
-    calculator = RiskCalculator(Workers(2), files.diagnostics)
-    base = calculator.assess_study(study._model).assessment
-    return calculator.decide(study._choices, study._model, base, files)
-
-
-def figures(path):
-    return {name: own.figures for name, own in decided(path).measures.items()}
-
-
-def named(**measures):
-    return [{"name": name, **keys} for name, keys in measures.items()]
-
-
-def mortality(depth):
-    return stats.norm.cdf((np.log(depth) - 5.2) / 2)
 
 
 def test_a_measure_that_changes_nothing_has_exactly_no_benefit(tmp_path):
@@ -55,9 +41,11 @@ def test_a_measure_that_changes_nothing_has_exactly_no_benefit(tmp_path):
         "evacuation": 0.5,
         "gate": {"failure_probability": 1, "reaches": ["Sea wall"], "scenarios": ["pool"]},
     }
-    measures = named(idle=idle | {"capital_cost": {"normal": [10, 1]}}, empty={})
-    found = figures(
-        stormy(tmp_path, {"samples": 200}, POOL, measures=measures, economics={"value_of_life": 1e6})
+    measures = named_measures(idle=idle | {"capital_cost": {"normal": [10, 1]}}, empty={})
+    found = measure_figures(
+        write_stormy_town(
+            tmp_path, {"samples": 200}, RARE_POOL, measures=measures, economics={"value_of_life": 1e6}
+        )
     )
     for name in ("idle", "empty"):
         assert found[name]["present_benefit"] == 0 and found["base"].items() <= found[name].items()
@@ -69,28 +57,32 @@ def test_a_measure_that_changes_nothing_has_exactly_no_benefit(tmp_path):
 
 def test_homes_evacuation_and_relocation_by_hand(tmp_path):
     write_layer(tmp_path / "zone.gpkg", [shapely.box(0, 0, 200, 400)])
-    measures = named(
+    measures = named_measures(
         raised={"raise_homes": 1, "capital_cost": 30, "running_cost": 2},
         gone={"relocate": True, "zone": "zone.gpkg"},
         some={"relocate": 200},
         buses={"evacuation": 0.75},
         both={"combines": ["raised", "buses"], "capital_cost": 5},
     )
-    results = georisk.compare(town(tmp_path, POOL, measures=measures))
-    found, west, east = results.summary["measures"], 0.01 * 400 * mortality(2.5), 0.01 * 200 * mortality(0.75)
+    results = georisk.compare(write_town_with_buildings(tmp_path, RARE_POOL, measures=measures))
+    found, west, east = (
+        results.summary["measures"],
+        0.01 * 400 * mortality_at(2.5),
+        0.01 * 200 * mortality_at(0.75),
+    )
     deaths = [
         west + east,
-        4 * mortality(1.5),
+        4 * mortality_at(1.5),
         east,
         0.75 * west + east,
         (west + east) / 2,
-        2 * mortality(1.5),
+        2 * mortality_at(1.5),
     ]
     assert [own["expected_fatalities"] for own in found.values()] == pytest.approx(deaths, rel=1e-5)
     assert found["buses"]["expected_fatalities"] == found["base"]["expected_fatalities"] / 2
-    assert found["gone"]["expected_damage"] == pytest.approx(0.01 * MIDDLE)
+    assert found["gone"]["expected_damage"] == pytest.approx(0.01 * SHOP_DAMAGE)
     # The home is raised, and the shop on the middle terrace is not.
-    benefit, cost = 0.01 * (LOW - 1000 * 0.2 - 500 * 0.2) * YEARS, 30 + 2 * YEARS
+    benefit, cost = 0.01 * (HOUSE_DAMAGE - 1000 * 0.2 - 500 * 0.2) * YEARS, 30 + 2 * YEARS
     worth = [
         found["raised"][key]
         for key in ("present_benefit", "present_cost", "net_present_value", "benefit_cost_ratio", "csx")
@@ -100,31 +92,33 @@ def test_homes_evacuation_and_relocation_by_hand(tmp_path):
     )
     assert found["both"]["present_cost"] == pytest.approx(cost + 5)
     assert results.raster("measures/buses/individual_risk_change")[0, 0] == pytest.approx(
-        -0.0025 * mortality(2.5), rel=1e-5
+        -0.0025 * mortality_at(2.5), rel=1e-5
     )
     assert set(results.table("measure_loss_curves")["measure"]) == set(found)
 
 
 def test_levee_measures_by_hand(tmp_path):
-    measures = named(
+    measures = named_measures(
         stronger={"reaches": ["Sea wall"], "failure_factor": 0.25},
         higher={"raise_to": 4},
         level={"protection_level": "1/1000"},
         barrier={"gate": {"failure_probability": 0.1, "reaches": ["Sea wall"]}},
     )
-    found = figures(stormy(tmp_path, NOTHING | {"samples": 200}, error="none", measures=measures))
+    found = measure_figures(
+        write_stormy_town(tmp_path, NOTHING_UNCERTAIN | {"samples": 200}, error="none", measures=measures)
+    )
     slope = (0.185 * 0.1 + 0.63 * 0.3 + 0.185 * 0.9) / 3
-    base = slope * RATES @ PEAKS
-    failing = [base, base / 4, slope * RATES @ (PEAKS - 1), 0.001, base / 10]
+    base = slope * STORM_RATES @ STORM_PEAKS
+    failing = [base, base / 4, slope * STORM_RATES @ (STORM_PEAKS - 1), 0.001, base / 10]
     assert [own["failure_frequency"] for own in found.values()] == pytest.approx(failing, rel=1e-4)
     assert found["barrier"]["expected_damage"] == pytest.approx(found["base"]["expected_damage"] / 10)
 
 
 def test_a_barrier_is_sampled_with_the_same_random_numbers(tmp_path):
-    measures = named(
+    measures = named_measures(
         barrier={"gate": {"failure_probability": 0.25, "reaches": ["Sea wall"]}, "capital_cost": 100}
     )
-    found = figures(stormy(tmp_path, {"samples": 200}, measures=measures))
+    found = measure_figures(write_stormy_town(tmp_path, {"samples": 200}, measures=measures))
     assert found["barrier"]["expected_fatalities"] == pytest.approx(
         found["base"]["expected_fatalities"] / 4, rel=1e-9
     )
@@ -132,12 +126,12 @@ def test_a_barrier_is_sampled_with_the_same_random_numbers(tmp_path):
 
 
 def test_pumps_take_out_their_capacity(tmp_path):
-    path = stormy(
+    path = write_stormy_town(
         tmp_path,
         {"samples": 200},
         error="none",
         factor=0,
-        measures=named(pump={"pumps": {"West": 12_000 / 86_400}}),
+        measures=named_measures(pump={"pumps": {"West": 12_000 / 86_400}}),
     )
     (tmp_path / "storms.csv").write_text("storm,rate,rain_mm\nA,0.02,200\nB,0,0\nC,0,0\n")
     found = decided(path).measures
@@ -153,7 +147,7 @@ def test_floods_are_run_again_only_if_a_measure_alters_them(tmp_path, monkeypatc
         "duration": "10 min",
         "overtopping": [{"reach": "North", "outside_level": 3.1}],
     }
-    measures = named(
+    measures = named_measures(
         higher={"reaches": ["North"], "raise_by": 0.2},
         stronger={"reaches": ["Sea wall"], "failure_factor": 0.5},
     )
@@ -161,7 +155,9 @@ def test_floods_are_run_again_only_if_a_measure_alters_them(tmp_path, monkeypatc
     monkeypatch.setattr(
         jobs, "solve", lambda problem, *rest: solved.append(problem.duration) or solve(problem, *rest)
     )
-    found = georisk.compare(town(tmp_path, BREACH, over, measures=measures)).summary["measures"]
+    found = georisk.compare(write_town_with_buildings(tmp_path, BREACH, over, measures=measures)).summary[
+        "measures"
+    ]
     assert sorted(solved) == [600, 600, 3600]
     assert [own["flood_probability"] for own in found.values()] == pytest.approx([0.02, 0.01, 0.015])
 
@@ -172,19 +168,19 @@ def test_ayyubs_benefit_cost_index():
 
 
 def test_the_index_from_a_studys_samples(tmp_path):
-    worth = 0.01 * YEARS * (LOW + MIDDLE)
+    worth = 0.01 * YEARS * (HOUSE_DAMAGE + SHOP_DAMAGE)
     gate = {
         "gate": {"failure_probability": 0, "scenarios": ["pool"]},
         "capital_cost": {"normal": [0.6 * worth, 0.2 * worth]},
     }
-    path = town(
+    path = write_town_with_buildings(
         tmp_path,
-        POOL,
-        measures=named(gate=gate),
+        RARE_POOL,
+        measures=named_measures(gate=gate),
         uncertainty={},
         damage={"value_factor": {"normal": [1, 0.3]}},
     )
-    found = figures(path)["gate"]
+    found = measure_figures(path)["gate"]
     assert (found["benefit_cost_index"], found["share_losing_by_index"]) == pytest.approx(
         (1.1094, 0.1336), rel=0.02
     )
@@ -192,12 +188,12 @@ def test_the_index_from_a_studys_samples(tmp_path):
 
 
 def test_the_protection_level_meets_its_criterion_exactly(tmp_path):
-    needed = assessed(town(tmp_path, POOL | {"probability": 0.1})).total.criteria.set_index("criterion")[
-        "protection_needed"
-    ]
-    deaths = 400 * mortality(2.5) + 200 * mortality(0.75)
+    needed = assessed(
+        write_town_with_buildings(tmp_path, RARE_POOL | {"probability": 0.1})
+    ).total.criteria.set_index("criterion")["protection_needed"]
+    deaths = 400 * mortality_at(2.5) + 200 * mortality_at(0.75)
     assert needed[["individual_dutch", "societal_usace"]].tolist() == pytest.approx(
-        [1e-5 / (0.5 * mortality(2.5)), 1e-3 / deaths], rel=1e-5
+        [1e-5 / (0.5 * mortality_at(2.5)), 1e-3 / deaths], rel=1e-5
     )
     assert np.isnan(needed["societal_dutch"])  # It is met already.
 
@@ -235,23 +231,23 @@ def test_the_search_finds_a_pair_that_greed_would_miss():
 @pytest.mark.parametrize(
     ("tables", "words"),
     [
-        ({"measures": named(a={"combines": ["b"]}, b={"combines": ["a"]})}, "combines itself"),
+        ({"measures": named_measures(a={"combines": ["b"]}, b={"combines": ["a"]})}, "combines itself"),
         (
-            {"measures": named(a={"reaches": ["Nort"], "raise_by": 1})},
+            {"measures": named_measures(a={"reaches": ["Nort"], "raise_by": 1})},
             'measure "a": there is no reach "Nort". Did you mean "North"',
         ),
-        ({"measures": named(a={"reaches": ["North"]})}, "nothing to do there"),
-        ({"measures": named(a={"relocate": True})}, "would relocate everyone"),
-        ({"measures": named(a={"capital_cost": "1,000"})}, "without quotes or commas"),
+        ({"measures": named_measures(a={"reaches": ["North"]})}, "nothing to do there"),
+        ({"measures": named_measures(a={"relocate": True})}, "would relocate everyone"),
+        ({"measures": named_measures(a={"capital_cost": "1,000"})}, "without quotes or commas"),
         (
-            {"measures": named(a={"insurance": {}}, b={"combines": ["a"], "insurance": {}})},
+            {"measures": named_measures(a={"insurance": {}}, b={"combines": ["a"], "insurance": {}})},
             "more than one insurance",
         ),
-        ({"measures": named(base={})}, '"base" is taken'),
+        ({"measures": named_measures(base={})}, '"base" is taken'),
         ({"budget": {"amount": 1, "costs": {"Wall": 1}}}, 'no reach "Wall"'),
         ({"resilience": {"repair_time": "1 year"}}, "never dries"),
     ],
 )
 def test_bad_measures_are_explained(tmp_path, cli, tables, words):
-    code, _, errors = cli("check", town(tmp_path, POOL, houses=HOUSES, **tables))
+    code, _, errors = cli("check", write_town_with_buildings(tmp_path, RARE_POOL, houses=BUILDINGS, **tables))
     assert code == 2 and words in errors

@@ -5,18 +5,15 @@ from statistics import NormalDist
 
 import numpy as np
 import pytest
-from towns import POOL, write_town
 
 import georisk
 from georisk.consequences import jonkman_mortality, katrina_mortality
 from georisk.risk.criteria import judge_individual, judge_societal
 from georisk.risk.exceedance import exceedance
+from tests.support.by_hand import mortality_at
+from tests.support.towns import POOL, write_town
 
 TABLE_1 = {450: 1 / 1000, 150: 1 / 1000, 170: 1 / 300, 167: 1 / 300, 55: 1 / 500, 280: 1 / 5000}
-
-
-def katrina(depth):
-    return NormalDist(5.20, 2.00).cdf(log(depth))
 
 
 def test_katrina_mortality():
@@ -65,16 +62,16 @@ def test_individual_verdicts():
 
 def test_town_by_hand(town):
     pool, breach = town.summary["scenarios"].values()
-    pool_deaths = 0.5 * (800 * katrina(2.5) + 400 * katrina(0.75))
+    pool_deaths = 0.5 * (800 * mortality_at(2.5) + 400 * mortality_at(0.75))
     assert pool["flooded_area_km2"] == pytest.approx(0.16)
     assert pool["volume_m3"] == pytest.approx(80_000 * 3.25)
     assert (pool["people_exposed"], pool["fatalities"]) == pytest.approx((600, pool_deaths), rel=1e-5)
-    assert breach["fatalities"] == pytest.approx(400 * katrina(1.0), rel=0.05)
+    assert breach["fatalities"] == pytest.approx(400 * mortality_at(1.0), rel=0.05)
     risk = town.summary["risk"]
     assert risk["flood_probability"] == pytest.approx(0.11)
-    assert risk["expected_fatalities"] == pytest.approx(0.1 * pool_deaths + 4 * katrina(1.0), rel=2e-3)
+    assert risk["expected_fatalities"] == pytest.approx(0.1 * pool_deaths + 4 * mortality_at(1.0), rel=2e-3)
     assert town.raster("individual_risk")[20, [10, 30, 50]] == pytest.approx(
-        [0.5 * (0.1 * katrina(2.5) + 0.01 * katrina(1)), 0.05 * katrina(0.75), 0], rel=2e-3
+        [0.5 * (0.1 * mortality_at(2.5) + 0.01 * mortality_at(1)), 0.05 * mortality_at(0.75), 0], rel=2e-3
     )
     parts = sum(town.raster("individual_risk", scenario=name) for name in ("pool", "breach"))
     assert parts == pytest.approx(town.raster("individual_risk"))

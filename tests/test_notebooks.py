@@ -4,7 +4,7 @@ import nbformat
 import pytest
 from nbclient import NotebookClient
 
-from benchmarks.studies import DATA, REPOSITORY
+from tests.support.paths import DATA, REPOSITORY
 
 
 @pytest.mark.parametrize("name", ["tour", "vienna", pytest.param("new_orleans", marks=pytest.mark.realdata)])

@@ -7,19 +7,20 @@ import netCDF4
 import numpy as np
 import pytest
 import rasterio
-import test_hurricanes
 from affine import Affine
 from pyproj import CRS as Crs
 from pyproj import Transformer
-from towns import ground, write_town
 
 import georisk
-from benchmarks.studies import CRS, DATA, at, centres, floods, write_raster, write_study
+from tests.support.coasts import write_adcirc_runs, write_coast
+from tests.support.model_files import CORNERS, SQUARES, write_adcirc_peaks, write_netcdf
+from tests.support.paths import DATA
+from tests.support.runs import floods, hazard_of
+from tests.support.studies import CRS, centres, write_raster, write_study
+from tests.support.towns import ground, write_town
 
 FORMATS = DATA / "formats"
 PEAKS = "Results/Unsteady/Output/Output Blocks/Base Output/Summary Output/2D Flow Areas"
-CORNERS = np.array([at(x, y) for y in (0, 400) for x in (0, 200, 400, 600)])
-SQUARES = np.array([[0, 1, 5, 4], [1, 2, 6, 5], [2, 3, 7, 6]])
 X = centres(600, 400, 10)[0]
 
 
@@ -46,16 +47,6 @@ def write_plan(path):
     return path.name
 
 
-def write_netcdf(path, **variables):
-    with netCDF4.Dataset(path, "w") as file:
-        for name, (values, attributes) in variables.items():
-            values = np.asarray(values)
-            sides = [file.createDimension(f"{name}{n}", size) for n, size in enumerate(values.shape)]
-            file.createVariable(name, values.dtype, sides)[...] = values
-            file[name].setncatts(attributes)
-    return path.name
-
-
 def test_a_hec_ras_plan(tmp_path):
     plan = write_plan(tmp_path / "town.p01.hdf")
     (flood,) = floods(write_town(tmp_path, {"water_level": plan, "velocity": plan}))
@@ -78,25 +69,8 @@ def test_a_sfincs_quadtree(tmp_path):
     assert flood.depth == pytest.approx(np.select([X < 200, X < 400], [1.5, 0], 0.5))
 
 
-def write_adcirc(folder, levels):
-    nodes = np.column_stack(Transformer.from_crs(CRS, 4326, always_xy=True).transform(*CORNERS.T))
-    triangles = np.concatenate([SQUARES[:, :3], SQUARES[:, [0, 2, 3]]]) + 1
-    lines = [f"{n} {x:.10f} {y:.10f} 1.0" for n, (x, y) in enumerate(nodes, 1)]
-    lines += [f"{n} 3 {a} {b} {c}" for n, (a, b, c) in enumerate(triangles, 1)]
-    (folder / "fort.14").write_text("\n".join(["synthetic", "6 8", *lines, "0 = open boundaries"]))
-    records = [["86400 1", *(f"{n} {v}" for n, v in enumerate(own, 1))] for own in (levels, [4000] * 8)]
-    (folder / "maxele.63").write_text("\n".join(["synthetic", "2 8 1 1 1", *records[0], *records[1]]))
-    write_netcdf(
-        folder / "maxele.63.nc",
-        x=(nodes[:, 0], {"units": "degrees_east"}),
-        y=(nodes[:, 1], {}),
-        element=(triangles, {"start_index": 1}),
-        zeta_max=(levels, {}),
-    )
-
-
 def test_adcirc_slopes_between_wet_nodes(tmp_path):
-    write_adcirc(tmp_path, [0.0, 1, 2, -99999] * 2)
+    write_adcirc_peaks(tmp_path, [0.0, 1, 2, -99999] * 2)
     for flood in floods(
         write_town(tmp_path, {"water_level": "maxele.63", "mesh": "fort.14"}, {"water_level": "maxele.63.nc"})
     ):
@@ -260,15 +234,15 @@ def test_a_hec_ras_run_that_says_it_failed(tmp_path, solution):
 def test_a_result_that_is_dry(tmp_path):
     path = write_sfincs(tmp_path, "regular", [0, 0, 2], [0, 0, 0])
     assert "sfincs_map.nc: is dry everywhere." in warnings_of(tmp_path, path)
-    write_adcirc(tmp_path, [3.0, -99999, -99999, -99999] * 2)
+    write_adcirc_peaks(tmp_path, [3.0, -99999, -99999, -99999] * 2)
     assert "maxele.63.nc: is dry everywhere in the study area" in warnings_of(tmp_path, "maxele.63.nc")
-    write_adcirc(tmp_path, [-4.0] * 8)
+    write_adcirc_peaks(tmp_path, [-4.0] * 8)
     assert "since it lies below the DEM" in warnings_of(tmp_path, "maxele.63.nc")
 
 
 @pytest.mark.parametrize(("nolifa", "depth"), [(2, 0), (1, 1.04)])
 def test_an_adcirc_node_is_dry_up_to_h0_if_the_run_had_drying(tmp_path, nolifa, depth):
-    write_adcirc(tmp_path, [3.04] * 8)
+    write_adcirc_peaks(tmp_path, [3.04] * 8)
     with netCDF4.Dataset(tmp_path / "maxele.63.nc", "r+") as run:
         run.createVariable("depth", float, "x0")[:] = [5, 5, 5, -3] * 2
         run.setncatts({"h0": 0.05, "nolifa": nolifa})
@@ -313,7 +287,7 @@ def test_adcirc_nodes_go_by_their_labels(tmp_path, labels, form):
 def test_the_hazard_finds_adcirc_nodes_by_label_and_stations_by_order(tmp_path, suffix, is_sparse, places):
     """The three points have the labels 70, 500 and 2. The third's peak is 3 cm for each mb."""
     form = "netcdf" if suffix == ".nc" else "sparse" if is_sparse else "text"
-    given = test_hurricanes.write_adcirc(tmp_path, form)
+    given = write_adcirc_runs(tmp_path, form)
     for path in [tmp_path / "fort.14", *tmp_path.glob("*.61")]:
         if form != "netcdf" or path.suffix == ".14":
             *head, body = path.read_text().split("\n", 2)
@@ -321,8 +295,8 @@ def test_the_hazard_finds_adcirc_nodes_by_label_and_stations_by_order(tmp_path, 
             path.write_text("\n".join([*head, body]))
         path.rename(str(path).replace(".61", suffix))
     (tmp_path / "runs.csv").write_text((tmp_path / "runs.csv").read_text().replace(".61", suffix))
-    study = georisk.load_study(test_hurricanes.write_coast(tmp_path, 10, 1000, given | places))
-    peaks = test_hurricanes.hazard_of(study).storms.peaks[:, 0]
+    study = georisk.load_study(write_coast(tmp_path, 10, 1000, given | places))
+    peaks = hazard_of(study).storms.peaks[:, 0]
     assert peaks == pytest.approx(0.03 * np.array([40, 55, 70, 85, 100]), abs=1e-5)
 
 

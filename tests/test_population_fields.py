@@ -2,10 +2,10 @@
 
 import pytest
 import shapely
-from towns import POOL, ground, write_town
 
 import georisk
-from benchmarks.studies import write_layer, write_raster
+from tests.support.studies import write_layer, write_raster
+from tests.support.towns import POOL, ground, write_town
 
 HOMES = [shapely.Point(105, 105), shapely.Point(305, 205)]
 PEOPLE = {"pop2amu65": [3, 40], "pop2amo65": [1, 20], "pop2pmu65": [100, 200], "pop2pmo65": [400, 800]}

@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 
 import georisk
-from benchmarks import published
-from benchmarks.studies import DATA, write_study
 from georisk.flood import simulate_flood
+from tests.support import published
+from tests.support.paths import DATA
+from tests.support.studies import write_study
 
 pytestmark = pytest.mark.realdata
 NEW_ORLEANS = DATA / "new_orleans"

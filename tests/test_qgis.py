@@ -4,18 +4,19 @@ import json
 import os
 import shutil
 import subprocess
-from pathlib import Path
 
 import numpy as np
 import pytest
-from towns import write_hostile_town
 
 import georisk
-from benchmarks.studies import CRS, at, write_raster
 from georisk.publish.qgis_styles import raster_qml
 from georisk.publish.themes import theme_for
 from georisk.publish.wording import Units
+from tests.support.paths import REPOSITORY
+from tests.support.studies import CRS, at, write_raster
+from tests.support.towns import write_hostile_town
 
+PROBE = REPOSITORY / "tests" / "support" / "qgis_probe.py"
 PYTHON = os.environ.get("GEORISK_QGIS_PYTHON", "/usr/bin/python3")
 # The town's terraces in the pool: 2.5 m deep, 0.75 m deep and dry. The colours are ColorBrewer's Blues.
 TERRACES = [*at(60, 100), *at(260, 100), *at(500, 100)]
@@ -32,7 +33,7 @@ def qgis(absent, tmp_path_factory):
 
     def probe(path, points=(), group=""):
         picture = tmp_path_factory.mktemp("qgis") / "map.png"
-        command = [PYTHON, Path(__file__).with_name("qgis_probe.py"), path, picture, group, *map(str, points)]
+        command = [PYTHON, PROBE, path, picture, group, *map(str, points)]
         done = subprocess.run(
             command, env=os.environ | {"QT_QPA_PLATFORM": "offscreen"}, capture_output=True, text=True
         )

@@ -11,10 +11,10 @@ import pytest
 import typer
 
 import georisk
-from benchmarks.forms import numbers
 from georisk.cli import app
 from georisk.study.schema import StudySpec
 from georisk.study.values import FileSpec, Table
+from tests.support.folders import summary_numbers
 
 RELEASED = Path(__file__).parent / "released"
 
@@ -52,7 +52,7 @@ def test_a_stored_study_runs_over_its_results_and_gives_them_again(tmp_path):
     folder = shutil.copytree(RELEASED / "format_1", tmp_path / "study")
     old = georisk.load_results(RELEASED / "format_1" / "results")
     new = georisk.run(folder)
-    before, after = dict(numbers(old.summary)), dict(numbers(new.summary))
+    before, after = dict(summary_numbers(old.summary)), dict(summary_numbers(new.summary))
     kept = {key: value for key, value in before.items() if "solver" not in key and "_curve" not in key}
     kept |= corrected_chances()
     assert {key: after.get(key) for key in kept} == pytest.approx(kept, rel=1e-3, abs=1e-9)

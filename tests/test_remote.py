@@ -8,10 +8,11 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import numpy as np
 import pytest
 import shapely
-from test_coordinates import write_keyed
 
 import georisk
-from benchmarks.studies import floods, write_layer, write_raster, write_study
+from tests.support.geotiffs import write_keyed_geotiff
+from tests.support.runs import floods
+from tests.support.studies import write_layer, write_raster, write_study
 
 
 @pytest.fixture
@@ -126,6 +127,6 @@ def test_a_server_that_is_down_names_the_network(tmp_path, monkeypatch):
 
 
 def test_the_vertical_keys_of_a_remote_file(tmp_path, served):
-    write_keyed(tmp_path / "dem.tif", {4096: 5703, 4099: 9002})
+    write_keyed_geotiff(tmp_path / "dem.tif", {4096: 5703, 4099: 9002})
     study = write_study(tmp_path, {"stage": 0}, terrain={"dem": f"{served[0]}/dem.tif"})
     assert floods(study)[0].depth.max() == pytest.approx(3.048)

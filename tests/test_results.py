@@ -13,11 +13,12 @@ import numpy as np
 import pytest
 import rasterio
 import shapely
-from towns import BREACH, POOL, ground, write_hostile_town, write_town
 
 import georisk
-from benchmarks.studies import CRS, REPOSITORY, centres, write_layer, write_raster, write_study
 from georisk.publish.wording import file_names
+from tests.support.paths import REPOSITORY
+from tests.support.studies import CRS, centres, write_layer, write_raster, write_study
+from tests.support.towns import BREACH, POOL, ground, write_hostile_town, write_town
 
 SOLVER_MAPS = ("depth", "water_level", "mortality", "velocity", "depth_velocity", "rise_rate", "arrival_time")
 

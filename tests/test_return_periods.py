@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 import shapely
 from scipy.integrate import quad
-from scipy.special import ndtr
 
 import georisk
-from benchmarks.studies import assessed, at, centres, write_layer, write_raster, write_study
 from georisk.hazard.families import chance_with_error
-from tests.towns import BREACH, write_town
+from tests.support.by_hand import mortality_at
+from tests.support.runs import assessed
+from tests.support.studies import at, centres, write_layer, write_raster, write_study
+from tests.support.towns import BREACH, write_town
 
 VALUE = 1e6
 DEPTHS = {10: 1.0, 100: 2.0, 500: 3.0}
@@ -47,11 +48,6 @@ def warnings_of(path):
     return " ".join(assessed(path).diagnostics.warnings)
 
 
-def mortality(depth):
-    """Miller et al. (2015), outside the breach zone."""
-    return ndtr((np.log(depth) - 5.2) / 2.0)
-
-
 def test_three_depth_rasters_give_the_expected_annual_damage(tmp_path):
     """The study of docs/return-periods.md."""
     scenarios = [
@@ -74,7 +70,7 @@ def test_three_depth_rasters_give_the_expected_annual_damage(tmp_path):
     assert list(results.table("event_losses")["mean_damage"]) == pytest.approx([375e3, 625e3, 750e3])
 
     weights = {10: 0.045, 100: 0.045 + 0.004, 500: 0.004 + 0.002}
-    individual = sum(weights[period] * mortality(depth) for period, depth in DEPTHS.items())
+    individual = sum(weights[period] * mortality_at(depth) for period, depth in DEPTHS.items())
     assert results.raster("individual_risk") == pytest.approx(individual, rel=1e-4)
     assert risk["expected_fatalities"] == pytest.approx(100 * individual, rel=1e-4)
     assert results.table("scenarios").set_index("return_period")["weight"].to_dict() == pytest.approx(weights)
@@ -180,7 +176,7 @@ def test_a_tail_that_is_left_out_stays_in_the_curves(tmp_path):
     risk = assessed(write_plain(tmp_path, families=[{"rare_tail": "none"}])).total
     assert np.interp([250e3, 500e3], *risk.loss_curve.to_numpy().T) == pytest.approx([0.1, 0.01], rel=1e-4)
     assert list(risk.loss_curve.iloc[-1]) == pytest.approx([750e3, 0.002])
-    individual = 0.045 * mortality(1) + 0.049 * mortality(2) + 0.004 * mortality(3)
+    individual = 0.045 * mortality_at(1) + 0.049 * mortality_at(2) + 0.004 * mortality_at(3)
     assert risk.totals["max_individual_risk"] == pytest.approx(individual, rel=1e-4)
 
 
@@ -195,8 +191,8 @@ def test_the_protection_needed_meets_its_criterion(tmp_path):
     measures = [{"name": name, "protection_level": needed[name]} for name in names]
     found = georisk.compare(write_plain(tmp_path, measures=measures)).summary["measures"]
     assert found["individual_usace"]["max_individual_risk"] == pytest.approx(1e-4, rel=1e-3)
-    assert needed["individual_dutch"] == pytest.approx(1e-5 / mortality(3.0), rel=1e-3)
-    assert needed["societal_usace"] == pytest.approx(1e-3 / (100 * mortality(3.0)), rel=1e-3)
+    assert needed["individual_dutch"] == pytest.approx(1e-5 / mortality_at(3.0), rel=1e-3)
+    assert needed["societal_usace"] == pytest.approx(1e-3 / (100 * mortality_at(3.0)), rel=1e-3)
 
 
 def test_a_stronger_reach_thins_a_family_of_breaches(tmp_path):

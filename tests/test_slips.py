@@ -5,9 +5,10 @@ import pytest
 import shapely
 
 import georisk
-from benchmarks.studies import at, centres, floods, write_layer, write_raster, write_study
 from georisk.flood import simulate_flood
 from georisk.terrain import stage_storage
+from tests.support.runs import floods
+from tests.support.studies import at, centres, write_layer, write_raster, write_study
 
 
 def levee_study(folder, lines, *scenarios, **fields):

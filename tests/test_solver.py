@@ -5,12 +5,12 @@ import pytest
 from scipy import ndimage
 
 import georisk
-from benchmarks import analytic
-from benchmarks.studies import centres
 from georisk.core.grid import Grid
 from georisk.flood import simulate_flood
 from georisk.solver.problem import Problem, SolverSettings
 from georisk.solver.solve import solve
+from tests.support import analytic
+from tests.support.studies import centres
 
 MAPS = ("depth", "velocity", "depth_velocity", "rise_rate", "arrival_time", "final_depth")
 

@@ -7,8 +7,9 @@ import pytest
 import shapely
 
 import georisk
-from benchmarks.studies import DATA, at, centres, write_layer, write_raster, write_study
 from georisk.terrain import stage_storage
+from tests.support.paths import DATA
+from tests.support.studies import at, centres, write_layer, write_raster, write_study
 
 
 def storage(cli, folder, dem, basins, *options):

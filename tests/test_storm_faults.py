@@ -3,23 +3,12 @@
 import numpy as np
 import pytest
 import shapely
-from polders import (
-    FOOT,
-    NEVER,
-    ROUTINGS,
-    WEIR,
-    Storm,
-    deaths,
-    events,
-    fails_at,
-    failures,
-    flat_polder,
-    katrina,
-    line,
-    warnings,
-)
 from scipy.integrate import quad
 from scipy.stats import norm
+
+from tests.support.by_hand import FOOT, WEIR, mortality_at
+from tests.support.polders import NEVER, ROUTINGS, Storm, fails_at, flat_polder, line
+from tests.support.runs import deaths, events, failures, warnings
 
 pytestmark = pytest.mark.parametrize("routing", ROUTINGS)
 CALM = [(0, 0), (24, 0)]
@@ -61,7 +50,7 @@ def test_a_record_that_starts_near_its_peak_rises_from_its_lowest_level(tmp_path
 
 def test_waves_can_fill_a_polder_far_above_the_water_outside(tmp_path, routing):
     polders = flat_polder([(0, 2, 6, 12), (48, 2, 6, 12)], 9)
-    assert deaths(polders.assess(tmp_path, routing=routing)) == pytest.approx(10 * katrina(9), rel=0.15)
+    assert deaths(polders.assess(tmp_path, routing=routing)) == pytest.approx(10 * mortality_at(9), rel=0.15)
 
 
 def pieces(count, length, **fields):
@@ -130,7 +119,7 @@ def test_a_rare_open_gate_is_sampled(tmp_path, routing):
     found = polders.assess(tmp_path, routing=routing, surge_error="ipet", samples=4000)
     normals = np.random.default_rng(1).standard_normal((2, 5000))
     peaks = 6 * np.exp(0.15 * normals[0]) + np.hypot(1.35, 0.75) * FOOT * normals[1]
-    assert is_within_its_error(found, 1e-6 * 10 * np.mean([katrina(peak) for peak in peaks]))
+    assert is_within_its_error(found, 1e-6 * 10 * np.mean([mortality_at(peak) for peak in peaks]))
 
 
 def test_a_rare_failure_of_a_pump_is_sampled(tmp_path, routing):
@@ -139,12 +128,12 @@ def test_a_rare_failure_of_a_pump_is_sampled(tmp_path, routing):
         TWO_METRES, 9, ground=-5.0, pumps=[pump(capacity=1, backflow=5, reliability=1 - 1e-6)]
     )
     found = polders.assess(tmp_path, routing=routing, surge_error="ipet", samples=4000)
-    assert is_within_its_error(found, 1e-6 * 10 * katrina(5 * 86_400 / 1e6))
+    assert is_within_its_error(found, 1e-6 * 10 * mortality_at(5 * 86_400 / 1e6))
 
 
 def test_a_pump_cannot_cancel_an_inflow_far_above_its_capacity(tmp_path, routing):
     polders = flat_polder(TWO_METRES, 1, pumps=[pump(capacity=25)])
-    assert deaths(polders.assess(tmp_path, routing=routing)) == pytest.approx(10 * katrina(2), rel=0.03)
+    assert deaths(polders.assess(tmp_path, routing=routing)) == pytest.approx(10 * mortality_at(2), rel=0.03)
 
 
 def test_backflow_stops_at_the_level_that_feeds_it(tmp_path, routing):
@@ -170,7 +159,7 @@ def test_only_the_deaths_count_that_outside_water_adds_to_the_rains(tmp_path, ro
     overtopped = flat_polder([(0, 4.25), (1, 4.25), (1.0001, 0)], 4, rain=0.3).assess(
         tmp_path, routing=routing
     )
-    added = katrina(0.3 + WEIR * 1000 * 0.25**1.5 * 3600 / 1e6) - katrina(0.3)
+    added = mortality_at(0.3 + WEIR * 1000 * 0.25**1.5 * 3600 / 1e6) - mortality_at(0.3)
     assert deaths(overtopped) == pytest.approx(10 * added, rel=0.005)
     assert overtopped.total.totals["max_individual_risk"] == pytest.approx(0.01 * added, rel=0.005)
 

@@ -5,62 +5,15 @@ from copy import deepcopy
 import numpy as np
 import pytest
 import shapely
-from polders import CELL, ROUTINGS, Polders, Storm, deaths, events, failures, line, warnings
 from shapely.ops import substring
 
-from benchmarks.studies import centres
 from georisk.event_tree.run import StatePlan
+from tests.support.polders import CELL, ROUTINGS, SIDE, Storm, random_system
+from tests.support.runs import deaths, events, failures, joint_error, warnings
+from tests.support.studies import centres
 
-SIDE = 600  # m, of each of three subbasins in a row from south to north
 SEEDS = range(4)
 pytestmark = [pytest.mark.parametrize("routing", ROUTINGS), pytest.mark.parametrize("seed", SEEDS)]
-
-
-def random_storm(random, reaches, peak):
-    rising, falling = random.uniform(3, 12, 2)
-    levels = {}
-    for reach in reaches:
-        top = peak * random.uniform(0.8, 1)
-        rows = [(0, 0.2), (rising / 2, top / 3), (rising, top), (rising + falling, 0.2)]
-        waves = random.uniform(0, 0.6)
-        levels[reach["id"]] = [(hour, level, waves * (level > 0.2), 4) for hour, level in rows]
-    return Storm(rate=3 * np.exp(-1.5 * peak), levels=levels, rain=random.uniform(0, 0.15))
-
-
-def random_system(seed):
-    """Odd seeds have the surge error, and so are sampled; even ones are listed."""
-    random = np.random.default_rng(seed)
-    x, y = centres(2 * SIDE, 3 * SIDE, CELL)
-    dem = random.uniform(-1.5, 0, 3)[(y // SIDE).astype(int)] + random.uniform(0, 1.5) * x / (2 * SIDE)
-    for border in (SIDE, 2 * SIDE):
-        dem[y == border + CELL / 2] = random.uniform(1, 5)
-    boxes = [shapely.box(0, SIDE * n, 2 * SIDE, SIDE * (n + 1)) for n in range(3)]
-    joint = CELL * random.integers(8, 28)
-    shapes = line((0, 0), (0, joint)), line((0, joint), (0, 3 * SIDE))
-    reaches = [
-        {"id": "South", "material": "clay", "fragility": "weak"},
-        {"id": "North", "material": "hydraulic fill", "safety_factor": 1.6, "safety_factor_cv": 0.2},
-    ]
-    for reach, shape in zip(reaches, shapes, strict=True):
-        reach |= {"crest": random.uniform(2.5, 3.5), "shape": shape}
-    gate = {"width": 8, "sill": random.uniform(0.8, 2), "open_probability": random.uniform(0.01, 0.2)}
-    pump = {"capacity": random.uniform(1, 6), "backflow": 1.0, "reliability": 0.8, "group": "station"}
-    return Polders(
-        dem=dem,
-        layers={
-            "subbasins": [
-                {"id": name, "basin": "B", "shape": box} for name, box in zip("SMN", boxes, strict=True)
-            ],
-            "population": [{"population": random.integers(500, 3000), "shape": box} for box in boxes],
-            "reaches": reaches,
-            "gates": [gate | {"shape": shapely.Point(0, 3 * SIDE - 130)}],
-            "pumps": [pump | {"shape": shapely.Point(100, random.uniform(50, SIDE - 50))}],
-        },
-        storms={f"storm {peak}": random_storm(random, reaches, peak) for peak in (1, 2.5, 4)},
-        curves={"weak": {"stability": [(1.5, 0), (3.5, random.uniform(0.05, 0.3))]}},
-        hazard={"surge_error": "ipet" if seed % 2 else "none", "samples": 3000},
-        defenses={"fragility_length": "300 m"},
-    )
 
 
 @pytest.fixture(scope="module")
@@ -81,10 +34,6 @@ def polders(seed, routing):
     system = random_system(seed)
     system.hazard["routing"] = routing
     return system
-
-
-def joint_error(one, other):
-    return np.hypot(*(own.storms.totals["expected_fatalities_error"] for own in (one, other)))
 
 
 def assert_same(one, other, within=0.002, resampled=False):

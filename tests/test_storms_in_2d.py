@@ -3,26 +3,15 @@
 import numpy as np
 import pytest
 import shapely
-from polders import (
-    NEVER,
-    WEIR,
-    Polders,
-    Storm,
-    deaths,
-    fails_at,
-    failures,
-    flat_polder,
-    katrina,
-    line,
-    warnings,
-)
-from test_measures import decided, named
 
 import georisk
-from benchmarks.studies import assessed
 from georisk.flood.states import solving
 from georisk.publish.contents.storms import _period_depths
 from georisk.solver import mesh
+from tests.support.by_hand import WEIR, mortality_at
+from tests.support.polders import NEVER, Polders, Storm, fails_at, flat_polder, line
+from tests.support.runs import assessed, deaths, decided, failures, warnings
+from tests.support.studies import named_measures
 
 TWO_METRES = [(0, 0), (1, 2), (9, 2), (10, 0)]
 IN_2D = {"routing": "2d", "floods": 6, "samples": 1000}
@@ -83,13 +72,13 @@ def test_each_ring_keeps_its_own_failures_and_deaths(tmp_path, way, people):
     rates = np.array([0.09, 0.004])
     basins = assessment.total.basins
     assert list(basins["failure_frequency"]) == pytest.approx(rates)
-    assert list(basins["expected_fatalities"]) == pytest.approx(rates * people * katrina(2), rel=0.03)
+    assert list(basins["expected_fatalities"]) == pytest.approx(rates * people * mortality_at(2), rel=0.03)
     assert list(assessment.total.subbasins["flood_probability"]) == pytest.approx(-np.expm1(-rates))
     middles = assessment.total.individual[5, [5, 19]]
-    assert list(middles) == pytest.approx(rates * katrina(2), rel=0.03)
+    assert list(middles) == pytest.approx(rates * mortality_at(2), rel=0.03)
     both = assessment.total.fn_curve.iloc[-1]
     if people[0]:
-        assert both["fatalities"] == pytest.approx(4000 * katrina(2), rel=0.05)
+        assert both["fatalities"] == pytest.approx(4000 * mortality_at(2), rel=0.05)
 
 
 @pytest.mark.parametrize(
@@ -106,7 +95,7 @@ def test_a_ring_that_no_flood_reaches_keeps_its_pools(tmp_path, hazard, tables, 
     polders.tables = tables | {"output": {"return_periods": [10, 25]}}
     results = georisk.run(polders.write(tmp_path, **hazard))
     expected = [basin["expected_fatalities"] for basin in results.summary["basins"].values()]
-    assert expected == pytest.approx([50 * katrina(2)] * 2, rel=0.03)
+    assert expected == pytest.approx([50 * mortality_at(2)] * 2, rel=0.03)
     assert f"Raise {key}" in " ".join(results.summary["warnings"])
     assert list(results.raster("depth_25")[5, [5, 19]]) == pytest.approx([2, 2], abs=0.03)
     assert np.nanmax(results.raster("depth_10")) == 0
@@ -121,7 +110,7 @@ def test_a_polder_below_the_sea_fills_after_the_storm(tmp_path, way, calm_hours)
     square = shapely.box(0, 0, 3000, 3000)
     polders.layers["subbasins"][0]["shape"] = polders.layers["population"][0]["shape"] = square
     polders.tables = {"terrain": {"cell_size": 250}}
-    assert deaths(found(polders, way, tmp_path)) == pytest.approx(10 * katrina(2), rel=0.01)
+    assert deaths(found(polders, way, tmp_path)) == pytest.approx(10 * mortality_at(2), rel=0.01)
 
 
 @each_way
@@ -133,7 +122,7 @@ def test_a_flood_has_the_overtopping_of_the_other_reaches(tmp_path, way):
     polders.layers["reaches"].append({"id": "Wall", "crest": 4, "shape": line((1000, 0), (1000, 1000))})
     polders.storms["storm"].levels["Wall"] = TWO_METRES
     polders.curves["Wall"] = fails_at(1.95, 0.9)
-    assert deaths(found(polders, way, tmp_path)) == pytest.approx(10 * katrina(2), rel=0.03)
+    assert deaths(found(polders, way, tmp_path)) == pytest.approx(10 * mortality_at(2), rel=0.03)
 
 
 @each_way
@@ -142,9 +131,9 @@ def test_water_leaves_over_a_lower_levee(tmp_path, way):
     polders = flat_polder([(0, 0), (1, 7), (12, 7), (13, 0)], 8, fails_at(1))
     polders.layers["reaches"].append({"id": "Sea", "crest": 2, "shape": line((1000, 0), (1000, 1000))})
     polders.curves["Sea"] = NEVER
-    polders.tables = {"life": {"breach_zone_mortality": katrina(3.5)}}
+    polders.tables = {"life": {"breach_zone_mortality": mortality_at(3.5)}}
     depth = 2 + 7 * 0.1 ** (2 / 3)
-    assert deaths(found(polders, way, tmp_path)) == pytest.approx(10 * katrina(depth), rel=0.05)
+    assert deaths(found(polders, way, tmp_path)) == pytest.approx(10 * mortality_at(depth), rel=0.05)
 
 
 @pytest.mark.parametrize("routing", ["ipet", "timed"])
@@ -164,7 +153,7 @@ def test_a_gate_lets_in_a_weirs_flow(tmp_path):
     polders = flat_polder([(0, 1), (0.001, 3), (6, 3), (6.001, 1)], 5, gates=[gate])
     depth = WEIR * 20 * 2**1.5 * 6 * 3600 / 1e6
     polders.dem -= 1
-    assert deaths(polders.assess(tmp_path, **IN_2D)) == pytest.approx(katrina(depth), rel=0.03)
+    assert deaths(polders.assess(tmp_path, **IN_2D)) == pytest.approx(mortality_at(depth), rel=0.03)
 
 
 def test_an_inner_dike_breaks_when_the_water_in_2d_reaches_its_strength(tmp_path):
@@ -176,14 +165,16 @@ def test_an_inner_dike_breaks_when_the_water_in_2d_reaches_its_strength(tmp_path
         polders.curves["Inner"] = fails_at(strength, 0.25)
         return list(polders.assess(tmp_path, **IN_2D).total.subbasins["expected_fatalities"])
 
-    assert expected(1.5) == pytest.approx([5 * katrina(2), 1.25 * katrina(2)], rel=0.08)  # it is sampled
-    assert expected(2.5) == pytest.approx([5 * katrina(2), 0], rel=0.04)
+    assert expected(1.5) == pytest.approx(
+        [5 * mortality_at(2), 1.25 * mortality_at(2)], rel=0.08
+    )  # it is sampled
+    assert expected(2.5) == pytest.approx([5 * mortality_at(2), 0], rel=0.04)
 
 
 def test_backflow_stops_at_the_level_that_feeds_it(tmp_path):
     pump = {"shape": shapely.Point(500, 500), "capacity": 1, "reliability": 0.5, "backflow": 60}
     polders = flat_polder([(0, 0), (1, 1), (23, 1), (24, 0)], 5, pumps=[pump])
-    assert deaths(polders.assess(tmp_path, **IN_2D)) == pytest.approx(5 * katrina(1), rel=0.03)
+    assert deaths(polders.assess(tmp_path, **IN_2D)) == pytest.approx(5 * mortality_at(1), rel=0.03)
 
 
 @pytest.mark.parametrize(("capacity", "depth"), [(0, 0.2), (1, 0.2 - 0.0864), (5, 0)])
@@ -201,7 +192,7 @@ def test_only_the_deaths_count_that_the_sea_adds_to_the_rains(tmp_path):
     """The rain alone stands 0.5 m deep, and 3 h of 5 cm over the crest add their volume to it."""
     levels = [(0, 0), (0.001, 3.05), (3, 3.05), (3.001, 0)]
     results = georisk.run(flat_polder(levels, 3, rain=0.5).write(tmp_path, **IN_2D))
-    added = katrina(0.5 + WEIR * 1000 * 0.05**1.5 * 3 * 3600 / 1e6) - katrina(0.5)
+    added = mortality_at(0.5 + WEIR * 1000 * 0.05**1.5 * 3 * 3600 / 1e6) - mortality_at(0.5)
     assert results.summary["risk"]["expected_fatalities"] == pytest.approx(10 * added, rel=0.02)
     assert results.summary["scenarios"]["storm flood 1"]["fatalities"] == pytest.approx(
         1000 * added, rel=0.02
@@ -233,7 +224,7 @@ def sloping(tmp_path_factory):
 
 GROUND = np.arange(20) * 0.2
 RATES, PEAKS = np.array([0.1, 0.01, 0.001]), np.array([1, 2, 3])
-RISK = 0.75 * RATES @ np.vectorize(katrina, otypes=[float])(PEAKS[:, None] - GROUND)
+RISK = 0.75 * RATES @ np.vectorize(mortality_at, otypes=[float])(PEAKS[:, None] - GROUND)
 
 
 @pytest.mark.parametrize(("period", "level"), [(10, 1), (95, 2), (500, 2), (1000, 3)])
@@ -291,7 +282,7 @@ def test_measures_that_change_only_chances_or_people_run_no_flood(tmp_path, solv
     polders = two_rings(0.5, 0.2)
     found(polders, way, tmp_path)
     alone = len(solved)
-    polders.tables["measures"] = named(
+    polders.tables["measures"] = named_measures(
         stronger={"failure_factor": 0.1, "reaches": ["A"]},
         level={"protection_level": 0.001},
         warned={"evacuation": 0.75},
@@ -302,7 +293,9 @@ def test_measures_that_change_only_chances_or_people_run_no_flood(tmp_path, solv
     assert len(solved) == 2 * alone
     factor = np.roots([-0.1, 0.7, -0.01]).min()  # 0.5 f + 0.2 f - 0.1 f² is 0.01
     right = {"base": 70, "stronger": 25, "level": 70 * factor, "warned": 17.5, "gated": 7}
-    right = {name: people * katrina(2) for name, people in right.items()} | {"lifted": 70 * katrina(1)}
+    right = {name: people * mortality_at(2) for name, people in right.items()} | {
+        "lifted": 70 * mortality_at(1)
+    }
     assert {name: own.figures["expected_fatalities"] for name, own in measures.items()} == pytest.approx(
         right, rel=0.04
     )
@@ -310,9 +303,9 @@ def test_measures_that_change_only_chances_or_people_run_no_flood(tmp_path, solv
 
 def test_a_measure_that_changes_the_water_gets_floods_of_its_own(tmp_path):
     polders = flat_polder([(0, 0), (0.001, 3.3), (1, 3.3), (1.001, 0)], 3)
-    polders.tables["measures"] = named(higher={"raise_by": 0.1})
+    polders.tables["measures"] = named_measures(higher={"raise_by": 0.1})
     measures = decided(polders.write(tmp_path, **IN_2D)).measures
-    right = [10 * katrina(WEIR * 1000 * head**1.5 * 3600 / 1e6) for head in (0.3, 0.2)]
+    right = [10 * mortality_at(WEIR * 1000 * head**1.5 * 3600 / 1e6) for head in (0.3, 0.2)]
     assert [own.figures["expected_fatalities"] for own in measures.values()] == pytest.approx(right, rel=0.05)
 
 
@@ -321,23 +314,23 @@ def test_the_budget_leaves_the_risk_that_the_same_measure_does(tmp_path, way):
     polders = two_rings(0.5, 0.2)
     polders.tables = {
         "budget": {"amount": 1, "costs": {"A": 1, "B": 1}},
-        "measures": named(upgrade={"failure_factor": 0, "reaches": ["A"]}),
+        "measures": named_measures(upgrade={"failure_factor": 0, "reaches": ["A"]}),
     }
     decisions = decided(written(polders, way, tmp_path))
     (row,) = decisions.upgrades.table.itertuples()
     base, upgrade = (own.figures["expected_fatalities"] for own in decisions.measures.values())
     assert (row.reach, row.expected_fatalities) == ("A", pytest.approx(upgrade))
     assert row.fatalities_averted == pytest.approx(base - upgrade)
-    assert upgrade == pytest.approx(20 * katrina(2), rel=0.03)
+    assert upgrade == pytest.approx(20 * mortality_at(2), rel=0.03)
 
 
 def test_a_gate_before_one_ring_leaves_the_other_as_it_was(tmp_path):
     polders = two_rings(0, 0)
     for reach in polders.layers["reaches"]:
         reach["crest"] = 1
-    polders.tables["measures"] = named(gate={"gate": {"failure_probability": 0, "reaches": ["A"]}})
+    polders.tables["measures"] = named_measures(gate={"gate": {"failure_probability": 0, "reaches": ["A"]}})
     risk = decided(polders.write(tmp_path, **IN_2D)).measures["gate"].risk
-    assert list(risk.individual[5, [5, 19]]) == pytest.approx([0, 0.1 * katrina(2)], rel=0.03)
+    assert list(risk.individual[5, [5, 19]]) == pytest.approx([0, 0.1 * mortality_at(2)], rel=0.03)
 
 
 def test_a_town_that_only_flowing_water_reaches_is_ranked_and_bought_first(tmp_path):
@@ -352,7 +345,7 @@ def test_a_town_that_only_flowing_water_reaches_is_ranked_and_bought_first(tmp_p
     assert town > 10 * summary["sources"]["storms"]["timed_expected_fatalities"]
     assert summary["reaches"]["A"]["rank"] == 1
     assert summary["reaches"]["A"]["removed_fatalities"] == pytest.approx(town, rel=0.05)
-    assert summary["reaches"]["B"]["removed_fatalities"] == pytest.approx(0.25 * katrina(2), rel=0.3)
+    assert summary["reaches"]["B"]["removed_fatalities"] == pytest.approx(0.25 * mortality_at(2), rel=0.3)
     assert list(summary["budget"]["reaches"]) == ["A"]
 
 
@@ -393,7 +386,7 @@ def test_erosion_breaches_a_levee_where_the_water_tops_it(tmp_path, way):
         if way == "timed"
         else found(polders, way, tmp_path)
     )
-    assert deaths(assessment) == pytest.approx(10 * katrina(3), rel=0.05)
+    assert deaths(assessment) == pytest.approx(10 * mortality_at(3), rel=0.05)
 
 
 @pytest.mark.parametrize("routing", ["ipet", "timed"])
@@ -412,12 +405,14 @@ def test_a_rivers_generated_breach_does_not_stand_for_a_lakes(tmp_path, routing)
     }
     polders.tables = {"generate": {"sites": 2, "levels": 1}}
     assessment = assessed(polders.write(tmp_path, routing=routing, samples=1000), 1, publish=False)
-    assert deaths(assessment) == pytest.approx(2 * katrina(4) + 14 * katrina(1), rel=0.03)
+    assert deaths(assessment) == pytest.approx(2 * mortality_at(4) + 14 * mortality_at(1), rel=0.03)
 
 
 def test_a_benefit_within_the_sampling_error_is_warned_of(tmp_path):
     polders = two_rings(0.5, 0.2)
-    polders.tables["measures"] = named(slight={"failure_factor": 0.99}, large={"failure_factor": 0.1})
+    polders.tables["measures"] = named_measures(
+        slight={"failure_factor": 0.99}, large={"failure_factor": 0.1}
+    )
     told = " ".join(georisk.compare(polders.write(tmp_path, **IN_2D)).summary["warnings"])
     assert ('"slight" changes' in told, '"large" changes' in told) == (True, False)
 
@@ -427,7 +422,9 @@ def test_generated_scenarios_beside_2d_routing_are_not_counted_twice(tmp_path):
     polders.tables = {"generate": {"sites": 3, "levels": 1, "width": 60}}
     results = georisk.run(polders.write(tmp_path, **IN_2D))
     sources = {name: own["expected_fatalities"] for name, own in results.summary["sources"].items()}
-    assert sources == pytest.approx({"storms": 70 * katrina(2), "generated": 70 * katrina(2)}, rel=0.03)
+    assert sources == pytest.approx(
+        {"storms": 70 * mortality_at(2), "generated": 70 * mortality_at(2)}, rel=0.03
+    )
     assert results.summary["risk"]["expected_fatalities"] == sources["storms"]
     breaches = results.layer("breaches")
     assert set(zip(breaches["scenario"].str[:4], breaches["width_m"], strict=True)) == {

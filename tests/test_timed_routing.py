@@ -3,27 +3,16 @@
 import numpy as np
 import pytest
 import shapely
-from polders import (
-    CELL,
-    NEVER,
-    WEIR,
-    Polders,
-    Storm,
-    deaths,
-    events,
-    fails_at,
-    flat_polder,
-    katrina,
-    line,
-    warnings,
-)
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 from scipy.stats import norm
 
 import georisk
-from benchmarks.studies import centres
-from benchmarks.surge import hazard_of, write_coast
+from tests.support.by_hand import WEIR, mortality_at
+from tests.support.coasts import write_coast
+from tests.support.polders import CELL, NEVER, Polders, Storm, fails_at, flat_polder, line
+from tests.support.runs import deaths, events, hazard_of, warnings
+from tests.support.studies import centres
 
 HOUR = 3600
 FLOORS = (-1.0, -0.5, 0.0)  # of three subbasins of 2 km by 1 km, from south to north
@@ -236,8 +225,8 @@ def test_an_inner_dike_fails_under_the_water_inside(tmp_path, chance):
     polders.curves["Inner"] = fails_at(2, chance)
     found = polders.assess(tmp_path, routing="timed")
     in_west, in_east = found.total.subbasins["expected_fatalities"]
-    assert in_west == pytest.approx(5 * katrina(3), rel=0.01)
-    assert in_east == pytest.approx(chance * 5 * katrina(3), rel=0.15)
+    assert in_west == pytest.approx(5 * mortality_at(3), rel=0.01)
+    assert in_east == pytest.approx(chance * 5 * mortality_at(3), rel=0.15)
     ranking = found.storms.tables["reach_ranking"].set_index("reach")
     assert ranking["failure_frequency"]["Inner"] == pytest.approx(0.01 * chance, rel=0.15)
     assert "it never fails" in warnings(polders.assess(tmp_path, routing="ipet"))
@@ -246,7 +235,7 @@ def test_an_inner_dike_fails_under_the_water_inside(tmp_path, chance):
 def test_a_study_with_no_routing_gets_ipets_and_is_told_that_it_is_an_upper_bound(tmp_path):
     polders = flat_polder([(0, 0), (0.5, 4), (1, 0)], 5, fails_at(3))
     found = polders.assess(tmp_path)
-    assert deaths(found) == pytest.approx(10 * katrina(4), rel=1e-3)
+    assert deaths(found) == pytest.approx(10 * mortality_at(4), rel=1e-3)
     assert "upper bound" in warnings(found)
     assert "upper bound" not in warnings(polders.assess(tmp_path, routing="timed"))
 

@@ -1,65 +1,30 @@
 """Samples against closed forms, and against running the model again with the sampled value."""
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy import stats
-from test_damage import LOW, MIDDLE, town
 
 import georisk
-from benchmarks.studies import assessed
-from benchmarks.surge import write_coast
-from georisk.core.workers import Workers
 from georisk.risk.sampling import LatinHypercube, log_variance
 from georisk.risk.storm_samples import TreeKey, draw_storms
-from georisk.risk.uncertainty import find_uncertainty
+from tests.support.coasts import write_coast
+from tests.support.runs import assessed, sampled
+from tests.support.studies import NOTHING_UNCERTAIN
+from tests.support.towns import (
+    HOUSE_DAMAGE,
+    SHOP_DAMAGE,
+    STORM_PEAKS,
+    STORM_RATES,
+    write_stormy_town,
+    write_town_with_buildings,
+)
 
-NOTHING = {
-    "storm_rate": 0,
-    "surge_model": 0,
-    "fragility": False,
-    "frequency_curves": False,
-    "pressure": False,
-    "radius": False,
-}
 FRACTILES = ["p05", "p15", "p50", "p85", "p95"]
 SHARES = np.array([0.05, 0.15, 0.5, 0.85, 0.95])
-PEAKS, RATES = np.array([1.0, 2.0, 2.8]), np.array([0.05, 0.01, 0.001])
-
-
-def stormy(folder, uncertainty, *scenarios, error="ipet", factor=1.0, **tables):
-    """The sea wall fails with a chance that rises in a line to 0.1, 0.3 or 0.9 at 3 m."""
-    pd.DataFrame({"storm": list("ABC"), "rate": RATES}).to_csv(folder / "storms.csv", index=False)
-    rows = [
-        (name, "Sea wall", hour, factor * peak * (hour == 2))
-        for name, peak in zip("ABC", PEAKS, strict=True)
-        for hour in (0, 2, 4)
-    ]
-    pd.DataFrame(rows, columns=["storm", "reach", "time_h", "level_m"]).to_csv(
-        folder / "levels.csv", index=False
-    )
-    points = [
-        f"Sea wall,{share},{level},{top * level / 3}"
-        for share, top in ((0.05, 0.1), (0.5, 0.3), (0.95, 0.9))
-        for level in (0, 3)
-    ]
-    (folder / "fragility.csv").write_text("\n".join(["reach,fractile,level_m,probability", *points]))
-    hazard = {"storms": "storms.csv", "hydrographs": "levels.csv", "surge_error": error, "samples": 8000}
-    tables |= {
-        "hazard": hazard | tables.get("hazard", {}),
-        "defenses": {"fragility": "fragility.csv"},
-        "uncertainty": uncertainty,
-    }
-    return town(folder, *(scenarios or [{"stage": 0}]), **tables)
-
-
-def sampled(path, threads=2):
-    found = assessed(path, threads)
-    return found, find_uncertainty(found.catalog, found.total, found.storms, Workers(threads))
 
 
 def test_the_storm_rate_alone_makes_the_failure_frequency_lognormal(tmp_path):
-    best, found = sampled(stormy(tmp_path, NOTHING | {"storm_rate": 0.29}))
+    best, found = sampled(write_stormy_town(tmp_path, NOTHING_UNCERTAIN | {"storm_rate": 0.29}))
     row, frequency = found.tables["failure_frequency_bands"].iloc[0], best.storms.totals["failure_frequency"]
     assert np.log(found.spread.failures["Town"]).std(ddof=0) == pytest.approx(0.29, abs=0.001)
     assert (row["mean"], row["log_deviation"]) == pytest.approx((frequency, 0.29), rel=0.003)
@@ -72,20 +37,25 @@ def test_the_storm_rate_alone_makes_the_failure_frequency_lognormal(tmp_path):
 
 
 def test_fragility_alone_gives_the_three_point_result_exactly(tmp_path):
-    _, found = sampled(stormy(tmp_path, NOTHING | {"fragility": True}, error="none"))
-    points, weights = RATES @ PEAKS / 3 * np.array([0.1, 0.3, 0.9]), np.array([0.185, 0.63, 0.185])
+    _, found = sampled(write_stormy_town(tmp_path, NOTHING_UNCERTAIN | {"fragility": True}, error="none"))
+    points, weights = (
+        STORM_RATES @ STORM_PEAKS / 3 * np.array([0.1, 0.3, 0.9]),
+        np.array([0.185, 0.63, 0.185]),
+    )
     row = found.tables["failure_frequency_bands"].iloc[0]
     assert row[FRACTILES].tolist() == pytest.approx(points[[0, 0, 1, 2, 2]], rel=1e-12)
     assert (row["mean"], row["deviation"]) == pytest.approx(
         (weights @ points, np.sqrt(weights @ points**2 - (weights @ points) ** 2)), rel=1e-12
     )
     fragility = found.tables["system_fragility"].query("basin == 'Town'")
-    assert fragility["p95"].tolist() == pytest.approx(0.9 * PEAKS / 3)
+    assert fragility["p95"].tolist() == pytest.approx(0.9 * STORM_PEAKS / 3)
     assert found.tables["failure_modes"]["share_stability"].tolist() == [1, 1]
 
 
 def test_with_nothing_uncertain_the_best_estimate_comes_back(tmp_path):
-    results = georisk.run(stormy(tmp_path, NOTHING, {"stage": 0, "probability": 0.001, "evacuation": 0.2}))
+    results = georisk.run(
+        write_stormy_town(tmp_path, NOTHING_UNCERTAIN, {"stage": 0, "probability": 0.001, "evacuation": 0.2})
+    )
     for name in ("flood_probability", "expected_fatalities", "expected_damage", "max_individual_risk"):
         row = results.summary["uncertainty"][name]
         assert [row[key] for key in ("mean", *FRACTILES)] == pytest.approx(
@@ -103,10 +73,10 @@ def test_with_nothing_uncertain_the_best_estimate_comes_back(tmp_path):
 
 @pytest.mark.parametrize("error", ["ipet", "none"])
 def test_weighing_again_agrees_with_running_again_on_higher_water(tmp_path, error):
-    _, found = sampled(stormy(tmp_path, NOTHING | {"surge_model": 0.1}, error=error))
+    _, found = sampled(write_stormy_town(tmp_path, NOTHING_UNCERTAIN | {"surge_model": 0.1}, error=error))
     factor = np.exp(0.1 * (stats.norm.ppf(0.9495) if error == "ipet" else 1.478))
     again, high = (
-        assessed(stormy(tmp_path, NOTHING, error=error, factor=factor)),
+        assessed(write_stormy_town(tmp_path, NOTHING_UNCERTAIN, error=error, factor=factor)),
         found.tables["uncertainty"].set_index("quantity")["p95"],
     )
     assert high["failure_frequency"] == pytest.approx(again.storms.totals["failure_frequency"], rel=1e-4)
@@ -123,9 +93,9 @@ def test_a_mortality_parameter_agrees_with_running_again(tmp_path, stormed):
     def study(mean):
         life, pool = {"evacuation": 0.5, "mortality_mean": mean}, {"stage": 0, "probability": 0.01}
         return (
-            stormy(tmp_path, NOTHING, error="none", life=life)
+            write_stormy_town(tmp_path, NOTHING_UNCERTAIN, error="none", life=life)
             if stormed
-            else town(tmp_path, pool, uncertainty={}, life=life)
+            else write_town_with_buildings(tmp_path, pool, uncertainty={}, life=life)
         )
 
     found, again = sampled(study({"uniform": [4.5, 5.5]}))[1], assessed(study(4.5 + 0.0505))
@@ -141,15 +111,18 @@ def test_scalars_given_as_distributions(tmp_path):
         "life": {"evacuation": {"uniform": [0.4, "80%"]}},
         "damage": {"value_factor": {"lognormal": [2, 0.6]}},
     }
-    best, found = sampled(town(tmp_path, pool, uncertainty={"samples": 4000}, **tables))
-    assert best.total.totals["expected_damage"] == pytest.approx(0.01 * 2 * (LOW + MIDDLE))
+    best, found = sampled(write_town_with_buildings(tmp_path, pool, uncertainty={"samples": 4000}, **tables))
+    assert best.total.totals["expected_damage"] == pytest.approx(0.01 * 2 * (HOUSE_DAMAGE + SHOP_DAMAGE))
     assert found.sources == ["evacuation", "values", "probability of s1"]
     shares = found.tables["uncertainty_shares"].query("quantity == 'expected_damage'")["share_of_uncertainty"]
     assert shares.tolist() == pytest.approx(np.log([1, 1.09, 1.25]) / np.log(1.09 * 1.25), abs=0.03)
     assert np.log(found.spread.totals["expected_damage"]).std() == pytest.approx(
         np.sqrt(np.log(1.09 * 1.25)), rel=0.02
     )
-    assert "only their means are used" in georisk.load_study(town(tmp_path, pool, **tables)).warnings[0]
+    assert (
+        "only their means are used"
+        in georisk.load_study(write_town_with_buildings(tmp_path, pool, **tables)).warnings[0]
+    )
 
 
 def test_a_frequency_curves_error_gives_its_confidence_limits(tmp_path):
@@ -160,7 +133,9 @@ def test_a_frequency_curves_error_gives_its_confidence_limits(tmp_path):
         "years": 30,
         "events": 400,
     }
-    best, found = sampled(town(tmp_path, {"stage": 0}, hazard={"water_levels": [gauge]}, uncertainty={}))
+    best, found = sampled(
+        write_town_with_buildings(tmp_path, {"stage": 0}, hazard={"water_levels": [gauge]}, uncertainty={})
+    )
     limits, band = (
         best.catalog.hazard.plan.fits["sea"].curve.table("level", "m", np.array([100.0])).iloc[0],
         found.tables["hazard_curve_bands"][:80],
@@ -203,7 +178,7 @@ def test_the_whole_and_each_slice_are_latin_hypercubes():
 
 def test_samples_are_sound_and_do_not_depend_on_the_threads(tmp_path):
     tables = {"life": {"evacuation": {"normal": [0.9, 0.3]}}, "damage": {"value_factor": {"normal": [1, 2]}}}
-    path = stormy(tmp_path, {"samples": 200}, **tables)
+    path = write_stormy_town(tmp_path, {"samples": 200}, **tables)
     one, two = sampled(path, 1)[1], sampled(path, 2)[1]
     assert all(table.equals(two.tables[name]) for name, table in one.tables.items())
     assert (one.spread.totals >= 0).all(axis=None)
@@ -212,7 +187,7 @@ def test_samples_are_sound_and_do_not_depend_on_the_threads(tmp_path):
         bands = one.tables[name][FRACTILES].to_numpy()[:80]
         assert (np.diff(bands, axis=1) >= 0).all() and (np.diff(bands, axis=0) <= 1e-9).all()
     assert not one.spread.totals.equals(
-        sampled(stormy(tmp_path, {"samples": 200, "seed": 1}, **tables))[1].spread.totals
+        sampled(write_stormy_town(tmp_path, {"samples": 200, "seed": 1}, **tables))[1].spread.totals
     )
 
 
@@ -227,5 +202,5 @@ def test_samples_are_sound_and_do_not_depend_on_the_threads(tmp_path):
     ],
 )
 def test_bad_distributions_are_explained(tmp_path, cli, tables, words):
-    code, _, errors = cli("check", town(tmp_path, **tables))
+    code, _, errors = cli("check", write_town_with_buildings(tmp_path, **tables))
     assert code == 2 and words in errors

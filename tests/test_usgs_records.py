@@ -7,11 +7,12 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from gauge_files import FOOT, PEAKS, YEARS, by_year, fitted, table, warned
 
 from georisk import InputError
 from georisk.formats.gauges.levels import read_record, read_shape
 from georisk.formats.gauges.usgs import is_usgs, read_usgs_peak_flows
+from tests.support.by_hand import FOOT
+from tests.support.gauge_files import PEAKS, YEARS, by_year, fitted, table, warned
 
 
 def geojson(rows, **members):

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.optimize import brentq
 
-from benchmarks.studies import centres
 from georisk.flood import simulate_flood
+from tests.support.studies import centres
 
 G = 9.81
 

@@ -6,10 +6,9 @@ import pytest
 from georisk.formats.gauges.levels import read_record
 from georisk.hazard.annual_maxima import annual_maxima
 
-FOOT = 0.3048
-
 
 def warned(file):
+    """All the warnings that reading a file gave, as one text."""
     return " ".join(file.files.diagnostics.warnings)
 
 
@@ -18,6 +17,7 @@ PEAKS = np.round(np.random.default_rng(4).gumbel(8, 0.6, len(YEARS)), 2)
 
 
 def table(header, *columns):
+    """The text of a CSV file with these columns."""
     return header + "\n" + "".join(",".join(map(str, row)) + "\n" for row in zip(*columns, strict=True))
 
 
@@ -28,6 +28,7 @@ def fitted(file, first_month=1):
 
 
 def by_year(levels, without=()):
+    """What `fitted` should give for these levels in YEARS, without some of the years."""
     return pytest.approx(
         {year: level for year, level in zip(YEARS, levels, strict=True) if year not in without}
     )

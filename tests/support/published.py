@@ -8,7 +8,9 @@ import rasterio
 import shapely
 from scipy.interpolate import RegularGridInterpolator
 
-from benchmarks.studies import DATA, at, centres, floods, write_layer, write_raster, write_study
+from tests.support.paths import DATA
+from tests.support.runs import floods
+from tests.support.studies import at, centres, write_layer, write_raster, write_study
 
 # The spread of the models in Neelz and Pender (2013), read from their figures, so good to about 5 %.
 EA3_LEVELS = {"1": (9.98, 9.99), "2": (9.805, 9.828)}
@@ -23,6 +25,7 @@ BOWL_CELLS = [(39, column) for column in range(198, 202)]
 
 
 def read(path: Path) -> np.ndarray:
+    """A raster's first band, with NaN for nodata."""
     with rasterio.open(path) as file:
         return file.read(1, masked=True).astype(float).filled(np.nan)
 

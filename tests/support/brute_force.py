@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from benchmarks.studies import centres, write_layer, write_raster, write_study
+from tests.support.studies import centres, write_layer, write_raster, write_study
 
 FOOT, HOURS, SILL, LENGTH = 0.3048, 8, 0.5, 400
 FLOORS, PEOPLE, AREA = [-2.0, -1.0, -3.0], [3000, 2000, 1000], 1600 * 2000
@@ -37,6 +37,8 @@ DAY, WEIR, DRY = 86400, 1.435426, -99.0  # the weir coefficient is IPET's 2.6 in
 
 
 class Inflow(NamedTuple):
+    """What passes one way in during a storm, in m³ and m³/s."""
+
     volume: float
     peak_flow: float
 
@@ -102,6 +104,7 @@ def write(folder, reaches=REACHES, order=(0, 1, 2), **tables):
 
 
 def chance_of_failing(reach, peak):
+    """A reach's fragility curve at a level."""
     _, crest, _, curve = reach
     return np.interp(peak, [0, crest - 3 * FOOT, *(crest + FOOT * np.array([0, 0.5, 1, 2, 3]))], [0, *curve])
 
@@ -124,6 +127,7 @@ def eroded(reach, peak):
 
 
 def outcomes(reach, peak):
+    """How a reach can end a storm: standing, breached in full, or eroded in part."""
     crest = reach[1]
     stability = chance_of_failing(reach, min(peak, crest))
     erosion = chance_of_failing(reach, peak) - stability
@@ -139,6 +143,7 @@ def outcomes(reach, peak):
 
 
 def held(own, stage):
+    """The volume in a subbasin at a stage."""
     return AREA * max(stage - FLOORS[own], 0) + (80 * 2000 * max(stage - SILL, 0) if own == 0 else 0)
 
 
@@ -153,6 +158,7 @@ def spill(volumes):
 
 
 def carried(levels):
+    """The levels once water above the sill has reached both sides of it."""
     top = max(levels[:2])
     return [top, top, levels[2]] if top > SILL else levels
 
@@ -191,10 +197,12 @@ def stages(state, peaks, rain, gate_open, pump_works):
 
 
 def mortality(depth):
+    """Miller et al. (2015), outside the breach zone."""
     return NormalDist(5.20, 2.00).cdf(log(depth)) if depth > 0 else 0.0
 
 
 def deaths_at(levels):
+    """The deaths in each subbasin at these levels."""
     return np.array([PEOPLE[own] * mortality(levels[own] - FLOORS[own]) for own in range(3)])
 
 

@@ -1,7 +1,5 @@
 """Writes small studies, for the benchmarks and the tests."""
 
-import os
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -11,18 +9,18 @@ from affine import Affine
 from geopandas import GeoDataFrame
 from shapely import affinity
 
-import georisk
-from georisk.core.diagnostics import Diagnostics
-from georisk.core.workers import Workers
-from georisk.flood import Flood
-from georisk.flood.events import scenario_events
-from georisk.risk.assessment import Assessment
-from georisk.workflow.calculator import RiskCalculator
-from georisk.workflow.study import files_for_a_run
-
-REPOSITORY = Path(__file__).resolve().parent.parent
-DATA = Path(os.environ.get("GEORISK_DATA", REPOSITORY.parent / "shared" / "data"))
 CRS, WEST, SOUTH = "EPSG:32631", 500_000, 5_000_000  # where a synthetic study's south-west corner lies
+# The keys of a breach that opens at once.
+SUDDEN = {"deepening_time": "0 s", "widening_time": "0 s"}
+# The keys of [uncertainty] that turn every source off.
+NOTHING_UNCERTAIN = {
+    "storm_rate": 0,
+    "surge_model": 0,
+    "fragility": False,
+    "frequency_curves": False,
+    "pressure": False,
+    "radius": False,
+}
 
 
 def at(x: float, y: float) -> list[float]:
@@ -36,6 +34,7 @@ def centres(width: float, height: float, cell: float) -> tuple[np.ndarray, ...]:
 
 
 def write_raster(path: Path, values: np.ndarray, cell: float = 10, unit: str = "", **profile: Any) -> str:
+    """A GeoTIFF whose south-west corner is the study's. NaN is nodata. Returns the file's name."""
     transform = Affine(cell, 0, WEST, 0, -cell, SOUTH + len(values) * cell)
     profile = {"crs": CRS, "transform": transform, "dtype": "float32", "nodata": -9999} | profile
     filled = values if profile["nodata"] is None else np.where(np.isnan(values), profile["nodata"], values)
@@ -46,7 +45,7 @@ def write_raster(path: Path, values: np.ndarray, cell: float = 10, unit: str = "
 
 
 def write_layer(path: Path, shapes: list[Any], crs: Any = CRS, **fields: Any) -> str:
-    """Shapes are in metres from the corner."""
+    """Shapes are in metres from the corner. Returns the file's name."""
     moved = [shape and affinity.translate(shape, WEST, SOUTH) for shape in shapes]
     GeoDataFrame(geometry=moved, crs=CRS).assign(**fields).to_crs(crs).to_file(path)
     return path.name
@@ -72,26 +71,6 @@ def write_study(folder: Path, *scenarios: dict[str, Any], **tables: Any) -> Path
     return folder / "study.toml"
 
 
-def floods(path: Path, data: Path | None = None, threads: int = 1) -> list[Flood]:
-    """A study's floods, without writing its results."""
-    model = georisk.load_study(path, data)._model
-    events = scenario_events(
-        model.inputs.scenarios, model.plans, model.inputs, Workers(threads), lambda *_: None, Diagnostics()
-    )
-    return [event.flood for event in events]
-
-
-@dataclass(frozen=True)
-class Assessed(Assessment):
-    """An assessment, with what the study and its run warned of and assumed."""
-
-    diagnostics: Diagnostics = field(default_factory=Diagnostics)
-
-
-def assessed(study: georisk.Study | Path, threads: int = 2, publish: bool = True) -> Assessed:
-    """A study's risk, without writing its results. With `publish`, the floods that it would map are run."""
-    study = study if isinstance(study, georisk.Study) else georisk.load_study(study)
-    diagnostics = files_for_a_run(study).diagnostics
-    calculator = RiskCalculator(Workers(threads), diagnostics)
-    risk = calculator.assess_study(study._model, on_flood=(lambda _: None) if publish else None)
-    return Assessed(**vars(risk.assessment), diagnostics=diagnostics)
+def named_measures(**measures):
+    """A study's [[measures]], from each one's name and keys."""
+    return [{"name": name, **keys} for name, keys in measures.items()]

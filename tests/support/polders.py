@@ -1,18 +1,18 @@
 """Small synthetic studies of polders in storms, as plain data that a test can change before writing it."""
 
 from dataclasses import dataclass, field
-from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
 import shapely
 from affine import Affine
 
-from benchmarks.studies import CRS, SOUTH, WEST, assessed, write_layer, write_raster, write_study
+from tests.support.by_hand import FOOT
+from tests.support.runs import assessed
+from tests.support.studies import CRS, SOUTH, WEST, centres, write_layer, write_raster, write_study
 
 CELL = 50
-FOOT = 0.3048
-WEIR = 2.6 * FOOT**0.5  # of a levee (IPET 2006)
+SIDE = 600  # m, of each of a random system's three subbasins, in a row from south to north
 ROUTINGS = ["ipet", "timed"]
 NEVER = {"stability": [(0, 0), (30, 0)], "erosion": [(0, 0), (30, 0)]}
 _HEIGHT_FIELDS = ("crest", "sill", "design_level")
@@ -20,6 +20,7 @@ _IN_FEET = "+proj=utm +zone=31 +datum=WGS84 +units=ft"
 
 
 def line(*points):
+    """A line through these points."""
     return shapely.LineString(points)
 
 
@@ -28,13 +29,10 @@ def fails_at(level, chance=1):
     return NEVER | {"stability": [(level - 0.001, 0), (level + 0.001, chance)]}
 
 
-def katrina(depth):
-    """Miller et al. (2015), eq. 2."""
-    return NormalDist(5.2, 2).cdf(np.log(depth)) if depth > 0 else 0
-
-
 @dataclass
 class Storm:
+    """A storm with its annual rate, and its rain in m."""
+
     rate: float
     levels: dict  # by reach, rows of the hour, the level, and perhaps the waves' height and period
     rain: float = 0
@@ -89,6 +87,7 @@ class Polders:
         table.to_csv(folder / "curves.csv", index=False)
 
     def write(self, folder, **hazard):
+        """Writes the study, with more keys for its [hazard], and returns the study file."""
         folder.mkdir(parents=True, exist_ok=True)
         profile = {}
         if self.in_feet:
@@ -109,6 +108,7 @@ class Polders:
         )
 
     def assess(self, folder, **hazard):
+        """Writes the study and computes its risk."""
         return assessed(self.write(folder, **hazard), threads=1)
 
 
@@ -128,17 +128,52 @@ def flat_polder(levels, crest, curves=NEVER, ground=0.0, rain=0, **layers):
     )
 
 
-def deaths(assessment):
-    return assessment.total.totals["expected_fatalities"]
+def random_storm(random, reaches, peak):
+    """A storm that comes near `peak` m at each reach, and is the rarer the higher that is."""
+    rising, falling = random.uniform(3, 12, 2)
+    levels = {}
+    for reach in reaches:
+        top = peak * random.uniform(0.8, 1)
+        rows = [(0, 0.2), (rising / 2, top / 3), (rising, top), (rising + falling, 0.2)]
+        waves = random.uniform(0, 0.6)
+        levels[reach["id"]] = [(hour, level, waves * (level > 0.2), 4) for hour, level in rows]
+    return Storm(rate=3 * np.exp(-1.5 * peak), levels=levels, rain=random.uniform(0, 0.15))
 
 
-def failures(assessment):
-    return assessment.storms.totals["failure_frequency"]
+def random_system(seed):
+    """Three subbasins behind two reaches, with a gate, a pump and three storms.
 
-
-def events(assessment):
-    return assessment.catalog.storms.tree.events
-
-
-def warnings(assessment):
-    return " ".join(assessment.diagnostics.warnings)
+    Odd seeds have the surge error, and so their states are sampled; those of even seeds are listed.
+    """
+    random = np.random.default_rng(seed)
+    x, y = centres(2 * SIDE, 3 * SIDE, CELL)
+    dem = random.uniform(-1.5, 0, 3)[(y // SIDE).astype(int)] + random.uniform(0, 1.5) * x / (2 * SIDE)
+    for border in (SIDE, 2 * SIDE):
+        dem[y == border + CELL / 2] = random.uniform(1, 5)
+    boxes = [shapely.box(0, SIDE * n, 2 * SIDE, SIDE * (n + 1)) for n in range(3)]
+    joint = CELL * random.integers(8, 28)
+    shapes = line((0, 0), (0, joint)), line((0, joint), (0, 3 * SIDE))
+    reaches = [
+        {"id": "South", "material": "clay", "fragility": "weak"},
+        {"id": "North", "material": "hydraulic fill", "safety_factor": 1.6, "safety_factor_cv": 0.2},
+    ]
+    for reach, shape in zip(reaches, shapes, strict=True):
+        reach |= {"crest": random.uniform(2.5, 3.5), "shape": shape}
+    gate = {"width": 8, "sill": random.uniform(0.8, 2), "open_probability": random.uniform(0.01, 0.2)}
+    pump = {"capacity": random.uniform(1, 6), "backflow": 1.0, "reliability": 0.8, "group": "station"}
+    return Polders(
+        dem=dem,
+        layers={
+            "subbasins": [
+                {"id": name, "basin": "B", "shape": box} for name, box in zip("SMN", boxes, strict=True)
+            ],
+            "population": [{"population": random.integers(500, 3000), "shape": box} for box in boxes],
+            "reaches": reaches,
+            "gates": [gate | {"shape": shapely.Point(0, 3 * SIDE - 130)}],
+            "pumps": [pump | {"shape": shapely.Point(100, random.uniform(50, SIDE - 50))}],
+        },
+        storms={f"storm {peak}": random_storm(random, reaches, peak) for peak in (1, 2.5, 4)},
+        curves={"weak": {"stability": [(1.5, 0), (3.5, random.uniform(0.05, 0.3))]}},
+        hazard={"surge_error": "ipet" if seed % 2 else "none", "samples": 3000},
+        defenses={"fragility_length": "300 m"},
+    )

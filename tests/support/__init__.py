@@ -1,0 +1,1 @@
+"""What tests and benchmarks share: synthetic studies, published cases and answers found independently."""
