@@ -16,6 +16,7 @@ from georisk.flood import jobs
 from georisk.publish import folder as staging
 from georisk.publish import publication
 from tests.support.folders import file_contents, summary_numbers
+from tests.support.runs import flood_key
 from tests.support.towns import BREACH, POOL, write_town
 
 OTHER = BREACH | {"name": "other", "breaches": [BREACH["breaches"][0] | {"width": 30}]}
@@ -58,9 +59,7 @@ def test_only_what_changed_or_was_damaged_is_computed_again(tmp_path, solved):
 
 def test_the_key_follows_the_ground_and_the_solver(tmp_path, monkeypatch):
     def key(**tables):
-        model = georisk.load_study(write_town(tmp_path, BREACH, **tables))._model
-        plan, settings = model.plans["breach"], jobs.Settings(**model.inputs.spec.solver.model_dump())
-        return jobs.FloodJob.of(plan, settings, None).key(jobs.ground_key(model.inputs.terrain, plan.walls))
+        return flood_key(write_town(tmp_path, BREACH, **tables))
 
     keys = [key(), key(terrain={"manning": 0.05}), key(solver={"courant": 0.5})]
     keys.append(key(terrain={"dem": {"path": "dem.tif", "datum_offset": 0.01}}))
@@ -121,15 +120,20 @@ def test_a_second_run_into_one_folder_is_refused(tmp_path, cli):
 def test_killed_at_random_and_run_again(tmp_path, town):
     """`python -m benchmarks.kills` does this to the demo."""
     study = write_town(tmp_path)
-    for delay in np.random.default_rng(11).uniform(0, 2, 2):
+    delays = np.random.default_rng(11).uniform(0, 0.2, 2)
+    # One kill comes soon after the first map is written, and the other among the figures.
+    for stage, delay in zip(("terrain", "figures"), delays, strict=True):
+        marker = tmp_path / "results/.cache/unfinished" / stage
+        shutil.rmtree(marker, ignore_errors=True)
         with subprocess.Popen(
             [sys.executable, "-m", "georisk", "run", study], stdout=subprocess.DEVNULL
         ) as run:
-            shutil.rmtree(marker := tmp_path / "results/.cache/unfinished/terrain", ignore_errors=True)
             while not marker.exists() and run.poll() is None:
                 time.sleep(0.02)
             time.sleep(delay)
             run.send_signal(signal.SIGKILL)
+        assert run.returncode == -signal.SIGKILL
+        assert marker.exists() and not (tmp_path / "results/summary.json").exists()
     again = georisk.run(study)
     assert dict(summary_numbers(again.summary)) == dict(summary_numbers(town.summary))
     assert again.summary["files"] == town.summary["files"]

@@ -10,6 +10,7 @@ from tests.support.runs import assessed, decided, measure_figures
 from tests.support.studies import NOTHING_UNCERTAIN, at, named_measures, write_layer
 from tests.support.towns import (
     BREACH,
+    DAMAGE_CURVES,
     HOUSE_DAMAGE,
     RARE_POOL,
     SHOP_DAMAGE,

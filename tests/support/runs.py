@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import georisk
+from georisk.core.cache import Cache
 from georisk.core.diagnostics import Diagnostics
 from georisk.core.workers import Workers
 from georisk.flood import Flood
@@ -20,13 +21,34 @@ from georisk.workflow.calculator import RiskCalculator
 from georisk.workflow.study import files_for_a_run
 
 
+def _scenario_events(study: georisk.Study, workers: Workers):
+    model = study._model
+    return scenario_events(
+        model.inputs.scenarios, model.plans, model.inputs, workers, lambda *_: None, Diagnostics()
+    )
+
+
 def floods(path: Path, data: Path | None = None, threads: int = 1) -> list[Flood]:
     """A study's floods, without writing its results."""
-    model = georisk.load_study(path, data)._model
-    events = scenario_events(
-        model.inputs.scenarios, model.plans, model.inputs, Workers(threads), lambda *_: None, Diagnostics()
-    )
-    return [event.flood for event in events]
+    return [event.flood for event in _scenario_events(georisk.load_study(path, data), Workers(threads))]
+
+
+class _KeyAskedError(Exception):
+    pass
+
+
+class _StoppingCache(Cache):
+    def get(self, key: str):
+        raise _KeyAskedError(key)
+
+
+def flood_key(path: Path) -> str:
+    """The key under which a run would look for a study's first flood in the cache. Nothing is solved."""
+    try:
+        list(_scenario_events(georisk.load_study(path), Workers(1, _StoppingCache())))
+    except _KeyAskedError as asked:
+        return str(asked)
+    raise AssertionError("the study has no flood for the solver")
 
 
 @dataclass(frozen=True)

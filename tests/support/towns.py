@@ -65,7 +65,7 @@ def ground():
 
 
 def write_town(folder, *scenarios, west="West", reach="Sea wall", **tables):
-    """Writes the town, by default with POOL and BREACH, and returns its study file. Half of its people leave."""
+    """The study file of the town, by default with POOL and BREACH. Half its people leave."""
     write_raster(folder / "dem.tif", ground())
     halves = [shapely.box(0, 0, 200, 400), shapely.box(200, 0, 600, 400)]
     lines = [shapely.LineString([(0, 0), (0, 400)]), shapely.LineString([(0, 400), (600, 400)])]
