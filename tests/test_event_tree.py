@@ -2,6 +2,7 @@
 
 from statistics import NormalDist
 
+import geopandas
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,6 +14,7 @@ from georisk.event_tree.storage import STEP, arrange_pools
 from georisk.event_tree.weirs import wave_discharge
 from tests.support import brute_force
 from tests.support.brute_force import FLOORS, REACHES, STORMS
+from tests.support.by_hand import FOOT
 from tests.support.large_system import write_large_system
 from tests.support.paths import DATA
 from tests.support.runs import assessed
@@ -117,9 +119,9 @@ def test_sampling_agrees_with_brute_force_and_resolves_a_rare_failure(tmp_path, 
         truth[0] @ truth[3].sum(axis=1), abs=4 * error
     )
     assert found.total.totals == again.total.totals
-    # Reach 10 fails in one storm in 70,000.
+    # Reach 10 fails in one storm in 70,000. From seed to seed, this estimate scatters by about 4 %.
     rare = found.storms.tables["reach_ranking"].set_index("reach")["removed_fatalities"]["10"]
-    assert rare == pytest.approx(results.summary["reaches"]["10"]["removed_fatalities"], rel=0.9)
+    assert rare == pytest.approx(results.summary["reaches"]["10"]["removed_fatalities"], rel=0.15)
 
 
 def test_the_surge_error_against_plain_monte_carlo(tmp_path):
@@ -407,13 +409,42 @@ def test_compare_sets_variants_side_by_side(tmp_path, cli):
     assert georisk.load_study(study, variant="strong").name == "Synthetic: strong"
 
 
+def failure_frequencies_by_hand(folder, fragility):
+    """Of each reach of the large system: its mean curve, integrated over IPET's surge error in each storm."""
+    points = (
+        pd.read_csv(fragility).set_index(["reach", "fractile"]).sort_index().to_numpy().reshape(135, 3, 6)
+    )
+    in_order = np.sort(np.maximum.accumulate(points, axis=2), axis=1)
+    curves = np.array([0.185, 0.63, 0.185]) @ in_order  # Pearson and Tukey (1965)
+    rates = pd.read_csv(folder / "storms.csv")["rate"].to_numpy()
+    peaks = (
+        pd.read_csv(folder / "levels.csv").groupby(["reach", "storm"])["level_m"].max().unstack().to_numpy()
+    )
+    still = 0.3  # m, from which all the hydrographs rise
+    normals = np.linspace(-5, 5, 101)
+    weights = np.exp(-(normals**2) / 2) / np.exp(-(normals**2) / 2).sum()
+    factors = np.exp(0.15 * normals)
+    shifts = FOOT * np.sqrt(0.66**2 + 1.18**2 + 0.75**2) * normals
+
+    frequencies = []
+    for reach in geopandas.read_file(folder / "reaches.gpkg").itertuples():
+        feet_over = np.array([-6 if reach.type == "wall" else -3, 0, 0.5, 1, 2, 3])
+        levels = still + (peaks[reach.Index, :, None, None] - still) * factors[:, None] + shifts
+        chances = np.interp(levels, [still, *(reach.crest + FOOT * feet_over)], [0, *curves[reach.Index]])
+        frequencies.append(rates @ (chances @ weights @ weights))
+    return frequencies
+
+
 @pytest.mark.realdata
 @pytest.mark.parametrize(("name", "falling"), [("pre_katrina", 30), ("2007", 54)])
 def test_the_published_fragility_tables_drive_a_135_reach_system(tmp_path, name, falling):
-    study = write_large_system(tmp_path, 5, DATA / "ipet" / f"fragility_{name}.csv", samples=2000)
-    of_curves, of_routing = georisk.load_study(study).warnings
+    fragility = DATA / "ipet" / f"fragility_{name}.csv"
+    study = georisk.load_study(write_large_system(tmp_path, 5, fragility, samples=2000))
+    of_curves, of_routing = study.warnings
     assert f"{falling} curves fall" in of_curves
     assert "upper bound" in of_routing
     ranking = assessed(study).storms.tables["reach_ranking"]
     assert (len(ranking), set(ranking["fragility"])) == (135, {"table"})
     assert ranking["share_removed"].between(0, 1).all()
+    frequencies = ranking.set_index("reach")["failure_frequency"][[str(n) for n in range(1, 136)]]
+    assert frequencies.tolist() == pytest.approx(failure_frequencies_by_hand(tmp_path, fragility), rel=1e-3)

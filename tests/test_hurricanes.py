@@ -5,7 +5,8 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from pyproj import CRS
+import shapely
+from pyproj import CRS, Geod
 from scipy import integrate, optimize, stats
 from scipy.interpolate import RBFInterpolator
 
@@ -17,7 +18,7 @@ from georisk.hazard.climate import IPET, build_climate, fit_deficits
 from georisk.hazard.response_surface import Surface, calibrate, spread_out
 from georisk.study.hazard import ClimateSpec
 from georisk.study.values import FileSpec
-from tests.support.coasts import SIX_STORMS, gulf_climate, write_adcirc_runs, write_coast
+from tests.support.coasts import GULF, SIX_STORMS, gulf_climate, write_adcirc_runs, write_coast
 from tests.support.paths import DATA
 from tests.support.runs import hazard_of
 
@@ -134,16 +135,52 @@ def test_landfalls_from_hurdat2_as_text_and_as_a_table(tmp_path, south):
         )
 
 
+@pytest.fixture(scope="module")
+def gulf():
+    return gulf_climate()
+
+
 @pytest.mark.realdata
-def test_the_gulfs_climate_is_near_the_volumes():
-    climate = gulf_climate()
-    assert 3200 < climate.deficit.mean() < 4500 and climate.deficit.std() == pytest.approx(2100, rel=0.1)
-    assert climate.speed.mean() == pytest.approx(6, rel=0.1) and climate.speed.std() == pytest.approx(
-        2.5, rel=0.25
+def test_the_gulfs_climate_is_near_the_volumes(gulf):
+    """IPET (2006) has a deficit of 32 to 38 ± 21 mb, and a speed of 6 ± 2.5 m/s, from an older record."""
+    assert 3200 < gulf.deficit.mean() < 4500 and gulf.deficit.std() == pytest.approx(2100, rel=0.1)
+    assert gulf.speed.mean() == pytest.approx(6, rel=0.1) and gulf.speed.std() == pytest.approx(2.5, rel=0.25)
+    assert {"AL091969", "AL122005", "AL092021"} < set(gulf.landfalls["storm"])  # Camille, Katrina and Ida
+
+
+@pytest.mark.realdata
+def test_the_gulfs_landfalls_rate_and_headings_by_hand(gulf):
+    """The tracks are crossed with the coast in plain degrees, and bearings are taken on the ellipsoid."""
+    fixes = pd.read_csv(DATA / "hurricanes" / "hurdat2_atlantic_1851_2025.csv.gz").query("datetime >= '1890'")
+    following = fixes.groupby("id")[["lon", "lat"]].shift(-1).dropna()
+    starts, ends = fixes.loc[following.index, ["lon", "lat"]].to_numpy(), following.to_numpy()
+    crosses = shapely.intersects(
+        shapely.linestrings(np.stack([starts, ends], axis=1)), shapely.LineString(GULF)
     )
-    assert {"AL091969", "AL122005", "AL092021"} < set(climate.landfalls["storm"])  # Camille, Katrina and Ida
-    # What published = "ipet" takes from this fit.
-    assert (climate.rate, climate.heading.std(), climate.count) == pytest.approx(
+    earth = Geod(ellps="WGS84")
+    along, back, length = earth.inv(*GULF[0], *GULF[-1])
+    inland = (along + back) / 2  # square to the coast's middle bearing, since `back` is that less 180°
+    bearings, _, _ = earth.inv(*starts[crosses].T, *ends[crosses].T)
+    crossings = fixes.loc[following.index[crosses]].assign(heading=bearings - inland)
+    landward = crossings[crossings["heading"].abs() < 100]
+
+    # A storm with no measured pressure may or may not count.
+    deep = landward[landward["min_pres"].between(850, 1013 - 25)]
+    perhaps = landward[~(landward["min_pres"] > 1013 - 25)]
+    counted = set(gulf.landfalls["storm"])
+    assert set(deep["id"]) <= counted <= set(perhaps["id"])
+    assert gulf.rate == pytest.approx(len(counted) / (2025 - 1890 + 1) / length, rel=1e-3)
+    strongest = perhaps[perhaps["id"].isin(counted)].sort_values("wind_max_sus").groupby("id").last()
+    headings = strongest["heading"]
+    assert (gulf.heading.mean(), gulf.heading.std()) == pytest.approx(
+        (headings.mean(), headings.std()), abs=1
+    )
+
+
+@pytest.mark.realdata
+def test_the_named_climate_is_kept_in_step_with_the_gulfs_fit(gulf):
+    """No validation: IPET prints no rate or headings, so `published = "ipet"` copies them from this fit."""
+    assert (gulf.rate, gulf.heading.std(), gulf.count) == pytest.approx(
         (IPET.rate, IPET.heading.std(), IPET.count), rel=0.01
     )
 

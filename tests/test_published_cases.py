@@ -86,13 +86,14 @@ def test_level_pools_on_new_orleans(tmp_path):
         assert values == pytest.approx(expected, rel=0.01)
 
 
-def test_the_new_orleans_study_is_near_table_1(new_orleans):
+def test_the_calibrated_new_orleans_scenarios_do_not_regress(new_orleans):
+    """A regression test, not a validation: the loads were adjusted toward Table 1 of Miller et al. (2015)."""
     results = new_orleans
     table = results.table("scenarios")
-    assert list(table["fatalities"]) == pytest.approx([450, 150, 170, 167, 55, 280], rel=0.3)
+    assert list(table["fatalities"]) == pytest.approx([450, 150, 170, 167, 55, 280], rel=0.2)
     assert table["mass_error"].max() < 1e-4
     assert results.summary["risk"]["flood_probability"] == pytest.approx(0.010867, abs=1e-6)
-    assert results.summary["risk"]["expected_fatalities"] == pytest.approx(1.889, rel=0.15)
+    assert results.summary["risk"]["expected_fatalities"] == pytest.approx(1.889, rel=0.05)
     assert (results.folder / "map.html").stat().st_size < 10e6
     deaths = results.table("measures")["expected_fatalities"]
     assert list(deaths[1:4]) == pytest.approx([0.5, 0.75, 1], rel=0.1)  # Table 3

@@ -50,7 +50,7 @@ def test_a_record_that_starts_near_its_peak_rises_from_its_lowest_level(tmp_path
 
 def test_waves_can_fill_a_polder_far_above_the_water_outside(tmp_path, routing):
     polders = flat_polder([(0, 2, 6, 12), (48, 2, 6, 12)], 9)
-    assert deaths(polders.assess(tmp_path, routing=routing)) == pytest.approx(10 * mortality_at(9), rel=0.15)
+    assert deaths(polders.assess(tmp_path, routing=routing)) == pytest.approx(10 * mortality_at(9), rel=0.01)
 
 
 def pieces(count, length, **fields):

@@ -345,7 +345,7 @@ def test_a_town_that_only_flowing_water_reaches_is_ranked_and_bought_first(tmp_p
     assert town > 10 * summary["sources"]["storms"]["timed_expected_fatalities"]
     assert summary["reaches"]["A"]["rank"] == 1
     assert summary["reaches"]["A"]["removed_fatalities"] == pytest.approx(town, rel=0.05)
-    assert summary["reaches"]["B"]["removed_fatalities"] == pytest.approx(0.25 * mortality_at(2), rel=0.3)
+    assert summary["reaches"]["B"]["removed_fatalities"] == pytest.approx(0.25 * mortality_at(2), rel=0.05)
     assert list(summary["budget"]["reaches"]) == ["A"]
 
 
