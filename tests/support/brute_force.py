@@ -6,7 +6,7 @@ routed by IPET's method.
 """
 
 import itertools
-from math import log
+from math import log, prod
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -219,7 +219,7 @@ def events(spared=None):
             choices[spared] = [Outcome(1.0, weir(LENGTH, peaks[spared], REACHES[spared][1]))]
         of_rain = {works: deaths_at(spill(rain_left(rain, works))) for works in (False, True)}
         for *state, gate_open, works in itertools.product(*choices, (False, True), (False, True)):
-            chance = np.prod([outcome.chance for outcome in state])
+            chance = prod(outcome.chance for outcome in state)
             chance *= (GATE[3] if gate_open else 1 - GATE[3]) * (PUMP[2] if works else 1 - PUMP[2])
             found = stages(state, peaks, rain, gate_open, works)
             deaths = deaths_at(found) - of_rain[works]
