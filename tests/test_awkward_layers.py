@@ -12,6 +12,8 @@ from tests.support.runs import floods
 from tests.support.studies import CRS, SOUTH, WEST, at, centres, write_layer, write_raster, write_study
 from tests.support.towns import BREACH, POOL, ground, write_town
 
+pytestmark = pytest.mark.renders
+
 WALL = [shapely.LineString([(0, 0), (0, 400)])]
 X, Y = centres(600, 400, 10)
 
@@ -108,6 +110,7 @@ def homes(folder, header, *places):
     return {"layers": {"buildings": "homes.csv"}, "damage": {"curves": "curves.csv"}}
 
 
+@pytest.mark.slow
 def test_longitudes_on_projected_results_and_points_just_outside(tmp_path):
     tables = homes(
         tmp_path, "Longitude,Latitude", (100, 100), (300, 100), (-0.5, 100), (100, 400.5), (100, -0.5)
@@ -170,6 +173,7 @@ def test_holes_are_filled_up_to_a_width(tmp_path):
     ).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "remedy"), [(lambda z: z / 0.3048, "in feet"), (lambda z: z + 0.3, "datum")]
 )

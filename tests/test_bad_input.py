@@ -11,6 +11,8 @@ from tests.support.folders import file_contents
 from tests.support.studies import at, write_layer, write_raster
 from tests.support.towns import BREACH, POOL, ground, write_town
 
+pytestmark = pytest.mark.renders
+
 
 def breach(**changes):
     return BREACH | {"breaches": [BREACH["breaches"][0] | changes]}
@@ -57,6 +59,7 @@ def test_faults_leave_results_untouched(tmp_path, town, cli, fault):
     assert file_contents(tmp_path / "results") == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scenario", "message"),
     [

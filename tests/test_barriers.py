@@ -25,6 +25,7 @@ def ring_study(folder, lines, volume, cell_size):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cell_size", [10, 35, 150])
 @pytest.mark.parametrize("seed", range(4))
 def test_a_ring_of_levees_never_leaks(tmp_path, cell_size, seed):

@@ -37,6 +37,7 @@ def moves(study):
     return [text for text in georisk.load_study(study).warnings if "was moved" in text]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("drawn", WEST_SIDES)
 def test_a_breach_spans_whatever_joins_its_levee(tmp_path, drawn):
     """It runs from 250 m to 350 m, so 30 % of it lies south of the inner dike."""
@@ -51,6 +52,7 @@ def test_a_breach_spans_whatever_joins_its_levee(tmp_path, drawn):
         assert flood.depth[south].sum() / flood.depth.sum() == pytest.approx(0.3, abs=0.03)
 
 
+@pytest.mark.slow
 def test_every_reach_that_a_breach_cuts_is_shown_as_breached(tmp_path):
     lines = [*WEST_SIDES["a short segment"], line((100, 1000), (500, 1000))]
     states = georisk.run(breached(tmp_path, lines, (100, 300))).table("reaches")["state"]
@@ -96,6 +98,7 @@ def pumped(folder, east, subbasin=None, has_reach=True, has_subbasins=True):
     return fall, " ".join(georisk.load_study(study).warnings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "layout",
     [

@@ -85,6 +85,7 @@ def test_the_lower_side_floods_with_a_warning_and_level_sides_are_refused(tmp_pa
         georisk.load_study(study)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cell_size", [5, 40])
 def test_a_breach_cuts_through_the_levee_in_the_dem(tmp_path, cell_size):
     x, _ = centres(400, 600, 5)

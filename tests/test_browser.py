@@ -15,6 +15,8 @@ import georisk
 from tests.support.studies import CRS, at, write_raster, write_study
 from tests.support.towns import write_hostile_town
 
+pytestmark = [pytest.mark.renders, pytest.mark.slow]
+
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 
 

@@ -34,6 +34,7 @@ def damage_averted(results):
     return results.summary["risk"]["expected_damage"] - damage.iloc[-1]
 
 
+@pytest.mark.slow
 def test_occupancies_that_differ_in_case_or_spaces_are_one(tmp_path):
     houses = {"occupancy": ["res 1", "RES 1", " RES  1", "Res1"], "value": 100}
     path = village(
@@ -64,6 +65,7 @@ IN_REACH = np.array([3 / 30, 1, 2 / 2.5, 1])
 UNSCALED = 1200 / np.array([7.3152, 7.3152, 5.4864, 5.4864])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("field", ["storeys", "Stories", "num_story"])
 def test_a_curve_damages_only_the_storeys_that_it_covers(tmp_path, field):
     path = village(tmp_path, TOWERS | {field: STOREYS}, curves=TALL_CURVES)
@@ -87,6 +89,7 @@ def test_storeys_may_be_mapped_or_left_out(tmp_path):
         georisk.load_study(village(tmp_path, TOWERS | {"storeys": [1, -3, 1, 1]}, curves=TALL_CURVES))
 
 
+@pytest.mark.slow
 def test_measures_act_on_the_whole_of_a_tall_building(tmp_path):
     zone = write_layer(tmp_path / "zone.gpkg", [shapely.box(0, 0, 20, 100)])
     path = village(
@@ -102,6 +105,7 @@ def test_measures_act_on_the_whole_of_a_tall_building(tmp_path):
     assert results.table("resilience")["robustness"][0] == pytest.approx(1 - lost, rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.realdata
 def test_a_tower_of_the_structure_inventory(tmp_path):
     """RES1-1SNB ends at 16 ft, which is two storeys. At 2 ft it gives 32.1 % and 17.9 %."""

@@ -16,7 +16,7 @@ from tests.support.coasts import SIX_STORMS, write_coast
 from tests.support.folders import summary_numbers
 from tests.support.towns import BREACH, write_town
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning:distributed")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning:distributed")]
 
 
 @pytest.fixture(scope="module")

@@ -62,6 +62,7 @@ def test_a_dem_holds_no_pit_or_peak_where_it_has_a_code(tmp_path, code):
     assert "It was read as nodata" in " ".join(georisk.load_study(study).warnings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("as_text", [False, True])
 @pytest.mark.parametrize("code", [*CODES[:-1], 0])
 def test_a_crest_that_is_a_code_is_measured_on_the_dem(tmp_path, code, as_text):

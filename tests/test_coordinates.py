@@ -40,6 +40,7 @@ def depth_of(folder, dem="dem.tif", **tables):
     return flood.depth
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "datum", "metres", "options"),
     [
@@ -256,6 +257,7 @@ def test_a_ballpark_of_a_cloud_is_found_before_its_points_are_read(tmp_path):
     assert "a.las: PROJ has no transformation" in files.diagnostics.warnings[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("crs", "place", "cell", "other", "warned", "assumed"),
     [
@@ -276,6 +278,7 @@ def test_accuracy_is_told_only_where_it_matters(tmp_path, crs, place, cell, othe
         assert [words in text for text in texts] == [True] if words else texts == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("width", "height"), [(10, 10.01), (10.004, 9.996), (2.0003, 2.0011), (10, -10.005)])
 def test_near_square_cells_keep_their_heights_and_so_do_maps_on_them(tmp_path, width, height):
     random = np.random.default_rng(1)
@@ -343,6 +346,8 @@ def test_a_level_that_no_water_has_is_dry_whatever_its_code(tmp_path):
         assert list(np.isnan(peaks)) == [False, False, False, True] * 2
 
 
+@pytest.mark.renders
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows forbids some of these names")
 @pytest.mark.parametrize("name", ["!Projects", "a;b?c#d", "~ 100% [x] {y} & 'é' \"q\"", "zip:a.zip"])
 def test_any_name_will_do_for_a_folder_or_a_file(tmp_path, monkeypatch, name):

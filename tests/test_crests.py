@@ -67,6 +67,7 @@ def assert_one_dip(spots):
     assert spot.depth == pytest.approx(0.5, abs=0.12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("cell", "noise", "shift"), [(0.5, 0.03, 6), (1, 0.02, -8), (0.5, 0.05, 0)])
 def test_crests_within_5_cm_through_noise_trees_a_lorry_a_bridge_and_a_gap(tmp_path, cli, cell, noise, shift):
     x, y = centres(LENGTH, 200, cell)
@@ -120,6 +121,7 @@ def walled_cloud(path, density, classified=True):
     return write_cloud(path, x, y, z + above, np.where(above > 0, 1, 2 * classified))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("density", "classified"), [(8, True), (20, True), (10, False)])
 def test_a_thin_wall_in_a_point_cloud(tmp_path, cli, monkeypatch, density, classified):
     monkeypatch.setattr("georisk.formats.clouds.CHUNK", 100_000)
@@ -130,6 +132,7 @@ def test_a_thin_wall_in_a_point_cloud(tmp_path, cli, monkeypatch, density, class
     assert_one_dip(spots)
 
 
+@pytest.mark.slow
 def test_a_cloud_adds_the_wall_that_the_dem_dropped_unless_the_reach_is_a_levee(tmp_path, cli):
     dem = tmp_path / write_raster(tmp_path / "dem.tif", levee(*centres(LENGTH, 200, 1)), 1)
     cloud = walled_cloud(tmp_path / "cloud.las", 8)
@@ -138,6 +141,7 @@ def test_a_cloud_adds_the_wall_that_the_dem_dropped_unless_the_reach_is_a_levee(
         assert reaches["crest"][0] == pytest.approx(crest, abs=0.1)
 
 
+@pytest.mark.slow
 def test_a_cloud_alone_starts_a_study(tmp_path, cli):
     cloud = walled_cloud(tmp_path / "cloud.laz", 8)
     assert cli("init", tmp_path / "new", "--dem", cloud, "--levees", rough_line(tmp_path))[0] == 0
@@ -168,6 +172,7 @@ def test_a_coarse_dem_gets_a_warning(tmp_path, cli, cell, warned):
     assert ("too coarse" in errors) == warned
 
 
+@pytest.mark.slow
 def test_overtopping_in_a_run_finds_a_dip_shorter_than_a_dem_cell(tmp_path):
     x, y = centres(100, 600, 1)
     crest = np.where((y > 300) & (y < 320), 3.5, 4)
@@ -246,6 +251,7 @@ def test_real_clouds_load(name, setting, remedy, ground):
     assert ground[0] < np.nanmin(heights) < np.nanmax(heights) < ground[1]
 
 
+@pytest.mark.slow
 @pytest.mark.realdata
 def test_levee_database_lines_load_as_they_come(tmp_path, cli):
     """On a flat synthetic DEM that covers the southern half of Indiana's levees."""

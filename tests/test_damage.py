@@ -25,6 +25,7 @@ def first_damage(path):
     return assessed(path).scenarios["damage"][0]
 
 
+@pytest.mark.slow
 def test_buildings_by_hand(tmp_path):
     results = georisk.run(write_town_with_buildings(tmp_path))
     summary, expected = results.summary, 0.1 * (HOUSE_DAMAGE + SHOP_DAMAGE) + 0.2 * CELLAR_DAMAGE
@@ -74,6 +75,8 @@ def test_the_national_structure_inventory_as_it_comes(tmp_path):
     )
 
 
+@pytest.mark.renders
+@pytest.mark.slow
 def test_buildings_off_the_grid_or_on_nodata_are_named_and_not_dry(tmp_path):
     places = [BUILDING_PLACES[0], shapely.Point(600.01, 100), shapely.Point(305, 205)]
     path = write_town_with_buildings(tmp_path, places=places, terrain={"fill_holes": 0})
@@ -148,6 +151,7 @@ def test_storms_do_the_damage_of_their_pools(tmp_path):
     )
 
 
+@pytest.mark.renders
 def test_a_subway_by_eq_4_4_needs_no_terrain(tmp_path):
     (tmp_path / "runoff.csv").write_text("rain_mm,discharge_m3s\n0,0\n400,1600\n")
     (tmp_path / "study.toml").write_text("""format = 1
@@ -175,6 +179,7 @@ gates = { tunnel = "1/4" }
     assert not [name for name in results.summary["files"] if name.endswith((".tif", ".qgz", "map.html"))]
 
 
+@pytest.mark.slow
 @pytest.mark.realdata
 @pytest.mark.parametrize(
     ("damage", "occupancy", "shares"),
@@ -201,6 +206,7 @@ def test_published_layouts_at_two_feet(tmp_path, damage, occupancy, shares):
     assert assessed(study).total.items / 0.1 == pytest.approx(np.multiply(shares, (1000, 1)), rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("curves", "words"),
     [

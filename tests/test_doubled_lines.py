@@ -27,6 +27,7 @@ def overtopped(*names, level=3.5):
     return {"overtopping": [{"reach": name, "outside_level": level, "toward": EAST} for name in names]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("beside", [0, 3, -8])
 @pytest.mark.parametrize("names", ["a", "b", "ab"])
 def test_a_wall_on_its_levee_is_overtopped_once_at_its_own_crest(tmp_path, beside, names):
@@ -118,6 +119,7 @@ def doubled_polder(copy, curves):
     return polders
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("routing", ROUTINGS)
 @pytest.mark.parametrize(
     ("curves", "chance"), [(fails_at(2, 0.2), 0.2), (fails_at(2, 0.5), 0.5), (NEVER, 0.2)]
@@ -128,6 +130,7 @@ def test_a_barrier_fails_once_as_the_weaker_of_its_reaches(tmp_path, routing, cu
     assert "one barrier" in warnings(assessment)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["A", "copy"])
 def test_a_barrier_is_strengthened_and_raised_under_either_name(tmp_path, name):
     polders = doubled_polder(line((0, 1000), (0, 0)), fails_at(2, 0.2))
@@ -140,6 +143,7 @@ def test_a_barrier_is_strengthened_and_raised_under_either_name(tmp_path, name):
     assert measures["higher"]["failure_frequency"] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", [{"failure_factor": 0}, {"raise_by": 1.2}], ids=str)
 @pytest.mark.parametrize("length", [550, 1000])
 def test_improving_a_sound_wall_leaves_the_weak_levee_under_it(tmp_path, change, length):

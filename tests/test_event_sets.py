@@ -38,6 +38,7 @@ def town_deaths(stage):
     return sum(people * mortality_at(stage - ground) for people, ground in terraces if stage > ground)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("of_storms", "of_sea", "of_river", "staying"),
     [
@@ -88,6 +89,7 @@ def test_each_source_has_its_own_evacuation(tmp_path, of_storms, of_sea, of_rive
     )
 
 
+@pytest.mark.slow
 def test_hurricanes_have_their_own_evacuation(tmp_path):
     def deaths(of_hurricanes, **hazard):
         path = write_coast(tmp_path, 12, 20_000, {"plan": PLAN} | of_hurricanes, samples=1000, **hazard)
@@ -176,6 +178,8 @@ def chances(results):
                 yield from ((f"{layer}: {field}", values) for field, values in fields if CHANCE.search(field))
 
 
+@pytest.mark.renders
+@pytest.mark.slow
 @pytest.mark.parametrize("generate", [{}, {"generate": {"sites": 1, "levels": 1}}], ids=["tree", "generated"])
 def test_no_chance_passes_1_when_storms_come_several_times_a_year(tmp_path, generate):
     tables = {

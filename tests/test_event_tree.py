@@ -32,6 +32,7 @@ def results(tmp_path_factory):
     return georisk.run(brute_force.write(tmp_path_factory.mktemp("tree"), output=periods))
 
 
+@pytest.mark.slow
 def test_failure_frequencies_equal_brute_force(results, truth):
     rates, _, _, _, failed, *_ = truth
     summary = results.summary
@@ -52,6 +53,7 @@ def test_failure_frequencies_equal_brute_force(results, truth):
     assert summary["reaches"]["1"]["by_stability"] == pytest.approx(stability)
 
 
+@pytest.mark.slow
 def test_risk_equals_brute_force(results, truth):
     rates, storm, _, deaths, *_ = truth
     summary, total = results.summary, deaths.sum(axis=1)
@@ -68,6 +70,7 @@ def test_risk_equals_brute_force(results, truth):
     assert by_category["B", "II"] == pytest.approx((rates * deaths[:, 2])[storm == "c"].sum(), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_return_periods_equal_brute_force_and_stop_where_the_storms_do(results, truth):
     rates, _, stages, *_ = truth
     for own, period in ((own, period) for own in range(3) for period in (50, 100, 400)):
@@ -83,6 +86,7 @@ def test_return_periods_equal_brute_force_and_stop_where_the_storms_do(results, 
     assert results.raster("depth_10").max() == 0
 
 
+@pytest.mark.slow
 def test_the_twelve_branches_equal_brute_force(results, truth):
     rates, storm, _, _, failed, gate_open, works = truth
     table = results.table("branches")
@@ -98,6 +102,7 @@ def test_the_twelve_branches_equal_brute_force(results, truth):
         assert row.probability == pytest.approx(rates[chosen].sum() / rate, abs=1e-8)
 
 
+@pytest.mark.slow
 def test_the_risk_removed_equals_brute_force(results, truth):
     ranking = results.table("reach_ranking").set_index("reach")
     for spared in (0, 3, 7):
@@ -109,6 +114,7 @@ def test_the_risk_removed_equals_brute_force(results, truth):
     assert list(results.layer("reach_ranking")["reach"]) == list(ranking.index)
 
 
+@pytest.mark.slow
 def test_sampling_agrees_with_brute_force_and_resolves_a_rare_failure(tmp_path, monkeypatch, truth, results):
     monkeypatch.setattr("georisk.event_tree.run.MOST_STATES", 0)
     study = brute_force.write(tmp_path, hazard={"samples": 6000})
@@ -124,6 +130,7 @@ def test_sampling_agrees_with_brute_force_and_resolves_a_rare_failure(tmp_path, 
     assert rare == pytest.approx(results.summary["reaches"]["10"]["removed_fatalities"], rel=0.15)
 
 
+@pytest.mark.slow
 def test_the_surge_error_against_plain_monte_carlo(tmp_path):
     found = assessed(brute_force.write(tmp_path, hazard={"surge_error": "ipet", "samples": 30_000}))
     random, count, foot = np.random.default_rng(3), 400_000, 0.3048
@@ -162,6 +169,7 @@ def test_the_surge_error_against_plain_monte_carlo(tmp_path):
     assert deep < curve["annual_exceedance"].max() < found.total.basins["failure_frequency"][1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(5))
 def test_a_higher_crest_or_a_stronger_reach_never_raises_the_risk(tmp_path, seed, results):
     random, reaches = np.random.default_rng(seed), list(REACHES)
@@ -176,6 +184,7 @@ def test_a_higher_crest_or_a_stronger_reach_never_raises_the_risk(tmp_path, seed
     assert (better.individual <= results.raster("individual_risk") * 1.00001 + 1e-15).all()
 
 
+@pytest.mark.slow
 def test_the_order_of_the_subbasins_changes_nothing(tmp_path, results):
     found = assessed(brute_force.write(tmp_path, order=(2, 1, 0))).total.subbasins.set_index("subbasin")
     for name, row in results.summary["subbasins"].items():
@@ -246,6 +255,7 @@ def stage(study):
     return assessed(study).storms.stages["stage_m"][0]
 
 
+@pytest.mark.slow
 def test_overtopping_volumes(tmp_path):
     assert stage(one_reach(tmp_path, 3.5)) * 4e6 == pytest.approx(1.827e6, rel=1e-3)
     assert stage(one_reach(tmp_path, 3.5, length=200, side=200)) == pytest.approx(
@@ -333,6 +343,7 @@ def test_transitions_and_gates_fail_and_a_group_is_left_open_together(tmp_path):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "text", "message"),
     [
@@ -358,6 +369,7 @@ def test_faults_in_the_hazard(tmp_path, file, text, message):
         georisk.load_study(study)
 
 
+@pytest.mark.slow
 def test_named_scenarios_are_reported_apart_with_a_warning(tmp_path, cli, results):
     study = brute_force.write(tmp_path)
     study.write_text(
@@ -376,6 +388,7 @@ def test_named_scenarios_are_reported_apart_with_a_warning(tmp_path, cli, result
     assert summary["risk"]["expected_fatalities"] == pytest.approx(sum(apart))
 
 
+@pytest.mark.slow
 def test_generated_scenarios_fail_as_often_as_the_system(tmp_path, truth):
     results = georisk.run(
         brute_force.write(tmp_path, generate={"sites": 3, "levels": 2}, terrain={"cell_size": 120})
@@ -391,6 +404,7 @@ def test_generated_scenarios_fail_as_often_as_the_system(tmp_path, truth):
     )
 
 
+@pytest.mark.slow
 def test_compare_sets_variants_side_by_side(tmp_path, cli):
     variants = [
         {"name": "same"},
@@ -435,6 +449,7 @@ def failure_frequencies_by_hand(folder, fragility):
     return frequencies
 
 
+@pytest.mark.slow
 @pytest.mark.realdata
 @pytest.mark.parametrize(("name", "falling"), [("pre_katrina", 30), ("2007", 54)])
 def test_the_published_fragility_tables_drive_a_135_reach_system(tmp_path, name, falling):

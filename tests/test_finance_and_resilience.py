@@ -69,6 +69,7 @@ def vienna(tmp_path_factory):
     return georisk.compare(REPOSITORY / "gis_data" / "vienna", tmp_path_factory.mktemp("vienna"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "truth"),
     [
@@ -87,6 +88,7 @@ def test_vienna_matches_the_independent_calculation(vienna, name, truth):
     assert (found["share_damaged"], large, found["period_damage"] / 1e6) == pytest.approx(truth, rel=0.03)
 
 
+@pytest.mark.slow
 def test_viennas_premium_band_and_costs(vienna):
     base, insured = (vienna.summary["measures"][name]["finance"] for name in ("base", "insurance"))
     assert insured["premium"] == pytest.approx(120_000, rel=0.03) and insured["largest_claims"] <= 500e6
@@ -180,6 +182,7 @@ def test_resilience_from_a_studys_own_results(tmp_path):
     assert results.raster("days_lost")[0, 0] == pytest.approx(50 * 0.01 * lost * days / 2, rel=0.04)
 
 
+@pytest.mark.slow
 def test_ageing_brings_failure_nearer(tmp_path):
     def resilience(ageing):
         keys = {"repair_time": "1 year", "extra_pumping": 1, "ageing": ageing}

@@ -47,6 +47,7 @@ def test_the_error_of_a_ratio_estimate():
     assert sampling_error(in_2d, as_pools, np.zeros(4)) == 0
 
 
+@pytest.mark.slow
 def test_a_tenth_of_the_states_gives_the_total_within_its_error(tmp_path, monkeypatch):
     """Fast water kills all in it, so that the floods differ unevenly from their pools.
 
@@ -113,6 +114,7 @@ def pump_in_units(polders):
     polders.layers["pumps"] = [station | {key: station[key] / 5 for key in ("capacity", "backflow")}] * 5
 
 
+@pytest.mark.slow
 def test_how_the_data_are_drawn_changes_nothing(tmp_path):
     seed = 1
     base = in_2d(random_system(seed), tmp_path)

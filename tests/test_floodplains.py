@@ -61,6 +61,8 @@ def warnings_of(path):
     return " ".join(georisk.load_study(path).warnings)
 
 
+@pytest.mark.renders
+@pytest.mark.slow
 def test_a_floodplain_needs_no_reach(tmp_path):
     results = georisk.run(write_valley(tmp_path, uncertainty={"samples": 200}, cause=river(years=50)))
     subbasins = results.table("subbasins")
@@ -85,6 +87,7 @@ def test_each_floodplain_has_its_own_height_of_water(tmp_path, routing):
     assert list(found["expected_damage"]) == pytest.approx([annual_damage(2.8), annual_damage(3.7)], rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_flash_flood_rises_rapidly(tmp_path):
     """The Dutch mortality at 2.1 m or more is several times as high in water that rises 0.5 m an hour."""
     deaths = [
@@ -103,6 +106,7 @@ def test_a_flash_flood_rises_rapidly(tmp_path):
     assert deaths[1] - deaths[0] == pytest.approx(expected, rel=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("routing", ["ipet", "timed", "2d"])
 def test_a_floodplain_and_the_polder_behind_it_share_their_floods(tmp_path, routing):
     cause, hazard = river(floodplains=["West"], events=30), {"routing": routing, "floods": 12}
@@ -123,6 +127,7 @@ def test_a_floodplain_and_the_polder_behind_it_share_their_floods(tmp_path, rout
         )
 
 
+@pytest.mark.slow
 def test_a_stream_floods_a_polder_from_within_through_its_rating(tmp_path):
     """The rain in mm is the discharge in m³/s, and the rating turns that into the same Gumbel levels."""
     (tmp_path / "runoff.csv").write_text("rain_mm,discharge\n0,0\n1000,1000\n")
@@ -149,6 +154,7 @@ def test_a_floodplain_spills_into_its_neighbour_with_a_warning(tmp_path):
     assert found[1] == pytest.approx(annual_damage(1, above=3.6), rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_floodplain_is_wet_from_just_its_lowest_ground(tmp_path):
     found = assessed(write_valley(tmp_path, (4.259, 5))).total.totals
     assert found["flood_probability"] == pytest.approx(passing(4.259), rel=0.005)
@@ -165,6 +171,7 @@ def dying(height):
     return density * ndtr((np.log(height - 3) - 5.2) / 2)
 
 
+@pytest.mark.slow
 def test_a_floodplain_is_told_the_protection_that_it_needs(tmp_path):
     needed = assessed(write_valley(tmp_path)).total.criteria.set_index("criterion")["protection_needed"]
     assert quad(dying, level(1 / needed["individual_usace"]), 15)[0] == pytest.approx(1e-4, rel=0.01)
@@ -194,6 +201,7 @@ def write_ring(folder, *causes, **keys):
     return study
 
 
+@pytest.mark.slow
 def test_an_inner_dike_fails_as_often_whatever_the_events_and_the_streams_beside_it(tmp_path):
     stream = river(name="Stream", floodplains=["West"], return_levels=[[2, 0], [1000, 1.3]], events=10)
     found = assessed(write_ring(tmp_path, stream))
@@ -209,6 +217,7 @@ def test_an_inner_dike_that_fails_within_one_event_draws_a_warning(tmp_path):
     assert "within one event" in " ".join(assessed(study).diagnostics.warnings)
 
 
+@pytest.mark.slow
 def test_the_samples_of_a_bounded_curve_reach_a_levee_above_its_end(tmp_path):
     levels = [[period, 4 - 2 * (-np.log(1 - 1 / period)) ** 0.45] for period in (2, 10, 100, 1000)]
     cause = river(floodplains=["West"], return_levels=levels, distribution="gev", years=20)
@@ -223,6 +232,7 @@ def test_the_samples_of_a_bounded_curve_reach_a_levee_above_its_end(tmp_path):
     assert stages["East"] > np.quantile(curves[:, np.searchsorted(VARIATES, 9.21)], 0.95)
 
 
+@pytest.mark.slow
 def test_a_protection_level_holds_back_a_floodplain_s_commoner_floods(tmp_path):
     """A second source, which never wets the land, takes no share of the level."""
     measures = [{"name": "levee", "protection_level": "1/80"}]
@@ -248,6 +258,7 @@ def test_a_faulty_floodplain_is_refused(tmp_path, cause, hazard, words):
         georisk.load_study(write_valley(tmp_path, cause=cause, hazard=hazard))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("events", [10, 37, 100])
 @pytest.mark.parametrize("width", [0.001, 0.1, 1.0])
 def test_a_steep_fragility_fails_as_often_whatever_the_number_of_events(tmp_path, events, width):
@@ -264,6 +275,7 @@ def test_a_steep_fragility_fails_as_often_whatever_the_number_of_events(tmp_path
     assert reach["level_100_m"] == pytest.approx(level(100), abs=0.002)
 
 
+@pytest.mark.slow
 def test_a_raised_levee_with_a_steep_fragility_gains_just_its_height(tmp_path):
     measures = [{"name": f"{rise}", "raise_by": rise} for rise in (0.02, 0.05, 0.33)]
     study = write_valley(tmp_path, (3, 1), river(floodplains=["West"]), 5.0, measures=measures)

@@ -99,6 +99,7 @@ def test_plotting_positions_by_hand():
     assert chances == pytest.approx([0.1 / 3, 0.2 / 3, 0.4, 0.7])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rows", "keys", "peakfq_moments", "threshold", "peakfq_flood"),
     [
@@ -137,6 +138,7 @@ def test_a_regional_skew_is_weighted_by_its_error_and_narrows_the_limits(tmp_pat
     assert floods(fit, 100)[0] == pytest.approx([1506.4, 1191.6, 2066.6], rel=0.04)  # PeakFQ
 
 
+@pytest.mark.slow
 def test_the_unit_the_order_and_the_cutting_of_a_period_change_nothing(tmp_path):
     rows = LOW | {1900: 1900, 1927: 1200}
     whole, _ = fitted(write(tmp_path, rows), **PERIOD)
@@ -169,6 +171,7 @@ def test_gumbel_on_flows_is_by_l_moments_and_never_below_0(tmp_path):
     assert fit.curve.alternatives.min() == 0 and set(fit.candidates) == {"lp3", "gumbel", "gev"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("files", "keys", "words"),
     [
@@ -250,6 +253,7 @@ def test_usgs_codes_become_intervals(tmp_path):
     assert ends == pytest.approx(np.array([[25000, 25000], [0, 900], [9100, np.inf]]))
 
 
+@pytest.mark.slow
 def test_flows_lead_to_a_run_through_each_reachs_rating(tmp_path):
     rating = "reach,discharge_m3s,level_m\nNorth,0,0\nNorth,20000,40\nSea wall,0,1\nSea wall,20000,21\n"
     write(tmp_path, HISTORIC, rating=rating)

@@ -116,6 +116,7 @@ def test_pumps_and_gauges(tmp_path):
     assert dry.mass_error < 1e-6
 
 
+@pytest.mark.slow
 def test_a_settled_flood_stops_early_with_the_same_map(tmp_path):
     write_raster(tmp_path / "dem.tif", centres(300, 300, 10)[0] / 200)
     scenario = {"duration": "48 h", "inflows": [{"at": at(250, 150), "discharge": [["0 h", 10], ["2 h", 0]]}]}
@@ -127,6 +128,7 @@ def test_a_settled_flood_stops_early_with_the_same_map(tmp_path):
     assert early.depth == pytest.approx(whole.depth, abs=0.005)
 
 
+@pytest.mark.slow
 def test_a_lull_does_not_end_the_run(tmp_path):
     write_raster(tmp_path / "dem.tif", np.zeros((5, 5)))
     discharge = [["20 h", 0], ["21 h", 1], ["22 h", 0]]

@@ -26,6 +26,7 @@ def clean(demo_study):
     return read(demo_study)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("forms", EXACT, ids=", ".join)
 def test_exact_forms_give_the_same_inputs(tmp_path, demo_study, clean, forms):
     clean, clean_river = clean
@@ -55,6 +56,7 @@ def sea_level_pool(inputs):
     return depth.sum() * inputs.terrain.grid.cell_area, deaths, inputs.population.sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("forms", RESAMPLED, ids="".join)
 def test_a_resampled_dem_gives_the_same_pool(tmp_path, demo_study, clean, forms):
     clean, _ = clean

@@ -63,6 +63,7 @@ def test_fits_recover_their_distribution(shape):
     )
 
 
+@pytest.mark.slow
 def test_confidence_limits_cover_the_truth():
     random, truth = np.random.default_rng(7), stats.gumbel_r.isf(0.01)
     limits = [
@@ -83,6 +84,7 @@ def test_events_reproduce_any_of_the_curves():
         )
 
 
+@pytest.mark.slow
 def test_return_levels_lead_to_a_run(tmp_path):
     results = georisk.run(
         town(tmp_path, water_levels=[SEA | {"reaches": {"Sea wall": 0, "North": "-50 cm"}}])
@@ -135,6 +137,7 @@ def test_causes_add_and_shift_to_a_future_year(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_an_uncertain_critical_discharge(tmp_path):
     results = georisk.run(town(tmp_path, rivers=[RIVER | {"critical_discharge": {"normal": [450, 20]}}]))
     truth = integrate.quad(lambda flow: stats.norm.pdf(flow, 450, 20) * RAIN.sf(flow / 4), 300, 600)[0]
@@ -146,6 +149,7 @@ def test_an_uncertain_critical_discharge(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_record_with_gaps_and_a_trend(tmp_path):
     random, days = np.random.default_rng(2), pd.date_range("1980-09-01", "2010-12-31")
     record = pd.Series(1 + 0.02 * (days.year - 1980) + random.uniform(0, 0.1, len(days)), days).round(3)
@@ -182,6 +186,7 @@ def test_the_anderson_darling_statistic_is_the_textbooks():
     assert anderson_darling(shares, 0.4) == pytest.approx(30 * 0.6 * integrand.mean(), rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("shape", "has_shape", "step", "fewest", "most"),
     [(0.0, False, 0.5, 1, 11), (0.2, True, 0.01, 1, 11), (0.45, False, 0.01, 90, 100)],
@@ -246,6 +251,7 @@ def test_usgs_series_in_rdb(tmp_path):
     assert levels.tolist() == pytest.approx([4.048, 7.096]) and levels.index.hour.tolist() == [5, 4]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("hazard", "words"),
     [

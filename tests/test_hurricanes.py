@@ -31,6 +31,7 @@ def planned(folder, **hurricanes):
     return georisk.load_study(write_coast(folder, 30, 10_000, hurricanes))._model.hazard.hurricanes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("table", "count"), [(6, 15_750), (7, 2835), (8, 1155), (9, 36)])
 def test_the_published_plans(tmp_path, table, count):
     rates = planned(tmp_path, plan=f"ipet-table-{table}").storms["rate"]
@@ -140,6 +141,7 @@ def gulf():
     return gulf_climate()
 
 
+@pytest.mark.slow
 @pytest.mark.realdata
 def test_the_gulfs_climate_is_near_the_volumes(gulf):
     """IPET (2006) has a deficit of 32 to 38 ± 21 mb, and a speed of 6 ± 2.5 m/s, from an older record."""
@@ -148,6 +150,7 @@ def test_the_gulfs_climate_is_near_the_volumes(gulf):
     assert {"AL091969", "AL122005", "AL092021"} < set(gulf.landfalls["storm"])  # Camille, Katrina and Ida
 
 
+@pytest.mark.slow
 @pytest.mark.realdata
 def test_the_gulfs_landfalls_rate_and_headings_by_hand(gulf):
     """The tracks are crossed with the coast in plain degrees, and bearings are taken on the ellipsoid."""
@@ -177,6 +180,7 @@ def test_the_gulfs_landfalls_rate_and_headings_by_hand(gulf):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.realdata
 def test_the_named_climate_is_kept_in_step_with_the_gulfs_fit(gulf):
     """No validation: IPET prints no rate or headings, so `published = "ipet"` copies them from this fit."""
@@ -212,6 +216,7 @@ def test_calibration_follows_each_reach_and_borrows_for_a_canal():
     assert calibrate(coarse, noisy, wanted)[1][0, 0] == pytest.approx(without_first - noisy[0, 0])
 
 
+@pytest.mark.slow
 def test_from_a_coast_and_a_climate_to_a_report(tmp_path):
     results = georisk.run(
         write_coast(tmp_path, 30, 10_000, {"plan": SIX_STORMS, "simulate": 5}, samples=2000)
@@ -255,6 +260,7 @@ def test_adcirc_runs_reach_the_nearest_wet_point_outside(tmp_path, form, places)
     )
 
 
+@pytest.mark.slow
 def test_runs_are_extended_to_a_plan_and_calibrated(tmp_path):
     given = write_adcirc_runs(tmp_path, "netcdf") | write_adcirc_runs(tmp_path, "netcdf", 1.2, "fine_runs")
     plan = {"deficit": ["48 mb", "92 mb"], "speed": [3], "offset": ["-20 km"], "heading": [0]}
@@ -271,6 +277,7 @@ def test_runs_are_extended_to_a_plan_and_calibrated(tmp_path):
     assert any('beyond the runs in "radius", "speed"' in warning for warning in results.summary["warnings"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "words"),
     [

@@ -23,6 +23,8 @@ def people(study):
     return georisk.load_study(study)._model.inputs.population
 
 
+@pytest.mark.renders
+@pytest.mark.slow
 def test_a_dem_in_feet_must_state_its_unit_and_its_results_keep_its_crs(tmp_path):
     breach = BREACH | {
         "breaches": [BREACH["breaches"][0] | {"at": [value / US_FOOT for value in at(0, 200)]}]
@@ -44,6 +46,8 @@ def test_a_dem_in_feet_must_state_its_unit_and_its_results_keep_its_crs(tmp_path
     )
 
 
+@pytest.mark.renders
+@pytest.mark.slow
 @pytest.mark.parametrize("crs", ["EPSG:4326", "EPSG:3857"])
 def test_a_dem_in_degrees_or_web_mercator_goes_to_utm(tmp_path, crs):
     x, y = centres(1000, 1000, 10)
@@ -61,6 +65,7 @@ def test_a_dem_in_degrees_or_web_mercator_goes_to_utm(tmp_path, crs):
     assert summary["scenarios"]["s2"]["volume_m3"] == pytest.approx(60)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "layout", ["south-up", "tiles", "integers", "band unit", "compound", "hidden nodata"]
 )
@@ -108,6 +113,7 @@ def test_the_data_folder_and_a_breach_by_longitude(tmp_path):
     assert described == 'on reach "Sea wall" at (500000, 5000120); 20 m wide; crest 3.00 m; invert -2.50 m'
 
 
+@pytest.mark.slow
 def test_imported_rasters(tmp_path):
     x, _ = centres(600, 400, 10)
     level = {

@@ -3,6 +3,8 @@
 import subprocess
 import sys
 
+import pytest
+
 OUTER = """
 from georisk.core.arrays import kernel
 from physics.constants import SCALE
@@ -22,6 +24,7 @@ def double(value):
 REPORT = "from physics.outer import result; print(result(1), len(result.stats.cache_hits))"
 
 
+@pytest.mark.slow
 def test_an_edit_in_another_file_compiles_the_kernel_again(tmp_path):
     package = tmp_path / "physics"
     package.mkdir()

@@ -50,6 +50,8 @@ def test_a_missing_z_is_no_hole_in_the_levee(tmp_path, missing):
     assert "runs straight between the surveyed vertices" in told
 
 
+@pytest.mark.renders
+@pytest.mark.slow
 def test_where_z_is_missing_the_lidars_low_spot_is_found(tmp_path, cli):
     x, y = centres(600, 100, 1)
     top = np.where(np.abs(x - 300) < 30, 3.0, 4.0)
@@ -75,6 +77,7 @@ def test_a_levee_with_no_survey_may_run_off_the_dem(tmp_path, cli):
     assert "the lidar has gaps" not in told
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", ["m", "ft"])
 def test_init_keeps_a_survey_in_z(tmp_path, cli, unit):
     corner = Affine.scale(1 / FOOT if unit == "ft" else 1) * Affine(20, 0, WEST, 0, -20, SOUTH + 600)
@@ -86,6 +89,7 @@ def test_init_keeps_a_survey_in_z(tmp_path, cli, unit):
     assert wall.mean_crest == pytest.approx(10.5 * FOOT, abs=0.005)
 
 
+@pytest.mark.slow
 def test_a_survey_that_lacks_its_first_vertex_still_shows_its_low_spot(tmp_path):
     write_raster(tmp_path / "dem.tif", np.zeros((10, 100)))
     heights = {0: 0, 100: 4, 450: 4, 480: 3, 520: 3, 550: 4, 1000: 4}
@@ -123,6 +127,7 @@ def anderson(tmp_path):
     return tmp_path
 
 
+@pytest.mark.slow
 @pytest.mark.realdata
 @pytest.mark.parametrize("name", ["System", "Floodwall", "ClosureStructure"])
 def test_a_states_whole_layer_starts_a_study_that_runs(anderson, cli, name):
@@ -136,6 +141,7 @@ def test_a_states_whole_layer_starts_a_study_that_runs(anderson, cli, name):
         assert reaches["crest_m"].median() == pytest.approx(848.9 * FOOT, abs=0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.realdata
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize(

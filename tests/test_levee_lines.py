@@ -27,6 +27,7 @@ def in_pieces(polders, ends, **fields):
     return polders
 
 
+@pytest.mark.slow
 def test_where_half_of_a_stretch_cannot_fail_the_other_half_still_does(tmp_path, routing):
     """Each 100 m fails 3 times in 10, and any breach fills the polder."""
     polders = in_pieces(flat_polder(THREE_METRES, 5, fails_at(2, 0.3)), [(0, 500), (500, 1000)], crest=5)
@@ -45,6 +46,7 @@ def test_where_half_of_a_stretch_cannot_fail_the_other_half_still_does(tmp_path,
     assert ranking["stretch_share_removed"].to_numpy() == pytest.approx(1, rel=0.005)
 
 
+@pytest.mark.slow
 def test_the_budget_buys_a_levee_whose_pieces_help_only_together(tmp_path, routing, monkeypatch):
     """The west levee has one strength against erosion. The short reaches in the east seldom fail."""
     monkeypatch.setattr("georisk.decisions.budget.WORK", 1)
@@ -59,10 +61,11 @@ def test_the_budget_buys_a_levee_whose_pieces_help_only_together(tmp_path, routi
         polders.curves[f"B{number}"] = fails_at(2, 0.001)
         polders.storms["storm"].levels[f"B{number}"] = [(0, 0), (1, 3), (2, 0)]
     polders.tables = {"budget": {"amount": 1, "cost_per_km": 1}}
-    upgrades = georisk.run(polders.write(tmp_path, routing=routing)).table("upgrades")
+    upgrades = georisk.run(polders.write(tmp_path, routing=routing, samples=4000)).table("upgrades")
     assert sorted(upgrades["reach"]) == ["A0", "A1", "A2", "A3"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("slip", [-30, 30])
 def test_a_small_gap_or_overlap_does_not_part_a_stretch(tmp_path, routing, slip):
     polders = in_pieces(
@@ -71,6 +74,7 @@ def test_a_small_gap_or_overlap_does_not_part_a_stretch(tmp_path, routing, slip)
     assert failures(polders.assess(tmp_path, routing=routing)) == pytest.approx(0.001)
 
 
+@pytest.mark.slow
 def test_a_sag_has_the_length_effect_of_its_own_length(tmp_path, routing):
     """One section of 100 m is overtopped, by 0.3 m, and that erodes it 15 times in 100."""
     polders = flat_polder([(0, 0), (6, 3.8), (12, 0)], np.nan, {"": [(2, 0), (4, 0), (5, 0.5)]})
@@ -80,6 +84,7 @@ def test_a_sag_has_the_length_effect_of_its_own_length(tmp_path, routing):
     assert failures(polders.assess(tmp_path, routing=routing)) == pytest.approx(0.01 * 0.15, rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_very_high_levee_fails_by_its_curve_near_the_ground(tmp_path, routing):
     polders = flat_polder([(0, 0), (6, 3), (12, 0)], 25, fails_at(3.5))
 
@@ -90,6 +95,7 @@ def test_a_very_high_levee_fails_by_its_curve_near_the_ground(tmp_path, routing)
     assert failures(found) == pytest.approx(0.01 * quad(failing, -8, 8)[0], rel=0.005)
 
 
+@pytest.mark.slow
 def test_subbasins_between_low_ridges_share_one_breach(tmp_path, routing):
     polders = flat_polder([(0, 0), (2, 3), (5, 3), (6, 0)], 5, fails_at(2))
     _, y = centres(1000, 1000, 50)
@@ -139,6 +145,7 @@ def test_the_landward_side_of_a_ring_is_an_inner_dike(tmp_path, routing):
     assert polders.assess(tmp_path, routing=routing).total.totals["flood_probability"] == 0
 
 
+@pytest.mark.slow
 def test_a_level_lake_at_another_reach_does_not_lengthen_the_storm(tmp_path, routing):
     gate = {"width": 5, "sill": 0.2, "open_probability": 1.0, "shape": shapely.Point(0, 500)}
     polders = flat_polder([], 9, ground=-2.0, gates=[gate])

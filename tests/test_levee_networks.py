@@ -12,6 +12,8 @@ from tests.support.polders import Polders, Storm
 from tests.support.runs import deaths, failures, floods
 from tests.support.studies import SUDDEN, at, centres, write_layer, write_raster, write_study
 
+pytestmark = pytest.mark.slow
+
 SIDE = 800
 
 

@@ -46,6 +46,7 @@ def vast(folder):
     return ["run", write_study(folder, POOL)], "1,000,000 × 1,000,000 cells would be read, which is 4,000 GB"
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="the cap is Linux's")
 @pytest.mark.parametrize("write", [truncated, empty, vast])
 def test_exit_2_under_a_memory_cap(tmp_path, write):
@@ -161,6 +162,7 @@ def read_all(folder):
     files.diagnostics.raise_problems()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [

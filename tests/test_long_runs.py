@@ -36,6 +36,7 @@ def published(folder):
     return {path: data for path, data in file_contents(folder).items() if ".cache" not in path.parts}
 
 
+@pytest.mark.slow
 def test_only_what_changed_or_was_damaged_is_computed_again(tmp_path, solved):
     first = georisk.run(write_town(tmp_path, BREACH))
     depth = first.raster("depth", scenario="breach")
@@ -57,6 +58,7 @@ def test_only_what_changed_or_was_damaged_is_computed_again(tmp_path, solved):
     assert dict(summary_numbers(third.summary)) == dict(summary_numbers(first.summary))
 
 
+@pytest.mark.slow
 def test_the_key_follows_the_ground_and_the_solver(tmp_path, monkeypatch):
     def key(**tables):
         return flood_key(write_town(tmp_path, BREACH, **tables))
@@ -68,6 +70,7 @@ def test_the_key_follows_the_ground_and_the_solver(tmp_path, monkeypatch):
     assert len({*keys, key()}) == 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [OSError(errno.ENOSPC, "No space left on device"), KeyboardInterrupt()])
 def test_a_stopped_run_keeps_the_last_results_and_its_floods(tmp_path, town, solved, monkeypatch, stop):
     def fail(*_):
@@ -82,6 +85,7 @@ def test_a_stopped_run_keeps_the_last_results_and_its_floods(tmp_path, town, sol
     assert (list(georisk.run(study).summary["scenarios"]), solved) == (["other"], [30])
 
 
+@pytest.mark.slow
 def test_a_run_stopped_while_its_files_move_in_is_finished_by_the_next_reader(tmp_path, town, monkeypatch):
     shutil.copytree(town.folder, results := tmp_path / "results")
     move, moved = staging._move, []
@@ -116,6 +120,7 @@ def test_a_second_run_into_one_folder_is_refused(tmp_path, cli):
     assert (code, "another run is writing" in errors) == (2, True)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
 def test_killed_at_random_and_run_again(tmp_path, town):
     """`python -m benchmarks.kills` does this to the demo."""

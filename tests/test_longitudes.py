@@ -24,6 +24,8 @@ from georisk.study.values import FileSpec
 from tests.support.runs import floods
 from tests.support.studies import write_raster, write_study
 
+pytestmark = pytest.mark.renders
+
 LATITUDE = -16.8
 EQUATOR = 2 * np.pi * 6378137  # m, the width of web Mercator
 
@@ -185,6 +187,7 @@ def test_a_sea_bed_of_the_globe_is_narrowed_to_the_study(tmp_path):
     assert 2000e3 < grid.shape[1] * grid.cell_size < 2800e3
 
 
+@pytest.mark.slow
 def test_features_that_were_cut_at_180_are_whole_and_the_web_map_is_in_one_piece(tmp_path):
     write_town(tmp_path, town_at(180))
     south, north = LATITUDE - 0.003, LATITUDE + 0.003
@@ -246,6 +249,7 @@ def test_a_feature_on_the_far_side_is_not_stretched_over_the_town(tmp_path):
         georisk.load_study(write_study(tmp_path, {"stage": 1}, terrain={"manning": "n.gpkg"}))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_people_on_both_rims_of_a_map_in_mollweides_projection(tmp_path):
     """It keeps areas, so one person to each cell of 1 ha makes 100 in a town of 1 km²."""

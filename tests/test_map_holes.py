@@ -46,6 +46,7 @@ def losses(path):
     return assessed(path).scenarios.iloc[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("buildings", [HOUSES, MIDDLES], ids=["footprints", "points"])
 @pytest.mark.parametrize("key", ["depth", "water_level"])
 @pytest.mark.parametrize("dry", [np.nan, 0])
@@ -69,6 +70,7 @@ def test_a_film_in_a_hole_is_not_its_water(tmp_path, key):
     assert (found["damage"], found["people_exposed"]) == pytest.approx((4 * 50, 4 * 4), rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("people", ["polygon", "raster"])
 def test_a_census_is_exposed_in_the_holes_and_the_results_say_what_was_filled(tmp_path, people):
     write_raster(tmp_path / "map.tif", np.where(under(HOUSES), np.nan, 1.0), 2)
@@ -84,6 +86,7 @@ def test_a_census_is_exposed_in_the_holes_and_the_results_say_what_was_filled(tm
     assert f"5 holes ({area:,.0f} m²) in the imported map" in " ".join(results.summary["assumptions"])
 
 
+@pytest.mark.slow
 def test_raising_homes_that_stand_in_holes_averts_their_damage(tmp_path):
     write_raster(tmp_path / "map.tif", np.where(under(HOUSES), np.nan, 1.0), 2)
     scenario = {"depth": "map.tif", "probability": 1}
@@ -99,6 +102,7 @@ def test_a_hole_takes_the_slope_of_the_water_and_keeps_its_own_ground(tmp_path):
     assert flood.depth == pytest.approx(level - ground, abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("depth_has_holes", [True, False])
 def test_holes_take_the_flow_round_them(tmp_path, depth_has_holes):
     holes = np.where(under(HOUSES), np.nan, 1.0)
@@ -170,6 +174,7 @@ def test_a_terrace_that_holds_the_flood_back_is_flooded_and_the_land_behind_is_n
 ISLAND = shapely.box(70, 70, 130, 130)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["hill", "dike", "wall", "overlapped wall", "front"])
 @pytest.mark.parametrize("building", [ISLAND.centroid, ISLAND.buffer(-16)], ids=["point", "footprint"])
 def test_true_dry_land_stays_dry(tmp_path, kind, building):
@@ -189,6 +194,7 @@ def test_true_dry_land_stays_dry(tmp_path, kind, building):
     assert losses(path)[["damage", "people_exposed"]].tolist() == [0, 0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("key", "map_cell"), [("depth", 2), ("depth", 1), ("water_level", 2)])
 def test_a_film_is_dry_land(tmp_path, key, map_cell):
     """A plateau stands 4 m above the flood."""
@@ -200,6 +206,7 @@ def test_a_film_is_dry_land(tmp_path, key, map_cell):
     assert found[["damage", "people_exposed", "flooded_area_km2"]].tolist() == pytest.approx([0, 0, 0.02])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("key", "dry"), [("depth", 0.001), ("water_level", 5)])
 @pytest.mark.parametrize("map_cell", [0.5, 4])
 def test_a_film_or_the_ground_in_a_map_on_another_grid_does_not_blur_its_holes(tmp_path, key, dry, map_cell):
@@ -210,6 +217,7 @@ def test_a_film_or_the_ground_in_a_map_on_another_grid_does_not_blur_its_holes(t
     assert ("ground's height" in " ".join(georisk.load_study(path).warnings)) == (key == "water_level")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("map_cell", [4, 10, 25])
 def test_a_coarse_depth_map_that_overlaps_a_ring_bank_leaves_the_farm_inside_dry(tmp_path, map_cell):
     outside = ISLAND.buffer(4, join_style="mitre")
@@ -222,6 +230,7 @@ HOUSE = shapely.box(100, 94, 110, 106)
 TERRACES = np.where(X < 100, 13.0, 10.0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ground", "depth"),
     [
@@ -242,6 +251,7 @@ def test_runoff_counts_by_its_depth_and_a_pool_by_its_level(tmp_path, ground, de
     assert flood.depth == pytest.approx(depth, abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [120, 200])
 def test_dense_blocks_in_a_finer_map_are_in_doubt_only_far_from_open_water(tmp_path, size):
     """Buildings cover 64 % of a square of this size."""
@@ -274,6 +284,7 @@ def test_cutting_a_subbasin_through_a_hole_changes_nothing(tmp_path, part):
     assert floods(town(tmp_path, {"depth": "map.tif"}, layers=layers))[0].depth == pytest.approx(FLAT + 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("length", "damage"), [(60, 50), (160, 0)])
 def test_a_terrace_backed_by_high_ground_is_flooded_or_warned_of(tmp_path, length, damage):
     terrace = shapely.box(90, 20, 100, 20 + length)
@@ -284,6 +295,7 @@ def test_a_terrace_backed_by_high_ground_is_flooded_or_warned_of(tmp_path, lengt
     assert ("were left dry" in " ".join(summary["warnings"])) == (not damage)
 
 
+@pytest.mark.slow
 def test_a_very_wide_hole_is_filled_only_if_the_study_says_it_is_a_building(tmp_path):
     mall = shapely.box(40, 40, 160, 160)
     scenario = {"depth": write_raster(tmp_path / "map.tif", np.where(under(mall), np.nan, 1.0), 2)}

@@ -40,6 +40,7 @@ def town_with_works(folder, home="home", works="industrial park", **tables):
     return path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keys",
     [
@@ -62,6 +63,7 @@ def test_moving_or_raising_homes_leaves_an_industrial_park_as_it_is(tmp_path, ke
         assert found[name]["expected_damage"] == pytest.approx(0.01 * (WORKS + damage))
 
 
+@pytest.mark.slow
 def test_an_unknown_kind_of_home_is_explained(tmp_path, cli):
     code, _, errors = cli("check", town_with_works(tmp_path, damage={"homes": ["hme"]}))
     assert code == 2 and 'no building has the occupancy "hme". Did you mean "home"' in errors
@@ -90,6 +92,7 @@ def test_a_stronger_wall_keeps_the_overtopping_of_another_reach(tmp_path):
     assert [own["flood_probability"] for own in found.values()] == pytest.approx([0.01] * 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("amount", "chosen"), [(1, ["North"]), (2, ["North", "Sea wall"])])
 def test_the_budget_credits_a_wall_with_its_breach_and_not_the_whole_scenario(tmp_path, amount, chosen):
     north = {
@@ -122,6 +125,7 @@ PARTS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "order", [range(8), range(7, -1, -1), [3, 6, 1, 5, 0, 7, 4, 2]], ids=["forward", "backward", "mixed"]
 )
@@ -148,6 +152,7 @@ def test_combined_measures_give_the_same_in_any_order(tmp_path, order, has_level
     assert found["all"]["expected_fatalities"] == pytest.approx(failing @ deaths, rel=2e-4)
 
 
+@pytest.mark.slow
 def test_each_measure_gets_its_resilience(tmp_path):
     measures = named_measures(
         raised={"raise_homes": 1},

@@ -30,6 +30,7 @@ from tests.support.towns import (
 YEARS = sum(1.03**-year for year in range(1, 51))
 
 
+@pytest.mark.slow
 def test_a_measure_that_changes_nothing_has_exactly_no_benefit(tmp_path):
     idle = {
         "raise_by": 0,
@@ -55,6 +56,7 @@ def test_a_measure_that_changes_nothing_has_exactly_no_benefit(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_homes_evacuation_and_relocation_by_hand(tmp_path):
     write_layer(tmp_path / "zone.gpkg", [shapely.box(0, 0, 200, 400)])
     measures = named_measures(
@@ -97,6 +99,7 @@ def test_homes_evacuation_and_relocation_by_hand(tmp_path):
     assert set(results.table("measure_loss_curves")["measure"]) == set(found)
 
 
+@pytest.mark.slow
 def test_levee_measures_by_hand(tmp_path):
     measures = named_measures(
         stronger={"reaches": ["Sea wall"], "failure_factor": 0.25},
@@ -114,6 +117,7 @@ def test_levee_measures_by_hand(tmp_path):
     assert found["barrier"]["expected_damage"] == pytest.approx(found["base"]["expected_damage"] / 10)
 
 
+@pytest.mark.slow
 def test_a_barrier_is_sampled_with_the_same_random_numbers(tmp_path):
     measures = named_measures(
         barrier={"gate": {"failure_probability": 0.25, "reaches": ["Sea wall"]}, "capital_cost": 100}
@@ -125,6 +129,7 @@ def test_a_barrier_is_sampled_with_the_same_random_numbers(tmp_path):
     assert 0 < found["barrier"]["share_losing"] < 1
 
 
+@pytest.mark.slow
 def test_pumps_take_out_their_capacity(tmp_path):
     path = write_stormy_town(
         tmp_path,
@@ -140,6 +145,7 @@ def test_pumps_take_out_their_capacity(tmp_path):
     assert stages == pytest.approx([-2.5 + 48_000 / 80_000, -2.5 + 36_000 / 80_000], abs=0.011)
 
 
+@pytest.mark.slow
 def test_floods_are_run_again_only_if_a_measure_alters_them(tmp_path, monkeypatch):
     over = {
         "name": "over",
@@ -198,6 +204,7 @@ def test_the_protection_level_meets_its_criterion_exactly(tmp_path):
     assert np.isnan(needed["societal_dutch"])  # It is met already.
 
 
+@pytest.mark.slow
 def test_the_budgets_reaches_equal_exhaustive_search(tmp_path):
     """Each affordable set is written as a study of its own, in which those reaches never fail."""
     costs = {"1": 3, "2": 2, "4": 2, "7": 4, "8": 1}
@@ -228,6 +235,7 @@ def test_the_search_finds_a_pair_that_greed_would_miss():
     assert best_set(gains, np.ones(4), 2, 1) == ({0, 3}, False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("tables", "words"),
     [

@@ -80,6 +80,8 @@ def test_town_by_hand(town):
     assert town.summary["basins"]["Town"]["failure_frequency"] == pytest.approx(0.11)
 
 
+@pytest.mark.renders
+@pytest.mark.slow
 def test_evacuation_by_scenario_and_uncounted_scenarios(tmp_path):
     scenarios = POOL | {"evacuation": 0}, {"name": "west only", "stage": {"West": "-5 ft"}}
     summary = georisk.run(

@@ -132,6 +132,7 @@ def test_the_public_maxele(tmp_path):
     assert flood.depth[100, 100] == pytest.approx(level[middle] + 1, abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.realdata
 @pytest.mark.parametrize(
     ("path", "cause"),
@@ -184,6 +185,7 @@ def write_sfincs(folder, form, beds, depths, name="zsmax", settings=None, **more
     return write_netcdf(folder / "sfincs_map.nc", crs=(32631, {}), inp=(0, settings or {}), **variables)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["zsmax", "zs"])
 @pytest.mark.parametrize("form", ["regular", "quadtree", "version 1"])
 @pytest.mark.parametrize(
@@ -250,6 +252,7 @@ def test_an_adcirc_node_is_dry_up_to_h0_if_the_run_had_drying(tmp_path, nolifa, 
     assert flood.depth[0, [0, 50]] == pytest.approx([5.54, depth])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("labels", [[8, 3, 1, 2, 7, 5, 4, 6], [900, 30, 12, 5, 77, 78, 4, 2_000_000]])
 @pytest.mark.parametrize("form", ["full", "shuffled", "sparse"])
 def test_adcirc_nodes_go_by_their_labels(tmp_path, labels, form):
@@ -271,6 +274,7 @@ def test_adcirc_nodes_go_by_their_labels(tmp_path, labels, form):
         georisk.load_study(study)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("suffix", "is_sparse", "places"),
     [

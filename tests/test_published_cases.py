@@ -10,7 +10,7 @@ from tests.support import published
 from tests.support.paths import DATA
 from tests.support.studies import write_study
 
-pytestmark = pytest.mark.realdata
+pytestmark = [pytest.mark.slow, pytest.mark.realdata]
 NEW_ORLEANS = DATA / "new_orleans"
 
 

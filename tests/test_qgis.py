@@ -16,6 +16,8 @@ from tests.support.paths import REPOSITORY
 from tests.support.studies import CRS, at, write_raster
 from tests.support.towns import write_hostile_town
 
+pytestmark = pytest.mark.slow
+
 PROBE = REPOSITORY / "tests" / "support" / "qgis_probe.py"
 PYTHON = os.environ.get("GEORISK_QGIS_PYTHON", "/usr/bin/python3")
 # The town's terraces in the pool: 2.5 m deep, 0.75 m deep and dry. The colours are ColorBrewer's Blues.

@@ -20,6 +20,8 @@ from tests.support.paths import REPOSITORY
 from tests.support.studies import CRS, centres, write_layer, write_raster, write_study
 from tests.support.towns import BREACH, POOL, ground, write_hostile_town, write_town
 
+pytestmark = pytest.mark.renders
+
 SOLVER_MAPS = ("depth", "water_level", "mortality", "velocity", "depth_velocity", "rise_rate", "arrival_time")
 
 
@@ -54,6 +56,7 @@ def test_rasters_are_cloud_optimised_with_unit_and_nodata(town):
     assert 0.05 < np.nanmax(town.raster("arrival_time", scenario="breach")) < 0.5
 
 
+@pytest.mark.slow
 def test_depth_is_zero_on_dry_land_and_nodata_outside(tmp_path):
     area = write_layer(tmp_path / "area.gpkg", [shapely.box(0, 0, 600, 380)])
     depth = georisk.run(write_town(tmp_path, POOL, layers={"subbasins": area})).raster(
@@ -71,6 +74,7 @@ def test_layers(town):
     assert contour.bounds[0] - 500_000 == pytest.approx(405, abs=0.5)
 
 
+@pytest.mark.slow
 def test_feet_carry_through_but_the_summary_stays_si(tmp_path, town):
     results = georisk.run(write_town(tmp_path, output={"unit": "ft"}))
     assert results.summary["scenarios"] == town.summary["scenarios"]
@@ -87,11 +91,13 @@ def test_feet_carry_through_but_the_summary_stays_si(tmp_path, town):
     assert "6 to 9 ft" in zipfile.ZipFile(results.folder / "study.qgz").read("study.qgs").decode()
 
 
+@pytest.mark.slow
 def test_an_output_cell_size_keeps_the_volume(tmp_path):
     depth = georisk.run(write_town(tmp_path, POOL, output={"cell_size": 40})).raster("depth", scenario="pool")
     assert (depth.shape, depth.sum() * 1600) == ((10, 15), pytest.approx(260_000))
 
 
+@pytest.mark.slow
 def test_a_rerun_replaces_its_own_files_only(tmp_path, cli):
     results = tmp_path / "results"
     code, printed, _ = cli("run", write_town(tmp_path), "--threads", 1)
@@ -129,6 +135,7 @@ def test_a_study_with_a_dem_alone_and_a_dry_scenario(tmp_path):
     assert "floods nothing" in summary["warnings"][0]
 
 
+@pytest.mark.slow
 def test_names_stay_text_in_files_and_tables(tmp_path):
     study, names = write_hostile_town(tmp_path)
     results = georisk.run(study, tmp_path / "deep" / "results")
@@ -148,6 +155,7 @@ def test_file_names_are_distinct_on_any_file_system():
     assert list(file_names(names).values()) == ["a_b-3", "a_b", "A_B-2", "_", "con_", "x" * 60, "Étang 1"]
 
 
+@pytest.mark.slow
 def test_the_web_map_of_a_large_rough_grid_stays_under_10_mb(tmp_path):
     x, _ = centres(20_000, 18_000, 10)
     write_raster(

@@ -48,6 +48,7 @@ def warnings_of(path):
     return " ".join(assessed(path).diagnostics.warnings)
 
 
+@pytest.mark.slow
 def test_three_depth_rasters_give_the_expected_annual_damage(tmp_path):
     """The study of docs/return-periods.md."""
     scenarios = [
@@ -81,6 +82,7 @@ def test_three_depth_rasters_give_the_expected_annual_damage(tmp_path):
     assert rates == pytest.approx(np.interp(damage, [250e3, 500e3, 750e3], [0.1, 0.01, 0.002]), rel=0.006)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "tails", "flood_probability"),
     [
@@ -105,6 +107,7 @@ def test_a_tail_that_passes_the_value_at_risk_draws_a_warning(tmp_path):
     assert "passes the whole value at risk" in warnings_of(study)
 
 
+@pytest.mark.slow
 def test_many_nested_floods_converge_on_the_integral(tmp_path):
     """The loss is L = V (1 - √(2 P)) up to P = 1/2, whose integral is V / 6."""
     errors = []
@@ -132,6 +135,7 @@ def test_a_place_floods_as_often_as_the_commonest_flood_that_wets_it(tmp_path):
     assert risk.totals["expected_damage"] == pytest.approx(0.4 * 125e3 + TRAPEZOIDS + RARE_TAIL)
 
 
+@pytest.mark.slow
 def test_measures_act_on_a_family(tmp_path):
     measures = [
         {"name": "levee", "protection_level": "1/100"},
@@ -161,6 +165,8 @@ def test_measures_act_on_a_family(tmp_path):
     assert premium == pytest.approx(0.008 * 125e3 + 0.002 * 250e3)
 
 
+@pytest.mark.renders
+@pytest.mark.slow
 def test_a_dry_flood_gives_a_protection_level_nothing_to_gain(tmp_path):
     """The study floods once in 143 years, so a level of 1/100 leaves the separate event as it is."""
     scenarios = [*floods({1: -1.0, 200: 2.0, 500: 3.0}), {"probability": 0.002, "stage": {"West": 1.0}}]
@@ -180,11 +186,14 @@ def test_a_tail_that_is_left_out_stays_in_the_curves(tmp_path):
     assert risk.totals["max_individual_risk"] == pytest.approx(individual, rel=1e-4)
 
 
+@pytest.mark.renders
+@pytest.mark.slow
 def test_a_run_of_one_flood_gives_its_part_of_the_risk(tmp_path):
     results = georisk.run(write_plain(tmp_path), scenarios=["100-year"])
     assert results.summary["risk"]["expected_damage"] == pytest.approx(0.049 * 500e3)
 
 
+@pytest.mark.slow
 def test_the_protection_needed_meets_its_criterion(tmp_path):
     needed = assessed(write_plain(tmp_path)).total.criteria.set_index("criterion")["protection_needed"]
     names = ["individual_usace", "individual_dutch", "societal_usace"]
@@ -195,6 +204,7 @@ def test_the_protection_needed_meets_its_criterion(tmp_path):
     assert needed["societal_usace"] == pytest.approx(1e-3 / (100 * mortality_at(3.0)), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_stronger_reach_thins_a_family_of_breaches(tmp_path):
     def breach(period, level):
         gap = BREACH["breaches"][0] | {"outside_level": level}
@@ -210,6 +220,7 @@ def test_a_stronger_reach_thins_a_family_of_breaches(tmp_path):
     assert results.table("upgrades")["fatalities_averted"][0] == pytest.approx(deaths["base"])
 
 
+@pytest.mark.slow
 def test_uncertain_values_and_return_periods_spread_a_family(tmp_path):
     tables = {"damage": {"value_factor": {"uniform": [0.5, 1.5]}}, "families": [{"years": 50}]}
     results = georisk.run(write_plain(tmp_path, uncertainty={"samples": 400}, **tables))
@@ -243,6 +254,7 @@ def test_nested_probabilities_draw_a_warning(tmp_path):
     assert "return_period" not in warnings_of(write_plain(tmp_path, apart))
 
 
+@pytest.mark.slow
 def test_breaches_in_different_places_are_not_taken_as_nested(tmp_path):
     gap = BREACH["breaches"][0] | {"outside_level": -1.0}
     for place, is_nested in ((at(0, 200), True), (at(0, 100), False)):

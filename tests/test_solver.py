@@ -56,6 +56,7 @@ def test_a_steep_valley_is_stable_at_any_altitude():
     assert high.depth == pytest.approx(low.depth, abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"equations": "local-inertial"}, {"cell_size": 20}])
 def test_one_thread_and_two_agree_exactly(options):
     case = {

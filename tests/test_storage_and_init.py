@@ -93,6 +93,7 @@ def test_the_sill_between_neighbours(tmp_path, cli, polder):
     )
 
 
+@pytest.mark.slow
 def test_init_makes_a_study_that_runs(tmp_path, cli, polder):
     files = (
         "--dem",
@@ -133,11 +134,14 @@ def test_init_makes_a_study_that_runs(tmp_path, cli, polder):
     assert (cli("init", folder, *files)[0], (folder / "study.toml").read_bytes()) == (2, before)
 
 
+@pytest.mark.renders
+@pytest.mark.slow
 def test_init_with_a_dem_alone(tmp_path, cli, polder):
     assert cli("init", tmp_path, "--dem", polder / "dem.tif")[0] == 0
     assert georisk.run(tmp_path).summary["scenarios"]["pool"]["flooded_area_km2"] > 0.1
 
 
+@pytest.mark.slow
 def test_a_study_derives_its_subbasins_and_places_gates_and_pumps(tmp_path, polder):
     gate = {"width": 8.0, "sill": 1.0, "group": "G", "open_probability": 0.23}
     layers = {
@@ -183,6 +187,7 @@ def test_the_dutch_polder_stores_the_listed_volumes(tmp_path, cli):
     assert volumes[[-1.0, -0.5, 0.0]].tolist() == pytest.approx([820_075, 3_508_910, 6_578_823], rel=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.realdata
 def test_init_then_run_on_the_dutch_polder(tmp_path, cli):
     polder = DATA / "dutch_polder"

@@ -24,6 +24,7 @@ def is_within_its_error(assessment, right):
     return 0 < error < 0.1 * right and abs(deaths(assessment) - right) < 4 * error + 0.01 * right
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("datum", "sea_level", "rise"), [(0, None, 2), (180, None, 2), (180, -1, 3)])
 def test_the_surge_error_scales_the_rise_above_still_water(tmp_path, routing, datum, sea_level, rise):
     polders = flat_polder([(0, 0), (12, 2), (24, 0)], 9, fails_at(3))
@@ -38,6 +39,7 @@ def test_the_surge_error_scales_the_rise_above_still_water(tmp_path, routing, da
     assert failures(found) == pytest.approx(0.01 * quad(failing, -8, 8)[0], rel=0.005)
 
 
+@pytest.mark.slow
 def test_a_record_that_starts_near_its_peak_rises_from_its_lowest_level(tmp_path, routing):
     whole, late = (
         flat_polder([(0, first), (1, 2), (12, 0)], 9, fails_at(3)).assess(
@@ -61,6 +63,7 @@ def pieces(count, length, **fields):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [1, 20])
 def test_a_uniform_levee_fails_as_often_in_pieces(tmp_path, routing, count):
     """Each 1,000 ft fails 1 time in 100, and clay erodes under 6 ± 2 ft of overtopping."""
@@ -90,6 +93,7 @@ def test_a_reach_floods_each_subbasin_that_it_stands_before(tmp_path, routing):
     assert events(polders.assess(tmp_path, routing=routing)).floods.stages == pytest.approx(2, abs=0.005)
 
 
+@pytest.mark.slow
 def test_the_sea_does_not_load_an_inner_dike(tmp_path, routing):
     polders = flat_polder(TWO_METRES, 6)
     boxes = shapely.box(0, 0, 500, 1000), shapely.box(500, 0, 1000, 1000)
@@ -112,6 +116,7 @@ def test_a_dike_within_a_subbasin_lets_no_water_out(tmp_path, routing):
     assert '"Bank" lies within a subbasin' in warnings(found)
 
 
+@pytest.mark.slow
 def test_a_rare_open_gate_is_sampled(tmp_path, routing):
     gate = {"width": 100, "sill": 2.5, "open_probability": 1e-6, "shape": shapely.Point(0, 500)}
     polders = flat_polder([(0, 0), (6, 6), (30, 6), (36, 0)], 15, gates=[gate])
@@ -141,6 +146,7 @@ def test_backflow_stops_at_the_level_that_feeds_it(tmp_path, routing):
     assert events(polders.assess(tmp_path, routing=routing)).floods.stages == pytest.approx(2, abs=0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("group", "failing"), [("station", 0.5), ("", 1 - 0.5**4)])
 def test_the_pumps_of_a_group_fail_together(tmp_path, routing, group, failing):
     """It takes all four to keep up with the rain. The storm comes three times a year."""
@@ -150,6 +156,7 @@ def test_the_pumps_of_a_group_fail_together(tmp_path, routing, group, failing):
     assert totals["flood_probability"] == pytest.approx(1 - np.exp(-3 * failing))
 
 
+@pytest.mark.slow
 def test_only_the_deaths_count_that_outside_water_adds_to_the_rains(tmp_path, routing):
     rain_alone = flat_polder(CALM, 4, rain=0.3).assess(tmp_path, routing=routing)
     assert events(rain_alone).floods.stages == pytest.approx(0.3, abs=1e-3)
@@ -173,6 +180,7 @@ def test_waves_flood_ground_that_lies_above_the_still_water(tmp_path, routing):
     assert depth == pytest.approx(unit_flow * 1000 * 6 * 3600 / 1e6, rel=0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("overtopping", "cuts_a_breach"), [(0.9 * FOOT, False), (1.1 * FOOT, True)])
 def test_a_partial_breach_starts_at_one_foot_of_overtopping(tmp_path, routing, overtopping, cuts_a_breach):
     """The levee is sure to erode, but its clay all but rules out a full breach."""

@@ -13,7 +13,11 @@ from tests.support.runs import deaths, events, failures, joint_error, warnings
 from tests.support.studies import centres
 
 SEEDS = range(4)
-pytestmark = [pytest.mark.parametrize("routing", ROUTINGS), pytest.mark.parametrize("seed", SEEDS)]
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.parametrize("routing", ROUTINGS),
+    pytest.mark.parametrize("seed", SEEDS),
+]
 
 
 @pytest.fixture(scope="module")

@@ -65,6 +65,7 @@ def solved(monkeypatch):
     return problems
 
 
+@pytest.mark.slow
 @each_way
 @pytest.mark.parametrize("people", [(0, 10_000), (3000, 1000)], ids=["pasture", "two towns"])
 def test_each_ring_keeps_its_own_failures_and_deaths(tmp_path, way, people):
@@ -81,6 +82,7 @@ def test_each_ring_keeps_its_own_failures_and_deaths(tmp_path, way, people):
         assert both["fatalities"] == pytest.approx(4000 * mortality_at(2), rel=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("hazard", "tables", "key"),
     [
@@ -101,6 +103,7 @@ def test_a_ring_that_no_flood_reaches_keeps_its_pools(tmp_path, hazard, tables, 
     assert np.nanmax(results.raster("depth_10")) == 0
 
 
+@pytest.mark.slow
 @each_way
 @pytest.mark.parametrize("calm_hours", [0, 240])
 def test_a_polder_below_the_sea_fills_after_the_storm(tmp_path, way, calm_hours):
@@ -113,6 +116,7 @@ def test_a_polder_below_the_sea_fills_after_the_storm(tmp_path, way, calm_hours)
     assert deaths(found(polders, way, tmp_path)) == pytest.approx(10 * mortality_at(2), rel=0.01)
 
 
+@pytest.mark.slow
 @each_way
 def test_a_flood_has_the_overtopping_of_the_other_reaches(tmp_path, way):
     """The wall's breach cuts down only to a bank at 1.9 m, so the water comes over the low levee."""
@@ -125,6 +129,7 @@ def test_a_flood_has_the_overtopping_of_the_other_reaches(tmp_path, way):
     assert deaths(found(polders, way, tmp_path)) == pytest.approx(10 * mortality_at(2), rel=0.03)
 
 
+@pytest.mark.slow
 @each_way
 def test_water_leaves_over_a_lower_levee(tmp_path, way):
     """At rest, C 100 (7 - 0)^1.5 through the breach leaves as C 1000 (h - 2)^1.5 over the far levee."""
@@ -136,6 +141,7 @@ def test_water_leaves_over_a_lower_levee(tmp_path, way):
     assert deaths(found(polders, way, tmp_path)) == pytest.approx(10 * mortality_at(depth), rel=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("routing", ["ipet", "timed"])
 def test_a_generated_site_in_a_hollow_does_not_deepen_every_breach(tmp_path, routing):
     """The bank behind the levee stands at 1.5 m but for a fifth of it, so most breaches let little in."""
@@ -156,6 +162,7 @@ def test_a_gate_lets_in_a_weirs_flow(tmp_path):
     assert deaths(polders.assess(tmp_path, **IN_2D)) == pytest.approx(mortality_at(depth), rel=0.03)
 
 
+@pytest.mark.slow
 def test_an_inner_dike_breaks_when_the_water_in_2d_reaches_its_strength(tmp_path):
     def expected(strength):
         polders = flat_polder([(0, 0), (1, 2), (20, 2), (21, 0)], 1)
@@ -177,6 +184,7 @@ def test_backflow_stops_at_the_level_that_feeds_it(tmp_path):
     assert deaths(polders.assess(tmp_path, **IN_2D)) == pytest.approx(5 * mortality_at(1), rel=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("capacity", "depth"), [(0, 0.2), (1, 0.2 - 0.0864), (5, 0)])
 def test_rain_that_the_pumps_cannot_lift_ponds_and_kills_nobody(tmp_path, capacity, depth):
     pump = {"shape": shapely.Point(100, 100), "capacity": capacity}
@@ -188,6 +196,7 @@ def test_rain_that_the_pumps_cannot_lift_ponds_and_kills_nobody(tmp_path, capaci
     assert np.nanmax(assessment.total.individual) == 0
 
 
+@pytest.mark.slow
 def test_only_the_deaths_count_that_the_sea_adds_to_the_rains(tmp_path):
     """The rain alone stands 0.5 m deep, and 3 h of 5 cm over the crest add their volume to it."""
     levels = [(0, 0), (0.001, 3.05), (3, 3.05), (3.001, 0)]
@@ -227,11 +236,13 @@ RATES, PEAKS = np.array([0.1, 0.01, 0.001]), np.array([1, 2, 3])
 RISK = 0.75 * RATES @ np.vectorize(mortality_at, otypes=[float])(PEAKS[:, None] - GROUND)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("period", "level"), [(10, 1), (95, 2), (500, 2), (1000, 3)])
 def test_return_period_maps_are_made_cell_by_cell(sloping, period, level):
     assert sloping.raster(f"depth_{period}")[10] == pytest.approx(np.maximum(level - GROUND, 0), abs=0.02)
 
 
+@pytest.mark.slow
 def test_the_totals_curves_and_maps_come_from_the_same_floods(sloping):
     risk = sloping.summary["risk"]
     assert sloping.raster("individual_risk")[10] == pytest.approx(RISK, rel=0.03, abs=1e-7)
@@ -248,6 +259,7 @@ def test_the_totals_curves_and_maps_come_from_the_same_floods(sloping):
     assert sloping.summary["sources"]["storms"]["expected_fatalities_error"] == pytest.approx(0, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_uncertainty_weighs_the_same_floods_again(sloping):
     """Between 50 and 100 % of the people stay, so the 95 % point is 97.5 % against the mean's 75 %."""
     band = sloping.table("uncertainty").set_index("quantity").loc["expected_fatalities"]
@@ -255,6 +267,7 @@ def test_uncertainty_weighs_the_same_floods_again(sloping):
     assert sloping.raster("individual_risk_p95")[10] == pytest.approx(1.3 * RISK, rel=0.04, abs=1e-7)
 
 
+@pytest.mark.slow
 def test_only_the_published_floods_have_rasters_and_they_count_once(sloping):
     (name,) = sloping.summary["scenarios"]
     assert sloping.summary["scenarios"][name]["probability"] == pytest.approx(0.1)
@@ -263,6 +276,7 @@ def test_only_the_published_floods_have_rasters_and_they_count_once(sloping):
     assert "The storms in 2D" in (sloping.folder / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_the_fast_water_behind_a_breach_shows_and_is_warned_of(tmp_path):
     """Under 5 m of head the breach passes 16 m²/s, and all who are in water faster than 5 m²/s die."""
     polders = flat_polder([(0, 0), (1, 5), (6, 5), (7, 0)], 6, fails_at(1))
@@ -277,6 +291,7 @@ def test_the_fast_water_behind_a_breach_shows_and_is_warned_of(tmp_path):
     assert ranking["removed_fatalities"]["A"] == pytest.approx(deaths(assessment))
 
 
+@pytest.mark.slow
 @each_way
 def test_measures_that_change_only_chances_or_people_run_no_flood(tmp_path, solved, way):
     polders = two_rings(0.5, 0.2)
@@ -309,6 +324,7 @@ def test_a_measure_that_changes_the_water_gets_floods_of_its_own(tmp_path):
     assert [own.figures["expected_fatalities"] for own in measures.values()] == pytest.approx(right, rel=0.05)
 
 
+@pytest.mark.slow
 @each_way
 def test_the_budget_leaves_the_risk_that_the_same_measure_does(tmp_path, way):
     polders = two_rings(0.5, 0.2)
@@ -333,6 +349,7 @@ def test_a_gate_before_one_ring_leaves_the_other_as_it_was(tmp_path):
     assert list(risk.individual[5, [5, 19]]) == pytest.approx([0, 0.1 * mortality_at(2)], rel=0.03)
 
 
+@pytest.mark.slow
 def test_a_town_that_only_flowing_water_reaches_is_ranked_and_bought_first(tmp_path):
     """Its people live on a slope above the pit in which the pool would stand."""
     polders = two_rings(0.5, 0.5, people=(10_000, 5))
@@ -349,6 +366,7 @@ def test_a_town_that_only_flowing_water_reaches_is_ranked_and_bought_first(tmp_p
     assert list(summary["budget"]["reaches"]) == ["A"]
 
 
+@pytest.mark.slow
 def test_a_storm_of_just_the_maps_rate_is_on_the_map_whatever_the_seed(tmp_path):
     polders = flat_polder(TWO_METRES, 0.5, fails_at(0.8, 0.3))
     polders.storms = {
@@ -372,6 +390,7 @@ def test_a_pump_uphill_does_not_drain_the_rain_below_it(tmp_path):
     assert list(water) == pytest.approx([0.2 * 500_000, 0], rel=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", ["timed", *WAYS])
 def test_erosion_breaches_a_levee_where_the_water_tops_it(tmp_path, way):
     """The sea tops only a sag, and the bank behind the rest of the levee stands above the sea."""
@@ -389,6 +408,7 @@ def test_erosion_breaches_a_levee_where_the_water_tops_it(tmp_path, way):
     assert deaths(assessment) == pytest.approx(10 * mortality_at(3), rel=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("routing", ["ipet", "timed"])
 def test_a_rivers_generated_breach_does_not_stand_for_a_lakes(tmp_path, routing):
     """The reach with no site adjoins the river's, but the lake loads it as it does the far one."""
@@ -408,6 +428,7 @@ def test_a_rivers_generated_breach_does_not_stand_for_a_lakes(tmp_path, routing)
     assert deaths(assessment) == pytest.approx(2 * mortality_at(4) + 14 * mortality_at(1), rel=0.03)
 
 
+@pytest.mark.slow
 def test_a_benefit_within_the_sampling_error_is_warned_of(tmp_path):
     polders = two_rings(0.5, 0.2)
     polders.tables["measures"] = named_measures(
@@ -417,6 +438,7 @@ def test_a_benefit_within_the_sampling_error_is_warned_of(tmp_path):
     assert ('"slight" changes' in told, '"large" changes' in told) == (True, False)
 
 
+@pytest.mark.slow
 def test_generated_scenarios_beside_2d_routing_are_not_counted_twice(tmp_path):
     polders = two_rings(0.5, 0.2)
     polders.tables = {"generate": {"sites": 3, "levels": 1, "width": 60}}
@@ -433,6 +455,8 @@ def test_generated_scenarios_beside_2d_routing_are_not_counted_twice(tmp_path):
     }
 
 
+@pytest.mark.renders
+@pytest.mark.slow
 @each_way
 def test_storms_that_flood_nothing_need_no_flood(tmp_path, solved, way):
     results = georisk.run(written(flat_polder(TWO_METRES, 4), way, tmp_path))

@@ -121,6 +121,7 @@ def test_a_large_table_need_not_be_plain(tmp_path):
     assert list(table["level"][-2:]) == pytest.approx([0.0015, 1.2505])
 
 
+@pytest.mark.slow
 def test_a_large_table_is_held_to_the_same_rules(tmp_path):
     def last(text):
         (tmp_path / "t.csv").write_text(text)
@@ -133,6 +134,7 @@ def test_a_large_table_is_held_to_the_same_rules(tmp_path):
         last("storm,level\n" + "a long name for a storm,1.5\n" * 40_000 + "z,3,75\n")
 
 
+@pytest.mark.slow
 def test_scrambled_tables_never_reach_a_traceback(tmp_path):
     random, refused = np.random.default_rng(5), 0
     for _ in range(400):

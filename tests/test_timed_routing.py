@@ -104,6 +104,7 @@ SEAS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", SEAS)
 def test_peak_stages_are_within_two_centimetres_of_solve_ivp(tmp_path, case):
     polders = three_subbasins(*SEAS[case])
@@ -112,6 +113,7 @@ def test_peak_stages_are_within_two_centimetres_of_solve_ivp(tmp_path, case):
     assert found.chances @ found.floods.stages == pytest.approx(stages.max(axis=1), abs=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mortality", ["katrina", "jonkman"])
 def test_halving_the_time_step_changes_deaths_by_under_one_per_cent(tmp_path, mortality):
     polders = three_subbasins(*SEAS["short"])
@@ -137,6 +139,7 @@ def test_water_leaves_over_a_lower_levee_and_the_trap_is_said(tmp_path):
     assert '"Sea" traps water' in warnings(found)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("study_width", "own_width", "width"), [(None, None, 100), (40, None, 40), (40, 70, 70)]
 )
@@ -182,6 +185,7 @@ def test_a_sea_that_is_back_at_rest_has_no_surge_error_though_it_was_drawn_down(
     assert np.nanmax(np.abs(stages)) < 0.01
 
 
+@pytest.mark.slow
 def test_the_time_under_water_is_what_the_pump_takes(tmp_path):
     """For 1 h the sea stands 0.5 m over the crest."""
     pump = {"capacity": 10, "shape": shapely.Point(500, 500)}
@@ -195,6 +199,7 @@ def test_the_time_under_water_is_what_the_pump_takes(tmp_path):
     assert timing["flood_frequency"] == pytest.approx(0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("hours", "mean", "deviation"), [(2, 1.46, 0.28), (40, 7.6, 2.75)])
 def test_the_dutch_mortality_follows_the_rise_rate(tmp_path, hours, mean, deviation):
     """The polder follows the sea to 4 m, at 2 m/h or at 0.1 m/h (Jonkman et al. 2008)."""
@@ -204,6 +209,7 @@ def test_the_dutch_mortality_follows_the_rise_rate(tmp_path, hours, mean, deviat
     assert deaths(polders.assess(tmp_path, routing="timed")) == pytest.approx(10 * mortality, rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("water", ["rain", "backflow"])
 def test_water_that_ponds_before_a_breach_does_not_hide_its_rapid_rise(tmp_path, water):
     """Some 10 cm gather in the 12 h before the levee gives way, and then the polder fills to 4 m."""
@@ -215,6 +221,7 @@ def test_water_that_ponds_before_a_breach_does_not_hide_its_rapid_rise(tmp_path,
     assert deaths(polders.assess(tmp_path, routing="timed")) == pytest.approx(10 * mortality, rel=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("chance", [0.3, 1e-5])
 def test_an_inner_dike_fails_under_the_water_inside(tmp_path, chance):
     """The west fills to the sea's 3 m. The east follows only if the dike between them gives way."""

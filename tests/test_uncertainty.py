@@ -52,6 +52,8 @@ def test_fragility_alone_gives_the_three_point_result_exactly(tmp_path):
     assert found.tables["failure_modes"]["share_stability"].tolist() == [1, 1]
 
 
+@pytest.mark.renders
+@pytest.mark.slow
 def test_with_nothing_uncertain_the_best_estimate_comes_back(tmp_path):
     results = georisk.run(
         write_stormy_town(tmp_path, NOTHING_UNCERTAIN, {"stage": 0, "probability": 0.001, "evacuation": 0.2})
@@ -71,6 +73,7 @@ def test_with_nothing_uncertain_the_best_estimate_comes_back(tmp_path):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("error", ["ipet", "none"])
 def test_weighing_again_agrees_with_running_again_on_higher_water(tmp_path, error):
     _, found = sampled(write_stormy_town(tmp_path, NOTHING_UNCERTAIN | {"surge_model": 0.1}, error=error))
@@ -88,6 +91,7 @@ def test_weighing_again_agrees_with_running_again_on_higher_water(tmp_path, erro
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stormed", [False, True])
 def test_a_mortality_parameter_agrees_with_running_again(tmp_path, stormed):
     def study(mean):
@@ -105,6 +109,7 @@ def test_a_mortality_parameter_agrees_with_running_again(tmp_path, stormed):
     assert found.maps["p95"] == pytest.approx(again.total.individual, rel=0.012)
 
 
+@pytest.mark.slow
 def test_scalars_given_as_distributions(tmp_path):
     pool = {"stage": 0, "probability": {"lognormal": ["1/100", "1/200"]}}
     tables = {
@@ -125,6 +130,7 @@ def test_scalars_given_as_distributions(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_frequency_curves_error_gives_its_confidence_limits(tmp_path):
     gauge = {
         "name": "sea",
@@ -147,6 +153,7 @@ def test_a_frequency_curves_error_gives_its_confidence_limits(tmp_path):
     assert found.sources == ["frequency of sea"]
 
 
+@pytest.mark.slow
 def test_the_bootstrap_moves_rate_between_storms_and_keeps_the_total(tmp_path):
     plan = {"deficit": ["40 mb", "80 mb"], "speed": [6], "offset": [0], "heading": [0], "radius": [0.1, 0.9]}
     path = write_coast(tmp_path, 12, 20_000, {"plan": plan}, samples=1000)
@@ -176,6 +183,7 @@ def test_the_whole_and_each_slice_are_latin_hypercubes():
     assert abs(np.corrcoef(shares, LatinHypercube(1000, 3).shares("b"))[0, 1]) < 0.1
 
 
+@pytest.mark.slow
 def test_samples_are_sound_and_do_not_depend_on_the_threads(tmp_path):
     tables = {"life": {"evacuation": {"normal": [0.9, 0.3]}}, "damage": {"value_factor": {"normal": [1, 2]}}}
     path = write_stormy_town(tmp_path, {"samples": 200}, **tables)
@@ -191,6 +199,7 @@ def test_samples_are_sound_and_do_not_depend_on_the_threads(tmp_path):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("tables", "words"),
     [

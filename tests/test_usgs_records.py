@@ -193,6 +193,7 @@ def test_gauge_heights_and_elevations_are_not_mixed(opened, written):
         read_record(opened(text, datum_offset=0.2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("parameter", "datum", "other"),
     [(code, "NGVD29", "NAVD88") for code in ("62614", "62619", "63158")]
