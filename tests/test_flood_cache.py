@@ -271,6 +271,13 @@ def test_every_field_changes_the_key_unless_it_is_left_out_on_purpose(job, model
     assert {path for path, key in keys.items() if key == unchanged} == set(LEFT_OUT)
 
 
+def test_the_study_area_counts_even_where_the_ground_is_at_zero(model):
+    flat = replace(model.inputs.terrain, dem=np.zeros_like(model.inputs.terrain.dem))
+    smaller = flat.inside.copy()
+    smaller[tuple(np.argwhere(smaller)[0])] = False
+    assert ground_key(flat, []) != ground_key(replace(flat, inside=smaller), [])
+
+
 def test_every_field_of_the_solvers_problem_comes_from_one_in_the_key(job, model):
     terrain = model.inputs.terrain
     origins = {
