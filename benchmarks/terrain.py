@@ -19,7 +19,8 @@ from affine import Affine
 from rasterio.windows import Window
 
 from georisk.terrain.sections import HALF_WIDTH
-from georisk.workflow.preparation import make_crests, make_storage
+from georisk.workflow.crests import make_crests
+from georisk.workflow.storage import make_storage
 from tests.support.studies import CRS, SOUTH, WEST, write_layer
 
 SIDE, BLOCK, APART = 20_000, 256, 4000

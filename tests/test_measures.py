@@ -9,7 +9,7 @@ from scipy import stats
 
 import georisk
 from georisk.decisions.benefit_cost import benefit_cost_indices
-from georisk.decisions.budget import best_set
+from georisk.decisions.search import best_set
 from georisk.flood import jobs
 from tests.support import brute_force
 from tests.support.by_hand import mortality_at
