@@ -6,10 +6,10 @@ import shapely
 from scipy.integrate import quad
 
 import georisk
-from benchmarks.studies import at, centres, floods, write_layer, write_raster, write_study
+from tests.support.runs import floods
+from tests.support.studies import SUDDEN, at, centres, write_layer, write_raster, write_study
 
 C = 1.435
-SUDDEN = {"deepening_time": "0 s", "widening_time": "0 s"}
 
 
 def breach_study(folder, duration, *breaches, **tables):
@@ -85,6 +85,7 @@ def test_the_lower_side_floods_with_a_warning_and_level_sides_are_refused(tmp_pa
         georisk.load_study(study)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cell_size", [5, 40])
 def test_a_breach_cuts_through_the_levee_in_the_dem(tmp_path, cell_size):
     x, _ = centres(400, 600, 5)

@@ -5,11 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import shapely
-from polders import deaths, failures
-from test_storm_invariants import joint_error, random_system
 
 import georisk
-from benchmarks.studies import assessed
 from georisk.core.cache import Cache
 from georisk.core.diagnostics import Diagnostics
 from georisk.core.workers import Workers
@@ -18,6 +15,8 @@ from georisk.risk.refinement.estimates import sampling_error
 from georisk.risk.refinement.sampled import SampledDesign
 from georisk.risk.refinement.strata import find_splits, strata_of
 from georisk.workflow.calculator import RiskCalculator
+from tests.support.polders import random_system
+from tests.support.runs import assessed, deaths, failures, joint_error
 
 COARSE = {"terrain": {"cell_size": 150}}
 
@@ -48,6 +47,7 @@ def test_the_error_of_a_ratio_estimate():
     assert sampling_error(in_2d, as_pools, np.zeros(4)) == 0
 
 
+@pytest.mark.slow
 def test_a_tenth_of_the_states_gives_the_total_within_its_error(tmp_path, monkeypatch):
     """Fast water kills all in it, so that the floods differ unevenly from their pools.
 
@@ -114,6 +114,7 @@ def pump_in_units(polders):
     polders.layers["pumps"] = [station | {key: station[key] / 5 for key in ("capacity", "backflow")}] * 5
 
 
+@pytest.mark.slow
 def test_how_the_data_are_drawn_changes_nothing(tmp_path):
     seed = 1
     base = in_2d(random_system(seed), tmp_path)

@@ -3,24 +3,14 @@
 import numpy as np
 import pytest
 import shapely
-from polders import (
-    NEVER,
-    ROUTINGS,
-    Storm,
-    deaths,
-    events,
-    fails_at,
-    failures,
-    flat_polder,
-    katrina,
-    line,
-    warnings,
-)
 from scipy.integrate import quad
 from scipy.stats import norm
 
 import georisk
-from benchmarks.studies import centres
+from tests.support.by_hand import mortality_at
+from tests.support.polders import NEVER, ROUTINGS, Storm, fails_at, flat_polder, line
+from tests.support.runs import deaths, events, failures, warnings
+from tests.support.studies import centres
 
 pytestmark = pytest.mark.parametrize("routing", ROUTINGS)
 THREE_METRES = [(0, 0), (3, 3), (30, 3), (33, 0)]
@@ -37,6 +27,7 @@ def in_pieces(polders, ends, **fields):
     return polders
 
 
+@pytest.mark.slow
 def test_where_half_of_a_stretch_cannot_fail_the_other_half_still_does(tmp_path, routing):
     """Each 100 m fails 3 times in 10, and any breach fills the polder."""
     polders = in_pieces(flat_polder(THREE_METRES, 5, fails_at(2, 0.3)), [(0, 500), (500, 1000)], crest=5)
@@ -49,12 +40,13 @@ def test_where_half_of_a_stretch_cannot_fail_the_other_half_still_does(tmp_path,
     whole, half = 1 - 0.7**10, 1 - 0.7**5
     assert results.summary["measures"]["half"]["failure_frequency"] == pytest.approx(0.01 * half)
     averted = results.table("upgrades")["fatalities_averted"].sum()
-    assert averted == pytest.approx(10 * katrina(3) * (whole - half), rel=0.005)
+    assert averted == pytest.approx(10 * mortality_at(3) * (whole - half), rel=0.005)
     ranking = results.table("reach_ranking")
     assert ranking["share_removed"].to_numpy() == pytest.approx(1 - half / whole, rel=0.005)
     assert ranking["stretch_share_removed"].to_numpy() == pytest.approx(1, rel=0.005)
 
 
+@pytest.mark.slow
 def test_the_budget_buys_a_levee_whose_pieces_help_only_together(tmp_path, routing, monkeypatch):
     """The west levee has one strength against erosion. The short reaches in the east seldom fail."""
     monkeypatch.setattr("georisk.decisions.budget.WORK", 1)
@@ -69,10 +61,11 @@ def test_the_budget_buys_a_levee_whose_pieces_help_only_together(tmp_path, routi
         polders.curves[f"B{number}"] = fails_at(2, 0.001)
         polders.storms["storm"].levels[f"B{number}"] = [(0, 0), (1, 3), (2, 0)]
     polders.tables = {"budget": {"amount": 1, "cost_per_km": 1}}
-    upgrades = georisk.run(polders.write(tmp_path, routing=routing)).table("upgrades")
+    upgrades = georisk.run(polders.write(tmp_path, routing=routing, samples=4000)).table("upgrades")
     assert sorted(upgrades["reach"]) == ["A0", "A1", "A2", "A3"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("slip", [-30, 30])
 def test_a_small_gap_or_overlap_does_not_part_a_stretch(tmp_path, routing, slip):
     polders = in_pieces(
@@ -81,6 +74,7 @@ def test_a_small_gap_or_overlap_does_not_part_a_stretch(tmp_path, routing, slip)
     assert failures(polders.assess(tmp_path, routing=routing)) == pytest.approx(0.001)
 
 
+@pytest.mark.slow
 def test_a_sag_has_the_length_effect_of_its_own_length(tmp_path, routing):
     """One section of 100 m is overtopped, by 0.3 m, and that erodes it 15 times in 100."""
     polders = flat_polder([(0, 0), (6, 3.8), (12, 0)], np.nan, {"": [(2, 0), (4, 0), (5, 0.5)]})
@@ -90,6 +84,7 @@ def test_a_sag_has_the_length_effect_of_its_own_length(tmp_path, routing):
     assert failures(polders.assess(tmp_path, routing=routing)) == pytest.approx(0.01 * 0.15, rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_very_high_levee_fails_by_its_curve_near_the_ground(tmp_path, routing):
     polders = flat_polder([(0, 0), (6, 3), (12, 0)], 25, fails_at(3.5))
 
@@ -100,6 +95,7 @@ def test_a_very_high_levee_fails_by_its_curve_near_the_ground(tmp_path, routing)
     assert failures(found) == pytest.approx(0.01 * quad(failing, -8, 8)[0], rel=0.005)
 
 
+@pytest.mark.slow
 def test_subbasins_between_low_ridges_share_one_breach(tmp_path, routing):
     polders = flat_polder([(0, 0), (2, 3), (5, 3), (6, 0)], 5, fails_at(2))
     _, y = centres(1000, 1000, 50)
@@ -116,7 +112,7 @@ def test_a_subbasin_one_cell_wide_is_not_walled_in(tmp_path, routing):
     polders = flat_polder(THREE_METRES, 4, fails_at(2))
     boxes = shapely.box(0, 0, 50, 1000), shapely.box(50, 0, 1000, 1000)
     polders.layers["subbasins"] = [{"id": "Strip", "shape": boxes[0]}, {"id": "Rest", "shape": boxes[1]}]
-    assert deaths(polders.assess(tmp_path, routing=routing)) == pytest.approx(10 * katrina(3), rel=0.005)
+    assert deaths(polders.assess(tmp_path, routing=routing)) == pytest.approx(10 * mortality_at(3), rel=0.005)
 
 
 def test_no_water_runs_off_into_a_foreland_on_which_the_sea_stands(tmp_path, routing):
@@ -149,6 +145,7 @@ def test_the_landward_side_of_a_ring_is_an_inner_dike(tmp_path, routing):
     assert polders.assess(tmp_path, routing=routing).total.totals["flood_probability"] == 0
 
 
+@pytest.mark.slow
 def test_a_level_lake_at_another_reach_does_not_lengthen_the_storm(tmp_path, routing):
     gate = {"width": 5, "sill": 0.2, "open_probability": 1.0, "shape": shapely.Point(0, 500)}
     polders = flat_polder([], 9, ground=-2.0, gates=[gate])

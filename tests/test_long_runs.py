@@ -10,14 +10,14 @@ import time
 
 import numpy as np
 import pytest
-from test_bad_input import contents
-from towns import BREACH, POOL, write_town
 
 import georisk
-from benchmarks.forms import numbers
 from georisk.flood import jobs
 from georisk.publish import folder as staging
 from georisk.publish import publication
+from tests.support.folders import file_contents, summary_numbers
+from tests.support.runs import flood_key
+from tests.support.towns import BREACH, POOL, write_town
 
 OTHER = BREACH | {"name": "other", "breaches": [BREACH["breaches"][0] | {"width": 30}]}
 
@@ -33,9 +33,10 @@ def solved(monkeypatch):
 
 
 def published(folder):
-    return {path: data for path, data in contents(folder).items() if ".cache" not in path.parts}
+    return {path: data for path, data in file_contents(folder).items() if ".cache" not in path.parts}
 
 
+@pytest.mark.slow
 def test_only_what_changed_or_was_damaged_is_computed_again(tmp_path, solved):
     first = georisk.run(write_town(tmp_path, BREACH))
     depth = first.raster("depth", scenario="breach")
@@ -54,14 +55,13 @@ def test_only_what_changed_or_was_damaged_is_computed_again(tmp_path, solved):
         entry.write_bytes(data)
     third = georisk.run(write_town(tmp_path, BREACH))
     assert solved == [20, 30, 20]
-    assert dict(numbers(third.summary)) == dict(numbers(first.summary))
+    assert dict(summary_numbers(third.summary)) == dict(summary_numbers(first.summary))
 
 
+@pytest.mark.slow
 def test_the_key_follows_the_ground_and_the_solver(tmp_path, monkeypatch):
     def key(**tables):
-        model = georisk.load_study(write_town(tmp_path, BREACH, **tables))._model
-        plan, settings = model.plans["breach"], jobs.Settings(**model.inputs.spec.solver.model_dump())
-        return jobs.FloodJob.of(plan, settings, None).key(jobs.ground_key(model.inputs.terrain, plan.walls))
+        return flood_key(write_town(tmp_path, BREACH, **tables))
 
     keys = [key(), key(terrain={"manning": 0.05}), key(solver={"courant": 0.5})]
     keys.append(key(terrain={"dem": {"path": "dem.tif", "datum_offset": 0.01}}))
@@ -70,6 +70,7 @@ def test_the_key_follows_the_ground_and_the_solver(tmp_path, monkeypatch):
     assert len({*keys, key()}) == 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [OSError(errno.ENOSPC, "No space left on device"), KeyboardInterrupt()])
 def test_a_stopped_run_keeps_the_last_results_and_its_floods(tmp_path, town, solved, monkeypatch, stop):
     def fail(*_):
@@ -84,6 +85,7 @@ def test_a_stopped_run_keeps_the_last_results_and_its_floods(tmp_path, town, sol
     assert (list(georisk.run(study).summary["scenarios"]), solved) == (["other"], [30])
 
 
+@pytest.mark.slow
 def test_a_run_stopped_while_its_files_move_in_is_finished_by_the_next_reader(tmp_path, town, monkeypatch):
     shutil.copytree(town.folder, results := tmp_path / "results")
     move, moved = staging._move, []
@@ -118,21 +120,27 @@ def test_a_second_run_into_one_folder_is_refused(tmp_path, cli):
     assert (code, "another run is writing" in errors) == (2, True)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
 def test_killed_at_random_and_run_again(tmp_path, town):
     """`python -m benchmarks.kills` does this to the demo."""
     study = write_town(tmp_path)
-    for delay in np.random.default_rng(11).uniform(0, 2, 2):
+    delays = np.random.default_rng(11).uniform(0, 0.2, 2)
+    # One kill comes soon after the first map is written, and the other among the figures.
+    for stage, delay in zip(("terrain", "figures"), delays, strict=True):
+        marker = tmp_path / "results/.cache/unfinished" / stage
+        shutil.rmtree(marker, ignore_errors=True)
         with subprocess.Popen(
             [sys.executable, "-m", "georisk", "run", study], stdout=subprocess.DEVNULL
         ) as run:
-            shutil.rmtree(marker := tmp_path / "results/.cache/unfinished/terrain", ignore_errors=True)
             while not marker.exists() and run.poll() is None:
                 time.sleep(0.02)
             time.sleep(delay)
             run.send_signal(signal.SIGKILL)
+        assert run.returncode == -signal.SIGKILL
+        assert marker.exists() and not (tmp_path / "results/summary.json").exists()
     again = georisk.run(study)
-    assert dict(numbers(again.summary)) == dict(numbers(town.summary))
+    assert dict(summary_numbers(again.summary)) == dict(summary_numbers(town.summary))
     assert again.summary["files"] == town.summary["files"]
     for name in filter(lambda name: name.endswith(".tif"), town.summary["files"]):
         assert (again.folder / name).read_bytes() == (town.folder / name).read_bytes()

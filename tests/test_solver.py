@@ -5,12 +5,12 @@ import pytest
 from scipy import ndimage
 
 import georisk
-from benchmarks import analytic
-from benchmarks.studies import centres
 from georisk.core.grid import Grid
 from georisk.flood import simulate_flood
 from georisk.solver.problem import Problem, SolverSettings
 from georisk.solver.solve import solve
+from tests.support import analytic
+from tests.support.studies import centres
 
 MAPS = ("depth", "velocity", "depth_velocity", "rise_rate", "arrival_time", "final_depth")
 
@@ -56,6 +56,7 @@ def test_a_steep_valley_is_stable_at_any_altitude():
     assert high.depth == pytest.approx(low.depth, abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"equations": "local-inertial"}, {"cell_size": 20}])
 def test_one_thread_and_two_agree_exactly(options):
     case = {
