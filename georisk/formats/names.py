@@ -14,20 +14,23 @@ def name_key(name: object) -> str:
 
 
 def respelt(names: Iterable[str], known: Iterable[str]) -> list[str]:
-    """Each name as the known ones spell it. One that is not among them stays as it is."""
-    spellings = {name_key(name): name for name in reversed(list(known))}
+    """Each name as the first of the `known` ones spells it. One that is not among them stays as it is."""
+    spellings: dict[str, str] = {}
+    for name in known:
+        spellings.setdefault(name_key(name), name)
     return [spellings.get(name_key(name), name) for name in names]
 
 
 def spelt_alike(names: Iterable[str], file: InputFile, field: str) -> list[str]:
-    """Each name in its first spelling, with a warning if any has a second."""
-    given = list(names)
-    distinct = list(dict.fromkeys(given))
-    spellings = dict(zip(distinct, respelt(distinct, distinct), strict=True))
-    if others := [name for name in distinct if spellings[name] != name]:
-        firsts = quoted((spellings[name] for name in others), 4)
+    """Each name in its first spelling, with a warning about the file's `field` if any has a second."""
+    names = list(names)
+    distinct = list(dict.fromkeys(names))
+    first_spelling = dict(zip(distinct, respelt(distinct, distinct), strict=True))
+    variants = [name for name in distinct if first_spelling[name] != name]
+    if variants:
+        originals = [first_spelling[name] for name in variants]
         file.warn(
-            f"its {field} {quoted(others, 4)} was read as {firsts}, from which it differs only in case or "
-            "spaces. If they are not the same, rename one."
+            f"its {field} {quoted(variants, 4)} was read as {quoted(originals, 4)}, from which it differs "
+            "only in case or spaces. If they are not the same, rename one."
         )
-    return [spellings[name] for name in given]
+    return [first_spelling[name] for name in names]

@@ -2,8 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,19 +11,25 @@ from georisk.core.arrays import BoolArray, FloatArray
 from georisk.formats.parsing import decimal_mark, is_unclear, parse_number, plain
 from georisk.study.quantities import parse_fraction
 
-NO_VALUE = re.compile(r"(?i)|-+|#?n/?a|nan|<?null>?|none")
+NO_VALUE = re.compile(r"(?i)|-+|#?n/?a|nan|<?null>?|none")  # "", "--", "#N/A", "<Null>"
 
 
 class Numbers(NamedTuple):
+    """The numbers in a list of texts."""
+
     values: FloatArray  # NaN where a text is no number
-    is_empty: BoolArray  # whether it is blank, or a word for that, such as NA
-    unclear: int | None  # the first text whose comma could mark thousands or decimals
+    is_empty: BoolArray  # whether a text is blank, or a word for that, such as NA
+    unclear: int | None  # the index of the first text whose comma could mark thousands or decimals
 
 
-def _fraction(text: str, mark: str) -> float:
-    with suppress(ValueError):
-        return parse_fraction(text, mark)
-    return math.nan
+def _parse_cell(cell: str, mark: str, whole: float | None) -> float:
+    """A cell's number, or NaN. `mark` is the decimal mark, and `whole` is as for `parse_numbers`."""
+    if whole and ("%" in cell or "/" in cell):
+        try:
+            return parse_fraction(cell, mark)
+        except ValueError:
+            return math.nan
+    return parse_number(cell, mark) / (whole or 1)
 
 
 def parse_numbers(
@@ -33,18 +38,21 @@ def parse_numbers(
     mark_elsewhere: Callable[[], str | None] = lambda: None,
     whole: float | None = None,
 ) -> Numbers:
-    """The decimal mark is the one that the texts show, or else the one that the rest of their file does.
+    """Read the texts of one column or field as numbers.
 
-    With `whole` they are fractions, which may be written as 1% or 1/100. A bare number is divided by it.
+    The decimal mark is the one that the texts show. Failing that, `mark_elsewhere` is asked for the one that
+    the rest of their file shows. `delimiter` is what parts the file's columns.
+
+    With `whole` they are fractions, which may be written as 1% or 1/100. A bare number is divided by `whole`,
+    which is 100 for percentages and otherwise 1.
     """
-    cells: Sequence[str] = [plain(text) for text in texts]
+    cells = [plain(text) for text in texts]
     mark = decimal_mark(cell.rstrip("% ") for cell in cells) or mark_elsewhere()
-    unclear = None if mark else next((n for n, cell in enumerate(cells) if is_unclear(cell, delimiter)), None)
-    values = [
-        _fraction(cell, mark or ".")
-        if whole and ("%" in cell or "/" in cell)
-        else parse_number(cell, mark or ".") / (whole or 1)
-        for cell in cells
-    ]
+    first_unclear = None
+    if not mark:
+        mark = "."
+        unclear = (index for index, cell in enumerate(cells) if is_unclear(cell, delimiter))
+        first_unclear = next(unclear, None)
+    values = np.array([_parse_cell(cell, mark, whole) for cell in cells], float)
     is_empty = np.array([bool(NO_VALUE.fullmatch(cell)) for cell in cells], bool)
-    return Numbers(np.array(values, float), is_empty, unclear)
+    return Numbers(values, is_empty, first_unclear)

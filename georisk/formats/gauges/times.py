@@ -8,7 +8,7 @@ import pandas as pd
 from georisk.core.diagnostics import quoted
 from georisk.formats.files import InputFile
 from georisk.formats.headers import bare_name
-from georisk.formats.parsing import CLOCK
+from georisk.formats.tables.dates import CLOCK
 from georisk.formats.tables.text import TIME_NAMES, TextTable
 from georisk.formats.tables.time_zones import without_zone
 

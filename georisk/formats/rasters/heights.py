@@ -18,7 +18,8 @@ from georisk.formats.crs.datums import (
     short_name,
     vertical_part,
 )
-from georisk.formats.files import InputFile, parts_of
+from georisk.formats.file_parts import parts_of
+from georisk.formats.files import InputFile
 from georisk.formats.remote import read_range
 from georisk.study.quantities import LENGTH, unit_factor
 

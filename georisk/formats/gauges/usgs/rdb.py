@@ -10,7 +10,7 @@ from georisk.formats.files import InputFile
 from georisk.formats.gauges.replies import ends_within_a_row
 from georisk.formats.gauges.usgs.codes import DISCHARGE, GAUGE_HEIGHT
 from georisk.formats.gauges.usgs.readings import as_readings, parse_times, parse_values
-from georisk.formats.parsing import ZONES
+from georisk.formats.tables.time_zones import ZONES
 
 # Peaks are also known when a spreadsheet has saved them with other delimiters.
 HEADER = re.compile(r'(?im)^[ "]*agency_cd[ "]*(\t|[,;|](?=.*peak_dt))')
