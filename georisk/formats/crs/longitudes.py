@@ -15,7 +15,10 @@ _CYLINDERS = ("Mercator", "Popular Visualisation", "Equidistant Cylindrical", "L
 
 
 def unwrap(x: Any, near: float, turn: float = 360.0) -> FloatArray:
-    """Longitudes, each moved by whole turns to within half a turn of `near`."""
+    """Longitudes, each moved by whole turns to within half a turn of `near`.
+
+    `turn` is once round the globe, in the unit of `x`.
+    """
     with np.errstate(invalid="ignore"):
         return np.asarray(x - turn * np.round((x - near) / turn))
 
@@ -24,15 +27,21 @@ def full_turn(crs: CRS) -> float | None:
     """How much x grows once round the globe, in degrees or on a cylinder. None in any other CRS."""
     if crs.is_geographic:
         return round(2 * np.pi / crs.axis_info[0].unit_conversion_factor, 6)
-    projection = (crs.source_crs if crs.is_bound and crs.source_crs else crs).coordinate_operation
+    unbound = crs.source_crs if crs.is_bound and crs.source_crs else crs
+    projection = unbound.coordinate_operation
     if projection is None or not projection.method_name.startswith(_CYLINDERS):
         return None
     eastings, _ = Proj(crs)([0.0, 1.0, 2.0, 3.0], [0.0] * 4)
-    return 360 * float(np.median(np.diff(eastings)))  # The median passes over the map's own edge.
+    per_degree = float(np.median(np.diff(eastings)))  # The median passes over the map's own edge.
+    return 360 * per_degree
 
 
 def recentred(crs: CRS, transform: Affine, columns: int) -> tuple[CRS, Affine]:
-    """The same raster, in a CRS whose own edge does not cut it, as GDAL needs in order to warp it."""
+    """The CRS and transform of the same raster, such that the map's own edge does not cut it.
+
+    GDAL needs that in order to warp it. A raster in degrees moves by whole turns, and a projection gets its
+    central meridian in the middle of the raster.
+    """
     turn = full_turn(crs)
     if turn is None:
         return crs, transform
@@ -40,33 +49,39 @@ def recentred(crs: CRS, transform: Affine, columns: int) -> tuple[CRS, Affine]:
     if crs.is_geographic:
         shift = middle - float(unwrap(middle, 0, turn))
     else:
-        with warnings.catch_warnings(action="ignore"):  # that PROJ's terms say less than WKT
+        with warnings.catch_warnings(action="ignore"):  # pyproj warns that PROJ's terms say less than WKT.
             terms = crs.to_dict()
-        shift = middle - terms.get("x_0", 0) / crs.axis_info[0].unit_conversion_factor
-        if abs(shift) + abs(transform.a) * columns / 2 < turn / 2:
+        false_easting = terms.get("x_0", 0) / crs.axis_info[0].unit_conversion_factor
+        shift = middle - false_easting
+        half_width = abs(transform.a) * columns / 2
+        if abs(shift) + half_width < turn / 2:
             return crs, transform
-        terms["lon_0"] = float(unwrap(terms.get("lon_0", 0) + 360 * shift / turn, 0))
+        central_meridian = terms.get("lon_0", 0) + 360 * shift / turn
+        terms["lon_0"] = float(unwrap(central_meridian, 0))
         crs = CRS.from_dict(terms)
     return crs, Affine(transform.a, transform.b, transform.c - shift, transform.d, transform.e, transform.f)
 
 
 def shortest_span(occupied: BoolArray) -> slice:
-    """The fewest columns of a ring that hold all the occupied ones. The slice may run past the last."""
+    """The fewest columns round the globe that hold all the occupied ones. The slice may run past the last."""
     columns = np.flatnonzero(occupied)
-    gaps = np.diff(columns, prepend=columns[-1] - len(occupied))
-    first = int(columns[gaps.argmax()])
-    return slice(first, first + len(occupied) - int(gaps.max()) + 1)
+    gaps_before = np.diff(columns, prepend=columns[-1] - len(occupied))
+    # The span is all but the widest gap.
+    first = int(columns[gaps_before.argmax()])
+    width = len(occupied) - int(gaps_before.max()) + 1
+    return slice(first, first + width)
 
 
 def join_at_180(shapes: np.ndarray) -> np.ndarray:
-    """Features in degrees that a GIS has cut in two at 180°, made whole again."""
-    bounds = shapely.bounds(shapes)
-    is_cut = np.isclose(bounds[:, 0], -180, rtol=0) & np.isclose(bounds[:, 2], 180, rtol=0)
+    """Features in degrees, with those that a GIS has cut in two at 180° made whole again."""
+    west, _, east, _ = shapely.bounds(shapes).T
+    touches_both_edges = np.isclose(west, -180, rtol=0) & np.isclose(east, 180, rtol=0)
+    is_cut = touches_both_edges & (shapely.get_num_geometries(shapes) > 1)
     joined = shapes.copy()
-    for index in np.flatnonzero(is_cut & (shapely.get_num_geometries(shapes) > 1)):
-        parts = shapely.get_parts(unwrap_shapes(shapes[[index]], 180))
-        dimension = shapely.get_dimensions(shapes[index])
-        if dimension == 2 and shapely.is_valid(parts).all():
+    for index in np.flatnonzero(is_cut):
+        parts = shapely.get_parts(unwrap_shapes(shapes[[index]], near=180))
+        is_polygon = shapely.get_dimensions(shapes[index]) == 2
+        if is_polygon and shapely.is_valid(parts).all():
             joined[index] = shapely.union_all(parts)
         elif shapes[index].geom_type == "MultiLineString":
             joined[index] = shapely.line_merge(shapely.multilinestrings(parts), directed=True)

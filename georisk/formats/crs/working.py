@@ -17,19 +17,32 @@ def _is_near_its_edge(crs: CRS, x: float, longitude: float, latitude: float) -> 
     return not west < x < east
 
 
+def _is_true_to_scale(crs: CRS, longitude: float, latitude: float) -> bool:
+    scale = Proj(crs).get_factors(longitude, latitude)
+    return max(abs(scale.meridional_scale - 1), abs(scale.parallel_scale - 1)) <= DISTORTION
+
+
+def _utm_zone(longitude: float, latitude: float) -> CRS:
+    """The UTM zone on WGS 84 at a place. There are 60, each 6° wide, counted eastward from 180°."""
+    first_zone_code = 32601 if latitude >= 0 else 32701
+    zones_to_the_west = int((longitude + 180) // 6) % 60
+    return CRS.from_epsg(first_zone_code + zones_to_the_west)
+
+
 def working_crs(file: InputFile, crs: CRS, x: float, y: float) -> CRS:
-    """The file's own CRS, if it is true to scale round the point, or else the UTM zone there."""
+    """The file's own `crs`, if it is true to scale round the point (x, y), or else the UTM zone there."""
     longitude, latitude = transformer(crs, WGS84).transform(x, y)
     if not (abs(longitude) <= 360 and abs(latitude) <= 90):
         fault = f'its centre, ({x:.0f}, {y:.0f}), is not on the globe in "{crs.name}"'
         raise file.error(f"{fault}. Set crs on {file.key} to the right one.")
-    reason = "distorts areas here" if crs.is_projected else "is in degrees"
-    if crs.is_projected and _is_near_its_edge(crs, x, longitude, latitude):
+    if not crs.is_projected:
+        reason = "is in degrees"
+    elif _is_near_its_edge(crs, x, longitude, latitude):
         reason = "has its edge near here"
-    elif crs.is_projected:
-        scale = Proj(crs).get_factors(longitude, latitude)
-        if max(abs(scale.meridional_scale - 1), abs(scale.parallel_scale - 1)) <= DISTORTION:
-            return crs
-    utm = CRS.from_epsg((32601 if latitude >= 0 else 32701) + int((longitude + 180) // 6) % 60)
+    elif not _is_true_to_scale(crs, longitude, latitude):
+        reason = "distorts areas here"
+    else:
+        return crs
+    utm = _utm_zone(longitude, latitude)
     file.assume(f"The CRS of {file.spec.path}, {crs.name}, {reason}, so {utm.name} is used.")
     return utm

@@ -11,30 +11,40 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-_MISREAD_ANYWHERE = r"[!\t\r\n]"
-_MISREAD_IN_NAME = r"[!;\t\r\n]"
+_MISREAD_ANYWHERE = re.compile(r"[!\t\r\n]")  # the "!" of "!Projects/levees.gpkg"
+_MISREAD_IN_NAME = re.compile(r"[!;\t\r\n]")  # the ";" of "levees;old.gpkg"
 
 
 def plain_name(name: str) -> str:
-    return re.sub(_MISREAD_IN_NAME, "_", name)
+    """A file's name, with "_" for each character that pyogrio would misread."""
+    return _MISREAD_IN_NAME.sub("_", name)
 
 
 def _is_misread(path: Path) -> bool:
-    """What follows a "?" is kept, but a ";" before it is taken as the end of the name."""
-    before_query = str(path).partition("?")[0]
-    return bool(re.search(_MISREAD_ANYWHERE, str(path))) or ";" in path.name + Path(before_query).name
+    if _MISREAD_ANYWHERE.search(str(path)):
+        return True
+    # What follows a "?" is kept, but a ";" before it is taken as the end of the name.
+    before_query = Path(str(path).partition("?")[0])
+    return ";" in path.name or ";" in before_query.name
 
 
-def _link(source: Path, target: Path) -> None:
+def _link_or_copy(source: Path, target: Path) -> None:
     try:
         target.symlink_to(source, target_is_directory=source.is_dir())
     except OSError:  # Windows lets few users make links.
-        (shutil.copytree if source.is_dir() else shutil.copy)(source, target)
+        if source.is_dir():
+            shutil.copytree(source, target)
+        else:
+            shutil.copy(source, target)
 
 
 @contextmanager
 def readable(path: Path) -> Iterator[Path]:
-    """The file under a plain path, with those that share its name, such as a shapefile's other parts."""
+    """A path from which pyogrio can read the file.
+
+    A stand-in comes with the files that share its name, such as a shapefile's other parts and a GeoPackage's
+    write-ahead log.
+    """
     path = path.absolute()
     if not _is_misread(path):
         yield path
@@ -42,7 +52,7 @@ def readable(path: Path) -> Iterator[Path]:
     with tempfile.TemporaryDirectory() as folder:
         for part in path.parent.iterdir():
             if part.stem.lower() == path.stem.lower() or part.name == f"{path.name}-wal":
-                _link(part, Path(folder, plain_name(part.name)))
+                _link_or_copy(part, Path(folder, plain_name(part.name)))
         yield Path(folder, plain_name(path.name))
 
 

@@ -1,12 +1,19 @@
-"""The layers of the USACE's National Levee Database, as its downloads and its map service name them."""
+"""Recognises a layer of the USACE's National Levee Database, which states neither its units nor its datum."""
 
 import re
 from collections.abc import Iterable
 
 import pandas as pd
 
-_CUT = 10  # letters in a shapefile's field name
-_OWN_FIELDS = ("leveeLengthInMiles", "floodwallLengthInMiles", "leveedAreaSquareMiles", "stewardOrgIds")
+from georisk.formats.layers.field_names import fields_named
+from georisk.study.quantities import DISCHARGE, LENGTH
+
+DATABASE_UNITS = {LENGTH: "ft", DISCHARGE: "gpm"}
+_NAVD88 = re.compile(r"(?i)navd|north american vertical")  # "NAVD88", "North American Vertical Datum 1988"
+_SEGMENT_ID = re.compile(r"\d{10,12}(\.0*)?")  # "4404000012", or "4404000012.0" from a field of floats
+
+# Fields as the database's downloads and its map service name them.
+_TELLING_FIELDS = ("leveeLengthInMiles", "floodwallLengthInMiles", "leveedAreaSquareMiles", "stewardOrgIds")
 _SEGMENT_FIELDS = ("segmentId", "segment_id")
 _SYSTEM_FIELDS = ("systemId", "system_id", "systemName", "system_name")
 WALL_HEIGHT = ("wallHeight", "wall_height", "closureHeight", "closure_height")
@@ -14,21 +21,20 @@ WALL_TYPE = ("walltype", "wall_type")
 CLOSURE_WIDTH = ("closureWidth", "closure_width")
 
 
-def fields_named(columns: Iterable[str], names: Iterable[str]) -> list[str]:
-    """The columns with one of these names, in any letter case, and whole or as a shapefile cuts it."""
-    spellings = {spelling for name in names for spelling in (name.lower(), name.lower()[:_CUT])}
-    return [column for column in columns if column.lower() in spellings]
-
-
 def is_levee_database(frame: pd.DataFrame) -> bool:
-    """By a field that only the database has, or by its ids of ten digits for the segments of a system."""
-    if fields_named(frame.columns, _OWN_FIELDS):
+    """Whether a layer has a field that only the database has, or its long ids for a system's segments."""
+    if fields_named(frame.columns, _TELLING_FIELDS):
         return True
-    segments = fields_named(frame.columns, _SEGMENT_FIELDS)
-    if not (segments and fields_named(frame.columns, _SYSTEM_FIELDS)):
+    segment_fields = fields_named(frame.columns, _SEGMENT_FIELDS)
+    if not (segment_fields and fields_named(frame.columns, _SYSTEM_FIELDS)):
         return False
-    ids = frame[segments[0]].dropna().astype(str)
-    return len(ids) > 0 and all(re.fullmatch(r"\d{10,12}(\.0*)?", text) for text in ids.unique())
+    ids = frame[segment_fields[0]].dropna().astype(str).unique()
+    return len(ids) > 0 and all(map(_SEGMENT_ID.fullmatch, ids))
+
+
+def is_database_datum(datum: str) -> bool:
+    """Whether a datum is NAVD88, which the database's heights are above."""
+    return bool(_NAVD88.search(datum))
 
 
 def has_routes(columns: Iterable[str]) -> bool:

@@ -19,35 +19,47 @@ SLIGHT = 1e-3  # of a side, by which a rotation may move the farthest cell and s
 
 
 def straightened(transform: Affine, shape: tuple[int, int]) -> Affine:
-    """Without a rotation that is only the rounding of the program that wrote the file."""
+    """The transform without a rotation that is only the rounding of the program that wrote the file."""
     rows, columns = shape
-    across = abs(transform.b) * rows
-    down = abs(transform.d) * columns
-    if across > SLIGHT * abs(transform.a) or down > SLIGHT * abs(transform.e):
+    x_drift = abs(transform.b) * rows
+    y_drift = abs(transform.d) * columns
+    if x_drift > SLIGHT * abs(transform.a) or y_drift > SLIGHT * abs(transform.e):
         return transform
     return Affine(transform.a, 0, transform.c, 0, transform.e, transform.f)
 
 
+def _is_square(transform: Affine) -> bool:
+    return abs(transform.a / abs(transform.e) - 1) <= ROUNDING
+
+
 def side(transform: Affine) -> float | None:
-    """Of the square cells that can stand for the file's, in its own unit. None if it must be resampled."""
-    width, height = transform.a, abs(transform.e)
+    """The side of the square cells that can stand for the file's, in the unit of its CRS.
+
+    It is None if the file must be resampled.
+    """
+    width = transform.a
+    height = abs(transform.e)
     if transform.b or transform.d or width <= 0:
         return None
-    if abs(width / height - 1) <= ROUNDING:
+    if _is_square(transform):
         return width
-    return min(width, height) if abs(width - height) <= TOLERANCE * max(width, height) else None
+    if abs(width - height) <= TOLERANCE * max(width, height):
+        return min(width, height)
+    return None
 
 
 def fits(transform: Affine, grid: Grid) -> bool:
-    """Whether the file's cells are not quite square, but as near as that to the grid's."""
-    own = side(transform)
-    if own is None or abs(transform.a / abs(transform.e) - 1) <= ROUNDING:
+    """Whether the file's cells are not quite square, but within the tolerance of the grid's."""
+    square_side = side(transform)
+    if square_side is None or _is_square(transform):
         return False
-    return abs(own * grid.crs_unit / grid.cell_size - 1) <= TOLERANCE
+    return abs(square_side * grid.crs_unit / grid.cell_size - 1) <= TOLERANCE
 
 
 def describe(path: str, transform: Affine, grid: Grid) -> str:
-    width, height = transform.a * grid.crs_unit, abs(transform.e) * grid.crs_unit
+    """The assumption to state for a file whose cells are taken as square."""
+    width = transform.a * grid.crs_unit
+    height = abs(transform.e) * grid.crs_unit
     return (
         f"The cells of {path}, {width:.7g} by {height:.7g} m, are taken as squares of "
         f"{grid.cell_size:.7g} m. They keep their own heights, and none moves by more than half a cell."
@@ -68,10 +80,15 @@ def lay_on(values: FloatArray, transform: Affine, grid: Grid) -> FloatArray:
 def to_grid(
     transform: Affine, shape: tuple[int, int], grid: Grid, rows: Any, columns: Any
 ) -> tuple[FloatArray, FloatArray]:
-    """Fractional rows and columns in the grid's metres, each cell moved onto the one that has its value."""
-    row = np.clip(np.floor(rows), 0, shape[0] - 1) + 0.5
-    column = np.clip(np.floor(columns), 0, shape[1] - 1) + 0.5
-    x = (transform.c + transform.a * column) * grid.crs_unit
-    y = (transform.f + transform.e * row) * grid.crs_unit
+    """The x and y, in the grid's metres, of fractional rows and columns of the file.
+
+    Each of the file's cells is moved onto the grid's cell that has its value, and its points move with it.
+    """
+    centre_rows = np.clip(np.floor(rows), 0, shape[0] - 1) + 0.5
+    centre_columns = np.clip(np.floor(columns), 0, shape[1] - 1) + 0.5
+    x = (transform.c + transform.a * centre_columns) * grid.crs_unit
+    y = (transform.f + transform.e * centre_rows) * grid.crs_unit
     x, y = grid.centres(*grid.locate(x, y))
-    return x + (columns - column) * grid.cell_size, y + (rows - row) * np.sign(transform.e) * grid.cell_size
+    x = x + (columns - centre_columns) * grid.cell_size
+    y = y + (rows - centre_rows) * np.sign(transform.e) * grid.cell_size
+    return x, y

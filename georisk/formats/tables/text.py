@@ -243,7 +243,7 @@ class TextTable:
         return np.array(hours_minutes_seconds, float) @ _CLOCK_SECONDS
 
     def _in_stated_zones(self, dates: pd.Series, column: int) -> tuple[pd.Series, Start]:
-        """Bring dates with no zone of their own to UTC, by a column of zones or else by their header's zone."""
+        """Bring dates with no zone of their own to UTC, by a column of zones or else by their header."""
         zones = pd.Series(self.zones.get(column, ""), dates.index)
         for zone_column, name in enumerate(self.header):
             if is_zone_column(name):
