@@ -13,52 +13,45 @@ Parameter that says what the row holds, and values from the column Start_Data on
                     contents, other property and automobiles: a distribution, a central value and two spreads
 """
 
-import csv
 import re
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
 from georisk.core.arrays import FloatArray
 from georisk.core.diagnostics import quoted
 from georisk.core.series import CurvePoints
+from georisk.formats.decoding import without_invisible_marks
 from georisk.formats.files import InputFile
+from georisk.formats.hec_fda_sections import (
+    CATEGORIES,
+    OCCUPANCIES,
+    OTHER_SECTIONS,
+    FdaSection,
+    OccupancyRow,
+    find_delimiter,
+    occupancy_rows,
+    split_sections,
+)
+from georisk.formats.hec_fda_sections import is_hec_fda as is_hec_fda
 from georisk.formats.missing import find_codes
 from georisk.formats.names import name_key
 from georisk.formats.numbers import parse_numbers
-from georisk.formats.parsing import clean_id, decimal_mark, parse_number, plain
+from georisk.formats.parsing import decimal_mark, parse_number
 from georisk.study.quantities import LENGTH
 
 MISSING = -901  # HEC-FDA's code for no value
-_OCCUPANCIES = "occ_name"
-_CATEGORIES = "cat_name"
-_OTHER_SECTIONS = {  # by the name of their first column
-    _CATEGORIES: "damage categories",
-    "plan_name": "plans",
-    "year_name": "analysis years",
-    "strm_nme": "streams",
-    "rch_name": "damage reaches",
-    "mod_name": "structure modules",
-    "struc_name": "structures",
-    "wsp_name": "water surface profiles",
-    "freq_name": "frequency curves",
-    "rate_name": "rating curves",
-    "levee_name": "levees",
-    "sd_name": "stage-damage curves",
-    "sm_plan": "SM_Plan rows",
-}
-_HEADER = re.compile(r"(?im)^(?=.*\bocc[_ ]name\b)(?=.*\b(parameter|start[_ ]data)\b).*")
-_DAMAGE_ROW = re.compile(r"[SCOA]\$?")
-_UNCERTAINTY_ROW = re.compile(r"[SCOA](N|L|TL|TU)")
-_DISTRIBUTIONS = ("", "N", "L", "LN", "T")
-_STRUCT_WIDTH = 20
+_DAMAGE_ROW = re.compile(r"[SCOA]\$?")  # "S", "C$"
+_UNCERTAINTY_ROW = re.compile(r"[SCOA](N|L|TL|TU)")  # "SN", "CTL"
+_DISTRIBUTIONS = ("", "N", "L", "LN", "T")  # none, normal, lognormal in two spellings, and triangular
+_GROUP_WIDTH = 4  # cells of the Struct row for one quantity, of which the first names its distribution
+_STRUCT_WIDTH = 5 * _GROUP_WIDTH
 _RATIO_CELLS = {"C": 9, "O": 13, "A": 17}  # of the Struct row, from 0 at Start_Data
 
 
 @dataclass
 class OccupancyType:
-    """Its curves and ratios go by HEC-FDA's letters: S, C, O and A."""
+    """One kind of building. Its curves and ratios go by HEC-FDA's letters: S, C, O and A."""
 
     file: InputFile
     name: str
@@ -76,99 +69,8 @@ class OccupancyType:
         return any(parameter.endswith("$") for parameter in self.lines)
 
 
-class _Section(NamedTuple):
-    kind: str
-    line: int
-    header: list[str]  # in lower case
-    rows: dict[int, list[str]]  # by line number
-
-
-class _Row(NamedTuple):
-    line: int
-    name: str
-    parameter: str
-    cells: list[str]  # from Start_Data to the last that is filled
-
-    @property
-    def label(self) -> str:
-        return f'line {self.line}, occupancy "{self.name}"'
-
-
-def is_hec_fda(text: str) -> bool:
-    return bool(_HEADER.search(text))
-
-
-def _delimiter(text: str) -> str:
-    """HEC-FDA writes tabs, but a spreadsheet may have saved the file with another mark."""
-    headers = "".join(match[0] for match in _HEADER.finditer(text))
-    return max("\t;|,", key=headers.count)
-
-
-def _split_line(line: str, delimiter: str) -> list[str]:
-    """Spreadsheets put cells in quotes. HEC-FDA does not, so a lone quote in a description is only text."""
-    try:
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True, strict=True))
-    except csv.Error:
-        cells = line.split(delimiter)
-    return [plain(cell) for cell in cells]
-
-
-def _split_sections(file: InputFile, text: str, delimiter: str) -> list[_Section]:
-    sections: list[_Section] = []
-    notes = []
-    for line, content in enumerate(text.split("\n"), 1):
-        cells = _split_line(content, delimiter)
-        names = [cell.lower().replace(" ", "_") for cell in cells]
-        filled = [name for name in names if name]
-        if not filled:
-            continue
-        if re.match(r'[\s"]*# ', content):
-            notes.append(line)
-        elif filled[0] == _OCCUPANCIES or {_OCCUPANCIES, "start_data"} <= set(names):
-            sections.append(_Section(_OCCUPANCIES, line, names, {}))
-        elif filled[0] in _OTHER_SECTIONS:
-            sections.append(_Section(filled[0], line, names, {}))
-        elif not sections or (sections[-1].kind == _OCCUPANCIES and len(filled) == 1):
-            notes.append(line)
-        else:
-            sections[-1].rows[line] = cells
-    if notes:
-        numbers = quoted(notes).replace('"', "")
-        file.warn(f"these lines were taken for titles or notes, and were not read: {numbers}.")
-    return sections
-
-
-def _occupancy_rows(file: InputFile, section: _Section) -> list[_Row]:
-    header = section.header
-    for column in ("Parameter", "Start_Data"):
-        if column.lower() not in header:
-            raise file.error(
-                f'has no column "{column}". HEC-FDA\'s columns are Occ_Name, Occ_Description, Cat_Name, '
-                "Parameter and Start_Data.",
-                f"line {section.line}",
-            )
-    start = header.index("start_data")
-    if misplaced := [name for name in header[start + 1 :] if re.search("[a-z]", name)]:
-        raise file.error(
-            f'has the column "{misplaced[0]}" after Start_Data, where all cells are read as values. Move it '
-            "before Start_Data, or remove it.",
-            f"line {section.line}",
-        )
-    rows = []
-    for line, given in section.rows.items():
-        cells = given + [""] * len(header)
-        values = cells[start:]
-        while values and not values[-1]:
-            values.pop()
-        name = clean_id(cells[header.index(_OCCUPANCIES)])
-        if not name:
-            raise file.error("has no Occ_Name. Give the occupancy's name in each row.", f"line {line}")
-        rows.append(_Row(line, name, cells[header.index("parameter")], values))
-    return rows
-
-
 @dataclass
-class _Reader:
+class _OccupancyReader:
     """Takes the rows in order, since a row of damage belongs to the last Stage row above it."""
 
     file: InputFile
@@ -176,10 +78,11 @@ class _Reader:
     mark: str | None  # the decimal mark, if any number shows it
     metres_per_unit: float
     occupancies: dict[str, OccupancyType] = field(default_factory=dict)
-    stage_row: _Row | None = None
-    unused_stage_rows: dict[int, _Row] = field(default_factory=dict)
+    stage_row: OccupancyRow | None = None
+    unused_stage_rows: dict[int, OccupancyRow] = field(default_factory=dict)
 
-    def read(self, row: _Row) -> None:
+    def read(self, row: OccupancyRow) -> None:
+        """Add one row to its occupancy type."""
         occupancy = self.occupancies.setdefault(name_key(row.name), OccupancyType(self.file, row.name))
         parameter = row.parameter.upper()
         if parameter == "STAGE":
@@ -205,7 +108,7 @@ class _Reader:
                 row.label,
             )
 
-    def _numbers(self, row: _Row, cells: list[str]) -> FloatArray:
+    def _numbers(self, row: OccupancyRow, cells: list[str]) -> FloatArray:
         numbers = parse_numbers(cells, self.delimiter, lambda: self.mark)
         if numbers.unclear is not None:
             raise self.file.error(
@@ -219,11 +122,11 @@ class _Reader:
                 raise self.file.error(f'its "{row.parameter}" row has {shown}. Give a number.', row.label)
         return numbers.values
 
-    def _percents(self, row: _Row, cells: list[str]) -> FloatArray:
+    def _percents(self, row: OccupancyRow, cells: list[str]) -> FloatArray:
         return self._numbers(row, [cell.removesuffix("%") for cell in cells])
 
-    def _depths(self, row: _Row) -> FloatArray:
-        """In the file's unit, of the Stage row that a row of damage belongs to."""
+    def _depths(self, row: OccupancyRow) -> FloatArray:
+        """The depths, in the file's unit, of the Stage row that a row of damage belongs to."""
         stage_row = self.stage_row
         if stage_row is None:
             raise self.file.error(
@@ -237,13 +140,15 @@ class _Reader:
                 f'occupancy "{row.name}"',
             )
         depths = self._numbers(stage_row, stage_row.cells)
-        if (is_code := find_codes(depths) | (depths == MISSING)).any():
+        is_code = find_codes(depths) | (depths == MISSING)
+        if is_code.any():
             raise self.file.error(
                 f"its Stage row has {depths[is_code][0]:g}, which looks like a code for a missing value. "
                 "Give a depth.",
                 stage_row.label,
             )
-        if (falls := np.flatnonzero(np.diff(depths) < 0)).size:
+        falls = np.flatnonzero(np.diff(depths) < 0)
+        if falls.size:
             raise self.file.error(
                 f"its Stage row has {depths[falls[0] + 1]:g} after {depths[falls[0]]:g}. Give the depths "
                 "in rising order.",
@@ -257,8 +162,8 @@ class _Reader:
             )
         return depths
 
-    def _curve(self, row: _Row) -> CurvePoints:
-        """A point that is given twice counts once."""
+    def _curve(self, row: OccupancyRow) -> CurvePoints:
+        """The depths in m and the shares of damage of one row. A point that is given twice counts once."""
         depths = self._depths(row)
         percents = self._percents(row, row.cells)
         repeats = np.flatnonzero(np.diff(depths) == 0)
@@ -271,14 +176,17 @@ class _Reader:
                     row.label,
                 )
             self.file.warn(f"{fault}, and it was read once. Check the Stage row above it.", row.label)
-        return np.delete(depths, repeats) * self.metres_per_unit, np.delete(percents, repeats) / 100
+        metres = np.delete(depths, repeats) * self.metres_per_unit
+        shares = np.delete(percents, repeats) / 100
+        return metres, shares
 
-    def _ratios(self, row: _Row) -> dict[str, float]:
+    def _ratios(self, row: OccupancyRow) -> dict[str, float]:
+        """The ratios to the structure's value that a Struct row gives, by letter."""
         cells = row.cells + [""] * (_STRUCT_WIDTH - len(row.cells))
         # A lost or added cell would move a spread into the place of a ratio.
         for place, cell in enumerate(cells):
             is_distribution = cell.upper() in _DISTRIBUTIONS
-            if cell and is_distribution != (place % 4 == 0):
+            if cell and is_distribution != (place % _GROUP_WIDTH == 0):
                 raise self.file.error(
                     f'its Struct row has "{cell}" in cell {place + 1} from Start_Data. Give groups of four '
                     "cells: N, LN, T or nothing, and then three that are numbers or empty.",
@@ -310,29 +218,30 @@ def _check_percents(occupancy: OccupancyType) -> None:
             )
 
 
-def _warn_of_cost_factors(file: InputFile, section: _Section, mark: str | None) -> None:
+def _warn_of_cost_factors(file: InputFile, section: FdaSection, mark: str | None) -> None:
     for cells in section.rows.values():
         category = dict(zip(section.header, cells, strict=False))
         factor = category.get("cost_factor", "")
-        if factor and parse_number(factor, decimal_mark([factor]) or mark or ".") not in (1, MISSING):
+        factor_mark = decimal_mark([factor]) or mark or "."
+        if factor and parse_number(factor, factor_mark) not in (1, MISSING):
             file.warn(
                 f"its Cost_Factor of {factor} was not applied. If the values need it, multiply them by it, "
                 "or set damage.value_factor for all of them.",
-                f'category "{category.get(_CATEGORIES, "")}"',
+                f'category "{category.get(CATEGORIES, "")}"',
             )
 
 
-def _state_unused(file: InputFile, occupancies: list[OccupancyType], sections: list[_Section]) -> None:
-    diagnostics = file.diagnostics
+def _report_unused(file: InputFile, occupancies: list[OccupancyType], sections: list[FdaSection]) -> None:
+    """Tell the user what the file holds that georisk does not use."""
     path = file.spec.path
     parameters = {parameter for occupancy in occupancies for parameter in occupancy.lines}
     if any(map(_UNCERTAINTY_ROW.fullmatch, parameters)):
-        diagnostics.assume(
+        file.assume(
             f"The rows of uncertainty about the curves in {path} are not used. A curve is its S or C row, "
             "which for a triangular distribution is the most likely damage and not the mean."
         )
     if "STRUCT" in parameters:
-        diagnostics.assume(
+        file.assume(
             f"The uncertainty of floors, values and ratios in the Struct rows of {path} is not used. A "
             "content-to-structure ratio counts only for buildings whose contents take that occupancy's C row."
         )
@@ -349,22 +258,27 @@ def _state_unused(file: InputFile, occupancies: list[OccupancyType], sections: l
                 f"the curves and ratios for {kind} of {quoted(names)} are not used, so that damage is left "
                 "out. To count it, add the property to layers.buildings with an occupancy of its own."
             )
-    unused = dict.fromkeys(_OTHER_SECTIONS[part.kind] for part in sections if part.kind != _OCCUPANCIES)
+    unused = dict.fromkeys(
+        OTHER_SECTIONS[section.kind] for section in sections if section.kind != OCCUPANCIES
+    )
     if unused:
-        diagnostics.assume(f"Only the occupancy types of {path} are read, and not its {', '.join(unused)}.")
+        file.assume(f"Only the occupancy types of {path} are read, and not its {', '.join(unused)}.")
 
 
 def read_occupancy_types(file: InputFile, text: str) -> list[OccupancyType]:
-    """Those whose damage is in money come with no curves or ratios."""
-    text = text.replace("\u200b", "").replace("\ufeff", "").rstrip("\x1a")
-    delimiter = _delimiter(text)
-    sections = _split_sections(file, text, delimiter)
-    rows = [row for part in sections if part.kind == _OCCUPANCIES for row in _occupancy_rows(file, part)]
+    """The occupancy types in a file's text. Those whose damage is in money have no curves or ratios."""
+    text = without_invisible_marks(text)
+    delimiter = find_delimiter(text)
+    sections = split_sections(file, text, delimiter)
+    rows = []
+    for section in sections:
+        if section.kind == OCCUPANCIES:
+            rows += occupancy_rows(file, section)
     if not rows:
         raise file.error("has no rows under a header that starts with Occ_Name. Export them from HEC-FDA.")
     unit = file.spec.unit or "ft"
     mark = decimal_mark(cell.rstrip("% ") for row in rows for cell in row.cells)
-    reader = _Reader(file, delimiter, mark, file.factor(LENGTH, unit))
+    reader = _OccupancyReader(file, delimiter, mark, file.factor(LENGTH, unit))
     for row in rows:
         reader.read(row)
     for row in reader.unused_stage_rows.values():
@@ -382,7 +296,7 @@ def read_occupancy_types(file: InputFile, text: str) -> list[OccupancyType]:
         f"{source}. Their damage and ratios are percents. Their descriptions and categories are not used."
     )
     for section in sections:
-        if section.kind == _CATEGORIES:
+        if section.kind == CATEGORIES:
             _warn_of_cost_factors(file, section, mark)
-    _state_unused(file, occupancies, sections)
+    _report_unused(file, occupancies, sections)
     return occupancies

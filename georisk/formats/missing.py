@@ -151,6 +151,11 @@ def find_axis_codes(values: FloatArray) -> BoolArray:
     return find_codes(values) & (values <= -999)
 
 
+def find_no_codes(values: FloatArray) -> BoolArray:
+    """The rule for a reader that looks for codes by itself, and wants none refused before then."""
+    return np.zeros(values.shape, bool)
+
+
 def code_finder(kind: Kind, unit: float, heights: bool) -> CodeFinder:
     """The function that finds the codes in a kind of quantity.
 

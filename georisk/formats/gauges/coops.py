@@ -12,6 +12,11 @@ from georisk.formats.gauges.replies import parse_reply
 from georisk.formats.headers import bare_name, header_datum, header_unit, tidal_datum
 from georisk.formats.tables.text import TextTable
 
+_ROW_OF_DATA = re.compile(r"(?m)^\W*\d")  # the start of "2005-08-29 14:00,1.25"
+# "Error: ...", "No data was found. ...", "Wrong Datum: ..."
+_ERROR_SENTENCE = re.compile(r"(?im)^\s*(error\b.*|no \w* ?data was found.*|wrong \w+.*|there is no .*)")
+
+# The sets of columns by which a table is known to be from CO-OPS.
 _LAYOUTS = (
     {"date time", "water level"},
     {"year", "month", "highest"},
@@ -23,12 +28,13 @@ _LAYOUTS = (
 _DAILY_MEANS = ["date time", "water level", "i", "l"]
 
 
-def _names(table: TextTable) -> list[str]:
+def _bare_names(table: TextTable) -> list[str]:
     return [bare_name(name) for name in table.header]
 
 
 def is_coops(table: TextTable) -> bool:
-    return any(layout <= set(_names(table)) for layout in _LAYOUTS)
+    """Whether a table has the columns of one of the products of CO-OPS."""
+    return any(layout <= set(_bare_names(table)) for layout in _LAYOUTS)
 
 
 def _service_error(file: InputFile, message: str) -> InputError:
@@ -39,6 +45,7 @@ def _service_error(file: InputFile, message: str) -> InputError:
 
 
 def predictions_error(file: InputFile) -> InputError:
+    """The error for a file that holds predicted tides in place of observed levels."""
     return file.error(
         "holds tide predictions, which leave out storm surge and floods. Download observed levels, such as "
         "the product monthly_mean or hourly_height."
@@ -46,16 +53,14 @@ def predictions_error(file: InputFile) -> InputError:
 
 
 def refuse_error_text(file: InputFile, text: str) -> None:
-    """In place of a CSV's rows, the service sends a sentence."""
-    if re.search(r"(?m)^\W*\d", text):
+    """Refuse a CSV that has, in place of its rows, the sentence in which the service reports an error."""
+    if _ROW_OF_DATA.search(text):
         return
-    if message := re.search(
-        r"(?im)^\s*(error\b.*|no \w* ?data was found.*|wrong \w+.*|there is no .*)", text
-    ):
-        raise _service_error(file, message[1])
+    if sentence := _ERROR_SENTENCE.search(text):
+        raise _service_error(file, sentence[1])
 
 
-def _columns(file: InputFile, first_row: dict[str, Any]) -> dict[str, str]:
+def _csv_names(file: InputFile, first_row: dict[str, Any]) -> dict[str, str]:
     """The CSV's name for each key that is read."""
     if {"year", "month", "highest"} <= first_row.keys():
         return {"year": "Year", "month": "Month", "highest": "Highest"}
@@ -64,7 +69,8 @@ def _columns(file: InputFile, first_row: dict[str, Any]) -> dict[str, str]:
             "is from NOAA CO-OPS, but holds no water levels. Download the product monthly_mean, "
             "hourly_height, high_low or water_level."
         )
-    if not {"s", "ty"} & first_row.keys():
+    # Water levels come with their standard deviation, "s", or with the type of tide, "ty".
+    if "s" not in first_row and "ty" not in first_row:
         file.warn(
             "does not name its product, and has the form of daily means or of weather data. Check that it "
             "holds water levels, with their peaks."
@@ -73,9 +79,11 @@ def _columns(file: InputFile, first_row: dict[str, Any]) -> dict[str, str]:
 
 
 def read_coops_json(file: InputFile, text: str) -> TextTable:
+    """The table that a JSON reply would have been as CSV. A reply with no levels is refused."""
     reply = parse_reply(file, text)
     if error := reply.get("error"):
-        raise _service_error(file, str(error.get("message", error) if isinstance(error, dict) else error))
+        message = error.get("message", error) if isinstance(error, dict) else error
+        raise _service_error(file, str(message))
     if "predictions" in reply:
         raise predictions_error(file)
     data = reply.get("data")
@@ -86,7 +94,7 @@ def read_coops_json(file: InputFile, text: str) -> TextTable:
         )
     if not data:
         raise file.error("is a reply with no data. Check the request's station and dates.")
-    columns = _columns(file, data[0])
+    columns = _csv_names(file, data[0])
     rows = {
         number: ["" if row.get(key) is None else str(row[key]).strip() for key in columns]
         for number, row in enumerate(data, start=1)
@@ -95,8 +103,11 @@ def read_coops_json(file: InputFile, text: str) -> TextTable:
 
 
 def observed_column(table: TextTable) -> int | None:
-    """The website's verified levels, with its preliminary ones put in where there are none yet."""
-    names = _names(table)
+    """The column of verified levels in a table from the website, or None for any other table.
+
+    Preliminary levels are copied into it where there are no verified ones yet.
+    """
+    names = _bare_names(table)
     if "preliminary" not in names or "level" in table.file.spec.fields:
         return None
     preliminary = names.index("preliminary")
@@ -117,7 +128,10 @@ def observed_column(table: TextTable) -> int | None:
 
 
 def coops_unit(table: TextTable, column: int) -> str:
-    """The website's monthly table gives "Highest" no unit, but gives one to the means beside it."""
+    """The unit of a column of levels, which the study must give if the table does not.
+
+    The website's monthly table gives "Highest" no unit, but gives one to the means beside it.
+    """
     file = table.file
     means = [name for name in table.header if bare_name(name) in ("mhhw", "msl", "lowest")]
     units = [*map(header_unit, [table.header[column], *means]), file.spec.unit]
@@ -131,7 +145,9 @@ def coops_unit(table: TextTable, column: int) -> str:
 
 
 def warn_of_coops_limits(table: TextTable, column: int) -> None:
-    file, name = table.file, table.header[column]
+    """Warn if a table from CO-OPS states no datum for its levels, or holds only daily means."""
+    file = table.file
+    name = table.header[column]
     if not (file.spec.given("datum", "datum_offset") or header_datum(name) or tidal_datum(name)):
         file.warn(
             "has the columns of a file from NOAA CO-OPS and states no datum, so its levels were taken to be "
@@ -139,5 +155,5 @@ def warn_of_coops_limits(table: TextTable, column: int) -> None:
             f"datum on {file.key} as you chose it, or datum_offset. If it is your own table on the study's "
             "datum, set datum_offset = 0."
         )
-    if _names(table) == _DAILY_MEANS:
+    if _bare_names(table) == _DAILY_MEANS:
         file.warn("holds daily means, which are lower than the peaks. Use the product monthly_mean.")

@@ -9,7 +9,7 @@ from georisk.core.series import Series
 from georisk.formats.files import InputFile
 from georisk.formats.gauges import coops
 from georisk.formats.gauges.records import GaugeRecord
-from georisk.formats.gauges.replies import ends_within_a_row, is_json
+from georisk.formats.gauges.replies import is_json, warn_if_cut_short
 from georisk.formats.gauges.tables import LEVEL_NAMES, read_table_readings, read_table_record
 from georisk.formats.gauges.usgs import is_usgs, read_usgs_record
 from georisk.formats.tables.series import read_series
@@ -19,6 +19,9 @@ from georisk.study.quantities import LENGTH
 __all__ = ["GaugeRecord", "read_record", "read_shape"]
 
 
+_RDB_WIDTHS = re.compile(r"(?m)^\d+s\t")  # the row "5s<tab>15s<tab>20d" under the header of an RDB table
+
+
 def _read_text(file: InputFile) -> str:
     text = file.read_text()
     if not text.strip():
@@ -26,11 +29,15 @@ def _read_text(file: InputFile) -> str:
     return text
 
 
-def _is_as_the_usgs_serves_it(file: InputFile, text: str) -> bool:
-    """A CSV is a plain table once `fields` names a column that the user has added, as of adjusted levels."""
-    has_own_levels = file.spec.fields.get("level", "value").lower() not in ("value", "gage_ht")
-    is_rdb = bool(re.search(r"(?m)^\d+s\t", text))
-    return is_usgs(text) and (is_json(text) or is_rdb or not has_own_levels)
+def _is_usgs_download(file: InputFile, text: str) -> bool:
+    """Whether the USGS's readers take the file.
+
+    A CSV is a plain table once `fields` names a column that the user has added, such as one of adjusted
+    levels.
+    """
+    has_added_levels = file.spec.fields.get("level", "value").lower() not in ("value", "gage_ht")
+    is_rdb = bool(_RDB_WIDTHS.search(text))
+    return is_usgs(text) and (is_json(text) or is_rdb or not has_added_levels)
 
 
 def _read_table(file: InputFile, text: str) -> TextTable:
@@ -38,13 +45,13 @@ def _read_table(file: InputFile, text: str) -> TextTable:
         return coops.read_coops_json(file, text)
     coops.refuse_error_text(file, text)
     table = read_table(file, "year", "level", *TIME_NAMES, *LEVEL_NAMES)
-    if coops.is_coops(table) and ends_within_a_row(text, table.delimiter, len(table.header)):
-        file.warn("ends within a row, so it may have been cut short. If so, download it again.")
+    if coops.is_coops(table):
+        warn_if_cut_short(file, text, table.delimiter, len(table.header))
     return table
 
 
-def _in_order(file: InputFile, levels: pd.Series) -> pd.Series:
-    """With each time once. Of several readings that bear one date, the highest counts."""
+def _highest_at_each_time(file: InputFile, levels: pd.Series) -> pd.Series:
+    """The levels in order, with each time once. Of several that bear one time, the highest counts."""
     levels = levels.dropna()
     if levels.empty:
         raise file.error("holds no water levels. Give a record with some.")
@@ -54,18 +61,22 @@ def _in_order(file: InputFile, levels: pd.Series) -> pd.Series:
 
 
 def read_record(file: InputFile) -> GaugeRecord:
+    """Read a gauge's record of water levels, in whichever form the file holds it."""
     text = _read_text(file)
-    if _is_as_the_usgs_serves_it(file, text):
+    if _is_usgs_download(file, text):
         record = read_usgs_record(file, text)
     else:
         record = read_table_record(_read_table(file, text))
     years = record.levels.dropna().index
     if record.annual and years.has_duplicates:
         raise file.error(f"has the year {quoted(years[years.duplicated()].unique())} twice. Give each once.")
-    levels = _in_order(file, record.levels)
-    kind = "annual maxima" if record.annual else "levels"
+    levels = _highest_at_each_time(file, record.levels)
     if record.monthly:
         kind = "monthly maxima"
+    elif record.annual:
+        kind = "annual maxima"
+    else:
+        kind = "levels"
     file.understood(f"{len(levels):,} {kind}, up to {levels.max():.4g} m")
     return GaugeRecord(levels, record.annual, record.hours, record.monthly)
 
@@ -73,7 +84,7 @@ def read_record(file: InputFile) -> GaugeRecord:
 def read_shape(file: InputFile) -> Series:
     """One flood's levels against time. Their unit and datum do not matter."""
     text = _read_text(file)
-    if _is_as_the_usgs_serves_it(file, text):
+    if _is_usgs_download(file, text):
         levels = read_usgs_record(file, text, needs_datum=False).levels
     else:
         table = _read_table(file, text)
@@ -86,5 +97,6 @@ def read_shape(file: InputFile) -> Series:
         levels = read_table_readings(table)
     if not isinstance(levels.index, pd.DatetimeIndex):
         raise file.error("holds annual peaks, which have no shape. Give the levels through one flood.")
-    levels = _in_order(file, levels)
-    return Series((levels.index - levels.index[0]).total_seconds().to_numpy(), levels.to_numpy())
+    levels = _highest_at_each_time(file, levels)
+    elapsed = levels.index - levels.index[0]
+    return Series(elapsed.total_seconds().to_numpy(), levels.to_numpy())

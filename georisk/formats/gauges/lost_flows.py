@@ -13,8 +13,8 @@ from georisk.core.diagnostics import quoted
 from georisk.formats.files import InputFile
 from georisk.formats.missing import find_codes
 
-WELL_ABOVE = 1.5  # times the highest of the other peaks
-_LONG_CODE = re.compile(r"([789])\1{3,}|32767|65535")  # with its decimal point taken out
+WELL_ABOVE = 1.5  # times the highest_other of the other peaks
+_LONG_CODE = re.compile(r"([789])\1{3,}|32767|65535")  # "9999", or 88.88 without its point
 _SHORT_CODE = re.compile(r"999")  # which a real peak may well be
 
 
@@ -34,12 +34,14 @@ def find_lost_flows(
     is_lost = find_codes(values)
     if is_published:
         is_lost &= is_long | (values < 0)
-    highest = np.fmax.reduce(values[~(is_lost | is_long | is_short)], initial=0)
-    repeats = (values[:, None] == values).sum(axis=1)
-    is_odd = (values > highest) | (repeats > 1)
-    is_lost |= is_long & is_odd
-    is_lost |= is_short & ((values > WELL_ABOVE * highest) | (repeats > 2))
-    is_doubtful = (is_long | (is_short & is_odd)) & ~is_lost
+    # A peak that is written like a code is one if it tops all the others, or comes again in another year. A
+    # real peak may well be 999, so that must be well above them, or come three times.
+    highest_other = np.fmax.reduce(values[~(is_lost | is_long | is_short)], initial=0)
+    occurrences = (values[:, None] == values).sum(axis=1)
+    is_unusual = (values > highest_other) | (occurrences > 1)
+    is_lost |= is_long & is_unusual
+    is_lost |= is_short & ((values > WELL_ABOVE * highest_other) | (occurrences > 2))
+    is_doubtful = (is_long | (is_short & is_unusual)) & ~is_lost
     if is_lost.any():
         file.warn(
             f'"{name}" is {values[is_lost][0]:.12g} or a like code for a missing value in '

@@ -12,7 +12,7 @@ from georisk.formats.gauges.records import GaugeRecord
 from georisk.formats.gauges.times import are_annual, are_monthly, read_when, when_column, years_of_peaks
 from georisk.formats.gauges.usgs.plain_tables import heed_qualifiers, refuse_unnamed_series
 from georisk.formats.headers import bare_name, header_unit, words
-from georisk.formats.missing import find_height_codes
+from georisk.formats.missing import find_height_codes, find_no_codes
 from georisk.formats.names import name_key
 from georisk.formats.tables.text import TextTable
 from georisk.study.quantities import LENGTH
@@ -28,8 +28,11 @@ LEVEL_NAMES = (
     "height",
     "annual[_ ]max",
 )
-_OF_PEAKS = re.compile(r"(?<![a-z])(max|maximum|peak|highest)(?![a-z])")
-_OF_LESS_THAN_PEAKS = re.compile(r"(?<![a-z])(mean(?![_ ]sea)|average|avg|min|minimum|lowest)(?![a-z])")
+_SAYS_PEAK = re.compile(r"(?<![a-z])(max|maximum|peak|highest)(?![a-z])")  # in "annual_max_ft"
+# In "daily_mean_ft", but not in "ft above mean sea level"
+_SAYS_MEAN_OR_LOW = re.compile(r"(?<![a-z])(mean(?![_ ]sea)|average|avg|min|minimum|lowest)(?![a-z])")
+_DIGIT = re.compile(r"\d")  # of which any date or year has one
+# The name of a column that tells one gauge or series from another: "site no", "parameter code"
 _SERIES_ID = re.compile(
     r"(site|station|sensor|gau?ge|monitoring location|time series)( (id|no|name|code))?"
     r"|(parameter|parm) (code|cd)|unit of measure"
@@ -37,6 +40,7 @@ _SERIES_ID = re.compile(
 
 
 def _level_column(table: TextTable, when: int | None) -> int:
+    """The column of observed levels. `when` is that of the times. Tide predictions are refused."""
     file = table.file
     column = coops.observed_column(table)
     if column is not None:
@@ -51,7 +55,7 @@ def _level_column(table: TextTable, when: int | None) -> int:
 
 
 def _stated_unit(table: TextTable, column: int) -> str | None:
-    """In the header, or in a column of units."""
+    """The levels' unit, from their header, from a column of units, or as NOAA's tables imply it."""
     if unit := header_unit(table.header[column]) or table.unit_in_rows():
         return unit
     return coops.coops_unit(table, column) if coops.is_coops(table) else None
@@ -73,8 +77,9 @@ def _refuse_several_gauges(table: TextTable, when: pd.Index) -> None:
     """A gauge may change its name, but cannot have two at one time."""
     for index, name in enumerate(table.header):
         if when.has_duplicates and _SERIES_ID.fullmatch(bare_name(name)):
-            gauges = pd.Series([row[index] or None for row in table.rows.values()], when).dropna()
-            if (gauges.map(name_key).groupby(level=0).nunique() > 1).any():
+            gauges = pd.Series([cell or None for cell in table.cells(index)], when).dropna()
+            gauges_at_each_time = gauges.map(name_key).groupby(level=0).nunique()
+            if (gauges_at_each_time > 1).any():
                 raise table.file.error(
                     f'"{name}" is {quoted(gauges.unique())} at the same times. Keep the rows of one of them.'
                 )
@@ -84,7 +89,7 @@ def _drop_codes_without_a_time(table: TextTable, column: int, when: int | None, 
     """A lost year has no date of its peak either, which is then empty or the same code."""
     if when is None:
         return
-    has_no_time = [row[when] == row[column] or not re.search(r"\d", row[when]) for row in table.rows.values()]
+    has_no_time = [row[when] == row[column] or not _DIGIT.search(row[when]) for row in table.rows.values()]
     if not any(has_no_time):
         return
     levels = table.parsed(column).values
@@ -99,9 +104,9 @@ def _drop_codes_without_a_time(table: TextTable, column: int, when: int | None, 
 
 
 def _read_levels(table: TextTable, column: int, when: int | None, factor: float) -> pd.Series:
-    """In the file's unit, by year or by time."""
+    """The levels in the file's unit, by year or by time, with NaN for those that are left out."""
     _drop_codes_without_a_time(table, column, when, factor)
-    levels = pd.Series(table.numbers(column, find=pd.isna), read_when(table, when))
+    levels = pd.Series(table.numbers(column, find=find_no_codes), read_when(table, when))
     _refuse_several_gauges(table, levels.index)
     refuse_unnamed_series(table, levels)
     levels = heed_qualifiers(table, table.header[column], levels)
@@ -109,22 +114,27 @@ def _read_levels(table: TextTable, column: int, when: int | None, factor: float)
 
 
 def _dated_record(table: TextTable, name: str, levels: pd.Series, has_months: bool) -> GaugeRecord:
-    """`has_months` says that the table's times are a year and a month, and no more."""
+    """A record of annual peaks, of monthly maxima or of readings, as the dates and the header show.
+
+    `name` is the header of the levels. `has_months` says that the table's times are a year and a month, and
+    no more.
+    """
     times = pd.DatetimeIndex(levels.index)
     if are_annual(times):
         peaks = levels.dropna().groupby(level=0).max()
-        return GaugeRecord(peaks.set_axis(years_of_peaks(table.file, pd.DatetimeIndex(peaks.index))), True)
-    is_of_peaks = bool(_OF_PEAKS.search(words(name)))
+        years = years_of_peaks(table.file, pd.DatetimeIndex(peaks.index))
+        return GaugeRecord(peaks.set_axis(years), annual=True)
+    is_of_peaks = bool(_SAYS_PEAK.search(words(name)))
     if has_months and not is_of_peaks:
         table.file.warn(
             f'"{name}" was read as the highest level of each month. If it is a mean, it understates floods.'
         )
-    return GaugeRecord(levels, False, monthly=has_months or (is_of_peaks and are_monthly(times)))
+    return GaugeRecord(levels, annual=False, monthly=has_months or (is_of_peaks and are_monthly(times)))
 
 
 def _warn_of_headers(table: TextTable, name: str) -> None:
     file = table.file
-    if _OF_LESS_THAN_PEAKS.search(words(name)) and not _OF_PEAKS.search(words(name)):
+    if _SAYS_MEAN_OR_LOW.search(words(name)) and not _SAYS_PEAK.search(words(name)):
         file.warn(f'"{name}" seems to hold levels lower than the peaks. Give the maxima if there are any.')
     if codes := [header for header in table.header if bare_name(header) in ("gage ht cd", "peak cd")]:
         file.warn(
@@ -134,6 +144,7 @@ def _warn_of_headers(table: TextTable, name: str) -> None:
 
 
 def read_table_record(table: TextTable) -> GaugeRecord:
+    """Read a table as a gauge's record. Rows that hold no level are removed from `table`."""
     file = table.file
     when = when_column(table)
     column = _level_column(table, when)
@@ -147,10 +158,11 @@ def read_table_record(table: TextTable) -> GaugeRecord:
     if isinstance(levels.index, pd.DatetimeIndex):
         return _dated_record(table, name, levels, has_months=when is None and not table.has("day"))
     if not table.has("hours"):
-        return GaugeRecord(levels, True)
+        return GaugeRecord(levels, annual=True)
     is_kept = levels.notna().to_numpy()
     table.rows = dict(compress(table.rows.items(), is_kept))
-    return GaugeRecord(levels, True, pd.Series(table.numbers(table.find("hours")), levels.index[is_kept]))
+    hours = pd.Series(table.numbers(table.find("hours")), levels.index[is_kept])
+    return GaugeRecord(levels, annual=True, hours=hours)
 
 
 def read_table_readings(table: TextTable) -> pd.Series:
@@ -158,4 +170,4 @@ def read_table_readings(table: TextTable) -> pd.Series:
     when = when_column(table)
     column = _level_column(table, when)
     _keep_rows_with_levels(table, column)
-    return _read_levels(table, column, when, table.scale(column, LENGTH)[0])
+    return _read_levels(table, column, when, table.scale(column, LENGTH).factor)

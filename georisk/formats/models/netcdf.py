@@ -14,7 +14,7 @@ from georisk.formats.models.meshes import without_fill
 
 
 def is_netcdf(file: InputFile) -> bool:
-    """HDF5 too, in which newer NetCDF files are kept."""
+    """Whether a file starts as NetCDF does, or as HDF5, in which newer NetCDF files are kept."""
     file.need_local()
     if file.path.is_dir():
         raise file.error("is a folder. Name the model's result in it.")
@@ -22,7 +22,7 @@ def is_netcdf(file: InputFile) -> bool:
         return stream.read(4).startswith((b"CDF", b"\x89HDF"))
 
 
-def _library(file: InputFile, name: str) -> Any:
+def _import_extra(file: InputFile, name: str) -> Any:
     try:
         with warnings.catch_warnings(action="ignore"):
             return import_module(name)
@@ -33,34 +33,40 @@ def _library(file: InputFile, name: str) -> Any:
 
 
 @contextmanager
-def _guarded(file: InputFile, form: str) -> Iterator[None]:
+def _refusing_damage(file: InputFile, format_name: str) -> Iterator[None]:
+    """Turn a library's failure to read the file, or a missing variable, into an error for the user."""
     try:
         yield
     except (OSError, RuntimeError, LookupError) as error:
         cause = getattr(error, "strerror", None) or error
         raise file.error(
-            f"cannot be read as {form} ({cause}). Give the file as the model wrote it."
+            f"cannot be read as {format_name} ({cause}). Give the file as the model wrote it."
         ) from None
 
 
 @contextmanager
 def open_netcdf(file: InputFile) -> Iterator[Any]:
-    with _guarded(file, "NetCDF"), _library(file, "netCDF4").Dataset(file.path.absolute()) as dataset:
+    """Open a NetCDF file, whose variables then give plain arrays and not masked ones."""
+    with (
+        _refusing_damage(file, "NetCDF"),
+        _import_extra(file, "netCDF4").Dataset(file.path.absolute()) as dataset,
+    ):
         dataset.set_auto_mask(False)
         yield dataset
 
 
 @contextmanager
 def open_hdf(file: InputFile) -> Iterator[Any]:
-    with _guarded(file, "HDF"), _library(file, "h5py").File(file.path, locking=False) as dataset:
+    """Open an HDF5 file without locking it."""
+    with _refusing_damage(file, "HDF"), _import_extra(file, "h5py").File(file.path, locking=False) as dataset:
         yield dataset
 
 
 def read_values(variable: Any, index: Any = ...) -> FloatArray:
-    """With NaN for the variable's own fill value, and for the usual codes such as -99999."""
+    """A variable's values, with NaN for its own fill value and for the usual codes such as -99999."""
     values = np.array(variable[index], float)
-    declared = [getattr(variable, name, np.nan) for name in ("_FillValue", "missing_value")]
-    values[np.isin(values, np.hstack(declared).astype(float))] = np.nan
+    fill_values = [getattr(variable, name, np.nan) for name in ("_FillValue", "missing_value")]
+    values[np.isin(values, np.hstack(fill_values).astype(float))] = np.nan
     return without_fill(values)
 
 

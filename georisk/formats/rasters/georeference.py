@@ -154,7 +154,7 @@ class Georeference:
         return float(np.sqrt(area))
 
     def window_round(self, rows: FloatArray, columns: FloatArray) -> CellWindow | None:
-        """The window that holds these rows and columns with a margin, or None if the file has none of them."""
+        """The window that holds these rows and columns with a margin, or None if the file has none."""
         row_span = _span_with_margin(rows, self.shape[0], is_ring=False)
         column_span = _span_with_margin(columns, self.shape[1], is_ring=bool(self.ring))
         if row_span is None or column_span is None:

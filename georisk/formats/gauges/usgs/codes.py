@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 
 class Parameter(NamedTuple):
+    """A kind of water level that the USGS measures."""
+
     name: str
     datum: str | None  # None for the gauge's own zero
 

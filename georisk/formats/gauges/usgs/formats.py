@@ -9,16 +9,19 @@ from georisk.formats.files import InputFile
 from georisk.formats.gauges.replies import is_json, parse_reply
 from georisk.formats.gauges.usgs import rdb, water_data
 from georisk.formats.gauges.usgs.waterml import read_waterml
+from georisk.formats.tables.layout import HEAD_SIZE
 
-_JSON_KEYS = re.compile(r'"(timeSeries|features|parameter_code|code)"\s*:')
-_HEAD = 65_536  # characters, within which a CSV's header is looked for
+_JSON_KEYS = re.compile(r'"(timeSeries|features|parameter_code|code)"\s*:')  # "features":
 
 
 def is_usgs(text: str) -> bool:
-    """Also of a reply that is empty or reports an error, so that its reader can say so."""
+    """Whether a text is in one of the USGS's formats.
+
+    A reply that is empty or reports an error counts too, so that its reader can say so.
+    """
     if is_json(text):
         return bool(_JSON_KEYS.search(text))
-    return bool(rdb.HEADER.search(text) or water_data.HEADER.search(text[:_HEAD]))
+    return bool(rdb.HEADER.search(text) or water_data.HEADER.search(text[:HEAD_SIZE]))
 
 
 def _read_json(file: InputFile, text: str) -> pd.DataFrame:
@@ -41,13 +44,13 @@ def _read_table(file: InputFile, text: str) -> pd.DataFrame:
             return rdb.read_rdb(file, text, header[1])
         except csv.Error as error:
             raise file.error(f"cannot be read as a table ({error}). Download it again.") from None
-    if header := water_data.HEADER.search(text[:_HEAD]):
+    if header := water_data.HEADER.search(text[:HEAD_SIZE]):
         return water_data.read_csv(file, text, header.start())
     raise file.error("is not a file of the USGS's. Download it as GeoJSON, CSV or RDB.")
 
 
 def read_readings(file: InputFile, text: str) -> pd.DataFrame:
-    """As `georisk.formats.gauges.usgs.readings` describes them."""
+    """Read any of the USGS's formats into the table that the module `readings` describes."""
     readings = _read_json(file, text) if is_json(text) else _read_table(file, text)
     if readings.empty:
         raise file.error(

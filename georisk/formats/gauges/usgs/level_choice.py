@@ -1,5 +1,7 @@
 """Which one of a site's series of water levels is read. Series are never mixed."""
 
+import math
+
 import pandas as pd
 
 from georisk.core.diagnostics import quoted
@@ -14,34 +16,40 @@ HIGHER_HIGH_TIDE = "00021"
 WITH_PEAKS = ("00001", "", "00000", "00011", HIGHER_HIGH_TIDE)
 MEAN = "00003"
 LOWS = ("00002", "00022", "00023", "00024")  # minimum, and the tides under the day's highest
-SAME_ZERO = 0.03  # m
-ROUNDING = 0.02  # of the file's unit
-WELL_UNDER = 0.5  # of the file's unit
+SAME_ZERO = 0.03  # m, within which datum_offset is the gauge's zero that the file's elevations show
+ROUNDING = 0.02  # of the file's unit, by which two statistics of one sensor may cross
+WELL_UNDER = 0.5  # of the file's unit; a daily peak so far under another is from another sensor
 
 
 def _with_parameters(candidates: Candidates, parameters: list[str]) -> Candidates:
     return {series: rows for series, rows in candidates.items() if series.parameter in parameters}
 
 
-def _by_time(rows: pd.DataFrame) -> pd.Series:
+def _highest_by_time(rows: pd.DataFrame) -> pd.Series:
     return rows.groupby("year" if "year" in rows else "time")["value"].max()
 
 
 def _gauge_zero(heights: Candidates, elevations: Candidates) -> float:
-    """Its elevation in m, as the two kinds of level show it. NaN if they were never read together."""
+    """The elevation in m of the gauge's zero: the median of elevation less gauge height.
+
+    It is NaN if the two were never read together.
+    """
     differences = [
-        (_by_time(elevation_rows) - _by_time(height_rows)).dropna()
+        (_highest_by_time(elevation_rows) - _highest_by_time(height_rows)).dropna()
         for height, height_rows in heights.items()
         for elevation, elevation_rows in elevations.items()
         if height.statistic == elevation.statistic
     ]
-    return float(pd.concat(differences or [pd.Series(dtype=float)]).median()) * unit_factor("ft", LENGTH)
+    if not differences:
+        return math.nan
+    zero_in_feet = float(pd.concat(differences).median())
+    return zero_in_feet * unit_factor("ft", LENGTH)
 
 
 def _check_offset(file: InputFile, heights: Candidates, elevations: Candidates, offset: float) -> None:
     """An offset is either the height of the gauge's zero, or a shift between two datums."""
     zero = _gauge_zero(heights, elevations)
-    if not abs(offset - zero) > SAME_ZERO:
+    if math.isnan(zero) or abs(offset - zero) <= SAME_ZERO:
         return
     fault = f"its elevations put the gauge's zero at {zero:.2f} m, but datum_offset is {offset:g} m"
     if abs(offset) < abs(offset - zero):
@@ -50,7 +58,10 @@ def _check_offset(file: InputFile, heights: Candidates, elevations: Candidates, 
 
 
 def _best_elevations(file: InputFile, elevations: Candidates) -> Candidates:
-    """Those on the study's datum, or else on NAVD88. A tidal elevation is an estuary's, smoothed."""
+    """The elevations on the study's datum, or else on NAVD88, or else all.
+
+    A tidal elevation is an estuary's, smoothed, so it is the last choice.
+    """
     parameters = list(dict.fromkeys(series.parameter for series in elevations))
     study_datum = file.files.datum if file.spec.datum_offset is None else None
     for datum in filter(None, [study_datum, "NAVD88"]):
@@ -82,11 +93,12 @@ def _one_kind_of_level(file: InputFile, candidates: Candidates, needs_datum: boo
     return best
 
 
-def _rank(series: SeriesId) -> int:
+def _statistic_rank(series: SeriesId) -> int:
+    """How well a series' statistic keeps the peaks, with 0 for the best."""
     order = [*WITH_PEAKS, MEAN]
     if series.statistic in order:
         return order.index(series.statistic)
-    return len(order) + (series.statistic in LOWS)
+    return len(order) + 1 if series.statistic in LOWS else len(order)
 
 
 def _daily_highs(rows: pd.DataFrame) -> pd.Series:
@@ -97,6 +109,12 @@ def _is_continuous(rows: pd.DataFrame) -> bool:
     return bool(rows["time"].nunique() > rows["time"].dt.floor("D").nunique())
 
 
+def _mostly_exceeds(differences: pd.Series, limit: float) -> bool:
+    """Whether over half of the differences that are known exceed the limit."""
+    exceeds = differences.dropna() > limit
+    return bool(exceeds.mean() > 0.5)
+
+
 def _disagree(best: pd.DataFrame, other: pd.DataFrame, statistic: str) -> bool:
     """Whether on most days the other series is over the best, or is a day's peak too and well under it."""
     if "time" not in best:
@@ -105,10 +123,10 @@ def _disagree(best: pd.DataFrame, other: pd.DataFrame, statistic: str) -> bool:
     days = 3 if _is_continuous(best) or _is_continuous(other) else 1
     nearby = _daily_highs(best).rolling(days, center=True, min_periods=1)
     highs = _daily_highs(other)
-    if (highs - nearby.max()).dropna().gt(ROUNDING).mean() > 0.5:
+    if _mostly_exceeds(highs - nearby.max(), ROUNDING):
         return True
     has_peaks = statistic == HIGHER_HIGH_TIDE or _is_continuous(other)
-    return has_peaks and bool((nearby.min() - highs).dropna().gt(WELL_UNDER).mean() > 0.5)
+    return has_peaks and _mostly_exceeds(nearby.min() - highs, WELL_UNDER)
 
 
 def _are_one_sensor(candidates: Candidates, best: SeriesId) -> bool:
@@ -126,6 +144,10 @@ def _are_one_sensor(candidates: Candidates, best: SeriesId) -> bool:
 def choose_levels(
     file: InputFile, readings: pd.DataFrame, needs_datum: bool
 ) -> tuple[SeriesId, pd.DataFrame]:
+    """The one series of water levels to read, and its rows.
+
+    If the choice is not clear, the user must make it.
+    """
     levels = readings[readings["parameter"].isin(LEVELS)]
     if levels["value"].isna().all():
         measured = readings["parameter"][readings["value"].notna()].unique()
@@ -135,9 +157,9 @@ def choose_levels(
         )
     at_site = series_at_one_site(file, levels)
     candidates = _one_kind_of_level(file, at_site, needs_datum)
-    best = min(candidates, key=_rank)
+    best = min(candidates, key=_statistic_rank)
     if not _are_one_sensor(candidates, best):
-        in_order = sorted(candidates, key=_rank)
+        in_order = sorted(candidates, key=_statistic_rank)
         raise ask_which(file, {series: candidates[series] for series in in_order})
     if best.statistic in LOWS:
         raise file.error(

@@ -23,11 +23,12 @@ _CAUTIONS = (
 )
 
 
-def _coded(rows: pd.DataFrame, column: str, code: str) -> pd.DataFrame:
+def _rows_with_code(rows: pd.DataFrame, column: str, code: str) -> pd.DataFrame:
     return rows.loc[[code in codes for codes in rows[column]]]
 
 
-def _offset(file: InputFile, parameter: str) -> float:
+def _datum_offset(file: InputFile, parameter: str) -> float:
+    """The height in m that brings levels of this parameter to the study's datum."""
     datum = LEVELS[parameter].datum
     if file.spec.datum_offset is not None:
         return file.offset()
@@ -50,10 +51,13 @@ def _offset(file: InputFile, parameter: str) -> float:
 def _since_datum_change(
     file: InputFile, rows: pd.DataFrame, flagged: pd.DataFrame, when: str
 ) -> pd.DataFrame:
-    """The rows after the last change. The level of that year or time may itself be on either datum."""
-    changes = (
-        _coded(flagged, "height_codes", HEIGHT_CODES["DATUMCHANGE"])[when].drop_duplicates().sort_values()
-    )
+    """The rows after the last change of datum that the `flagged` rows show.
+
+    `when` is the column "year" or "time". The level at the change may itself be on either datum, so it is
+    left out too.
+    """
+    at_changes = _rows_with_code(flagged, "height_codes", HEIGHT_CODES["DATUMCHANGE"])
+    changes = at_changes[when].drop_duplicates().sort_values()
     if changes.empty:
         return rows
     is_later = rows[when] > changes.iloc[-1]
@@ -68,12 +72,15 @@ def _since_datum_change(
     return rows[is_later]
 
 
-def _annual_peaks(file: InputFile, stages: pd.DataFrame, flows: pd.DataFrame) -> pd.DataFrame:
-    """The highest stage of each water year. A year's code may stand on its discharge alone."""
+def _comparable_peaks(file: InputFile, stages: pd.DataFrame, flows: pd.DataFrame) -> pd.DataFrame:
+    """The annual peak stages that are from the present site and datum, and are not historic.
+
+    A year's code may stand on its discharge alone, so `flows` are searched too.
+    """
     both = pd.concat([stages, flows])
     stages = _since_datum_change(file, stages, both, "year")
-    elsewhere = _coded(both, "height_codes", HEIGHT_CODES["DIFFDATUM"])
-    historic = _coded(both, "peak_codes", PEAK_CODES["HISTORIC"])
+    elsewhere = _rows_with_code(both, "height_codes", HEIGHT_CODES["DIFFDATUM"])
+    historic = _rows_with_code(both, "peak_codes", PEAK_CODES["HISTORIC"])
     is_unlike = stages["year"].isin([*elsewhere["year"], *historic["year"]])
     if is_unlike.any():
         file.warn(
@@ -86,13 +93,14 @@ def _annual_peaks(file: InputFile, stages: pd.DataFrame, flows: pd.DataFrame) ->
 def _warn_of_cautions(file: InputFile, stages: pd.DataFrame) -> None:
     highest = stages.dropna(subset="value").sort_values("value").drop_duplicates("year", keep="last")
     for column, code, meaning in _CAUTIONS:
-        if years := sorted(_coded(highest, column, code)["year"]):
+        if years := sorted(_rows_with_code(highest, column, code)["year"]):
             file.warn(f"the peaks of {quoted(years)} {meaning}, and were used as they stand. Check them.")
 
 
-def _series(file: InputFile, rows: pd.DataFrame) -> pd.DataFrame:
+def _comparable_readings(file: InputFile, rows: pd.DataFrame) -> pd.DataFrame:
+    """The readings that are from the present site and datum. Mixed series are refused."""
     rows = _since_datum_change(file, rows, rows, "time")
-    elsewhere = _coded(rows, "height_codes", HEIGHT_CODES["DIFFDATUM"])
+    elsewhere = _rows_with_code(rows, "height_codes", HEIGHT_CODES["DIFFDATUM"])
     if not elsewhere.empty:
         file.warn(f"{len(elsewhere):,} levels are from another site or datum, and were left out.")
     if not rows["sensor"].any():
@@ -106,16 +114,16 @@ def _series(file: InputFile, rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def read_usgs_record(file: InputFile, text: str, needs_datum: bool = True) -> GaugeRecord:
-    """Without `needs_datum`, the levels stay on the file's own datum."""
+    """Read a gauge's record from the USGS. Without `needs_datum`, it stays on the file's own datum."""
     readings = read_readings(file, text)
     series, rows = choose_levels(file, readings, needs_datum)
-    offset = _offset(file, series.parameter) if needs_datum else 0.0
+    offset = _datum_offset(file, series.parameter) if needs_datum else 0.0
     factor = series_factor(file, rows, LENGTH, "ft")
     if not are_peaks(readings):
-        levels = _series(file, rows).set_index("time")["value"]
-        return GaugeRecord(without_lost_levels(file, levels, factor) * factor + offset, False)
+        levels = _comparable_readings(file, rows).set_index("time")["value"]
+        return GaugeRecord(without_lost_levels(file, levels, factor) * factor + offset, annual=False)
     flows = readings[(readings["site"] == series.site) & (readings["parameter"] == DISCHARGE)]
-    stages = _annual_peaks(file, rows, flows)
+    stages = _comparable_peaks(file, rows, flows)
     levels = without_lost_levels(file, stages.set_index("year")["value"], factor)
     _warn_of_cautions(file, stages.assign(value=levels.to_numpy()))
-    return GaugeRecord(levels.groupby(level=0).max() * factor + offset, True)
+    return GaugeRecord(levels.groupby(level=0).max() * factor + offset, annual=True)

@@ -10,17 +10,19 @@ from georisk.formats.gauges.usgs.codes import PEAK_CODES
 from georisk.formats.headers import bare_name
 from georisk.formats.tables.text import TextTable
 
+_WORD = re.compile(r"[A-Z_]+")  # each word of "['HISTORIC', 'ESTIMATED']"
+
 _UNLIKE = ("DATUMCHANGE", "DIFFDATUM", "HISTORIC")  # the qualifiers of levels that do not go with the rest
 
 
-def _cells(table: TextTable, name: str) -> list[str] | None:
+def _cells_named(table: TextTable, name: str) -> list[str] | None:
     names = [bare_name(header) for header in table.header]
-    return [row[names.index(name)] for row in table.rows.values()] if name in names else None
+    return table.cells(names.index(name)) if name in names else None
 
 
 def _qualifiers(table: TextTable) -> list[list[str]]:
-    cells = _cells(table, "qualifier") or [""] * len(table.rows)
-    return [re.findall(r"[A-Z_]+", cell.upper()) for cell in cells]
+    cells = _cells_named(table, "qualifier") or [""] * len(table.rows)
+    return [_WORD.findall(cell.upper()) for cell in cells]
 
 
 def qualifier_codes(table: TextTable) -> list[frozenset[str]]:
@@ -29,8 +31,8 @@ def qualifier_codes(table: TextTable) -> list[frozenset[str]]:
 
 
 def refuse_unnamed_series(table: TextTable, levels: pd.Series) -> None:
-    """One series has one value of a daily statistic."""
-    statistics = _cells(table, "statistic id")
+    """Refuse a table that mixes series, which shows by several values of one statistic at most times."""
+    statistics = _cells_named(table, "statistic id")
     if statistics is None:
         return
     counts = levels.groupby([levels.index, np.array(statistics)]).nunique()
@@ -43,13 +45,20 @@ def refuse_unnamed_series(table: TextTable, levels: pd.Series) -> None:
 
 
 def heed_qualifiers(table: TextTable, name: str, levels: pd.Series) -> pd.Series:
-    """With NaN for the levels that are unlike the rest. The user's own column may allow for them."""
-    if _cells(table, "qualifier") is None:
+    """The levels, with NaN for those that are historic or from another site or datum.
+
+    `name` is their header. A column that the user has added may allow for those already, so it only gets a
+    warning.
+    """
+    if _cells_named(table, "qualifier") is None:
         return levels
     qualifiers = _qualifiers(table)
     is_marked = {word: np.array([word in row for row in qualifiers]) for word in _UNLIKE}
     when = levels.index.date if isinstance(levels.index, pd.DatetimeIndex) else levels.index
-    marks = [f"{word} in {quoted(sorted(set(when[rows])))}" for word, rows in is_marked.items() if rows.any()]
+    marks = []
+    for word, has_word in is_marked.items():
+        if has_word.any():
+            marks.append(f"{word} in {quoted(sorted(set(when[has_word])))}")
     if not marks:
         return levels
     fault = f'"qualifier" says {" and ".join(marks)}'
@@ -62,7 +71,8 @@ def heed_qualifiers(table: TextTable, name: str, levels: pd.Series) -> pd.Series
     is_unlike = is_marked["DIFFDATUM"] | is_marked["HISTORIC"]
     left_out = "those levels"
     if is_marked["DATUMCHANGE"].any():
-        is_unlike |= levels.index <= levels.index[is_marked["DATUMCHANGE"]].max()
+        last_change = levels.index[is_marked["DATUMCHANGE"]].max()
+        is_unlike |= levels.index <= last_change
         left_out = "those levels, and all before the last change of datum,"
     table.file.warn(
         f"{fault}, so {left_out} were left out. To use them, bring the levels to one datum, and delete those "

@@ -38,11 +38,15 @@ def as_readings(parts: list[pd.DataFrame]) -> pd.DataFrame:
 
 
 def are_peaks(readings: pd.DataFrame) -> bool:
+    """Whether the readings are annual peaks, and not a series in time."""
     return "year" in readings
 
 
 def parse_values(file: InputFile, cells: Iterable[str], column: str) -> FloatArray:
-    """Words such as "Ice" and "Eqp" stand where a reading was lost."""
+    """The numbers in the cells of a `column`, with NaN for a word such as "Ice" or "Eqp".
+
+    Such words stand where a reading was lost.
+    """
     texts = list(cells)
     numbers = parse_numbers(texts)
     if numbers.unclear is not None:
@@ -57,6 +61,7 @@ def parse_values(file: InputFile, cells: Iterable[str], column: str) -> FloatArr
 
 
 def parse_times(file: InputFile, texts: pd.Series, column: str) -> pd.Series:
+    """The times in UTC of a `column` of ISO 8601 texts. Any other text is refused."""
     times = pd.to_datetime(texts, utc=True, format="ISO8601", errors="coerce")
     if times.isna().any():
         raise file.error(f'{column} is "{texts[times.isna()].iloc[0]}". Give year-month-day.')

@@ -14,7 +14,13 @@ from georisk.formats.numbers import NO_VALUE
 from georisk.formats.parsing import clean_id
 from georisk.formats.tables.text import read_table
 
+# The start of a CSV's header, which has "parameter_code" and "value": "time,parameter_code,value,qualifier"
 HEADER = re.compile(r'(?im)^(?!#)(?=.*\bparameter[_ ]code\b)(?=(.*[\t,;|])?[ "]*value[ "]*([\t,;|]|$))')
+_QUALIFIER = re.compile(r"[A-Z][A-Z_]+")  # each word of "['HISTORIC', 'ESTIMATED']"
+_LATER_PAGE = re.compile(r"[?&](cursor=[^&]|offset=0*[1-9])")  # in "items?offset=1000"
+_YEAR = r"\d{4}"  # "1993"
+_AGENCY_PREFIX = r"(?i)^USGS-"  # the start of "USGS-07374000"
+
 LARGEST_PAGE = 50_000  # rows
 MOST_PEAKS = 4  # rows that a series of annual peaks has in a usual year; it is 1 or 2
 _WHOLE_RECORD = (
@@ -23,8 +29,11 @@ _WHOLE_RECORD = (
 )
 
 
-def _ids(rows: pd.DataFrame, column: str, digits: int = 0) -> pd.Series:
-    """A spreadsheet takes the leading zeros off a code that has so many `digits`."""
+def _clean_ids(rows: pd.DataFrame, column: str, digits: int = 0) -> pd.Series:
+    """A column's cells as ids, with "" where a cell is empty or the column is absent.
+
+    A spreadsheet takes the leading zeros off a code, so they are put back up to so many `digits`.
+    """
     cells = rows.get(column, pd.Series("", rows.index))
     ids = {cell: "" if NO_VALUE.fullmatch(cell) else clean_id(cell).zfill(digits) for cell in cells.unique()}
     return cells.map(ids)
@@ -32,7 +41,7 @@ def _ids(rows: pd.DataFrame, column: str, digits: int = 0) -> pd.Series:
 
 def _qualifiers(cells: pd.Series) -> dict[str, frozenset[str]]:
     """The words in each distinct cell, however its list is written."""
-    return {cell: frozenset(re.findall(r"[A-Z][A-Z_]+", cell.upper())) for cell in cells.unique()}
+    return {cell: frozenset(_QUALIFIER.findall(cell.upper())) for cell in cells.unique()}
 
 
 def _as_codes(cells: pd.Series, codes: dict[str, str]) -> list[frozenset[str]]:
@@ -44,8 +53,8 @@ def _as_codes(cells: pd.Series, codes: dict[str, str]) -> list[frozenset[str]]:
 
 
 def _water_years(file: InputFile, rows: pd.DataFrame) -> pd.Series:
-    years = _ids(rows, "water_year")
-    is_year = years.str.fullmatch(r"\d{4}")
+    years = _clean_ids(rows, "water_year")
+    is_year = years.str.fullmatch(_YEAR)
     if not is_year.all():
         raise file.error(f'water_year is "{years[~is_year].iloc[0]}". Give the year, or delete the row.')
     return years.astype(int)
@@ -58,55 +67,63 @@ def _check_peak_qualifiers(file: InputFile, rows: pd.DataFrame) -> None:
             "properties."
         )
     known = {*PEAK_CODES, *HEIGHT_CODES, *WITHOUT_CODE}
-    words = {word for words in _qualifiers(_ids(rows, "qualifier")).values() for word in words}
+    words = {word for words in _qualifiers(_clean_ids(rows, "qualifier")).values() for word in words}
     if unknown := sorted(words - known):
         file.warn(f"has peaks qualified {quoted(unknown)}, which were read like any other. Check them.")
 
 
-def _readings(file: InputFile, rows: pd.DataFrame) -> pd.DataFrame:
-    """All but their values and times, which each format reads in its own way. `rows` hold text."""
+def _readings_without_values(file: InputFile, rows: pd.DataFrame) -> pd.DataFrame:
+    """The readings in `rows` of text, but for their values and times.
+
+    Each format reads those in its own way. Annual peaks get their `year` here.
+    """
     for needed in (["parameter_code"], ["value"], ["time", "water_year"]):
         if not rows.columns.isin(needed).any():
             raise file.error(
                 f'has no "{needed[0]}". Download the collection peaks, daily or continuous, with all its '
                 "properties."
             )
-    qualifiers = _ids(rows, "qualifier")
+    qualifiers = _clean_ids(rows, "qualifier")
     readings = pd.DataFrame(
         {
-            "site": _ids(rows, "monitoring_location_id").str.replace(r"(?i)^USGS-", "", regex=True),
-            "parameter": _ids(rows, "parameter_code", 5),
-            "statistic": _ids(rows, "statistic_id", 5),
-            "sensor": _ids(rows, "time_series_id"),
-            "unit": _ids(rows, "unit_of_measure"),
+            "site": _clean_ids(rows, "monitoring_location_id").str.replace(_AGENCY_PREFIX, "", regex=True),
+            "parameter": _clean_ids(rows, "parameter_code", 5),
+            "statistic": _clean_ids(rows, "statistic_id", 5),
+            "sensor": _clean_ids(rows, "time_series_id"),
+            "unit": _clean_ids(rows, "unit_of_measure"),
             "peak_codes": _as_codes(qualifiers, PEAK_CODES),
             "height_codes": _as_codes(qualifiers, HEIGHT_CODES),
         }
     )
     if "water_year" in rows:
         by_year = readings.assign(year=_water_years(file, rows))
-        if "time" not in rows or by_year.groupby([*SERIES, "year"]).size().median() <= MOST_PEAKS:
+        rows_per_year = by_year.groupby([*SERIES, "year"]).size()
+        if "time" not in rows or rows_per_year.median() <= MOST_PEAKS:
             _check_peak_qualifiers(file, rows)
             return by_year
     return readings
 
 
 def _is_one_page(reply: dict[str, Any]) -> bool:
-    """Of several. The last page has no link to a next one, but its own address says where it starts."""
+    """Whether a reply is one page of several.
+
+    The last page has no link to a next one, but its own address says where it starts.
+    """
     links = {link.get("rel"): link.get("href", "") for link in reply.get("links") or []}
-    starts_late = re.search(r"[?&](cursor=[^&]|offset=0*[1-9])", links.get("self", ""))
+    starts_late = _LATER_PAGE.search(links.get("self", ""))
     stated = max(reply.get("numberMatched") or 0, reply.get("numberReturned") or 0)
     return bool(links.keys() & {"next", "prev"} or starts_late or stated > len(reply["features"]))
 
 
 def read_geojson(file: InputFile, reply: dict[str, Any]) -> pd.DataFrame:
+    """The readings in a parsed GeoJSON reply. One page of a longer reply is refused."""
     features = reply["features"]
     if not features:
         return as_readings([])
     if _is_one_page(reply):
         raise file.error(f"is only one page, of {len(features):,} values, of a longer reply. {_WHOLE_RECORD}")
     rows = pd.DataFrame([feature["properties"] for feature in features], dtype=object).fillna("").map(str)
-    readings = _readings(file, rows)
+    readings = _readings_without_values(file, rows)
     readings["value"] = parse_values(file, rows["value"], "value")
     if "year" not in readings:
         readings["time"] = parse_times(file, rows["time"], "time")
@@ -125,6 +142,7 @@ def _check_page_size(file: InputFile, count: int) -> None:
 
 
 def read_csv(file: InputFile, text: str, header_start: int) -> pd.DataFrame:
+    """The readings in a CSV, whose header starts at the character `header_start` of its text."""
     if not text[header_start:].partition("\n")[2].strip():
         return as_readings([])
     table = read_table(file, "parameter_code", "value", "time")
@@ -138,7 +156,7 @@ def read_csv(file: InputFile, text: str, header_start: int) -> pd.DataFrame:
     names = [name.lower().replace(" ", "_") for name in table.header]
     rows = pd.DataFrame([row[: len(names)] for row in table.rows.values()], columns=names, dtype=object)
     rows = rows.loc[:, ~rows.columns.duplicated()]
-    readings = _readings(file, rows)
+    readings = _readings_without_values(file, rows)
     readings["value"] = parse_values(file, rows["value"], "value")
     if "year" not in readings:
         readings["time"] = table.dates(names.index("time")).reset_index(drop=True)

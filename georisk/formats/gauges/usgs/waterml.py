@@ -14,7 +14,7 @@ def _statistic(variable: dict[str, Any]) -> str:
     return next((option.get("optionCode", "") for option in options if option.get("name") == "Statistic"), "")
 
 
-def _sensors(file: InputFile, series: dict[str, Any]) -> Iterator[pd.DataFrame]:
+def _readings_by_sensor(file: InputFile, series: dict[str, Any]) -> Iterator[pd.DataFrame]:
     """WaterML calls a sensor a method. One with no id is known by its place in the file."""
     variable = series["variable"]
     for place, block in enumerate(series["values"], start=1):
@@ -38,4 +38,8 @@ def _sensors(file: InputFile, series: dict[str, Any]) -> Iterator[pd.DataFrame]:
 
 
 def read_waterml(file: InputFile, reply: dict[str, Any]) -> pd.DataFrame:
-    return as_readings([part for series in reply["value"]["timeSeries"] for part in _sensors(file, series)])
+    """The readings of all the series in a parsed reply."""
+    parts: list[pd.DataFrame] = []
+    for series in reply["value"]["timeSeries"]:
+        parts += _readings_by_sensor(file, series)
+    return as_readings(parts)
