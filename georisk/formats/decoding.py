@@ -19,6 +19,8 @@ _NON_WESTERN_WORD = re.compile(rb"([\x81-\xff][\x40-\xff]){3}")
 
 
 class DecodedText(NamedTuple):
+    """A text, and the encoding in which it was read."""
+
     text: str  # It holds a null character if the bytes are no text at all.
     encoding: str
     is_guessed: bool

@@ -13,7 +13,7 @@ from georisk.core.diagnostics import quoted
 from georisk.formats.files import InputFile
 from georisk.formats.missing import find_codes
 
-WELL_ABOVE = 1.5  # times the highest_other of the other peaks
+WELL_ABOVE = 1.5  # times the highest of the other peaks
 _LONG_CODE = re.compile(r"([789])\1{3,}|32767|65535")  # "9999", or 88.88 without its point
 _SHORT_CODE = re.compile(r"999")  # which a real peak may well be
 

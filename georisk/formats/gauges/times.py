@@ -1,4 +1,4 @@
-"""When candidate level of a gauge's table was, and whether it is a reading or a month's or a year's highest."""
+"""When each level of a gauge's table was, and whether it is a reading or a month's or a year's highest."""
 
 from dataclasses import replace
 
@@ -124,10 +124,10 @@ def years_ending(times: pd.DatetimeIndex, first_month: int) -> pd.Index:
 
 
 def years_of_peaks(file: InputFile, times: pd.DatetimeIndex) -> pd.Index:
-    """The year of candidate annual peak, whose dates must be distinct.
+    """The year of each annual peak, whose dates must be distinct.
 
     Two peaks of water years often fall in one calendar year. So a year starts in the month that gives
-    candidate peak a year of its own: January or October if either does, and then the one that leaves the
+    each peak a year of its own: January or October if either does, and then the one that leaves the
     fewest gaps.
     """
     years = {month: years_ending(times, month) for month in range(1, 13)}
@@ -136,12 +136,10 @@ def years_of_peaks(file: InputFile, times: pd.DatetimeIndex) -> pd.Index:
         closest = min(years.values(), key=lambda candidate: candidate.duplicated().sum())
         clashing = times[closest.duplicated(keep=False)].sort_values().strftime("%Y-%m-%d")
         raise file.error(
-            f"seems to list annual peaks, but has several in one year: {quoted(clashing)}. Keep candidate year's "
+            f"seems to list annual peaks, but has several in one year: {quoted(clashing)}. Keep each year's "
             "highest, or give a column of years."
         )
     usual = [month for month in possible if month in (1, WATER_YEAR_START)]
     first_month = min(usual or possible, key=lambda month: np.ptp(years[month]))
-    file.assume(
-        file.message(f"candidate level is the peak of its year, which starts in month {first_month}.")
-    )
+    file.assume(file.message(f"each level is the peak of its year, which starts in month {first_month}."))
     return years[first_month]

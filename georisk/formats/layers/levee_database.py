@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from georisk.formats.layers.field_names import fields_named
+from georisk.formats.layers.field_names import fields_named as fields_named
 from georisk.study.quantities import DISCHARGE, LENGTH
 
 DATABASE_UNITS = {LENGTH: "ft", DISCHARGE: "gpm"}

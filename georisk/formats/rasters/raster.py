@@ -267,7 +267,7 @@ class Raster(Georeference):
         Cells that coincide with the grid's, or nearly, are copied. Finer ones are averaged. Others are
         interpolated bilinearly if `smooth`, or else the nearest is taken.
         """
-        corner = self._shared_corner(grid)
+        corner = self._corner_on(grid)
         window = self.window_over(grid)
         if corner and window:
             window = self._overlap(grid, corner)

@@ -58,7 +58,7 @@ def _window_round_area(raster: Raster, area: InputFile) -> CellWindow | None:
     points = shapely.get_coordinates(frame.geometry.to_numpy())
     x, y = transformer(area.crs(frame.crs).to_2d(), raster.crs).transform(*points.T)
     rows, columns = raster.cells_at(x, y, near=x[0])
-    margin = 0.5 * max(np.ptp(rows), np.ptp(columns), 10)
+    margin = 0.5 * max(float(np.ptp(rows)), float(np.ptp(columns)), 10)
     row_ends = np.array([rows.min() - margin, rows.max() + margin])
     column_ends = np.array([columns.min() - margin, columns.max() + margin])
     return raster.window_round(row_ends, column_ends)
