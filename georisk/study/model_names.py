@@ -16,12 +16,13 @@ BREACH_GROWTH = "breach growth"
 
 
 def _one_of(names: Collection[str]) -> str:
+    """The names as a message lists them: 'a', 'b' or 'c'."""
     *others, last = map(repr, names)
     return f"{', '.join(others)} or {last}" if others else last
 
 
 def name_of_model(kind: str) -> PlainValidator:
-    """Accepts only the names in the table of this kind of model."""
+    """A validator that accepts only the names in the table of this kind of model."""
 
     def validate(value: Any, info: ValidationInfo) -> str:
         if info.context is None:

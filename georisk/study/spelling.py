@@ -6,13 +6,16 @@ from collections.abc import Iterable
 
 
 def spelling_key(name: str) -> str:
-    """What the spellings of one name share. A space between two digits stays, since "1 12" is not "11 2"."""
+    """A key that all spellings of one name share: the name without its case and its spaces.
+
+    A space between two digits stays, since "1 12" is not "11 2".
+    """
     spaced = " ".join(unicodedata.normalize("NFC", name).split())
     return re.sub(r"(?<!\d) | (?!\d)", "", spaced).casefold()
 
 
 def resolved(name: str, known: Iterable[str]) -> str:
-    """The one known name that this is a spelling of. If there is none, or several, it stays as it is."""
+    """The known name of which `name` is a spelling. If there is none, or several, `name` is returned."""
     key = spelling_key(name)
-    alike = {other for other in known if spelling_key(other) == key}
-    return alike.pop() if len(alike) == 1 else name
+    matches = {candidate for candidate in known if spelling_key(candidate) == key}
+    return matches.pop() if len(matches) == 1 else name

@@ -1,8 +1,11 @@
-"""The kinds of value that a study file holds."""
+"""The kinds of value that a study file holds.
+
+Each is a type with a parser, which turns what was written into SI or raises ValueError with a remedy.
+"""
 
 import re
 from collections.abc import Callable
-from itertools import pairwise
+from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
@@ -23,63 +26,72 @@ from georisk.study.quantities import (
 
 
 class Table(BaseModel):
+    """The base of every table of the study file. It cannot be changed, and an unknown key is an error."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 
     def given(self, *keys: str) -> list[str]:
-        """Those of the keys that hold something."""
-        values = {key: getattr(self, key) for key in keys}
-        return [
-            key
-            for key, value in values.items()
-            if value is not None and value is not False and value not in ([], {})
-        ]
+        """The keys among these that hold something. A 0 does, but false and an empty list do not."""
+        return [key for key in keys if _holds_something(getattr(self, key))]
 
     def need_one(self, *keys: str) -> None:
-        if len(found := self.given(*keys)) != 1:
-            fault = f"has both {' and '.join(found)}" if found else "says nothing of where it is"
-            raise ValueError(f"{fault}. Give one of {', '.join(keys)}.")
+        """Raises ValueError unless exactly one of these keys, which each give a place, holds something."""
+        given = self.given(*keys)
+        if len(given) == 1:
+            return
+        fault = f"has both {' and '.join(given)}" if given else "says nothing of where it is"
+        raise ValueError(f"{fault}. Give one of {', '.join(keys)}.")
 
 
-def _bounded(kind: Kind, zero_allowed: bool) -> PlainValidator:
+def _holds_something(value: object) -> bool:
+    return value is not None and value is not False and value not in ([], {})
+
+
+def _positive(kind: Kind, zero_allowed: bool = False) -> PlainValidator:
     def parse(value: Any) -> float:
         number = parse_quantity(value, kind)
         if number < 0 or (number == 0 and not zero_allowed):
-            raise ValueError(
-                f"{show(value)} is too small. Give {'0 or more' if zero_allowed else 'more than 0'}."
-            )
+            least = "0 or more" if zero_allowed else "more than 0"
+            raise ValueError(f"{show(value)} is too small. Give {least}.")
         return number
 
     return PlainValidator(parse)
 
 
-def _point(value: Any) -> tuple[float, float]:
+def _parse_height(value: Any) -> float:
+    return parse_quantity(value, LENGTH)
+
+
+def _parse_point(value: Any) -> tuple[float, float]:
     if not (isinstance(value, list) and len(value) == 2 and all(map(is_number, value))):
         raise ValueError(f"{show(value)} is not a point. Give two numbers, as [x, y].")
     return float(value[0]), float(value[1])
 
 
 def parse_lonlat(value: Any) -> tuple[float, float]:
-    longitude, latitude = _point(value)
+    """A point that is written as [longitude, latitude], in degrees."""
+    longitude, latitude = _parse_point(value)
     if abs(longitude) > 360 or abs(latitude) > 90:
         raise ValueError(f"{show(value)} is not on the globe. Give [longitude, latitude], in that order.")
     return longitude, latitude
 
 
 def parse_name(value: Any) -> str:
+    """A name or an id, without the spaces round it. A whole number counts as its digits."""
     if isinstance(value, bool) or not isinstance(value, str | int) or not str(value).strip():
         raise ValueError(f"{show(value)} is not a name. Give some text in quotes.")
-    if any(ord(letter) < 32 for letter in str(value)):
+    if any(letter < " " for letter in str(value)):
         raise ValueError(f"{value!r} holds a line break or another control character. Remove it.")
     return str(value).strip()
 
 
-Height = Annotated[float, PlainValidator(lambda value: parse_quantity(value, LENGTH))]
-Length = Annotated[float, _bounded(LENGTH, False)]
-Distance = Annotated[float, _bounded(LENGTH, True)]
-Duration = Annotated[float, _bounded(TIME, False)]
-Time = Annotated[float, _bounded(TIME, True)]
+Height = Annotated[float, PlainValidator(_parse_height)]  # m, of either sign
+Length = Annotated[float, _positive(LENGTH)]  # m, more than 0
+Distance = Annotated[float, _positive(LENGTH, zero_allowed=True)]  # m, 0 or more
+Duration = Annotated[float, _positive(TIME)]  # s, more than 0
+Time = Annotated[float, _positive(TIME, zero_allowed=True)]  # s, 0 or more
 Fraction = Annotated[float, PlainValidator(parse_fraction)]
-Point = Annotated[tuple[float, float], PlainValidator(_point)]
+Point = Annotated[tuple[float, float], PlainValidator(_parse_point)]
 LonLat = Annotated[tuple[float, float], PlainValidator(parse_lonlat)]
 Line = Annotated[list[Point], Field(min_length=2)]
 Name = Annotated[str, PlainValidator(parse_name)]
@@ -89,13 +101,13 @@ class FileSpec(Table):
     """An input: a path alone, or a path with what is needed to read it."""
 
     path: Name
-    layer: Name | None = None
-    where: str | None = None
-    fields: dict[str, str] = {}
-    crs: Name | None = None
-    unit: str | None = None
-    datum: str | None = None
-    datum_offset: Height | None = None
+    layer: Name | None = None  # or sheet, in a file that has several
+    where: str | None = None  # an SQL filter on the features
+    fields: dict[str, str] = {}  # the file's name for each of georisk's fields or columns
+    crs: Name | None = None  # in place of the file's own, as are the next two
+    unit: str | None = None  # of its heights or values
+    datum: str | None = None  # of its heights
+    datum_offset: Height | None = None  # added to its heights
 
     @model_validator(mode="before")
     @classmethod
@@ -128,37 +140,47 @@ class FileSpec(Table):
 
 
 def _is_file(value: Any) -> bool:
-    """ "3 ft" and "25 mm/h" are quantities; "2021_lake.csv" and "100 year.tif" are not."""
-    if isinstance(value, str):
-        suffix = value.rpartition(".")[2] if "." in value else ""
-        return value.strip()[:1] not in "+-.0123456789" or suffix[:1].isalpha()
-    return isinstance(value, dict)
+    """Whether a value names a file, as "2021_lake.csv" and "100 year.tif" do, and "3 ft" does not."""
+    if not isinstance(value, str):
+        return isinstance(value, dict)
+    starts_as_number = value.strip()[:1] in "+-.0123456789"
+    suffix = value.rpartition(".")[2] if "." in value else ""
+    return not starts_as_number or suffix[:1].isalpha()
 
 
 def _or_file(parse: Callable[[Any], Any]) -> PlainValidator:
-    return PlainValidator(lambda value: FileSpec.model_validate(value) if _is_file(value) else parse(value))
+    """A validator for a key that takes either a file or a value that `parse` reads."""
+
+    def validate(value: Any) -> Any:
+        return FileSpec.model_validate(value) if _is_file(value) else parse(value)
+
+    return PlainValidator(validate)
 
 
-def _series(kind: Kind) -> PlainValidator:
-    def parse(value: Any) -> Series:
-        pairs = value if isinstance(value, list) else [[0, value]]
-        if not pairs or not all(isinstance(pair, list) and len(pair) == 2 for pair in pairs):
+def _parse_series(value: Any, kind: Kind) -> Series:
+    """A list of [time, value] pairs, or one value that holds throughout."""
+    pairs = value if isinstance(value, list) else [[0, value]]
+    if not pairs or not all(isinstance(pair, list) and len(pair) == 2 for pair in pairs):
+        raise ValueError(
+            'is not a list of pairs. Write [["0 h", value], ["12 h", value]], or name a CSV file.'
+        )
+    written_times = [time for time, _ in pairs]
+    times = [parse_quantity(time, TIME) for time in written_times]
+    for index in range(1, len(times)):
+        if times[index] <= times[index - 1]:
             raise ValueError(
-                'is not a list of pairs. Write [["0 h", value], ["12 h", value]], or name a CSV file.'
+                f"{show(written_times[index])} follows {show(written_times[index - 1])}. Times must rise."
             )
-        times = [parse_quantity(time, TIME) for time, _ in pairs]
-        for number, (before, after) in enumerate(pairwise(times)):
-            if after <= before:
-                raise ValueError(
-                    f"{show(pairs[number + 1][0])} follows {show(pairs[number][0])}. Times must rise."
-                )
-        return Series(np.array(times), np.array([parse_quantity(amount, kind) for _, amount in pairs]))
-
-    return _or_file(parse)
+    amounts = [parse_quantity(amount, kind) for _, amount in pairs]
+    return Series(np.array(times), np.array(amounts))
 
 
-def _manning(value: Any) -> float:
-    if isinstance(value, str) and re.fullmatch(r"\s*\d*\.\d+\s*", value):
+def _series_or_file(kind: Kind) -> PlainValidator:
+    return _or_file(partial(_parse_series, kind=kind))
+
+
+def _parse_manning(value: Any) -> float:
+    if isinstance(value, str) and re.fullmatch(r"\s*\d*\.\d+\s*", value):  # a number in quotes
         value = float(value)
     if not is_number(value) or not 0 <= value <= 1:
         raise ValueError(
@@ -167,30 +189,36 @@ def _manning(value: Any) -> float:
     return float(value)
 
 
-def _tiles(value: Any) -> list[FileSpec]:
+def _parse_files(value: Any) -> list[FileSpec]:
     if value == []:
         raise ValueError("is an empty list. Name at least one file.")
-    return [FileSpec.model_validate(tile) for tile in (value if isinstance(value, list) else [value])]
+    files = value if isinstance(value, list) else [value]
+    return [FileSpec.model_validate(file) for file in files]
 
 
-def _stage(value: Any) -> float | dict[str, float] | FileSpec:
+def _parse_stage(value: Any) -> float | dict[str, float] | FileSpec:
     if isinstance(value, dict) and "path" not in value:
-        return {key.strip(): parse_quantity(height, LENGTH) for key, height in value.items()}
-    return FileSpec.model_validate(value) if _is_file(value) else parse_quantity(value, LENGTH)
+        return {subbasin.strip(): _parse_height(stage) for subbasin, stage in value.items()}
+    if _is_file(value):
+        return FileSpec.model_validate(value)
+    return _parse_height(value)
 
 
-def _choice(value: Any) -> bool | list[str]:
-    if not isinstance(value, bool | list):
-        raise ValueError(f'{show(value)} is no choice of features. Give true, false or ids, as ["P1", "P2"].')
-    return value if isinstance(value, bool) else [parse_name(name) for name in value]
+def _parse_choice(value: Any) -> bool | list[str]:
+    if isinstance(value, bool):
+        return value
+    if isinstance(value, list):
+        return [parse_name(name) for name in value]
+    raise ValueError(f'{show(value)} is no choice of features. Give true, false or ids, as ["P1", "P2"].')
 
 
-Levels = Annotated[Series | FileSpec, _series(LENGTH)]
-Discharges = Annotated[Series | FileSpec, _series(DISCHARGE)]
-Rain = Annotated[Series | FileSpec, _series(SPEED)]
-Surface = Annotated[float | FileSpec, _or_file(lambda value: parse_quantity(value, LENGTH))]
-Manning = Annotated[float, PlainValidator(_manning)]
-Roughness = Annotated[float | FileSpec, _or_file(_manning)]
-Tiles = Annotated[list[FileSpec], PlainValidator(_tiles)]
-Stage = Annotated[float | dict[str, float] | FileSpec, PlainValidator(_stage)]
-Choice = Annotated[bool | list[str], PlainValidator(_choice)]
+Levels = Annotated[Series | FileSpec, _series_or_file(LENGTH)]  # m
+Discharges = Annotated[Series | FileSpec, _series_or_file(DISCHARGE)]  # m³/s
+Rain = Annotated[Series | FileSpec, _series_or_file(SPEED)]  # m/s
+Surface = Annotated[float | FileSpec, _or_file(_parse_height)]  # one level in m, or a map of levels
+Manning = Annotated[float, PlainValidator(_parse_manning)]  # s/m^(1/3)
+Roughness = Annotated[float | FileSpec, _or_file(_parse_manning)]
+Tiles = Annotated[list[FileSpec], PlainValidator(_parse_files)]  # one file, or a list of them
+# One level in m for all subbasins, a level for each by its id, or a file of those.
+Stage = Annotated[float | dict[str, float] | FileSpec, PlainValidator(_parse_stage)]
+Choice = Annotated[bool | list[str], PlainValidator(_parse_choice)]  # all features, none, or these ids
