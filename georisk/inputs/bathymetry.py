@@ -11,40 +11,59 @@ from georisk.formats.rasters.raster import Raster
 from georisk.formats.rasters.wide import narrow_bathymetry
 from georisk.study.quantities import LENGTH
 
-USUAL_CELLS, MOST_CELLS = 100_000, 4_000_000
+USUAL_CELLS = 100_000  # unless the study gives a cell size, a finer file is coarsened to about this many
+MOST_CELLS = 4_000_000
+FEWEST_CELLS_ACROSS = 4
 RIM = 0.1  # of the grid's side: how far heights are carried out to its edge
 
 
-def _to_the_edges(bed: FloatArray) -> FloatArray:
-    """A file in another CRS lies askew, with nodata round it that would wall the sea in. This fills it."""
-    for turn in range(4):
-        view = np.rot90(bed, turn)
-        first = np.isfinite(view).argmax(axis=1)[:, None]
-        outside = (np.arange(view.shape[1]) < first) & (first < RIM * view.shape[1])
-        view[outside] = np.broadcast_to(np.take_along_axis(view, first, 1), view.shape)[outside]
-    return bed
+def _fill_rim(bed: FloatArray) -> None:
+    """Carries the outermost heights out to the grid's edges, in place.
+
+    A file in another CRS lies askew on the grid, with nodata round it that would wall the sea in.
+    """
+    for quarter_turns in range(4):
+        turned = np.rot90(bed, quarter_turns)  # a view, whose left edge is filled
+        width = turned.shape[1]
+        first_known = np.isfinite(turned).argmax(axis=1)[:, None]
+        first_heights = np.take_along_axis(turned, first_known, 1)
+        is_rim = (np.arange(width) < first_known) & (first_known < RIM * width)
+        turned[is_rim] = np.broadcast_to(first_heights, turned.shape)[is_rim]
 
 
-def read_bathymetry(file: InputFile, study: Grid, cell_size: float | None) -> tuple[Grid, FloatArray]:
-    """By default on the file's own cells, or on coarser ones if they are more than USUAL_CELLS."""
-    raster = Raster(file, LENGTH, heights=True)
-    narrow_bathymetry(raster, study)
+def _sea_grid(file: InputFile, raster: Raster, study: Grid, cell_size: float | None) -> Grid:
     west, south, east, north = raster.bounds_on(study)
     if not (west < study.west < east and south < study.north < north):
         raise file.error(
             f'misses the study area. Check its CRS ("{raster.crs.name}"), and set crs on {file.key}.'
         )
-    own = float(f"{raster.cell_size_on(study):.4g}")
-    size = cell_size or max(own, round(np.sqrt((east - west) * (north - south) / USUAL_CELLS), -1))
-    shape = round((north - south) / size), round((east - west) / size)
-    if shape[0] * shape[1] > MOST_CELLS or min(shape) < 4:
+    width = east - west
+    height = north - south
+    file_cell_size = float(f"{raster.cell_size_on(study):.4g}")
+    usual_cell_size = round(np.sqrt(width * height / USUAL_CELLS), -1)
+    size = cell_size or max(file_cell_size, usual_cell_size)
+    rows = round(height / size)
+    columns = round(width / size)
+    if rows * columns > MOST_CELLS or min(rows, columns) < FEWEST_CELLS_ACROSS:
         raise file.error(
-            f"would have {shape[1]:,} × {shape[0]:,} cells of {size:g} m. Choose a cell_size that gives from "
-            f"4 × 4 to {MOST_CELLS:,}."
+            f"would have {columns:,} × {rows:,} cells of {size:g} m. Choose a cell_size that gives from "
+            f"{FEWEST_CELLS_ACROSS} × {FEWEST_CELLS_ACROSS} to {MOST_CELLS:,}."
         )
-    grid = replace(study, west=west, north=north, cell_size=size, shape=shape)
+    return replace(study, west=west, north=north, cell_size=size, shape=(rows, columns))
+
+
+def read_bathymetry(file: InputFile, study: Grid, cell_size: float | None) -> tuple[Grid, FloatArray]:
+    """A grid for the surge model in the CRS of the grid `study`, and the bed's height in m on its cells.
+
+    With no `cell_size`, the cells are the file's own, or coarser if those are more than USUAL_CELLS.
+    """
+    raster = Raster(file, LENGTH, heights=True)
+    narrow_bathymetry(raster, study)
+    grid = _sea_grid(file, raster, study, cell_size)
     bed = raster.read_onto(grid)
     if np.isnan(bed).all():
         raise file.error("holds nothing but nodata. Check its nodata value, or export it again.")
     window = bounding_slices(np.isfinite(bed))
-    return grid.window(*window), _to_the_edges(bed[window].copy())
+    bed = bed[window].copy()
+    _fill_rim(bed)
+    return grid.window(*window), bed

@@ -14,6 +14,8 @@ from georisk.formats.files import Files, InputFile
 from georisk.formats.remote import is_url
 from georisk.study.values import FileSpec
 
+_FILE_KEYS = [key for key in FileSpec.model_fields if key != "path"]
+
 
 def _field_names(value: str) -> str | list[str]:
     """One name, or a list as in a study file. A shell may have taken the quotes off its names."""
@@ -23,44 +25,67 @@ def _field_names(value: str) -> str | list[str]:
     return [name.strip() for name in listed if name.strip()]
 
 
+def _malformed(setting: str, hint: str = "") -> InputError:
+    return InputError(f"--set {setting}: write it as dem.unit=ft or levees.fields.crest=TOP. {hint}".strip())
+
+
+def _parse_settings(settings: list[str], options: list[str]) -> dict[str, dict[str, Any]]:
+    """For each option, the keys of a `FileSpec` that the settings give it."""
+    keys: dict[str, dict[str, Any]] = {option: {} for option in options}
+    for setting in settings:
+        target, _, value = setting.partition("=")
+        option, _, key_and_role = target.partition(".")
+        key, _, role = key_and_role.partition(".")
+        if option not in options:
+            raise _malformed(setting, suggest(option, options))
+        if key not in _FILE_KEYS:
+            raise _malformed(setting, suggest(key, _FILE_KEYS))
+        needs_role = key == "fields"
+        if not value or needs_role != bool(role):
+            raise _malformed(setting)
+        if needs_role:
+            keys[option].setdefault(key, {})[role] = _field_names(value)
+        else:
+            keys[option][key] = value
+    return keys
+
+
+def _file_spec(option: str, path: Path, keys: dict[str, Any]) -> FileSpec:
+    # A Path has lost one of the two slashes of a URL.
+    location = re.sub(r"(?i)^(https?:/)", r"\1/", path.as_posix())
+    if not (is_url(location) or os.path.exists(path)):  # noqa: PTH110  As in `Files.find`.
+        raise InputError(f"{path}: no such file, for --{option}. Mend the path.")
+    try:
+        return FileSpec(path=location, **keys)
+    except ValidationError as error:
+        fault = error.errors()[0]["msg"].removeprefix("Value error, ")
+        raise InputError(f"--set {option}: {fault}") from None
+
+
 def open_options(
     paths: dict[str, list[Path]], settings: list[str]
 ) -> tuple[dict[str, list[InputFile]], Files]:
-    """Each option's files. A setting reads NAME.KEY=VALUE, as in dem.unit=ft or levees.fields.crest=TOP."""
-    keys: dict[str, dict[str, Any]] = {name: {} for name in paths}
-    known = [key for key in FileSpec.model_fields if key != "path"]
-    for setting in settings:
-        target, _, value = setting.partition("=")
-        name, key, role = [*target.split(".", 2), "", ""][:3]
-        if name not in keys or key not in known or not value or (key == "fields") != bool(role):
-            hint = (
-                suggest(name, keys) if name not in keys else suggest(key, known) if key not in known else ""
-            )
-            raise InputError(
-                f"--set {setting}: write it as dem.unit=ft or levees.fields.crest=TOP. {hint}".strip()
-            )
-        keys[name][key] = keys[name].get(key, {}) | {role: _field_names(value)} if role else value
-    files, opened = Files([Path()], hashed=False), {name: list[InputFile]() for name in paths}
-    for name, path in ((name, path) for name, listed in paths.items() for path in listed):
-        with files.diagnostics.collecting():
-            given = re.sub(r"(?i)^(https?:/)", r"\1/", path.as_posix())  # A Path has lost one of the slashes.
-            if not (is_url(given) or os.path.exists(path)):  # noqa: PTH110  As in `Files.find`.
-                raise InputError(f"{path}: no such file, for --{name}. Mend the path.")
-            try:
-                spec = FileSpec(path=given, **keys[name])
-            except ValidationError as error:
-                raise InputError(
-                    f"--set {name}: {error.errors()[0]['msg'].removeprefix('Value error, ')}"
-                ) from None
-            opened[name].append(files.open(spec, f"the {name} (with --set {name}.KEY=VALUE)"))
+    """Opens the paths that were given to each option. Returns them by option, and the `Files` they are in.
+
+    A setting reads NAME.KEY=VALUE, as in dem.unit=ft or levees.fields.crest=TOP.
+    """
+    keys = _parse_settings(settings, list(paths))
+    files = Files([Path()], hashed=False)
+    opened: dict[str, list[InputFile]] = {option: [] for option in paths}
+    for option, option_paths in paths.items():
+        for path in option_paths:
+            with files.diagnostics.collecting():
+                spec = _file_spec(option, path, keys[option])
+                opened[option].append(files.open(spec, f"the {option} (with --set {option}.KEY=VALUE)"))
     files.diagnostics.raise_problems()
     return opened, files
 
 
 def as_study_input(file: InputFile, folder: Path) -> dict[str, Any]:
-    """How a study in `folder` names the file."""
-    path, home = file.path.resolve(), folder.resolve()
-    # Folders that share only the root are unlikely to be moved together.
-    if path.parts[:2] == home.parts[:2]:
-        path = Path(os.path.relpath(path, home))
+    """The table of keys by which a study in `folder` would name the file."""
+    path = file.path.resolve()
+    study_folder = folder.resolve()
+    # Folders that share only the root are unlikely to be moved together, so there the path stays absolute.
+    if path.parts[:2] == study_folder.parts[:2]:
+        path = Path(os.path.relpath(path, study_folder))
     return file.spec.model_dump(exclude_defaults=True) | {"path": file.url or path.as_posix()}

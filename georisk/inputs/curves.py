@@ -25,48 +25,66 @@ _GAUGE_HEIGHT = r"gau?ge[_ ]?(height|ht)"
 def rising_points(
     file: InputFile, x: FloatArray, y: FloatArray, names: tuple[str, str], feature: str = ""
 ) -> CurvePoints:
+    """A curve's points in the order of x. It is refused if an x is repeated or y ever falls.
+
+    `names` are what a message calls x and y, and `feature` tells which of the file's curves this is.
+    """
     order = np.argsort(x)
-    x, y = np.asarray(x)[order], np.asarray(y)[order]
+    x = np.asarray(x)[order]
+    y = np.asarray(y)[order]
     if len(x) < 2:
         raise file.error("has a single row. A curve needs two or more.", feature)
-    if (wrong := np.flatnonzero((np.diff(x) == 0) | (np.diff(y) < 0))).size:
-        at = (
-            f"from {y[wrong[0]]:g} to {y[wrong[0] + 1]:g} as {names[0]} goes from {x[wrong[0]]:g} to "
-            f"{x[wrong[0] + 1]:g}"
+    is_wrong = (np.diff(x) == 0) | (np.diff(y) < 0)
+    if is_wrong.any():
+        row = is_wrong.argmax()
+        x_name, y_name = names
+        raise file.error(
+            f"its {y_name} goes from {y[row]:g} to {y[row + 1]:g} as {x_name} goes from {x[row]:g} to "
+            f"{x[row + 1]:g}, in SI. Both must rise.",
+            feature,
         )
-        raise file.error(f"its {names[1]} goes {at}, in SI. Both must rise.", feature)
     return x, y
 
 
 def read_return_levels(file: InputFile) -> dict[float, float]:
+    """The water level in m for each return period in years."""
     period = Column(NUMBER, ["return period", "years?", "rp"], axis_of="level")
     table = read_columns(file, {"return_period": period, "level": _LEVEL})
-    return dict(
-        zip(
-            *rising_points(file, table["return_period"], table["level"], ("the return period", "level")),
-            strict=True,
-        )
-    )
+    names = ("the return period", "level")
+    periods, levels = rising_points(file, table["return_period"], table["level"], names)
+    return dict(zip(periods, levels, strict=True))
 
 
 def read_runoff(file: InputFile, state: str | None) -> CurvePoints:
-    """Peak discharge against the depth of rain, from the column of one state of the retention basins."""
+    """Peak discharge in m³/s against the depth of rain in m.
+
+    The table has a column of discharge for each state of the retention basins. `state` chooses one, and may
+    be None if there is only one.
+    """
     table = read_table(file, "rain", "rainfall")
-    column = table.find("rain", "rainfall")
-    states = {bare_name(name): n for n, name in enumerate(table.header) if name and n != column}
-    if state is None and len(states) > 1:
-        raise file.error(f"has a column for each of {quoted(states)}. Choose one with basins.")
-    if (wanted := resolved(bare_name(state or next(iter(states))), states)) not in states:
-        raise file.error(f'has no column for the basins "{state}". {suggest(wanted, states)}')
-    rain, discharge = table.quantities(column, LENGTH), table.quantities(states[wanted], DISCHARGE)
+    rain_column = table.find("rain", "rainfall")
+    state_columns = {
+        bare_name(name): column for column, name in enumerate(table.header) if name and column != rain_column
+    }
+    if state is None and len(state_columns) > 1:
+        raise file.error(f"has a column for each of {quoted(state_columns)}. Choose one with basins.")
+    wanted = resolved(bare_name(state or next(iter(state_columns))), state_columns)
+    if wanted not in state_columns:
+        raise file.error(f'has no column for the basins "{state}". {suggest(wanted, state_columns)}')
+    discharge_column = state_columns[wanted]
+    rain = table.quantities(rain_column, LENGTH)
+    discharge = table.quantities(discharge_column, DISCHARGE)
     if rain.max() > HEAVIEST_RAIN:
         raise file.error(f"its rain reaches {rain.max():g} m. Head the column rain_mm or rain_in.")
-    file.understood(f'discharge from "{table.header[states[wanted]]}"')
+    file.understood(f'discharge from "{table.header[discharge_column]}"')
     return rising_points(file, rain, discharge, ("the rain", "discharge"))
 
 
 def _rating_level(table: TextTable) -> Column:
-    """Gauge heights will do where there is no other level, but they need the height of the gauge's zero."""
+    """How to read a rating's column of levels.
+
+    Gauge heights will do where there is no other level, but they need the height of the gauge's zero.
+    """
     file = table.file
     level = _LEVEL._replace(axis_of="discharge")
     if not table.has("level", *level.aliases):
@@ -87,7 +105,9 @@ def _rated_places(table: pd.DataFrame, file: InputFile) -> pd.Series:
     reaches = table.get("reach", nowhere).astype(str)
     floodplains = table.get("floodplain", nowhere).astype(str)
     has_reach = reaches != ""
-    if passed_over := sorted(set(floodplains[has_reach & (floodplains != reaches)]) - {""}):
+    names_both = has_reach & (floodplains != "") & (floodplains != reaches)
+    if names_both.any():
+        passed_over = sorted(set(floodplains[names_both]))
         file.warn(
             f"has rows that name both a reach and the floodplain {quoted(passed_over)}. They were used for "
             "the reach alone. If a floodplain needs a curve too, give it rows of its own."
@@ -103,7 +123,10 @@ def _rated_places(table: pd.DataFrame, file: InputFile) -> pd.Series:
 
 
 def read_ratings(file: InputFile) -> dict[str, CurvePoints]:
-    """Level against discharge, by reach or floodplain. Rows that name neither make the curve under ""."""
+    """Rating curves, of level in m against discharge in m³/s, by reach or floodplain.
+
+    Rows that name neither make the curve under "".
+    """
     text = read_table(file, "reach", "floodplain", "discharge", "level")
     columns = {
         "reach": Column(ID, required=False),
@@ -115,9 +138,10 @@ def read_ratings(file: InputFile) -> dict[str, CurvePoints]:
         columns["floodplain"] = Column(ID, [_FLOODPLAIN.pattern], required=False)
     table = read_columns(file, columns)
     table["reach"] = _rated_places(table, file)
-    return {
-        name: rising_points(
-            file, rows["discharge"], rows["level"], ("the discharge", "level"), name and f'reach "{name}"'
+    ratings = {}
+    for name, rows in table.groupby("reach", sort=False, observed=True):
+        label = f'reach "{name}"' if name else ""
+        ratings[name] = rising_points(
+            file, rows["discharge"], rows["level"], ("the discharge", "level"), label
         )
-        for name, rows in table.groupby("reach", sort=False, observed=True)
-    }
+    return ratings

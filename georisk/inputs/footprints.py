@@ -1,4 +1,8 @@
-"""Where each building stands on the DEM's cells, and the cells from which water can reach it."""
+"""Where each building stands on the DEM's cells, and the cells from which water can reach it.
+
+Cells are flat indices on the grid, and -1 is none. A building's middle is a point within its footprint. The
+rules and their limits are our own.
+"""
 
 from typing import NamedTuple
 
@@ -9,38 +13,46 @@ from scipy import ndimage
 from georisk.core.arrays import BoolArray, FloatArray, IntArray
 from georisk.core.grid import Grid
 from georisk.formats.layers.frames import POLYGONS
-from georisk.inputs.dem_holes import SMALL
+from georisk.inputs.dem_holes import SMALL_HOLE, cells_across, label_holes, touches_edge, with_rim
 from georisk.inputs.model import Footprints, Terrain
 
 HUMP = 0.15  # m by which a footprint's middle must stand out, up or down, to be passed over
 RING = 32  # cells that stand for the ground round a building in a hole of the DEM
+LEAST_LAND = 0.75  # of the ring round a footprint, short of which it stands in open water
 BATCH = 20_000  # rings made at once, since each of their cells takes a geometry
 
 
 class Sites(NamedTuple):
-    """By building. Cells are flat indices, or -1 outside the study area."""
+    """Where each building stands. Cells are flat indices, or -1 outside the study area."""
 
     cell: IntArray  # at its middle, or beside it if that is a hole in the DEM
-    in_hole: BoolArray
+    in_hole: BoolArray  # whether it was placed by the ground round such a hole
     footprints: Footprints
 
 
 def cells_at(terrain: Terrain, x: FloatArray, y: FloatArray) -> IntArray:
-    """As flat indices, or -1 outside the study area."""
+    """The cells that hold these points, as flat indices, or -1 outside the study area."""
     grid = terrain.grid
     rows, columns = grid.locate(x, y)
-    return np.where(grid.sample(terrain.inside, x, y, False), rows * grid.shape[1] + columns, -1)
+    is_inside = grid.sample(terrain.inside, x, y, False)
+    return np.where(is_inside, rows * grid.shape[1] + columns, -1)
 
 
 def _centres(cells: IntArray, grid: Grid) -> FloatArray:
-    return np.column_stack(grid.centres(*np.divmod(cells, grid.shape[1])))
+    """The cells' centres, as [cell, x and y]."""
+    rows, columns = np.divmod(cells, grid.shape[1])
+    return np.column_stack(grid.centres(rows, columns))
 
 
-def _ranges(first: IntArray, stop: IntArray) -> tuple[IntArray, IntArray]:
-    """The whole numbers from each `first` up to its `stop`, after the number of the range that each is of."""
-    counts = stop - first
-    index = np.repeat(np.arange(len(counts)), counts)
-    return index, np.arange(len(index)) + (first - np.cumsum(counts) + counts)[index]
+def _expand_ranges(starts: IntArray, stops: IntArray) -> tuple[IntArray, IntArray]:
+    """All the whole numbers from each start up to its stop: which range each is of, and the number itself.
+
+    The ranges 3 to 5 and 7 to 8 give [0, 0, 1] and [3, 4, 7].
+    """
+    counts = stops - starts
+    range_of_number = np.repeat(np.arange(len(counts)), counts)
+    count_before = np.cumsum(counts) - counts
+    return range_of_number, np.arange(len(range_of_number)) + (starts - count_before)[range_of_number]
 
 
 def _cells_under(shapes: np.ndarray, grid: Grid) -> tuple[IntArray, IntArray]:
@@ -50,99 +62,120 @@ def _cells_under(shapes: np.ndarray, grid: Grid) -> tuple[IntArray, IntArray]:
     and its fourth, and so on.
     """
     polygons = np.flatnonzero(shapely.get_dimensions(shapes) == POLYGONS)
-    parts, part_owner = shapely.get_parts(shapes[polygons], return_index=True)
-    rings, ring_part = shapely.get_rings(parts, return_index=True)
-    xy, vertex_ring = shapely.get_coordinates(rings, return_index=True)
+    parts, polygon_of_part = shapely.get_parts(shapes[polygons], return_index=True)
+    outlines, part_of_outline = shapely.get_rings(parts, return_index=True)
+    xy, outline_of_vertex = shapely.get_coordinates(outlines, return_index=True)
+    # The vertices in rows and columns, such that the cells' centres lie at whole numbers.
     down = (grid.north - xy[:, 1]) / grid.cell_size - 0.5
     across = (xy[:, 0] - grid.west) / grid.cell_size - 0.5
     next_row = np.clip(np.ceil(down), 0, grid.shape[0]).astype(np.int64)
 
-    sides = np.flatnonzero(vertex_ring[1:] == vertex_ring[:-1])  # each by its first vertex
-    ends = next_row[sides], next_row[sides + 1]
-    crossed, rows = _ranges(np.minimum(*ends), np.maximum(*ends))
-    start = sides[crossed]
-    along = (rows - down[start]) / (down[start + 1] - down[start])
-    crossings = across[start] + along * (across[start + 1] - across[start])
+    # Each crossing of a side with a row of centres. A side is known by its first vertex.
+    sides = np.flatnonzero(outline_of_vertex[1:] == outline_of_vertex[:-1])
+    end_rows = next_row[sides], next_row[sides + 1]
+    side_of_crossing, rows = _expand_ranges(np.minimum(*end_rows), np.maximum(*end_rows))
+    start = sides[side_of_crossing]
+    share_of_side = (rows - down[start]) / (down[start + 1] - down[start])
+    crossings = across[start] + share_of_side * (across[start + 1] - across[start])
     next_cell = rows * grid.shape[1] + np.clip(np.ceil(crossings), 0, grid.shape[1]).astype(np.int64)
-    owners = polygons[part_owner[ring_part[vertex_ring[start]]]]
+    owners = polygons[polygon_of_part[part_of_outline[outline_of_vertex[start]]]]
 
     order = np.lexsort((next_cell, owners))
-    stretches, cells = _ranges(next_cell[order[::2]], next_cell[order[1::2]])
-    return owners[order[::2]][stretches], cells
+    entering = order[::2]
+    leaving = order[1::2]
+    stretch_of_cell, cells = _expand_ranges(next_cell[entering], next_cell[leaving])
+    return owners[entering][stretch_of_cell], cells
 
 
-def _is_parted(middles: FloatArray, cells: IntArray, levees: shapely.STRtree, grid: Grid) -> BoolArray:
+def _is_across_levee(middles: FloatArray, cells: IntArray, levees: shapely.STRtree, grid: Grid) -> BoolArray:
     """Whether a levee runs between each middle and its cell's centre."""
-    is_parted = np.zeros(len(cells), bool)
     paths = shapely.linestrings(np.stack([middles, _centres(cells, grid)], axis=1))
-    is_parted[levees.query(paths, "intersects")[0]] = True
-    return is_parted
+    crossing_paths, _ = levees.query(paths, "intersects")
+    is_across = np.zeros(len(cells), bool)
+    is_across[crossing_paths] = True
+    return is_across
 
 
-def _round_footprints(shapes: np.ndarray, terrain: Terrain) -> IntArray:
-    """[footprint, RING]: cells evenly spaced round each, one cell outside its walls, or -1.
+def _rings_round_footprints(shapes: np.ndarray, terrain: Terrain) -> IntArray:
+    """Cells evenly spaced round each footprint, one cell outside its walls, as [footprint, RING].
 
     A footprint with land along under three quarters of its walls is taken to be in open water, and has none.
     """
     outlines = shapely.boundary(shapely.buffer(shapes, terrain.grid.cell_size))
-    places = shapely.line_interpolate_point(outlines[:, None], np.arange(RING) / RING, normalized=True)
-    ring = cells_at(terrain, shapely.get_x(places), shapely.get_y(places))
-    ring[(ring >= 0).mean(axis=1) < 0.75] = -1
-    return ring
+    points = shapely.line_interpolate_point(outlines[:, None], np.arange(RING) / RING, normalized=True)
+    rings = cells_at(terrain, shapely.get_x(points), shapely.get_y(points))
+    land_shares = (rings >= 0).mean(axis=1)
+    rings[land_shares < LEAST_LAND] = -1
+    return rings
 
 
-def _round_places(middles: FloatArray, terrain: Terrain, widest: float) -> IntArray:
-    """[place, RING]: cells of the rim near each place in a hole of the DEM that a building may leave, or -1.
+def _rim_of_hole(
+    labels: IntArray, label: int, box: tuple[slice, slice], grid: Grid, widest: float
+) -> tuple[FloatArray, FloatArray] | None:
+    """The x and y of the cells round a hole in the DEM, or None if no building can have left that hole.
 
     Such a hole has heights all round, and is at most `widest` m wide. A small one has been filled already,
-    unless the study chose to keep it. Near is within a cell of 1.5 times the distance to the nearest.
+    unless the study chose to keep it.
+    """
+    if touches_edge(box, grid.shape) or cells_across(box) <= SMALL_HOLE:
+        return None
+    window = with_rim(box)
+    is_hole = labels[window] == label
+    width_in_cells = 2 * ndimage.distance_transform_edt(is_hole).max() - 1  # of the widest circle within it
+    if width_in_cells * grid.cell_size > widest:
+        return None
+    rows, columns = np.nonzero(ndimage.binary_dilation(is_hole) & ~is_hole)
+    return grid.centres(rows + window[0].start, columns + window[1].start)
+
+
+def _rings_from_rims(middles: FloatArray, terrain: Terrain, widest: float) -> IntArray:
+    """For points in holes of the DEM, cells of the hole's rim near each, as [point, RING].
+
+    Near is within a cell of 1.5 times the distance to the nearest.
     """
     grid = terrain.grid
-    labels, _ = ndimage.label(np.isnan(terrain.dem), np.ones((3, 3)))
+    labels = label_holes(np.isnan(terrain.dem))
     boxes = ndimage.find_objects(labels)
-    holes = labels[grid.locate(*middles.T)]
-    ring = np.full((len(middles), RING), -1)
-    order = np.argsort(holes)
-    for members in np.split(order, np.flatnonzero(np.diff(holes[order])) + 1):
-        down, across = boxes[holes[members[0]] - 1]
-        is_open = (
-            0 in (down.start, across.start) or down.stop == grid.shape[0] or across.stop == grid.shape[1]
-        )
-        if is_open or max(down.stop - down.start, across.stop - across.start) <= SMALL:
+    hole_of_point = labels[grid.locate(*middles.T)]
+    order = np.argsort(hole_of_point)
+    points_by_hole = np.split(order, np.flatnonzero(np.diff(hole_of_point[order])) + 1)
+    rings = np.full((len(middles), RING), -1)
+    for points in points_by_hole:
+        label = hole_of_point[points[0]]
+        rim = _rim_of_hole(labels, label, boxes[label - 1], grid, widest)
+        if rim is None:
             continue
-        top, left = down.start - 1, across.start - 1
-        hole = labels[top : down.stop + 1, left : across.stop + 1] == holes[members[0]]
-        if (2 * ndimage.distance_transform_edt(hole).max() - 1) * grid.cell_size > widest:
-            continue
-        rows, columns = np.nonzero(ndimage.binary_dilation(hole) & ~hole)
-        x, y = grid.centres(rows + top, columns + left)
-        rim = cells_at(terrain, x, y)
-        for member in members:
-            distances = np.hypot(x - middles[member, 0], y - middles[member, 1])
-            near = rim[distances <= 1.5 * distances.min() + grid.cell_size]
-            ring[member] = near[(2 * np.arange(RING) + 1) * len(near) // (2 * RING)]
-    return ring
+        x, y = rim
+        rim_cells = cells_at(terrain, x, y)
+        for point in points:
+            distances = np.hypot(x - middles[point, 0], y - middles[point, 1])
+            near = rim_cells[distances <= 1.5 * distances.min() + grid.cell_size]
+            evenly_spaced = (2 * np.arange(RING) + 1) * len(near) // (2 * RING)
+            rings[point] = near[evenly_spaced]
+    return rings
 
 
-def _on_one_side(ring: IntArray, middles: FloatArray, terrain: Terrain, levees: shapely.STRtree) -> IntArray:
-    """Each ring's cells that are on its middle's side of the levees and in one subbasin, or else -1."""
-    is_parted = _is_parted(np.repeat(middles, RING, axis=0), ring.ravel(), levees, terrain.grid)
-    ring = np.where(is_parted.reshape(ring.shape), -1, ring)
-    subbasins = terrain.subbasin.ravel()[ring]
-    votes = ((subbasins[:, :, None] == subbasins[:, None]) & (ring >= 0)[:, None]).sum(axis=2)
+def _on_one_side(rings: IntArray, middles: FloatArray, terrain: Terrain, levees: shapely.STRtree) -> IntArray:
+    """The rings without their cells that are across a levee, or not in the ring's commonest subbasin."""
+    is_across = _is_across_levee(np.repeat(middles, RING, axis=0), rings.ravel(), levees, terrain.grid)
+    rings = np.where(is_across.reshape(rings.shape), -1, rings)
+    subbasins = terrain.subbasin.ravel()[rings]
+    agrees = subbasins[:, :, None] == subbasins[:, None]  # [ring, cell, other cell]
+    votes = (agrees & (rings >= 0)[:, None]).sum(axis=2)
     commonest = np.take_along_axis(subbasins, votes.argmax(axis=1)[:, None], axis=1)
-    return np.where(subbasins == commonest, ring, -1)
+    return np.where(subbasins == commonest, rings, -1)
 
 
-def _median_cells(ring: IntArray, dem: FloatArray) -> IntArray:
-    """Of each ring, the cell of the median height, or -1 if it has none. The lower of two is taken."""
-    by_height = np.argsort(np.where(ring >= 0, dem.ravel()[ring], np.inf), axis=1)
-    middle = np.maximum((ring >= 0).sum(axis=1) - 1, 0) // 2
-    rings = np.arange(len(ring))
-    return ring[rings, by_height[rings, middle]]
+def _median_cells(rings: IntArray, dem: FloatArray) -> IntArray:
+    """Each ring's cell of the median height, or -1 if it has no cells. The lower of two is taken."""
+    heights = np.where(rings >= 0, dem.ravel()[rings], np.inf)
+    by_height = np.argsort(heights, axis=1)
+    median_rank = np.maximum((rings >= 0).sum(axis=1) - 1, 0) // 2
+    numbers = np.arange(len(rings))
+    return rings[numbers, by_height[numbers, median_rank]]
 
 
-def _on_own_side(
+def _is_on_own_side(
     owners: IntArray,
     cells: IntArray,
     shapes: np.ndarray,
@@ -150,68 +183,89 @@ def _on_own_side(
     levees: shapely.STRtree,
     grid: Grid,
 ) -> BoolArray:
-    """Which footprints' cells are not across a levee, nor cut by one and so open to either side's water."""
+    """For pairs of a building and a cell under it, whether the cell is on the building's side of the levees.
+
+    A cell that a levee cuts is not, since it is open to the water of either side.
+    """
     half_diagonal = grid.cell_size / np.sqrt(2)
-    near_levees = levees.query(shapes, "dwithin", half_diagonal)[0]
-    doubtful = np.flatnonzero(np.isin(owners, near_levees))
+    buildings_near_levees, _ = levees.query(shapes, "dwithin", half_diagonal)
+    doubtful = np.flatnonzero(np.isin(owners, buildings_near_levees))
     is_kept = np.ones(len(cells), bool)
-    is_kept[doubtful] = ~_is_parted(middles[owners[doubtful]], cells[doubtful], levees, grid)
+    is_kept[doubtful] = ~_is_across_levee(middles[owners[doubtful]], cells[doubtful], levees, grid)
     centres = shapely.points(_centres(cells[doubtful], grid))
-    is_kept[doubtful[levees.query(centres, "dwithin", half_diagonal)[0]]] = False
+    cut, _ = levees.query(centres, "dwithin", half_diagonal)
+    is_kept[doubtful[cut]] = False
     return is_kept
 
 
-def _bases(middle_cells: IntArray, owners: IntArray, cells: IntArray, dem: FloatArray) -> IntArray:
+def _base_cells(middle_cells: IntArray, owners: IntArray, cells: IntArray, dem: FloatArray) -> IntArray:
     """The cell whose height is each building's ground: its middle, unless that is a hump or a pit.
 
     Taking a building out of a survey often leaves one. A middle that stands out from over three quarters
-    of the footprint gives way to the cell of the median height.
+    of the footprint gives way to the cell of the median height. `owners` and `cells` are the footprints, as
+    pairs of a building and a cell.
     """
-    count, heights = len(middle_cells), dem.ravel()[cells]
-    rise = dem.ravel()[middle_cells][owners] - heights
+    count = len(middle_cells)
+    heights = dem.ravel()[cells]
+    rise_of_middle = dem.ravel()[middle_cells][owners] - heights
     sizes = np.bincount(owners, minlength=count)
-    lower, higher = (np.bincount(owners[apart], minlength=count) for apart in (rise > HUMP, rise < -HUMP))
-    stands_out = np.maximum(lower, higher) > 0.75 * sizes
+    cells_lower = np.bincount(owners[rise_of_middle > HUMP], minlength=count)
+    cells_higher = np.bincount(owners[rise_of_middle < -HUMP], minlength=count)
+    stands_out = np.maximum(cells_lower, cells_higher) > 0.75 * sizes
+
     pairs = np.flatnonzero(stands_out[owners])
-    by_height = pairs[np.lexsort((heights[pairs], owners[pairs]))]
+    by_building_and_height = pairs[np.lexsort((heights[pairs], owners[pairs]))]
     sizes = sizes[stands_out]
+    first_pairs = np.cumsum(sizes) - sizes
     bases = middle_cells.copy()
-    bases[stands_out] = cells[by_height[np.cumsum(sizes) - sizes + sizes // 2]]
+    bases[stands_out] = cells[by_building_and_height[first_pairs + sizes // 2]]
     return bases
 
 
 def place_buildings(shapes: np.ndarray, terrain: Terrain, reaches: np.ndarray, widest: float) -> Sites:
-    """A building belongs to the subbasin, and to the side of the levees, where its middle is.
+    """Finds the cells of buildings that are given as points or footprints.
 
-    `reaches` are the levees' lines, and `widest` is the widest hole in the DEM that may be a building, in m.
+    A building belongs to the subbasin, and to the side of the levees, where its middle is. `reaches` are the
+    levees' lines, and `widest` is the widest hole in the DEM that may be a building, in m.
     """
-    grid, levees = terrain.grid, shapely.STRtree(reaches)
+    grid = terrain.grid
+    levees = shapely.STRtree(reaches)
     middles = shapely.get_coordinates(shapely.point_on_surface(shapes))
-    own_cells = cells_at(terrain, *middles.T)
+    middle_cells = cells_at(terrain, *middles.T)
     on_nodata = np.isnan(grid.sample(terrain.dem, middles[:, 0], middles[:, 1], missing=0))
 
-    # A building that the DEM leaves as a hole stands on the median of the ground round it.
-    sunk = np.flatnonzero(on_nodata & (shapely.get_dimensions(shapes) == POLYGONS))
-    rings = [
-        _on_one_side(_round_footprints(shapes[batch], terrain), middles[batch], terrain, levees)
-        for batch in np.array_split(sunk, len(sunk) // BATCH + 1)
+    # A footprint that the DEM leaves as a hole stands on the median of the ground round its walls.
+    ringed = np.flatnonzero(on_nodata & (shapely.get_dimensions(shapes) == POLYGONS))
+    batches_of_rings = [
+        _on_one_side(_rings_round_footprints(shapes[batch], terrain), middles[batch], terrain, levees)
+        for batch in np.array_split(ringed, len(ringed) // BATCH + 1)
     ]
-    ring = np.concatenate(rings)
-    own_cells[sunk] = _median_cells(ring, terrain.dem)
-    unplaced = np.flatnonzero(on_nodata & (own_cells < 0))
+    rings = np.concatenate(batches_of_rings)
+    middle_cells[ringed] = _median_cells(rings, terrain.dem)
+
+    # A point in a hole, or a footprint that is still unplaced, stands on the median of the hole's rim.
+    unplaced = np.flatnonzero(on_nodata & (middle_cells < 0))
     for first in range(0, len(unplaced), BATCH):
         batch = unplaced[first : first + BATCH]
-        rim = _on_one_side(_round_places(middles[batch], terrain, widest), middles[batch], terrain, levees)
-        own_cells[batch] = _median_cells(rim, terrain.dem)
+        rims = _on_one_side(
+            _rings_from_rims(middles[batch], terrain, widest), middles[batch], terrain, levees
+        )
+        middle_cells[batch] = _median_cells(rims, terrain.dem)
 
+    # Water reaches a footprint from the cells under it that share its subbasin and its side of the levees.
     owners, cells = _cells_under(shapes, grid)
     subbasin = terrain.subbasin.ravel()
-    is_kept = (own_cells[owners] >= 0) & (subbasin[cells] == subbasin[own_cells][owners])
-    is_kept &= _on_own_side(owners, cells, shapes, middles, levees, grid)
-    owners, cells = owners[is_kept], cells[is_kept]
-    bases = np.where(on_nodata, own_cells, _bases(own_cells, owners, cells, terrain.dem))
+    is_kept = (middle_cells[owners] >= 0) & (subbasin[cells] == subbasin[middle_cells][owners])
+    is_kept &= _is_on_own_side(owners, cells, shapes, middles, levees, grid)
+    owners = owners[is_kept]
+    cells = cells[is_kept]
+    bases = np.where(on_nodata, middle_cells, _base_cells(middle_cells, owners, cells, terrain.dem))
 
-    owners = np.append(owners, sunk[np.nonzero(ring >= 0)[0]])
-    cells = np.append(cells, ring[ring >= 0])[np.argsort(owners, kind="stable")]
+    # It also reaches a footprint in a hole from the ring round it.
+    ring_of_cell, _ = np.nonzero(rings >= 0)
+    owners = np.append(owners, ringed[ring_of_cell])
+    cells = np.append(cells, rings[rings >= 0])
+    cells = cells[np.argsort(owners, kind="stable")]
     starts = np.append(0, np.cumsum(np.bincount(owners, minlength=len(shapes))))
-    return Sites(own_cells, on_nodata & (own_cells >= 0), Footprints(bases, starts, cells.astype(np.int32)))
+    footprints = Footprints(bases, starts, cells.astype(np.int32))
+    return Sites(middle_cells, on_nodata & (middle_cells >= 0), footprints)

@@ -10,16 +10,19 @@ from georisk.inputs.dem import Dem
 
 @dataclass(frozen=True)
 class Lidar:
+    """The surveys on which the crests of reaches can be measured."""
+
     dems: list[Dem] = field(default_factory=list)  # best first
     clouds: list[Cloud] = field(default_factory=list)
 
 
 def read_lidar(files: list[InputFile], dem: Dem | None = None) -> Lidar:
-    """Rasters among the files are tiles of a finer DEM, which goes before the study's own."""
+    """Opens point clouds and rasters. The rasters are tiles of a finer DEM, which goes before `dem`."""
     rasters = [file for file in files if not is_cloud(file)]
-    dems = ([Dem(rasters)] if rasters else []) + ([dem] if dem else [])
+    dems = [Dem(rasters)] if rasters else []
     clouds = [Cloud(file) for file in files if is_cloud(file)]
     if dem:
+        dems.append(dem)
         for cloud in clouds:
             check_accuracy(cloud.file, cloud.crs, dem.grid)
     return Lidar(dems, clouds)

@@ -8,19 +8,26 @@ from georisk.formats.layers.layer import Layer
 
 STOREY_ROLES = ("storeys", "stories")
 _FIELDS = (*STOREY_ROLES, "num_story")  # The last is the National Structure Inventory's.
-STOREY = 9 * foot
-MOST = 200  # storeys; no building has more
+STOREY_HEIGHT = 9 * foot
+MOST_STOREYS = 200  # No building has more.
 
 
 def read_storeys(layer: Layer) -> FloatArray:
-    """NaN where they are not known, which inventories also write as 0. The first field to know counts."""
+    """Each building's storeys, from the first field that gives them.
+
+    They are NaN where they are not known, which inventories also write as 0.
+    """
     mapped = [role for role in STOREY_ROLES if role in layer.file.spec.fields]
     storeys = np.full(len(layer.geometry), np.nan)
     for role in mapped or _FIELDS:
-        if np.isnan(storeys).any() and (column := layer.column(role)) is not None:
+        is_unknown = np.isnan(storeys)
+        if not is_unknown.any():
+            break
+        column = layer.column(role)
+        if column is not None:
             layer.file.understood(f'storeys from "{column.name}"')
-            given = layer.numbers(role, least=0, most=MOST)
-            storeys = np.where(np.isnan(storeys) & (given > 0), given, storeys)
+            given = layer.numbers(role, least=0, most=MOST_STOREYS)
+            storeys = np.where(is_unknown & (given > 0), given, storeys)
     return storeys
 
 
@@ -31,5 +38,6 @@ def share_in_reach(storeys: FloatArray, last_depth: FloatArray) -> FloatArray:
     `last_depth`, the last depth over the floor of the structure's curve in m, and N is `storeys`. A curve
     covers at least one storey, and the share is 1 where N is NaN.
     """
-    covered = np.maximum(np.ceil(last_depth / STOREY - 1e-4), 1)  # 18 ft is two, however it was rounded.
+    # The small allowance makes 18 ft two storeys, however it was rounded.
+    covered = np.maximum(np.ceil(last_depth / STOREY_HEIGHT - 1e-4), 1)
     return np.fmin(covered / storeys, 1)

@@ -18,23 +18,31 @@ from georisk.study.hazard import HURRICANES, TABLED, HazardSpec
 from georisk.study.quantities import LENGTH, TIME
 
 HEAVIEST_RAIN = 3.0  # m in one storm
-HOLLAND_B_SCATTER = 0.15  # the log standard deviation that it gives a surge (IPET 2006, appendix 11)
+HIGHEST_RATE = 10  # times a year that one storm may come
+# The log standard deviation of a surge that comes from the scatter in Holland's B (IPET 2006, appendix 11).
+HOLLAND_B_SCATTER = 0.15
 
 
 @dataclass(frozen=True)
 class StormSet:
+    """Storms with their rates, and the hydrograph that each raises outside each reach.
+
+    A field is by storm unless it says otherwise. The hydrographs lie end to end in `times`, `levels` and
+    `waves`: all the reaches of the first storm, then those of the second, and so on.
+    """
+
     names: list[str]
     rates: FloatArray  # a year
-    causes: list[str]
-    categories: list[str]
+    causes: list[str]  # the source of hazard that each comes from
+    categories: list[str]  # as the study gives them, or ""
     has_surge_error: BoolArray  # whether IPET's surge error applies
     surge_scatter: FloatArray  # the log standard deviation of that error's factor on the rise
     rain_scatter: FloatArray  # the log standard deviation of a factor on the rain
     rain: FloatArray  # [storm, subbasin], in m
-    starts: IntArray  # [storm * reaches + reach]: where its hydrograph begins in the arrays below
-    times: FloatArray
-    levels: FloatArray
-    waves: FloatArray  # rows of significant height and period; empty if there are none
+    starts: IntArray  # [storm * reaches + reach]: where its hydrograph begins; one more ends the last
+    times: FloatArray  # s
+    levels: FloatArray  # m
+    waves: FloatArray  # rows of significant height in m and period in s; empty if there are none
     peaks: FloatArray  # [storm, reach]; NaN where the storm does not load the reach
     still: FloatArray  # [storm, reach]: the level from which the surge's rise is measured
     copies: int = 1  # of the hazard's storms, one after the other, which share their rates out
@@ -44,63 +52,96 @@ class StormSet:
 
     @property
     def modelled(self) -> BoolArray:
-        """Those from a surge model, not from a frequency curve."""
+        """Which storms come from a surge model, and not from a frequency curve."""
         return np.isin(self.causes, (TABLED, HURRICANES))
 
     def scaled(self, factors: FloatArray) -> "StormSet":
-        """With each storm's rise above still water multiplied."""
-        rows = np.diff(self.starts)
+        """The storms with each one's rise above still water multiplied by its factor.
+
+        A level h becomes h + (f - 1) (h - h0), where f is the factor and h0 is `still`. Levels are in m.
+        """
+        lengths = np.diff(self.starts)
         gains = np.broadcast_to(factors[:, None] - 1, self.peaks.shape)
-        rise = self.levels - np.repeat(self.still.ravel(), rows)
-        levels = (self.levels + np.repeat(gains.ravel(), rows) * rise).astype(self.levels.dtype)
-        return replace(self, levels=levels, peaks=self.peaks + gains * (self.peaks - self.still))
+        rises = self.levels - np.repeat(self.still.ravel(), lengths)
+        levels = (self.levels + np.repeat(gains.ravel(), lengths) * rises).astype(self.levels.dtype)
+        peaks = self.peaks + gains * (self.peaks - self.still)
+        return replace(self, levels=levels, peaks=peaks)
 
     def hydrograph(self, storm: int, reach: int) -> Series:
-        first, end = self.starts[storm * self.peaks.shape[1] + reach :][:2]
-        return Series(self.times[first:end].astype(float), self.levels[first:end].astype(float))
+        """The level outside one reach in one storm. It is empty if the storm does not load the reach."""
+        number = storm * self.peaks.shape[1] + reach
+        rows = slice(self.starts[number], self.starts[number + 1])
+        return Series(self.times[rows].astype(float), self.levels[rows].astype(float))
 
 
 def starting_levels(starts: IntArray, levels: FloatArray) -> FloatArray:
-    """The level from which each hydrograph rises, or NaN where there is none.
+    """The level from which each hydrograph rises, or NaN where there is none. The arrays are a `StormSet`'s.
 
-    That is its first, unless the record starts late. One that starts nearer its peak than its end
-    gives its lowest.
+    That is its first level, unless the record starts late. One that starts nearer to its peak than to its
+    last level gives its lowest. The rule is our own.
     """
-    loaded = np.diff(starts) > 0
-    firsts = starts[:-1][loaded]
-    found = np.full(len(loaded), np.nan)
-    if loaded.any():
-        first, last = levels[firsts], levels[starts[1:][loaded] - 1]
-        still_to_rise = np.maximum.reduceat(levels, firsts) - first
-        starts_late = still_to_rise <= np.maximum(first - last, 0)
-        found[loaded] = np.where(starts_late, np.minimum.reduceat(levels, firsts), first)
-    return found
+    has_rows = np.diff(starts) > 0
+    starting = np.full(len(has_rows), np.nan)
+    if has_rows.any():
+        first_rows = starts[:-1][has_rows]
+        last_rows = starts[1:][has_rows] - 1
+        first = levels[first_rows]
+        still_to_rise = np.maximum.reduceat(levels, first_rows) - first
+        above_end = np.maximum(first - levels[last_rows], 0)
+        lowest = np.minimum.reduceat(levels, first_rows)
+        starting[has_rows] = np.where(still_to_rise <= above_end, lowest, first)
+    return starting
 
 
-def _rows_of(
+def _indices_of(
     file: InputFile, ids: pd.Series, known: list[str], noun: str, skipped: frozenset[str] = frozenset()
 ) -> IntArray:
-    """Each id's place among the known ones, or -1 if it is one to pass over."""
+    """The index in `known` of each id in a categorical column, or -1 for one that is to be `skipped`."""
     names = pd.Index(respelt(ids.cat.categories, [*known, *skipped]))
-    places = pd.Index(known).get_indexer(names).astype(np.int32)
-    used = np.bincount(ids.cat.codes, minlength=len(places)) > 0
-    if unknown := [name for name in names[used & (places < 0)] if name not in skipped]:
+    index_of_name = pd.Index(known).get_indexer(names).astype(np.int32)
+    is_used = np.bincount(ids.cat.codes, minlength=len(names)) > 0
+    unknown = [name for name in names[is_used & (index_of_name < 0)] if name not in skipped]
+    if unknown:
         raise file.error(
             f"names the {noun} {quoted(unknown)}, which the study lacks. {suggest(unknown[0], known)}"
         )
-    return places[ids.cat.codes]
+    return index_of_name[ids.cat.codes]
+
+
+def refuse_repeated_storms(file: InputFile, names: pd.Series) -> None:
+    """Raises the file's error if a table that should have one row for each storm names one twice."""
+    repeated = names[names.duplicated()]
+    if repeated.size:
+        raise file.error(f"lists the storm {quoted(repeated.unique())} twice. Give each one row.")
 
 
 def _check_rain(file: InputFile, table: pd.DataFrame) -> None:
-    if len(wrong := table[~table["rain"].between(0, HEAVIEST_RAIN)]):
-        fault = (
-            f"its rain is {wrong['rain'].iloc[0]:g} m. If that is another unit, head the column "
-            "rain_mm or rain_in."
+    wrong = table[~table["rain"].between(0, HEAVIEST_RAIN)]
+    if len(wrong):
+        raise file.error(
+            f"its rain is {wrong['rain'].iloc[0]:g} m. If that is another unit, head the column rain_mm or "
+            "rain_in.",
+            f'storm "{wrong["storm"].iloc[0]}"',
         )
-        raise file.error(fault, f'storm "{wrong["storm"].iloc[0]}"')
+
+
+def _check_rates(file: InputFile, storms: pd.DataFrame) -> None:
+    """Refuses a rate that is out of range, and a table whose rates are all 0."""
+    wrong = storms[~storms["rate"].between(0, HIGHEST_RATE)]
+    if len(wrong):
+        storm = wrong.iloc[0]
+    elif not storms["rate"].any():
+        storm = storms.iloc[0]
+    else:
+        return
+    raise file.error(
+        f"its rate is {storm['rate']:g}. Give storms a year, such as 0.01 or 1/100.",
+        f'storm "{storm["storm"]}"',
+    )
 
 
 def _read_storms(file: InputFile) -> pd.DataFrame:
+    """The table of storms: storm and rate, and any of category and rain."""
     columns = {
         "storm": Column(ID, ["id", "run"]),
         "rate": Column(FRACTION),
@@ -108,16 +149,11 @@ def _read_storms(file: InputFile) -> pd.DataFrame:
         "rain": Column(LENGTH, required=False),
     }
     storms = read_columns(file, columns)
-    if (twice := storms["storm"][storms["storm"].duplicated()]).size:
-        raise file.error(f"lists the storm {quoted(twice.unique())} twice. Give each one row.")
-    if (last := str(storms["storm"].iloc[-1])).lower() in ("total", "sum"):
-        raise file.error(f'ends in the row "{last}", which would count every storm twice. Delete it.')
-    if len(wrong := storms[~storms["rate"].between(0, 10)]) or not storms["rate"].any():
-        row = (wrong if len(wrong) else storms).iloc[0]
-        raise file.error(
-            f"its rate is {row['rate']:g}. Give storms a year, such as 0.01 or 1/100.",
-            f'storm "{row["storm"]}"',
-        )
+    refuse_repeated_storms(file, storms["storm"])
+    last_name = str(storms["storm"].iloc[-1])
+    if last_name.lower() in ("total", "sum"):
+        raise file.error(f'ends in the row "{last_name}", which would count every storm twice. Delete it.')
+    _check_rates(file, storms)
     if "rain" in storms:
         _check_rain(file, storms)
     file.understood(f"{len(storms):,} storms, {storms['rate'].sum():.3g} a year in all")
@@ -127,25 +163,30 @@ def _read_storms(file: InputFile) -> pd.DataFrame:
 def _without_lost_readings(
     starts: IntArray, table: pd.DataFrame, datum_offset: float, file: InputFile
 ) -> tuple[IntArray, pd.DataFrame]:
+    """The hydrographs' starts and rows, without the rows whose level of 0 is a lost reading."""
     levels = table["level"].to_numpy()
-    zero = levels.dtype.type(datum_offset)
+    zero = levels.dtype.type(datum_offset)  # the file's 0, on the study's datum
     # Only a hydrograph that jumps from 0 to a level far from it can have lost a reading.
     is_zero = levels == zero
     jumps = np.flatnonzero(is_zero[1:] != is_zero[:-1])
     jumps = jumps[np.abs(levels[jumps + 1] - levels[jumps]) > FAR_FROM_ZERO]
-    is_lost = np.zeros(len(levels), bool)
-    for hydrograph in np.unique(np.searchsorted(starts, np.append(jumps, jumps + 1), "right") - 1):
+    rows_at_jumps = np.append(jumps, jumps + 1)
+    suspects = np.unique(np.searchsorted(starts, rows_at_jumps, "right") - 1)
+    is_stray = np.zeros(len(levels), bool)
+    for hydrograph in suspects:
         rows = slice(starts[hydrograph], starts[hydrograph + 1])
-        is_lost[rows] = find_stray_zeros(levels[rows] - zero)
-    if not is_lost.any():
+        is_stray[rows] = find_stray_zeros(levels[rows] - zero)
+    if not is_stray.any():
         return starts, table
-    is_lost = lost_readings(is_lost, starts, file)
-    return starts - np.append(0, np.cumsum(is_lost))[starts], table[~is_lost]
+    is_lost = lost_readings(is_stray, starts, file)
+    lost_before_row = np.append(0, np.cumsum(is_lost))
+    return starts - lost_before_row[starts], table[~is_lost]
 
 
 def _read_hydrographs(
     file: InputFile, storms: list[str], reaches: list[str], left_out: frozenset[str]
 ) -> tuple[IntArray, pd.DataFrame]:
+    """`StormSet.starts`, and the rows of time, level and any waves in the order that it describes."""
     columns = {
         "storm": Column(ID, ["run"]),
         "reach": Column(ID),
@@ -159,26 +200,82 @@ def _read_hydrographs(
     waves = [name for name in ("wave_height", "wave_period") if name in table]
     if len(waves) == 1 or any((table[name] < 0).any() for name in waves):
         raise file.error("needs both wave_height and wave_period, of 0 or more, or neither.")
-    reach = _rows_of(file, table.pop("reach"), reaches, "reach", left_out)
-    key = np.where(reach < 0, -1, _rows_of(file, table.pop("storm"), storms, "storm") * len(reaches) + reach)
+
+    # Each row's hydrograph is numbered as in `StormSet.starts`, or -1 if its reach is left out.
+    reach = _indices_of(file, table.pop("reach"), reaches, "reach", left_out)
+    hydrograph = _indices_of(file, table.pop("storm"), storms, "storm") * len(reaches) + reach
+    hydrograph[reach < 0] = -1
     times = table["time"].to_numpy()
-    if ((key[1:] < key[:-1]) | ((key[1:] == key[:-1]) & (times[1:] < times[:-1]))).any():
-        order = np.lexsort((times, key))
-        key, times, table = key[order], times[order], table.take(order)
-    starts = np.searchsorted(key, np.arange(len(storms) * len(reaches) + 1, dtype=key.dtype))
-    faults = {
-        "has the same time twice. Give each time once.": key[1:][
-            (key[1:] == key[:-1]) & (times[1:] == times[:-1]) & (key[1:] >= 0)
-        ],
-        "has a single row. A hydrograph needs two or more.": np.flatnonzero(np.diff(starts) == 1),
-    }
-    for fault, pairs in faults.items():
-        if len(pairs):
-            raise file.error(
-                fault,
-                f'storm "{storms[pairs[0] // len(reaches)]}", reach "{reaches[pairs[0] % len(reaches)]}"',
-            )
-    return _without_lost_readings(starts - starts[0], table[starts[0] :], datum_offset, file)
+    if not _is_sorted(hydrograph, times):  # Most tables are, and sorting millions of rows is slow.
+        order = np.lexsort((times, hydrograph))
+        hydrograph = hydrograph[order]
+        times = times[order]
+        table = table.take(order)
+    starts = np.searchsorted(hydrograph, np.arange(len(storms) * len(reaches) + 1, dtype=hydrograph.dtype))
+
+    def refuse(faulty_hydrographs: IntArray, fault: str) -> None:
+        if len(faulty_hydrographs):
+            storm_index, reach_index = divmod(faulty_hydrographs[0], len(reaches))
+            raise file.error(fault, f'storm "{storms[storm_index]}", reach "{reaches[reach_index]}"')
+
+    repeats_time = (hydrograph[1:] == hydrograph[:-1]) & (times[1:] == times[:-1]) & (hydrograph[1:] >= 0)
+    refuse(hydrograph[1:][repeats_time], "has the same time twice. Give each time once.")
+    refuse(np.flatnonzero(np.diff(starts) == 1), "has a single row. A hydrograph needs two or more.")
+    first_kept = starts[0]  # The rows of the reaches that are left out come first.
+    return _without_lost_readings(starts - first_kept, table[first_kept:], datum_offset, file)
+
+
+def _is_sorted(hydrograph: IntArray, times: FloatArray) -> bool:
+    if (hydrograph[1:] < hydrograph[:-1]).any():
+        return False
+    goes_back_in_time = (hydrograph[1:] == hydrograph[:-1]) & (times[1:] < times[:-1])
+    return not goes_back_in_time.any()
+
+
+def _peak_levels(starts: IntArray, levels: FloatArray) -> FloatArray:
+    """The highest level of each hydrograph, or NaN where there is none."""
+    has_rows = np.diff(starts) > 0
+    peaks = np.full(len(has_rows), np.nan)
+    if has_rows.any():
+        peaks[has_rows] = np.maximum.reduceat(levels, starts[:-1][has_rows])
+    return peaks
+
+
+def _warn_of_missing_hydrographs(
+    file: InputFile, spec: HazardSpec, is_loaded: BoolArray, storms: list[str], reaches: list[str]
+) -> None:
+    """`is_loaded` is [storm, reach]. A reach that has no hydrographs at all may be for another source."""
+    is_ever_loaded = is_loaded.any(axis=0)
+    if not (is_ever_loaded.all() or spec.hurricanes or spec.water_levels or spec.rivers):
+        never_loaded = np.array(reaches)[~is_ever_loaded]
+        file.warn(f"has no hydrograph for the reach {quoted(never_loaded)}, so no storm loads it.")
+    missing = np.argwhere(~is_loaded & is_ever_loaded)
+    if len(missing):
+        storm, reach = missing[0]
+        file.warn(
+            f'lacks {len(missing):,} hydrographs, the first for storm "{storms[storm]}" at reach '
+            f'"{reaches[reach]}". Those reaches are not loaded in those storms.'
+        )
+
+
+def _read_rain(spec: HazardSpec, files: Files, storms: pd.DataFrame, subbasins: list[str]) -> FloatArray:
+    """The rain in m as [storm, subbasin]: from hazard.rain, or else the storm's own, or else 0."""
+    rain = np.outer(storms.get("rain", np.zeros(len(storms))), np.ones(len(subbasins)))
+    if spec.rain:
+        file = files.open(spec.rain, "hazard.rain")
+        columns = {"storm": Column(ID), "subbasin": Column(ID), "rain": Column(LENGTH, ["depth"])}
+        table = read_columns(file, columns)
+        _check_rain(file, table)
+        storm = _indices_of(file, table["storm"], list(storms["storm"]), "storm")
+        subbasin = _indices_of(file, table["subbasin"], subbasins, "subbasin")
+        rain[storm, subbasin] = table["rain"]
+    return rain
+
+
+def _waves(table: pd.DataFrame) -> FloatArray:
+    if "wave_height" not in table:
+        return np.zeros((0, 2), np.float32)
+    return table[["wave_height", "wave_period"]].to_numpy(np.float32)
 
 
 def read_storm_set(
@@ -189,62 +286,40 @@ def read_storm_set(
     subbasins: list[str],
     sea_level: float | None,
 ) -> StormSet:
-    """`left_out` are reaches that lie far from the study area, whose hydrographs are passed over."""
+    """The storms that a study gives as tables, for the reaches and the subbasins with these ids.
+
+    `left_out` are reaches that lie far from the study area, whose hydrographs are passed over. `sea_level` is
+    still water in m. If it is None, each hydrograph's starting level stands for it.
+    """
     assert spec.storms and spec.hydrographs
     storms = _read_storms(files.open(spec.storms, "hazard.storms"))
-    names, file = list(storms["storm"]), files.open(spec.hydrographs, "hazard.hydrographs")
+    names = list(storms["storm"])
+    file = files.open(spec.hydrographs, "hazard.hydrographs")
     starts, table = _read_hydrographs(file, names, reaches, left_out)
-    levels, loaded = table["level"].to_numpy(), np.diff(starts) > 0
-    peaks: FloatArray = np.full(loaded.shape, np.nan)
-    if loaded.any():
-        peaks[loaded] = np.maximum.reduceat(levels, starts[:-1][loaded])
-    peaks = peaks.reshape(len(names), len(reaches))
-    loaded = np.isfinite(peaks)
-    ever = loaded.any(axis=0)
-    if not (ever.all() or spec.hurricanes or spec.water_levels or spec.rivers):
-        file.warn(
-            f"has no hydrograph for the reach {quoted(np.array(reaches)[~ever])}, so no storm loads it."
-        )
-    if gaps := np.argwhere(~loaded & ever).tolist():
-        first = f'storm "{names[gaps[0][0]]}" at reach "{reaches[gaps[0][1]]}"'
-        file.warn(
-            f"lacks {len(gaps):,} hydrographs, the first for {first}. Those reaches are not loaded in "
-            "those storms."
-        )
+    levels = table["level"].to_numpy()
+    peaks = _peak_levels(starts, levels).reshape(len(names), len(reaches))
+    is_loaded = np.isfinite(peaks)
+    _warn_of_missing_hydrographs(file, spec, is_loaded, names, reaches)
     file.understood(f"{len(table):,} rows, up to {levels.max():.4g} m")
 
-    rain = np.outer(storms.get("rain", np.zeros(len(names))), np.ones(len(subbasins)))
-    if spec.rain:
-        file = files.open(spec.rain, "hazard.rain")
-        given = read_columns(
-            file, {"storm": Column(ID), "subbasin": Column(ID), "rain": Column(LENGTH, ["depth"])}
-        )
-        _check_rain(file, given)
-        rain[
-            _rows_of(file, given["storm"], names, "storm"),
-            _rows_of(file, given["subbasin"], subbasins, "subbasin"),
-        ] = given["rain"]
-    waves = (
-        table[["wave_height", "wave_period"]].to_numpy(np.float32)
-        if "wave_height" in table
-        else np.zeros((0, 2), np.float32)
-    )
-    categories = list(storms.get("category", [""] * len(names)))
+    if sea_level is None:
+        still = starting_levels(starts, levels).reshape(peaks.shape)
+    else:
+        still = np.where(is_loaded, sea_level, np.nan)
     has_surge_error = np.full(len(names), spec.surge_error == "ipet")
-    still = starting_levels(starts, levels).reshape(peaks.shape)
     return StormSet(
         names=names,
         rates=storms["rate"].to_numpy(),
         causes=[TABLED] * len(names),
-        categories=categories,
+        categories=list(storms.get("category", [""] * len(names))),
         has_surge_error=has_surge_error,
         surge_scatter=HOLLAND_B_SCATTER * has_surge_error,
         rain_scatter=np.zeros(len(names)),
-        rain=rain,
+        rain=_read_rain(spec, files, storms, subbasins),
         starts=starts,
         times=table["time"].to_numpy(),
         levels=levels,
-        waves=waves,
+        waves=_waves(table),
         peaks=peaks,
-        still=still if sea_level is None else np.where(loaded, sea_level, np.nan),
+        still=still,
     )

@@ -1,6 +1,7 @@
 """Codes for missing values among the heights and the series that are typed into the study file."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from georisk.core.arrays import FloatArray
 from georisk.core.diagnostics import Diagnostics
 from georisk.core.series import Series
 from georisk.formats.missing import code_finder
+from georisk.study.faults import NAMED_TABLES
 from georisk.study.quantities import DISCHARGE, LENGTH, SPEED, Kind
 from georisk.study.schema import StudySpec
 from georisk.study.values import Table
@@ -28,6 +30,7 @@ _HEIGHTS = (
     "sea_level",
     "shape",
 )
+# The keys whose values are searched, and the kind of quantity that each holds.
 _KINDS = dict.fromkeys(_HEIGHTS, LENGTH) | {"discharge": DISCHARGE, "rain": SPEED}
 # The study holds SI, so a code is sought in each unit in which it may have been written.
 _UNITS = {
@@ -35,25 +38,33 @@ _UNITS = {
     DISCHARGE: {"m3/s": 1.0, "cfs": 0.3048**3},
     SPEED: {"mm/h": 0.001 / 3600, "in/h": 0.0254 / 3600},
 }
-_NOUNS = {"scenarios": "scenario", "measures": "measure"}
+_SINKING_CODE = -999  # A code this low or lower would sink a crest or a datum far under any ground.
 
 
-def _entries(table: Table, place: str) -> Iterator[tuple[str, str, object]]:
-    """Each value in a table and in those within it, with its place and its key."""
+class _StudyValue(NamedTuple):
+    place: str  # as a message names it
+    key: str
+    value: object
+
+
+def _values_in(table: Table, prefix: str = "") -> Iterator[_StudyValue]:
+    """Each value in a table and in the tables within it."""
     for key, value in table:
         if isinstance(value, Table):
-            yield from _entries(value, f"{place}{key}.")
+            yield from _values_in(value, f"{prefix}{key}.")
         elif isinstance(value, list):
-            for number, part in enumerate(value, 1):
-                if isinstance(part, Table) and key in _NOUNS:
-                    yield from _entries(part, f'{_NOUNS[key]} "{dict(part)["name"]}", ')
-                elif isinstance(part, Table):
-                    yield from _entries(part, f"{place}{key}[{number}].")
+            for number, item in enumerate(value, 1):
+                if not isinstance(item, Table):
+                    continue
+                if key in NAMED_TABLES:
+                    yield from _values_in(item, f'{NAMED_TABLES[key]} "{dict(item)["name"]}", ')
+                else:
+                    yield from _values_in(item, f"{prefix}{key}[{number}].")
         else:
-            yield place + key, key, value
+            yield _StudyValue(prefix + key, key, value)
 
 
-def _numbers(value: object) -> FloatArray:
+def _numbers_in(value: object) -> FloatArray:
     if isinstance(value, Series):
         return value.values
     if isinstance(value, dict):
@@ -62,29 +73,37 @@ def _numbers(value: object) -> FloatArray:
 
 
 def _first_code(numbers: FloatArray, kind: Kind) -> tuple[float, str] | None:
-    """As it was written, with its unit."""
-    for name, unit in _UNITS[kind].items():
-        written = np.round(numbers / unit, 6)
-        if (is_code := code_finder(kind, unit, kind == LENGTH)(written)).any():
-            return float(written[is_code][0]), name
+    """The first code among numbers in SI, as it was written and with its unit, or None if there is none."""
+    if not numbers.size:
+        return None
+    for unit, factor in _UNITS[kind].items():
+        written = np.round(numbers / factor, 6)
+        find_codes = code_finder(kind, factor, heights=kind == LENGTH)
+        is_code = find_codes(written)
+        if is_code.any():
+            return float(written[is_code][0]), unit
     return None
 
 
 def check_study_codes(spec: StudySpec, study_file: str, diagnostics: Diagnostics) -> None:
-    """A code in a series is refused, as in a table. So is one that sinks a crest, a datum or the like.
+    """Reports the numbers in a study file that look like codes for missing values, such as -9999.
 
-    Any other may be meant, as a stage of -9999 is for dry land or a crest of 9999 for a wall, and is used.
+    A code in a series is refused, as in a table. So is one that sinks a crest, a datum or the like. Any other
+    may be meant, as a stage of -9999 is for dry land or a crest of 9999 for a wall, and is only warned of.
     """
-    for place, key, value in _entries(spec, ""):
-        numbers = _numbers(value) if key in _KINDS else np.zeros(0)
-        if not numbers.size or not (found := _first_code(numbers, _KINDS[key])):
+    for place, key, value in _values_in(spec):
+        if key not in _KINDS:
             continue
-        code, unit = found
+        numbers = _numbers_in(value)
+        code_and_unit = _first_code(numbers, _KINDS[key])
+        if code_and_unit is None:
+            continue
+        code, unit = code_and_unit
         fault = f"{study_file}, {place}: {code:.12g} {unit} looks like a code for a missing value"
         is_series = isinstance(value, Series) or key == "return_levels"
-        if is_series and np.ptp(numbers):
+        if is_series and np.ptp(numbers):  # A constant series counts as one number.
             diagnostics.problems.append(f"{fault}. Mend or delete its pair.")
-        elif code <= -999 and key not in _WATER_LEVELS:
+        elif code <= _SINKING_CODE and key not in _WATER_LEVELS:
             diagnostics.problems.append(f"{fault}. Give the real value, or leave it out.")
         else:
             diagnostics.warn(f"{fault}, but was used as it stands. Give the real value, or leave it out.")
