@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy.constants import foot
 
 from georisk.core.arrays import FloatArray
-from georisk.core.diagnostics import Diagnostics, quoted, suggest
+from georisk.core.diagnostics import quoted, suggest
 from georisk.core.errors import InputError
 from georisk.core.series import CurvePoints
 from georisk.formats.files import Files, InputFile
@@ -47,8 +47,8 @@ class DamageCurves:
     A curve is known by its part, STRUCTURE or CONTENTS, and by its key, which is the `name_key` of its name.
     """
 
+    files: Files
     spec: DamageSpec
-    diagnostics: Diagnostics
     known: dict[tuple[str, str], _CurveInFile] = field(default_factory=dict)  # by part and key
     hazus_ids: dict[tuple[str, str], list[str]] = field(default_factory=dict)  # by part and occupancy's key
     spellings: dict[str, str] = field(default_factory=dict)  # by key, for messages
@@ -133,12 +133,14 @@ class DamageCurves:
     def _assume_contents_as_structure(self, occupancy: str) -> bool:
         """Whether contents that lack a curve may take the structure's. If so, that is told as assumed."""
         if not self._names(CONTENTS):
-            self.diagnostics.assume(
+            self.files.diagnostics.assume(
                 "Contents have no damage curves of their own, so they take the structure's."
             )
             return True
         if file := self._file_without_contents(occupancy):
-            self.diagnostics.assume(file.message("has no curves for contents, so they take the structure's."))
+            self.files.diagnostics.assume(
+                file.message("has no curves for contents, so they take the structure's.")
+            )
             return True
         return False
 
@@ -309,7 +311,7 @@ def _read_file(file: InputFile, curves: DamageCurves) -> None:
 
 def read_damage_curves(spec: DamageSpec, files: Files) -> DamageCurves:
     """The depth-damage curves of all the files in damage.curves."""
-    curves = DamageCurves(spec, files.diagnostics)
+    curves = DamageCurves(files, spec)
     for file_spec in spec.curves:
         _read_file(files.open(file_spec, "damage.curves"), curves)
     return curves
