@@ -1,4 +1,7 @@
-"""The distributions that could stand for the same data, and the warning when the chosen one does not fit."""
+"""The distributions that could stand for the same data, and the warning when the chosen one does not fit.
+
+Candidates are kept by the name that a study gives their distribution, and `chosen` is the one that is used.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,16 +11,16 @@ import pandas as pd
 
 from georisk.core.arrays import FloatArray
 from georisk.core.diagnostics import quoted
-from georisk.hazard.frequency import VARIATES, along, extreme_values, fit_return_levels, variate
+from georisk.hazard.frequency import VARIATES, along, fit_parameters, fit_return_levels, variate
 from georisk.hazard.goodness_of_fit import SIGNIFICANCE, FitTest, extreme_value_test
 
-NAMES = {"gumbel": "Gumbel", "gev": "GEV", "lp3": "log-Pearson III"}
+NAMES = {"gumbel": "Gumbel", "gev": "GEV", "lp3": "log-Pearson III"}  # in messages and the report
 LARGEST_RESIDUAL = 0.1  # m, by which a distribution may miss a return level
 
 
 @dataclass(frozen=True)
 class Candidate:
-    """One that was fitted to a record has a test, and one fitted to return levels has residuals."""
+    """A fitted distribution. One fitted to a record has a test, and one fitted to return levels residuals."""
 
     values: FloatArray  # at VARIATES
     test: FitTest | None = None
@@ -33,39 +36,74 @@ class Candidate:
 
     @property
     def is_rejected(self) -> bool:
-        return self.test.p_value < SIGNIFICANCE if self.test else self.largest_residual > LARGEST_RESIDUAL
+        if self.test:
+            return self.test.p_value < SIGNIFICANCE
+        return self.largest_residual > LARGEST_RESIDUAL
 
 
 def record_candidates(maxima: FloatArray) -> dict[str, Candidate]:
-    return {
-        name: Candidate(extreme_values(maxima, name == "gev"), extreme_value_test(maxima, name == "gev"))
-        for name in ("gumbel", "gev")
-    }
+    """Gumbel's and the GEV distribution, each fitted to annual maxima and tested against them."""
+    candidates = {}
+    for name in ("gumbel", "gev"):
+        is_gev = name == "gev"
+        values = fit_parameters(maxima, is_gev).curves()
+        candidates[name] = Candidate(values, test=extreme_value_test(maxima, is_gev))
+    return candidates
 
 
 def return_level_candidates(periods: FloatArray, levels: FloatArray) -> dict[str, Candidate]:
+    """Gumbel's distribution and, if there are levels enough for its three parameters, the GEV."""
+    names = ["gumbel", "gev"] if len(periods) >= 3 else ["gumbel"]
     candidates = {}
-    for name in ("gumbel", "gev") if len(periods) > 2 else ("gumbel",):
+    for name in names:
         values = fit_return_levels(periods, levels, name, None).values
         candidates[name] = Candidate(values, residuals=along(variate(periods), VARIATES, values) - levels)
     return candidates
 
 
-def candidate_table(candidates: dict[str, Candidate], chosen: str, column: str) -> pd.DataFrame:
-    """`column` names the 100-year value."""
+def candidate_table(candidates: dict[str, Candidate], chosen: str, hundred_year_column: str) -> pd.DataFrame:
+    """A row for each distribution, with how well it fits and its 100-year value."""
     rows = []
     for name, candidate in candidates.items():
         row: dict[str, object] = {"distribution": name, "used": name == chosen}
         if candidate.test:
-            row |= {"anderson_darling": candidate.test.statistic, "p_value": candidate.test.p_value}
+            row["anderson_darling"] = candidate.test.statistic
+            row["p_value"] = candidate.test.p_value
         else:
             row["largest_residual_m"] = candidate.largest_residual
-        rows.append(row | {"rejected": candidate.is_rejected, column: candidate.hundred_year})
+        row["rejected"] = candidate.is_rejected
+        row[hundred_year_column] = candidate.hundred_year
+        rows.append(row)
     return pd.DataFrame(rows)
 
 
-def _said(value: float, quantity: str) -> str:
-    return f"{value:.2f} m" if quantity == "level" else f"{float(f'{value:.3g}'):,.10g} m³/s"
+def _with_unit(value: float, quantity: str) -> str:
+    if quantity == "level":
+        return f"{value:.2f} m"
+    three_figures = float(f"{value:.3g}")
+    return f"{three_figures:,.10g} m³/s"
+
+
+def _verdict(is_better: bool, is_rejected: bool) -> str:
+    if is_rejected:
+        return "fits better but is rejected too" if is_better else "is rejected too"
+    return "fits better" if is_better else "fits no better"
+
+
+def _remedy(rival: str, is_rival_rejected: bool, advice: str, far_years: Sequence[int]) -> str:
+    if far_years:
+        # If those maxima are false, a distribution that fits them better is the worse one.
+        return (
+            f"Check the maxima of {quoted(far_years)} before you change the distribution. If they are real, "
+            "look for floods of two kinds, and compare the report's curves."
+        )
+    remedy = f'Set distribution = "{rival}", or keep yours if you can defend it.'
+    if is_rival_rejected:
+        remedy = (
+            "Look for a trend, a change at the gauge or floods of two kinds, and compare the report's "
+            f'curves. Then keep yours, set distribution = "{rival}", or give return_levels.'
+        )
+    return f"{remedy} {advice}".strip()
 
 
 def record_faults(
@@ -76,62 +114,54 @@ def record_faults(
     advice: str = "",
     far_years: Sequence[int] = (),
 ) -> list[str]:
-    """Warnings about the chosen distribution. `quantity` is "level" or "discharge".
+    """Warnings if a record rejects the chosen distribution, or passes its end.
 
-    `advice` is a sentence on what else to try if the distribution is rejected. `far_years` have maxima far
-    from the rest. If those are false, a distribution that fits them better is the worse one.
+    `quantity` is "level" or "discharge". `advice` is a sentence on what else to try after a rejection.
+    `far_years` are those whose maxima lie far from the rest.
     """
-    p_values = {name: candidate.test.p_value for name, candidate in candidates.items() if candidate.test}
-    used, highest = candidates[chosen], _said(maxima.max(), quantity)
+    used = candidates[chosen]
+    highest = _with_unit(maxima.max(), quantity)
     faults = []
     if used.is_rejected:
-        other = max((name for name in p_values if name != chosen), key=p_values.__getitem__)
-        is_better = p_values[other] > p_values[chosen]
-        verdict = "fits better" if is_better else "fits no better"
-        remedy = f'Set distribution = "{other}", or keep yours if you can defend it.'
-        if candidates[other].is_rejected:
-            verdict = "fits better but is rejected too" if is_better else "is rejected too"
-            remedy = (
-                "Look for a trend, a change at the gauge or floods of two kinds, and compare the report's "
-                f'curves. Then keep yours, set distribution = "{other}", or give return_levels.'
-            )
-        if far_years:
-            remedy = (
-                f"Check the maxima of {quoted(far_years)} before you change the distribution. If they are "
-                "real, look for floods of two kinds, and compare the report's curves."
-            )
-            advice = ""
+        p_values = {name: candidate.test.p_value for name, candidate in candidates.items() if candidate.test}
+        used_p_value = p_values.pop(chosen)
+        rival_name = max(p_values, key=lambda name: p_values[name])
+        rival = candidates[rival_name]
+        verdict = _verdict(p_values[rival_name] > used_p_value, rival.is_rejected)
         faults.append(
-            f"rejects the {NAMES[chosen]} distribution (Anderson-Darling test, p = {p_values[chosen]:.2g}), "
-            f"which puts the 100-year {quantity} at {_said(used.hundred_year, quantity)}. The {NAMES[other]} "
-            f"distribution {verdict} (p = {p_values[other]:.2g}), and puts it at "
-            f"{_said(candidates[other].hundred_year, quantity)}. The highest in {len(maxima)} years is "
-            f"{highest}. {remedy} {advice}".strip()
+            f"rejects the {NAMES[chosen]} distribution (Anderson-Darling test, p = {used_p_value:.2g}), "
+            f"which puts the 100-year {quantity} at {_with_unit(used.hundred_year, quantity)}. The "
+            f"{NAMES[rival_name]} distribution {verdict} (p = {p_values[rival_name]:.2g}), and puts it at "
+            f"{_with_unit(rival.hundred_year, quantity)}. The highest in {len(maxima)} years is {highest}. "
+            f"{_remedy(rival_name, rival.is_rejected, advice, far_years)}"
         )
     if used.values[-1] < maxima.max():
         faults.append(
             f"reaches {highest}, but the fitted {NAMES[chosen]} distribution stays under "
-            f"{_said(used.values[-1], quantity)} for a million years, so it understates the rarest floods. "
-            "Check that value, or set another distribution."
+            f"{_with_unit(used.values[-1], quantity)} for a million years, so it understates the rarest "
+            "floods. Check that value, or set another distribution."
         )
     return faults
 
 
 def return_level_faults(candidates: dict[str, Candidate], chosen: str, periods: FloatArray) -> list[str]:
+    """A warning if the chosen distribution misses a level that is given for one of these return periods."""
     used = candidates[chosen]
     if used.residuals is None or not used.is_rejected:
         return []
     worst = np.abs(used.residuals).argmax()
+    side = "over" if used.residuals[worst] > 0 else "under"
     fault = (
-        f"the {NAMES[chosen]} distribution passes {used.largest_residual:.2f} m "
-        f"{'over' if used.residuals[worst] > 0 else 'under'} the {periods[worst]:,g}-year level that is "
-        f"given, and puts the 100-year level at {used.hundred_year:.2f} m."
+        f"the {NAMES[chosen]} distribution passes {used.largest_residual:.2f} m {side} the "
+        f"{periods[worst]:,g}-year level that is given, and puts the 100-year level at "
+        f"{used.hundred_year:.2f} m."
     )
-    best = min(candidates, key=lambda name: candidates[name].largest_residual)
-    if best != chosen:
+    best_name = min(candidates, key=lambda name: candidates[name].largest_residual)
+    best = candidates[best_name]
+    if best_name != chosen:
         fault += (
-            f" The {NAMES[best]} distribution misses by {candidates[best].largest_residual:.2f} m at most, "
-            f"and puts it at {candidates[best].hundred_year:.2f} m."
+            f" The {NAMES[best_name]} distribution misses by {best.largest_residual:.2f} m at most, and puts "
+            f"it at {best.hundred_year:.2f} m."
         )
-    start = "Remove" if candidates[best].is_rejected else f'Set distribution = "{best}", or remove'
-    return [f"{fault} {start} distribution to keep the levels as given."]
+    remedy = "Remove" if best.is_rejected else f'Set distribution = "{best_name}", or remove'
+    return [f"{fault} {remedy} distribution to keep the levels as given."]

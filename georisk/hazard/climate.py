@@ -1,155 +1,137 @@
-"""How often hurricanes land on a coast, and how strong, fast and oblique they are."""
+"""How often hurricanes land on a coast, and the distributions of their strength, speed and heading."""
 
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import shapely
-from pyproj import Proj
 from scipy import stats
 
 from georisk.core.arrays import FloatArray
-from georisk.formats.files import Files, InputFile
+from georisk.formats.files import Files
+from georisk.hazard.landfalls import WEAKEST, find_landfalls
 from georisk.inputs.tracks import read_coast, read_tracks
 from georisk.study.distributions import lognormal
-from georisk.study.hazard import ClimateSpec
+from georisk.study.hurricanes import ClimateSpec
 from georisk.study.values import FileSpec
 
-WEAKEST = 2500.0  # Pa: the deficit from which a storm counts as a hurricane (IPET 2006)
-FEWEST = 10  # landfalls that can be fitted
-FUTURE_RATE, FUTURE_DEFICIT = 1.2, 1.03
+FEWEST_LANDFALLS = 10  # that can be fitted
+SHORTEST_COAST = 10e3  # m between its ends. A shorter one is most likely a closed ring.
+# Factors for the future climate (IPET 2006).
+FUTURE_RATE = 1.2
+FUTURE_DEFICIT = 1.03
 
 
 @dataclass(frozen=True)
 class Climate:
-    """Distributions are scipy's. The deficit's counts only above WEAKEST, and headings are from `inland`."""
+    """The statistics of hurricanes at landfall. The distributions are scipy's."""
 
     rate: float  # landfalls a year on a metre of straight coast
-    deficit: Any
-    speed: Any
-    heading: Any
+    deficit: Any  # in Pa. Only its part above WEAKEST counts.
+    speed: Any  # in m/s
+    heading: Any  # in degrees from `inland`
     count: int  # of the landfalls behind it
-    inland: float | None = None
-    landfalls: pd.DataFrame | None = None
+    inland: float | None = None  # the bearing from the sea to the land, in degrees
+    landfalls: pd.DataFrame | None = None  # to which the deficit was fitted
     stronger: float = 1.0  # a factor on every deficit
 
+    @property
+    def hurricane_share(self) -> float:
+        """The share of the deficit's distribution that lies above WEAKEST."""
+        return self.deficit.sf(WEAKEST)
 
-# The deficit and speed are the volume's. It prints no rate or headings, so those are docs/validation.md's
-# fit.
-IPET = Climate(0.058 / 100e3, lognormal(3500, 2100), lognormal(6, 2.5), stats.norm(-3, 37), 77, 0.0)
+
+# The deficit and the speed are IPET's (2006). It prints no rate or headings, so those are from the fit in
+# docs/validation.md.
+IPET = Climate(
+    rate=0.058 / 100e3,
+    deficit=lognormal(3500, 2100),
+    speed=lognormal(6, 2.5),
+    heading=stats.norm(-3, 37),
+    count=77,
+    inland=0.0,
+)
 
 
 def fit_deficits(deficits: FloatArray) -> Any:
-    """The likeliest lognormal, given that only deficits over WEAKEST are seen. It fits each row of a table.
+    """The likeliest lognormal for deficits in Pa, given that only those over WEAKEST are seen.
 
-    For a cut normal, the likeliest is the one with the sample's mean and variance.
+    x = ln(ΔP / WEAKEST) is then a normal variable that is cut off at 0, and the likeliest such variable has
+    the sample's mean and variance. If the cut lies a standard deviations σ above the uncut mean, those are
+
+        mean = σ (λ − a)        variance = σ² (1 − λ (λ − a))        λ = φ(a) / (1 − Φ(a))
+
+    So their ratio gives a, and then the mean gives σ. A table of deficits gets a fit for each row.
     """
-    logs, cuts = np.log(deficits / WEAKEST), np.linspace(-8, 3, 2000)
-    hazard = stats.norm.pdf(cuts) / stats.norm.sf(cuts)
-    excess = hazard - cuts
-    mean, deviation = logs.mean(axis=-1, keepdims=logs.ndim > 1), logs.std(axis=-1, keepdims=logs.ndim > 1)
-    cut = np.interp(deviation / mean, np.sqrt(1 - hazard * excess) / excess, cuts)
-    spread = mean / np.interp(cut, cuts, excess)
-    return stats.lognorm(spread, scale=WEAKEST * np.exp(-cut * spread))
+    logs = np.log(deficits / WEAKEST)
+    is_table = logs.ndim > 1
+    mean = logs.mean(axis=-1, keepdims=is_table)
+    deviation = logs.std(axis=-1, keepdims=is_table)
+
+    cuts = np.linspace(-8, 3, 2000)
+    inverse_mills = stats.norm.pdf(cuts) / stats.norm.sf(cuts)
+    mean_excess = inverse_mills - cuts
+    variation = np.sqrt(1 - inverse_mills * mean_excess) / mean_excess
+
+    cut = np.interp(deviation / mean, variation, cuts)
+    sigma = mean / np.interp(cut, cuts, mean_excess)
+    return stats.lognorm(sigma, scale=WEAKEST * np.exp(-cut * sigma))
 
 
-def _with_deficits(tracks: pd.DataFrame, file: InputFile) -> pd.DataFrame:
-    """Where no pressure was measured, a power of the wind, fitted to the fixes that have both."""
-    both = tracks[(tracks["deficit"] > 1000) & (tracks["wind"] > 25)]
-    if len(both) < 30 or both["wind"].nunique() < 3:
-        if tracks["deficit"].isna().any():
-            file.warn(
-                "has too few pressures near the coast to estimate the missing ones, which are left out."
-            )
-        return tracks.assign(measured=True)
-    power, constant = np.polyfit(np.log(both["wind"]), np.log(both["deficit"]), 1)
-    estimate = np.exp(constant) * tracks["wind"] ** power
-    return tracks.assign(measured=tracks["deficit"].notna(), deficit=tracks["deficit"].fillna(estimate))
-
-
-def find_landfalls(
-    tracks: pd.DataFrame, coast: FloatArray, file: InputFile
-) -> tuple[pd.DataFrame, float, float]:
-    """Each hurricane's strongest crossing toward the land, the bearing of the land, and the coast's length.
-
-    The land is the side that most cross to. The length is from end to end, since a bay adds no landfalls.
-    """
-    middle = np.degrees(np.angle(np.exp(1j * np.radians(coast)).mean(axis=0)))
-    project = Proj(proj="aeqd", lon_0=middle[0], lat_0=middle[1], ellps="WGS84")
-    line = shapely.LineString(np.column_stack(project(*coast.T)))
-    x, y = project(tracks["longitude"].to_numpy(), tracks["latitude"].to_numpy())
-    tracks = tracks.assign(x=x, y=y)[shapely.dwithin(line, shapely.points(x, y), 600e3)]
-    tracks = _with_deficits(tracks, file)
-    before, after = tracks[:-1].reset_index(drop=True), tracks[1:].reset_index(drop=True)
-    seconds = (after["time"] - before["time"]).dt.total_seconds()
-    steps = shapely.linestrings(np.stack([before[["x", "y"]], after[["x", "y"]]], axis=1))
-    crossing = (
-        (before["storm"] == after["storm"]) & seconds.between(1, 13 * 3600) & shapely.intersects(steps, line)
-    )
-    moved = ((after["x"] - before["x"]) + 1j * (after["y"] - before["y"])).to_numpy()[crossing]
-    # The last fix at sea, since the next has already filled.
-    found = before[crossing].assign(speed=np.abs(moved) / seconds[crossing], moved=moved)
-    found = found[(found["deficit"] >= WEAKEST) & (found["speed"] > 0)]
-    chord = complex(*np.subtract(line.coords[-1], line.coords[0]))
-    normal = 1j * chord * (1 if np.sign((found["moved"].to_numpy() / chord).imag).sum() >= 0 else -1)
-    found["heading"] = -np.degrees(np.angle(found["moved"].to_numpy() / normal))
-    found = found[found["heading"].abs() < 100].sort_values("deficit").drop_duplicates("storm", keep="last")
-    columns = ["storm", "time", "longitude", "latitude", "deficit", "measured", "speed", "heading"]
-    return (
-        found.sort_values("time")[columns],
-        float(np.degrees(np.arctan2(normal.real, normal.imag))),
-        abs(chord),
-    )
-
-
-def _fit(spec: ClimateSpec, files: Files) -> Climate:
+def _fit_climate(spec: ClimateSpec, files: Files) -> Climate:
+    """Fits the landfalls of historical tracks, with a lognormal speed and a normal heading."""
     assert spec.tracks and spec.coast
     file = files.open(spec.tracks, "hazard.hurricanes.climate.tracks")
     tracks = read_tracks(file)
-    coast = (
-        read_coast(files.open(spec.coast, "hazard.hurricanes.climate.coast"))
-        if isinstance(spec.coast, FileSpec)
-        else np.array(spec.coast)
-    )
+    if isinstance(spec.coast, FileSpec):
+        coast = read_coast(files.open(spec.coast, "hazard.hurricanes.climate.coast"))
+    else:
+        coast = np.array(spec.coast)
     years = tracks["time"].dt.year
-    first = max(spec.since, years.min())
-    found, inland, length = find_landfalls(tracks[years >= first], coast, file)
-    if len(found) < FEWEST or length < 10e3:
+    first_year = max(spec.since, years.min())
+    landfalls, inland, coast_length = find_landfalls(tracks[years >= first_year], coast, file)
+    count = len(landfalls)
+    if count < FEWEST_LANDFALLS or coast_length < SHORTEST_COAST:
         raise file.error(
-            f"{len(found)} hurricanes since {first} cross the coast, whose ends are "
-            f"{length / 1000:,.0f} km apart. "
-            f"A fit needs {FEWEST}. Give a longer, open line, as [longitude, latitude] points."
+            f"{count} hurricanes since {first_year} cross the coast, whose ends are "
+            f"{coast_length / 1000:,.0f} km apart. A fit needs {FEWEST_LANDFALLS}. Give a longer, open line, "
+            "as [longitude, latitude] points."
         )
-    logs, span = np.log(found["speed"]), years.max() - first + 1
+    year_count = years.max() - first_year + 1
     files.diagnostics.assume(
-        f"The hurricane climate is fitted to {len(found)} landfalls in {span} years on "
-        f"{length / 1000:,.0f} km of "
-        f"coast, and is the same all along it. The pressures of {(~found['measured']).sum()} are estimated "
-        "from their wind."
+        f"The hurricane climate is fitted to {count} landfalls in {year_count} years on "
+        f"{coast_length / 1000:,.0f} km of coast, and is the same all along it. The pressures of "
+        f"{(~landfalls['measured']).sum()} are estimated from their wind."
     )
+    log_speeds = np.log(landfalls["speed"])
     return Climate(
-        len(found) / span / length,
-        fit_deficits(found["deficit"].to_numpy()),
-        stats.lognorm(logs.std(), scale=np.exp(logs.mean())),
-        stats.norm(found["heading"].mean(), found["heading"].std()),
-        len(found),
-        inland,
-        found,
+        rate=count / year_count / coast_length,
+        deficit=fit_deficits(landfalls["deficit"].to_numpy()),
+        speed=stats.lognorm(log_speeds.std(), scale=np.exp(log_speeds.mean())),
+        heading=stats.norm(landfalls["heading"].mean(), landfalls["heading"].std()),
+        count=count,
+        inland=inland,
+        landfalls=landfalls,
     )
 
 
 def build_climate(spec: ClimateSpec, files: Files) -> Climate:
-    """Whatever the study gives takes the place of what is fitted or published."""
-    climate = _fit(spec, files) if spec.tracks else IPET if spec.published else replace(IPET, inland=None)
-    if spec.published:
+    """The fitted or published climate, in which whatever the study gives itself takes the place."""
+    if spec.tracks:
+        climate = _fit_climate(spec, files)
+    elif spec.published:
+        climate = IPET
         files.diagnostics.assume(
-            "The hurricanes' pressure and speed follow IPET (2006) for the Gulf coast from 85 to 95 "
-            "W. It prints "
-            "no rate or headings, so those are from HURDAT2 for the same coast."
+            "The hurricanes' pressure and speed follow IPET (2006) for the Gulf coast from 85 to 95 W. It "
+            "prints no rate or headings, so those are from HURDAT2 for the same coast."
         )
-    given = {name: getattr(spec, name).law for name in spec.given("deficit", "speed", "heading")}
-    climate = replace(climate, **given, landfalls=None if spec.deficit else climate.landfalls)
+    else:
+        # The study gives every statistic. Only IPET's count of landfalls stays, for the sampling error.
+        climate = replace(IPET, inland=None)
+    distributions = {key: getattr(spec, key).law for key in spec.given("deficit", "speed", "heading")}
+    climate = replace(climate, **distributions)
+    if spec.deficit:
+        climate = replace(climate, landfalls=None)
     if spec.landfalls_per_100_km:
         climate = replace(climate, rate=spec.landfalls_per_100_km / 100e3)
     if spec.future:

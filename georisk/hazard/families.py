@@ -20,12 +20,16 @@ from scipy.sparse import csr_array
 from scipy.special import xlogy
 
 from georisk.core.arrays import BoolArray, FloatArray, IntArray
-from georisk.hazard.frequency import chance, variate
+from georisk.hazard.frequency import GUMBEL_DEVIATION, GUMBEL_MEAN, chance, gumbel_relative_error, variate
 from georisk.inputs.model import Inputs, Scenario
 from georisk.study.families import FamilySpec
 
 DRY = -1  # in place of a flood's number
-COMMON_TAIL, BETWEEN, RARE_TAIL = "common_tail", "between", "rare_tail"
+# The parts of the loss curve.
+COMMON_TAIL = "common_tail"
+BETWEEN = "between"
+RARE_TAIL = "rare_tail"
+
 SLICE_RATIO = 1.01  # of the chances at a slice's two edges
 SLIVER = 1e-7  # of a flood's chance: the slice that has just that flood's loss
 FARTHEST = 1e-3  # of the rarest flood's chance, beyond which an extrapolated tail is one slice
@@ -35,54 +39,68 @@ class Point(NamedTuple):
     """One return period. A measure may leave its flood only some of the time, or part it into several."""
 
     name: str
-    period: float
-    floods: list[int]
-    shares: list[float]
+    period: float  # years
+    floods: list[int]  # their numbers in the family
+    shares: list[float]  # the chance of each
 
     def flood_at(self, draw: float) -> int:
         """The flood that a uniform draw gives. What the shares leave of 1 is dry."""
-        return [*self.floods, DRY][bisect(list(accumulate(self.shares)), draw)]
+        outcomes = [*self.floods, DRY]
+        return outcomes[bisect(list(accumulate(self.shares)), draw)]
 
 
 class Slices(NamedTuple):
-    """Each lies between two chances a year, and its loss lies on the line through two floods' losses."""
+    """Arrays by slice. A slice's loss lies on the straight line through the losses of two floods."""
 
-    upper: FloatArray
+    upper: FloatArray  # the chances a year between which it lies
     lower: FloatArray
     share: FloatArray  # of that span of chance, that has these two floods
-    first: IntArray
-    second: IntArray
-    along: FloatArray  # the line, from 0 at the first flood to 1 at the second
+    commoner: IntArray  # flood
+    rarer: IntArray
+    position: FloatArray  # on the line, from 0 at the commoner flood to 1 at the rarer
     is_given: BoolArray  # the sliver at the start of a trapezoid
     part: np.ndarray  # COMMON_TAIL, BETWEEN or RARE_TAIL
     name: np.ndarray  # of its trapezoid or tail
 
+    @classmethod
+    def joined(cls, groups: list["Slices"]) -> "Slices":
+        """The slices of several groups, or of none, in order."""
+        dtypes = float, float, float, int, int, float, bool, str, object
+        empty = cls._make(np.zeros(0, dtype) for dtype in dtypes)
+        return cls._make(np.concatenate(arrays) for arrays in zip(empty, *groups, strict=True))
+
     @property
     def mapped(self) -> IntArray:
-        """The flood whose extent it takes. Between two floods, it is known to hold only the commoner."""
-        return np.where(self.part == BETWEEN, self.first, self.second)
+        """The flood whose extent each takes. Between two floods, it is known to hold only the commoner."""
+        return np.where(self.part == BETWEEN, self.commoner, self.rarer)
 
 
-def _edges(highest: float, lowest: float) -> FloatArray:
-    """Falling chances, of which the first two are a sliver apart."""
+def _slice_edges(highest: float, lowest: float) -> FloatArray:
+    """Chances that fall in equal ratios from `highest` to `lowest`, with one more a sliver from the first."""
     count = int(np.ceil(np.log(highest / lowest) / np.log(SLICE_RATIO)))
     edges = highest * (lowest / highest) ** (np.arange(count + 1) / max(count, 1))
-    return np.insert(edges, 1, max(highest * (1 - SLIVER), edges[1] if count else 0))
+    sliver_end = highest * (1 - SLIVER)
+    if count:
+        sliver_end = max(sliver_end, edges[1])
+    return np.insert(edges, 1, sliver_end)
 
 
-def _slices(edges: FloatArray, along: FloatArray, ends: tuple[Point, Point], part: str) -> Iterator[Slices]:
-    """Once for each pair of the two points' floods that go together. One draw decides both."""
-    one, other = ends
-    name = f"beyond {other.name}" if part == RARE_TAIL else f"{one.name} to {other.name}"
-    count = len(along)
-    for low, high in pairwise(sorted({0.0, *accumulate(one.shares), *accumulate(other.shares)})):
+def _slices_between(
+    commoner: Point, rarer: Point, edges: FloatArray, positions: FloatArray, part: str
+) -> Iterator[Slices]:
+    """The slices, once for each pair of the two points' floods that go together. One draw decides both."""
+    name = f"beyond {rarer.name}" if part == RARE_TAIL else f"{commoner.name} to {rarer.name}"
+    count = len(positions)
+    draw_bounds = sorted({0.0, *accumulate(commoner.shares), *accumulate(rarer.shares)})
+    for low, high in pairwise(draw_bounds):
+        draw = (low + high) / 2
         yield Slices(
             upper=edges[:-1],
             lower=edges[1:],
             share=np.full(count, high - low),
-            first=np.full(count, one.flood_at((low + high) / 2)),
-            second=np.full(count, other.flood_at((low + high) / 2)),
-            along=along,
+            commoner=np.full(count, commoner.flood_at(draw)),
+            rarer=np.full(count, rarer.flood_at(draw)),
+            position=positions,
             is_given=np.arange(count) == 0,
             part=np.full(count, part),
             name=np.full(count, name, object),
@@ -90,7 +108,7 @@ def _slices(edges: FloatArray, along: FloatArray, ends: tuple[Point, Point], par
 
 
 def _mean_log_period(upper: FloatArray, lower: FloatArray) -> FloatArray:
-    """The mean of ln(1 / P) between two chances."""
+    """The mean of ln(1 / P) between two chances a and b, which is 1 − (a ln a − b ln b) / (a − b)."""
     return 1 - (xlogy(upper, upper) - xlogy(lower, lower)) / (upper - lower)
 
 
@@ -104,49 +122,59 @@ class Family:
     held_back: float = 1.0  # Floods with a higher chance than this do no harm.
 
     def protected(self, level: float) -> "Family":
-        """Behind a levee that holds the floods with a higher chance a year than the level."""
+        """A copy behind a levee that holds back the floods with a higher chance a year than `level`."""
         return replace(self, held_back=min(level, self.held_back))
 
-    def _trapezoid(self, one: Point, other: Point, part: str) -> Iterator[Slices]:
-        highest, lowest = 1 / one.period, 1 / other.period
-        if self.held_back > lowest * (1 + SLIVER):
-            edges = _edges(min(highest, self.held_back), lowest)
-            middles = np.append(edges[0], (edges[1:-1] + edges[2:]) / 2)
-            yield from _slices(edges, (highest - middles) / (highest - lowest), (one, other), part)
+    def _trapezoid(self, commoner: Point, rarer: Point, part: str) -> Iterator[Slices]:
+        highest = 1 / commoner.period
+        lowest = 1 / rarer.period
+        if self.held_back <= lowest * (1 + SLIVER):
+            return
+        edges = _slice_edges(min(highest, self.held_back), lowest)
+        # The sliver has the loss at its start, and every other slice that at its middle.
+        middles = np.append(edges[0], (edges[1:-1] + edges[2:]) / 2)
+        positions = (highest - middles) / (highest - lowest)
+        yield from _slices_between(commoner, rarer, edges, positions, part)
 
     def _rare_tail(self) -> Iterator[Slices]:
-        """An extrapolated loss goes on rising in a straight line with the log of the return period."""
+        """The slices beyond the rarest flood, whose loss holds unless it is extrapolated.
+
+        An extrapolated loss goes on rising in a straight line with the log of the return period.
+        """
         last = self.points[-1]
         highest = min(1 / last.period, self.held_back)
         if not highest:
             return
         if self.spec.rare_tail == "extrapolated" and len(self.points) > 1:
-            before, edges = self.points[-2], np.append(_edges(highest, highest * FARTHEST), 0)
+            before = self.points[-2]
+            edges = np.append(_slice_edges(highest, highest * FARTHEST), 0)
             log_periods = np.append(-np.log(highest), _mean_log_period(edges[1:-1], edges[2:]))
-            along = (log_periods - np.log(before.period)) / np.log(last.period / before.period)
-            yield from _slices(edges, along, (before, last), RARE_TAIL)
+            positions = (log_periods - np.log(before.period)) / np.log(last.period / before.period)
+            yield from _slices_between(before, last, edges, positions, RARE_TAIL)
         else:
-            yield from _slices(np.append(_edges(highest, highest), 0), np.ones(2), (last, last), RARE_TAIL)
+            edges = np.append(_slice_edges(highest, highest), 0)
+            yield from _slices_between(last, last, edges, np.ones(2), RARE_TAIL)
 
     @cached_property
     def slices(self) -> Slices:
-        parts = [
-            Slices._make(np.zeros(0, kind) for kind in (*[float] * 3, int, int, float, bool, str, object))
-        ]
-        if begin := self.spec.losses_begin:
-            parts += self._trapezoid(Point(f"{begin:g} years", begin, [], []), self.points[0], COMMON_TAIL)
-        for one, other in pairwise(self.points):
-            parts += self._trapezoid(one, other, BETWEEN)
-        parts += self._rare_tail()
-        return Slices._make(map(np.concatenate, zip(*parts, strict=True)))
+        """The whole loss curve, from the commonest flood."""
+        groups: list[Slices] = []
+        if period := self.spec.losses_begin:
+            no_loss = Point(f"{period:g} years", period, floods=[], shares=[])
+            groups += self._trapezoid(no_loss, self.points[0], COMMON_TAIL)
+        for commoner, rarer in pairwise(self.points):
+            groups += self._trapezoid(commoner, rarer, BETWEEN)
+        groups += self._rare_tail()
+        return Slices.joined(groups)
 
     @cached_property
     def blend(self) -> csr_array:
         """[slice, flood]: the factors that give each slice's loss from the floods' losses."""
-        slices, count = self.slices, len(self.slices.along)
+        slices = self.slices
+        count = len(slices.position)
         rows = np.tile(np.arange(count), 2)
-        floods = np.concatenate([slices.first, slices.second])
-        factors = np.concatenate([1 - slices.along, slices.along])
+        floods = np.concatenate([slices.commoner, slices.rarer])
+        factors = np.concatenate([1 - slices.position, slices.position])
         is_wet = floods != DRY
         return csr_array((factors[is_wet], (rows[is_wet], floods[is_wet])), (count, len(self.floods)))
 
@@ -160,52 +188,57 @@ class Family:
         edges = np.array([self.slices.upper, self.slices.lower])
         if error and self.spec.years:
             edges = chance_with_error(edges, self.spec.years, error)
-        return self.slices.share * np.maximum(edges[0] - edges[1], 0)
+        upper, lower = edges
+        return self.slices.share * np.maximum(upper - lower, 0)
 
     @cached_property
     def weights(self) -> dict[str, float]:
         """By flood, what multiplies its loss in the expected loss a year."""
-        return dict(zip(self.floods, ((self.rates() * self.counts) @ self.blend).tolist(), strict=True))
+        weights = (self.rates() * self.counts) @ self.blend
+        return dict(zip(self.floods, weights.tolist(), strict=True))
 
 
 def chance_with_error(chances: FloatArray, years: int, error: float) -> FloatArray:
     """The chances a year of floods whose frequency curve is off by `error` standard errors.
 
     On Gumbel's reduced variate y, a curve from a record of n years has the standard error
-    (π / √6) √((1 + 1.14 K + 1.1 K²) / n), with K = (y - 0.5772) √6 / π (Compton et al. 2009, Table 3.3).
+    (π / √6) √((1 + 1.14 K + 1.1 K²) / n), with K = (y − 0.5772) √6 / π (Compton et al. 2009, Table 3.3).
+    Chances of 0 and 1 stay as they are.
     """
-    spread = np.pi / np.sqrt(6)
     is_inside = (chances > 0) & (chances < 1)
     variates = variate(1 / np.where(is_inside, chances, 0.5))
-    factor = (variates - np.euler_gamma) / spread
-    # The error grows by under this much with each step of the variate. A larger one would fold the curve.
-    limit = 0.95 * np.sqrt(years / 1.1)
-    shift = np.clip(error, -limit, limit) * spread * np.sqrt((1 + 1.14 * factor + 1.1 * factor**2) / years)
+    frequency_factor = (variates - GUMBEL_MEAN) / GUMBEL_DEVIATION
+    # The standard error grows by under √(1.1 / n) for each step of y. A larger error would fold the curve.
+    largest_error = 0.95 * np.sqrt(years / 1.1)
+    error = np.clip(error, -largest_error, largest_error)
+    shift = error * GUMBEL_DEVIATION * gumbel_relative_error(frequency_factor, years)
     return np.where(is_inside, chance(variates + shift), chances)
 
 
 def find_families(inputs: Inputs, only: Collection[Scenario] | None = None) -> list[Family]:
-    """If `only` some scenarios are run, the others keep their places, and have no loss."""
+    """The study's families. If `only` some scenarios are run, the others keep their places, with no loss."""
     scenarios = inputs.scenarios if only is None else only
     families = []
     for spec, members in inputs.spec.family_members:
         floods: list[str] = []
         points = []
-        # A measure may leave nothing of a flood, whose return period then has no loss.
         for member in members:
             assert member.return_period
-            remains = [scenario for scenario in scenarios if scenario.given_name == member.name]
-            numbers = list(range(len(floods), len(floods) + len(remains)))
-            points.append(Point(member.name, member.return_period, numbers, [own.share for own in remains]))
-            floods += [own.spec.name for own in remains]
+            # A measure may leave nothing of a flood, whose return period then has no loss.
+            remaining = [scenario for scenario in scenarios if scenario.given_name == member.name]
+            numbers = list(range(len(floods), len(floods) + len(remaining)))
+            shares = [scenario.share for scenario in remaining]
+            points.append(Point(member.name, member.return_period, numbers, shares))
+            floods += [scenario.spec.name for scenario in remaining]
         if floods or only is None:
             families.append(Family(spec, floods, points, inputs.held_back.get(spec.name, 1.0)))
     return families
 
 
 def scenario_rates(inputs: Inputs) -> dict[str, float]:
-    """By each scenario that counts in the risk, what multiplies its loss in the expected loss a year."""
-    rates = {own.spec.name: own.spec.probability for own in inputs.scenarios if own.spec.probability}
+    """For each scenario that counts in the risk, what multiplies its loss in the expected loss a year."""
+    specs = [scenario.spec for scenario in inputs.scenarios]
+    rates = {spec.name: spec.probability for spec in specs if spec.probability}
     for family in find_families(inputs):
         rates |= family.weights
     return rates

@@ -1,219 +1,74 @@
-"""From a study's [hazard.hurricanes] to storms with rates, levels, waves and rain."""
+"""Runs a plan of hurricanes: their surge, then their waves, and then the storm set with its rain."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import shapely
 
-from georisk.core.arrays import FloatArray, IntArray
+from georisk.core.arrays import FloatArray
 from georisk.core.diagnostics import Diagnostics, quoted
-from georisk.core.errors import InputError, SolverError
+from georisk.core.errors import SolverError
 from georisk.core.workers import Workers
-from georisk.formats.crs.transforms import WGS84, transformer
-from georisk.formats.files import Files, InputFile
-from georisk.hazard import runs
-from georisk.hazard.climate import Climate, build_climate
-from georisk.hazard.joint_probability import (
-    PARAMETERS,
-    REGION,
-    JointProbability,
-    planned_storms,
-    region_of,
-    spread_tracks,
-    varies_holland_b,
-)
+from georisk.hazard.hurricane_plan import HurricanePlan
+from georisk.hazard.joint_probability import varies_holland_b
 from georisk.hazard.response_surface import coordinates, spread_out
-from georisk.hazard.runs import Runs
-from georisk.hazard.sea import Sea, Shore, build_sea, nearest_wet
-from georisk.hazard.storm_sets import choose_reaches, dense_storms, with_ebb
+from georisk.hazard.runs import Runs, calibrate_runs, extend_runs, matching_runs
+from georisk.hazard.sea import nearest_wet
+from georisk.hazard.storm_sets import dense_storms, with_ebb
 from georisk.hazard.surge import run_surges
 from georisk.hazard.waves import WaveExposure
-from georisk.hazard.wind import RAIN_SCATTER, Hurricane, StormSite, median_holland_b
+from georisk.hazard.wind import RAIN_SCATTER, Hurricane, as_places
 from georisk.inputs.model import Inputs
 from georisk.inputs.storms import HOLLAND_B_SCATTER, StormSet
-from georisk.inputs.tracks import read_hurricanes
-from georisk.study.hazard import HURRICANES, HurricanesSpec
+from georisk.study.hazard_source import HURRICANES
 
-KEY = "hazard.hurricanes"
-FEWEST_RUNS = 4  # for a response surface
 LARGE_ERROR = 0.36  # m; IPET's own scatter from storm to storm
 EBB = 12 * 3600.0  # s in which the sea falls back to still water after a surge run has ended
-_CATEGORIES = (3300, 4800, 6800, 9300)  # Pa: the deficits from which a hurricane is of category 2, 3, 4 and 5
-
-
-@dataclass(frozen=True)
-class HurricanePlan:
-    """All that can be read and checked before any surge is computed."""
-
-    spec: HurricanesSpec
-    site: StormSite
-    shore: Shore
-    storms: pd.DataFrame  # storm, PARAMETERS and rate
-    joint: JointProbability | None
-    sea: Sea | None
-    cells: IntArray  # [reach, rank] on the sea's grid
-    coarse: Runs | None
-    fine: Runs | None
-    level: float  # that surges are above
-    raised: FloatArray  # by reach: what is added to the levels afterwards
-
-    def hurricanes(self, storms: pd.DataFrame) -> list[Hurricane]:
-        return [Hurricane(self.site, **row) for row in storms[PARAMETERS].to_dict("records")]
+CATEGORY_DEFICITS = (3300, 4800, 6800, 9300)  # Pa, from which a hurricane is of category 2, 3, 4 and 5
+DRY_LEVEL = -1e3  # m, under any bed, so that a dry reach gets no waves
 
 
 @dataclass(frozen=True)
 class Hurricanes:
+    """The hurricanes as storms, with what the report tells of how they were made."""
+
     plan: HurricanePlan
     storms: StormSet
-    sources: list[str]  # of each storm's surge
-    waves: FloatArray  # [storm, reach, (height, setup)], the largest
-    errors: dict[str, FloatArray]  # of each step of inference, by run and reach
+    sources: list[str]  # the model that gave each storm's surge
+    waves: FloatArray  # [storm, reach, (height, setup)]: the largest, in m
+    errors: dict[str, FloatArray]  # of each step of inference: [run, reach], in m, with that run left out
     envelope: FloatArray | None  # the highest level of any run, on the sea's grid
 
 
-def _site(spec: HurricanesSpec, climate: Climate | None, inputs: Inputs) -> StormSite:
-    grid, middle = inputs.terrain.grid, inputs.subbasins.union_all().centroid
-    project = transformer(WGS84, grid.crs)
-    x, y = (
-        np.multiply(project.transform(*spec.centre), grid.crs_unit) if spec.centre else (middle.x, middle.y)
-    )
-    if not np.hypot(x - middle.x, y - middle.y) < 500e3:
-        raise InputError(
-            f"{KEY}.centre: {list(spec.centre or ())} is far from the study area. Give [longitude, latitude]."
-        )
-    inland = spec.inland if spec.inland is not None else climate.inland if climate else None
-    if inland is None:
-        raise InputError(
-            f"{KEY}: does not say which way the land lies. Add inland, in degrees clockwise from north."
-        )
-    latitude = project.transform(x / grid.crs_unit, y / grid.crs_unit, direction="INVERSE")[1]
-    return StormSite(complex(x, y), float(latitude), float(inland), spec.coast_distance)
-
-
-def _listed_storms(file: InputFile, with_files: bool) -> pd.DataFrame:
-    storms = read_hurricanes(file, with_files)
-    if "offset" not in storms:
-        storms["offset"] = spread_tracks(storms)
-        file.warn(
-            "numbers its tracks but does not place them, so those of each heading were spread "
-            "evenly, left to "
-            f"right, over {(REGION[1] - REGION[0]) / 1000:g} km. Add offset_km to place them."
-        )
-    else:
-        storms = storms.drop(columns="track", errors="ignore")
-    storms["holland_b"] = storms.get("holland_b", median_holland_b(storms["deficit"], storms["radius"]))
-    return storms
-
-
-def _with_rates(
-    storms: pd.DataFrame,
-    spec: HurricanesSpec,
-    climate: Climate | None,
-    site: StormSite,
-    diagnostics: Diagnostics,
-) -> tuple[pd.DataFrame, JointProbability | None]:
-    if "rate" in storms:
-        if climate:
-            diagnostics.warn(f"{KEY}: its storms have their own rates, so the climate is not used.")
-        return storms, None
-    if not (climate and spec.climate):
-        raise InputError(f"{KEY}: its storms have no rates. Add a column for the rate, or a climate.")
-    stated = spec.plan[0].region if spec.plan else None
-    region = (min(stated), max(stated)) if stated else region_of(storms)
-    if len(storms) > 8 and max(storms["heading"].nunique(), storms["offset"].nunique()) > len(storms) / 2:
-        diagnostics.warn(
-            f"{KEY}: its storms share few tracks, so the climate's rates are rough. Give each its rate."
-        )
-    joint = JointProbability.of(storms, climate, spec.climate, site, region)
-    return storms.assign(rate=joint.rates), joint
-
-
-def _check_cover(storms: pd.DataFrame, run: pd.DataFrame, site: StormSite, diagnostics: Diagnostics) -> None:
-    if (runs.matches(storms, run, site.inland) >= 0).all():
-        return
-    if len(run) < FEWEST_RUNS:
-        raise InputError(
-            f"{KEY}.runs: {len(run)} runs cannot be extended to other storms. Give {FEWEST_RUNS} or more."
-        )
-    wanted, known = coordinates(storms, site.inland), coordinates(run, site.inland)
-    beyond = np.maximum(known.min(axis=0) - wanted.min(axis=0), wanted.max(axis=0) - known.max(axis=0)) > 0.2
-    if beyond.any():
-        names = np.array(["deficit", "radius", "speed", "heading", "offset", "holland_b"])[beyond]
-        diagnostics.warn(
-            f"{KEY}: some storms lie beyond the runs in {quoted(names)}. The error stated does "
-            "not cover them."
-        )
-
-
-def plan_hurricanes(spec: HurricanesSpec, rise: float, inputs: Inputs, files: Files) -> HurricanePlan:
-    """Our own surge is run on the risen sea.
-
-    To ADCIRC's, and so to any calibrated by it, the rise is added.
-    """
-    rows, raised = choose_reaches(spec.reaches, KEY, inputs)
-    climate = build_climate(spec.climate, files) if spec.climate else None
-    site, reaches = _site(spec, climate, inputs), inputs.reaches.iloc[rows]
-    middles = shapely.get_coordinates(reaches.interpolate(0.5, normalized=True))
-    shore = Shore(rows, list(reaches["id"]), middles, inputs.subbasins.union_all())
-    shapely.prepare(shore.area)
-    later = rise if spec.runs or spec.fine_runs else 0.0
-    level, read = inputs.spec.defenses.sea_level + rise - later, dict[str, Runs]()
-    for key in spec.given("runs", "fine_runs"):
-        table = files.open(getattr(spec, key), f"{KEY}.{key}")
-        read[key] = runs.read_runs(_listed_storms(table, True), table, spec, shore, level, inputs, files)
-    if spec.plan and spec.climate:
-        storms = planned_storms(spec.plan, spec.climate, site)
-    else:
-        storms = (
-            _listed_storms(files.open(spec.storms, f"{KEY}.storms"), False)
-            if spec.storms
-            else read["runs"].storms
-        )
-    storms, joint = _with_rates(storms, spec, climate, site, files.diagnostics)
-    if "runs" in read:
-        _check_cover(storms, read["runs"].storms, site, files.diagnostics)
-    sea, cells = None, np.zeros((len(rows), 0), int)
-    if spec.bathymetry:
-        sea = build_sea(spec, site, shore, level, inputs, files)
-        cells = shore.candidates(sea.points, search := max(spec.search, 3 * sea.grid.cell_size))
-        if (far := cells[:, 0] < 0).any():
-            raise InputError(
-                f"{spec.bathymetry.path}: has no cell outside the study area within {search:g} m "
-                "of the reach "
-                f"{quoted(np.array(shore.names)[far])}. Widen search, or list the reaches that "
-                "hurricanes load."
-            )
-    return HurricanePlan(
-        spec,
-        site,
-        shore,
-        storms,
-        joint,
-        sea,
-        cells,
-        read.get("runs"),
-        read.get("fine_runs"),
-        level,
-        raised + later,
-    )
+class _InferredSurges(NamedTuple):
+    runs: Runs  # with a row for every storm of the plan
+    models: list[str]  # as `Hurricanes.sources`
+    errors: dict[str, FloatArray]
 
 
 def _simulate(
     plan: HurricanePlan, workers: Workers, progress: Callable[[float], None]
 ) -> tuple[Runs, FloatArray]:
-    sea, watched = plan.sea, np.unique(plan.cells[plan.cells >= 0])
+    """Runs our own surge model for some storms. Returns their runs, and the highest level in each cell."""
+    sea = plan.sea
     assert sea is not None
-    chosen = plan.storms.iloc[spread_out(coordinates(plan.storms, plan.site.inland), plan.spec.simulate)]
+    inland = plan.site.inland
+    chosen = plan.storms.iloc[spread_out(coordinates(plan.storms, inland), plan.spec.simulate)]
     if plan.fine:
-        extra = runs.matches(plan.fine.storms, chosen, plan.site.inland) < 0
-        chosen = pd.concat([chosen, plan.fine.storms[extra]])
+        # The calibration compares the two models in the same storms.
+        is_lacking = matching_runs(plan.fine.storms, chosen, inland) < 0
+        chosen = pd.concat([chosen, plan.fine.storms[is_lacking]])
 
-    series, envelope = [], np.full(sea.grid.shape, np.nan)
+    watched_cells = np.unique(plan.cells[plan.cells >= 0])
+    envelope = np.full(sea.grid.shape, np.nan)
+    series = []
     try:
-        for surge in run_surges(workers, sea, watched, plan.hurricanes(chosen)):
-            series.append((surge.times, nearest_wet(surge.levels, watched, plan.cells) - plan.level))
+        for surge in run_surges(workers, sea, watched_cells, plan.hurricanes(chosen)):
+            levels = nearest_wet(surge.levels, watched_cells, plan.cells)
+            series.append((surge.times, levels - plan.level))
             envelope = np.fmax(envelope, surge.peak)
             progress(len(series) / len(chosen))
     except SolverError as error:
@@ -221,19 +76,88 @@ def _simulate(
     return Runs.of(chosen, series), envelope
 
 
-def _warn_of_errors(
-    errors: dict[str, FloatArray], found: Runs, plan: HurricanePlan, diagnostics: Diagnostics
-) -> None:
-    for step, own in errors.items():
-        if (worst := np.sqrt(np.mean(own**2, axis=0))).max() > LARGE_ERROR:
+def _infer_surges(plan: HurricanePlan, coarse: Runs) -> _InferredSurges:
+    """Extends the coarse runs to all the storms, and calibrates them by any fine runs."""
+    inland = plan.site.inland
+    errors = {}
+    runs, surface_errors = extend_runs(coarse, plan.storms, inland)
+    if surface_errors is not None:
+        errors["response surface"] = surface_errors
+    was_run = matching_runs(plan.storms, coarse.storms, inland) >= 0
+    models = np.where(was_run, "ADCIRC" if plan.coarse else "screening model", "response surface")
+    if plan.fine:
+        runs, errors["calibration"] = calibrate_runs(runs, coarse, plan.fine, inland)
+        was_run_finely = matching_runs(plan.storms, plan.fine.storms, inland) >= 0
+        models = np.where(was_run_finely, "fine ADCIRC", models)
+    return _InferredSurges(runs, list(models), errors)
+
+
+def _warn_of_poor_surges(surges: _InferredSurges, reaches: list[str], diagnostics: Diagnostics) -> None:
+    for step, errors in surges.errors.items():
+        rms_errors = np.sqrt(np.mean(errors**2, axis=0))
+        if rms_errors.max() > LARGE_ERROR:
             diagnostics.warn(
-                f"The {step} misses the peak by {worst.max():.2f} m (root mean square) at the reach "
-                f'"{plan.shore.names[worst.argmax()]}". Run more storms.'
+                f"The {step} misses the peak by {rms_errors.max():.2f} m (root mean square) at the reach "
+                f'"{reaches[rms_errors.argmax()]}". Run more storms.'
             )
-    if (dry := np.isnan(found.surges[..., 0]).all(axis=0)).any():
+    is_always_dry = np.isnan(surges.runs.surges[..., 0]).all(axis=0)
+    if is_always_dry.any():
         diagnostics.warn(
-            f"No hurricane's water comes near the reach {quoted(np.array(plan.shore.names)[dry])}."
+            f"No hurricane's water comes near the reach {quoted(np.array(reaches)[is_always_dry])}."
         )
+
+
+def _add_waves(
+    plan: HurricanePlan, hurricanes: list[Hurricane], times: FloatArray, levels: FloatArray
+) -> tuple[FloatArray | None, FloatArray]:
+    """Adds the wave setup to `levels` [storm, reach, time], in place.
+
+    Returns the waves [storm, reach, time, (height, period)], or None if the study has none, and the largest
+    [storm, reach, (height, setup)].
+    """
+    largest = np.zeros((*levels.shape[:2], 2))
+    if not (plan.sea and plan.spec.waves):
+        return None, largest
+    exposure = WaveExposure.of(plan.sea, plan.shore, plan.cells)
+    waves = np.zeros((*levels.shape, 2), np.float32)
+    for storm, hurricane in enumerate(hurricanes):
+        at_toe = exposure.waves(hurricane, times[storm], np.nan_to_num(levels[storm], nan=DRY_LEVEL))
+        waves[storm, ..., 0] = at_toe.height
+        waves[storm, ..., 1] = at_toe.period
+        largest[storm] = np.column_stack([at_toe.height.max(axis=1), at_toe.setup.max(axis=1)])
+        levels[storm] += at_toe.setup
+    return waves, largest
+
+
+def _with_surge_error(
+    storms: StormSet, plan: HurricanePlan, inputs: Inputs, diagnostics: Diagnostics
+) -> StormSet:
+    """Marks the storms for IPET's (2006) surge error, and sets the still water that it is measured from."""
+    hazard = inputs.spec.hazard
+    count = len(storms.names)
+    has_surge_error = np.full(count, bool(hazard and hazard.surge_error == "ipet"))
+    is_b_varied = varies_holland_b(plan.storms, planned=bool(plan.spec.plan))
+    if (has_surge_error & is_b_varied).any():
+        diagnostics.assume(
+            f"{is_b_varied.sum():,} of the {count:,} hurricanes vary Holland's B. The surge error's factor "
+            "stands for that same scatter, so those storms do not get it."
+        )
+    # The sea of ADCIRC's runs is known only from their hydrographs, unless the study gives its level.
+    still = storms.still
+    if not plan.spec.runs or inputs.spec.defenses.given_sea_level is not None:
+        still = np.full(still.shape, np.nan)
+        still[:, plan.shore.rows] = plan.level + plan.raised
+    scatter = HOLLAND_B_SCATTER * (has_surge_error & ~is_b_varied)
+    return replace(storms, still=still, has_surge_error=has_surge_error, surge_scatter=scatter)
+
+
+def _with_rain(
+    storms: StormSet, plan: HurricanePlan, hurricanes: list[Hurricane], inputs: Inputs
+) -> StormSet:
+    """Gives each subbasin the rain at its centroid."""
+    places = as_places(shapely.get_coordinates(inputs.subbasins.centroid)) - plan.site.origin
+    rain = np.array([hurricane.rain(places) for hurricane in hurricanes])
+    return replace(storms, rain=rain, rain_scatter=np.full(len(hurricanes), RAIN_SCATTER))
 
 
 def run_hurricanes(
@@ -243,58 +167,31 @@ def run_hurricanes(
     progress: Callable[[float], None],
     diagnostics: Diagnostics,
 ) -> Hurricanes:
-    spec, inland, storms = plan.spec, plan.site.inland, plan.hurricanes(plan.storms)
-    coarse, envelope = (plan.coarse, None) if plan.coarse else _simulate(plan, workers, progress)
-    found, missed = runs.extend(coarse, plan.storms, inland)
-    errors = {} if missed is None else {"response surface": missed}
-    ran = runs.matches(plan.storms, coarse.storms, inland) >= 0
-    sources = np.where(ran, "ADCIRC" if plan.coarse else "screening model", "response surface")
-    if plan.fine:
-        found, errors["calibration"] = runs.refine(found, coarse, plan.fine, inland)
-        sources = np.where(runs.matches(plan.storms, plan.fine.storms, inland) >= 0, "fine ADCIRC", sources)
-    _warn_of_errors(errors, found, plan, diagnostics)
+    """Finds every hurricane's water levels, waves and rain. `progress` gets the share of the surges run."""
+    coarse = plan.coarse
+    envelope = None
+    if coarse is None:
+        coarse, envelope = _simulate(plan, workers, progress)
+    surges = _infer_surges(plan, coarse)
+    _warn_of_poor_surges(surges, plan.shore.names, diagnostics)
 
-    levels = found.surges + (plan.level + plan.raised[:, None]).astype(np.float32)
-    waves, largest = None, np.zeros((*levels.shape[:2], 2))
-    if plan.sea and spec.waves:
-        exposure = WaveExposure.of(plan.sea, plan.shore, plan.cells)
-        waves = np.zeros((*levels.shape, 2), np.float32)
-        for number, storm in enumerate(storms):
-            height, period, setup = exposure.waves(
-                storm, found.times[number], np.nan_to_num(levels[number], nan=-1e3)
-            )
-            waves[number, ..., 0], waves[number, ..., 1] = height, period
-            largest[number] = np.column_stack([height.max(axis=1), setup.max(axis=1)])
-            levels[number] += setup
-    names, rates = list(plan.storms["storm"]), plan.storms["rate"].to_numpy()
-    made = dense_storms(HURRICANES, names, rates, plan.shore.rows, found.times, levels, inputs, waves)
-    places = shapely.get_coordinates(inputs.subbasins.centroid) @ np.array([1, 1j]) - plan.site.origin
-    has_surge_error = np.full(
-        len(names), bool(inputs.spec.hazard and inputs.spec.hazard.surge_error == "ipet")
-    )
-    varied = varies_holland_b(plan.storms, planned=bool(spec.plan))
-    if (has_surge_error & varied).any():
-        diagnostics.assume(
-            f"{varied.sum():,} of the {len(names):,} hurricanes vary Holland's B. The surge error's factor "
-            "stands for that same scatter, so those storms do not get it."
-        )
-    still = made.still
-    if not spec.runs or inputs.spec.defenses.given_sea_level is not None:
-        still = np.full(still.shape, np.nan)
-        still[:, plan.shore.rows] = plan.level + plan.raised
-    made = replace(
-        made,
-        still=still,
-        categories=[str(n + 1) for n in np.searchsorted(_CATEGORIES, plan.storms["deficit"], "right")],
-        has_surge_error=has_surge_error,
-        surge_scatter=HOLLAND_B_SCATTER * (has_surge_error & ~varied),
-        rain=np.array([storm.rain(places) for storm in storms]) * spec.rain,
-        rain_scatter=np.full(len(names), RAIN_SCATTER * spec.rain),
-    )
+    hurricanes = plan.hurricanes(plan.storms)
+    times = surges.runs.times
+    levels = surges.runs.surges + (plan.level + plan.raised[:, None]).astype(np.float32)
+    waves, largest_waves = _add_waves(plan, hurricanes, times, levels)
+
+    names = list(plan.storms["storm"])
+    rates = plan.storms["rate"].to_numpy()
+    storms = dense_storms(HURRICANES, names, rates, plan.shore.rows, times, levels, inputs, waves)
+    categories = 1 + np.searchsorted(CATEGORY_DEFICITS, plan.storms["deficit"], "right")
+    storms = replace(storms, categories=[str(category) for category in categories])
+    storms = _with_surge_error(storms, plan, inputs, diagnostics)
+    if plan.spec.rain:
+        storms = _with_rain(storms, plan, hurricanes, inputs)
     if inputs.spec.hazard and inputs.spec.hazard.routing != "ipet":
         # Timed routing holds a hydrograph's last level for good, and a run stops while the sea is still up.
-        made = with_ebb(made, EBB)
+        storms = with_ebb(storms, EBB)
         diagnostics.assume(
             f"After a hurricane's surge run ends, the sea falls in a line to still water in {EBB / 3600:g} h."
         )
-    return Hurricanes(plan, made, list(sources), largest, errors, envelope)
+    return Hurricanes(plan, storms, surges.models, largest_waves, surges.errors, envelope)

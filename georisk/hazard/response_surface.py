@@ -1,6 +1,7 @@
-"""Peak levels of storms that were not run, from those that were."""
+"""Peak surges of the storms that were not run, from those that were."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,18 +10,29 @@ from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
 from georisk.core.arrays import FloatArray, IntArray
+from georisk.hazard.wind import relative_heading
 
-MOST_TUNED = 150  # runs on which the length scales are chosen
+AXES = ["deficit", "radius", "speed", "heading", "offset", "holland_b"]  # of `coordinates`
+MOST_TUNED = 150  # runs on which the length scales are chosen, since the cost grows with their cube
+MEAN_VARIANCE = 10  # a constant in the covariance, large enough to leave the mean free
+# The natural logarithms of the noise's variance and of the length scales are sought within these bounds.
+LOG_NOISE_BOUNDS = (-12, -2)
+LOG_SCALE_BOUNDS = (-1.5, 3)
+FIRST_LOG_NOISE = -7
+FEWEST_FOR_LINE = 5  # fine runs. With fewer, the calibration is a ratio.
 
 
 def coordinates(storms: pd.DataFrame, inland: float) -> FloatArray:
-    """Each parameter over a change in it that matters about as much as those of the others."""
+    """[storm, axis]: each parameter over a change in it that matters about as much as those of the others.
+
+    The divisors are our own. `inland` is the bearing from the sea to the land, in degrees.
+    """
     return np.column_stack(
         [
             np.log(storms["deficit"]) / 1.0,
             np.log(storms["radius"]) / 1.2,
             np.log(storms["speed"]) / 1.5,
-            ((storms["heading"] - inland + 180) % 360 - 180) / 80,
+            relative_heading(storms["heading"], inland) / 80,
             storms["offset"] / 80e3,
             storms["holland_b"] / 1.0,
         ]
@@ -28,77 +40,123 @@ def coordinates(storms: pd.DataFrame, inland: float) -> FloatArray:
 
 
 def spread_out(points: FloatArray, count: int) -> IntArray:
-    """Some of the points: the most central, then each time the one furthest from those chosen."""
-    chosen, nearest = [int(cdist(points, [points.mean(axis=0)]).argmin())], np.full(len(points), np.inf)
+    """The rows of up to `count` points: the most central, then each time the furthest from those chosen."""
+    chosen = [int(cdist(points, [points.mean(axis=0)]).argmin())]
+    distances = np.full(len(points), np.inf)  # from each point to the nearest that is chosen
     while len(chosen) < min(count, len(points)):
-        nearest = np.minimum(nearest, cdist(points, points[chosen[-1:]])[:, 0])
-        chosen.append(int(nearest.argmax()))
+        distances = np.minimum(distances, cdist(points, points[chosen[-1:]])[:, 0])
+        chosen.append(int(distances.argmax()))
     return np.unique(chosen)
 
 
-def _covariance(one: FloatArray, other: FloatArray, scales: FloatArray) -> FloatArray:
-    """Matérn's 5/2, plus a constant that leaves the mean free."""
-    distance = np.sqrt(5) * cdist(one / scales, other / scales)
-    return (1 + distance + distance**2 / 3) * np.exp(-distance) + 10
+def _covariance(points: FloatArray, other_points: FloatArray, scales: FloatArray) -> FloatArray:
+    """Matérn's 5/2 covariance (1 + d + d² / 3) exp(−d), plus a constant. d is √5 × the scaled distance."""
+    distance = np.sqrt(5) * cdist(points / scales, other_points / scales)
+    return (1 + distance + distance**2 / 3) * np.exp(-distance) + MEAN_VARIANCE
 
 
-def _factored(points: FloatArray, logs: FloatArray) -> tuple[FloatArray, bool]:
-    return cho_factor(_covariance(points, points, np.exp(logs[1:])) + np.exp(logs[0]) * np.eye(len(points)))
+def _cholesky(points: FloatArray, log_noise: float, log_scales: FloatArray) -> tuple[FloatArray, bool]:
+    """The factor, for `cho_solve`, of the covariance K of the points' values with their noise."""
+    noise = np.exp(log_noise) * np.eye(len(points))
+    return cho_factor(_covariance(points, points, np.exp(log_scales)) + noise)
+
+
+def _likeliest_parameters(points: FloatArray, values: FloatArray) -> tuple[float, FloatArray]:
+    """The logarithms of the noise and of the length scales ℓ, for `values` y [point, reach] about 0.
+
+    They minimise the negative log likelihood, with the variance at its own best, and a penalty:
+
+        (n / 2) ln(yᵀ K⁻¹ y / n) + (1 / 2) ln |K| + Σ (ln ℓ)² / 4
+
+    The penalty is our own. Its weak pull toward scales of 1 keeps a handful of runs from choosing extremes.
+    """
+
+    def cost(logs: FloatArray) -> float:
+        log_scales = logs[1:]
+        factor = _cholesky(points, logs[0], log_scales)
+        variance = np.mean(values * cho_solve(factor, values)) + 1e-12
+        half_log_determinant = np.log(np.diag(factor[0])).sum()
+        return len(points) / 2 * np.log(variance) + half_log_determinant + (log_scales**2).sum() / 4
+
+    axis_count = points.shape[1]
+    start = np.append(FIRST_LOG_NOISE, np.zeros(axis_count))
+    bounds = [LOG_NOISE_BOUNDS, *[LOG_SCALE_BOUNDS] * axis_count]
+    logs = minimize(cost, start, bounds=bounds, tol=1e-5).x
+    return logs[0], logs[1:]
 
 
 @dataclass(frozen=True)
 class Surface:
-    """A Gaussian process with an output for each reach. They share their length scales."""
+    """A Gaussian process with an output for each reach. The outputs share their length scales.
 
-    points: FloatArray
-    scales: FloatArray
-    weights: FloatArray
-    mean: FloatArray
+    It predicts ȳ + k(x)ᵀ w, where w = K⁻¹ (y − ȳ), K is the runs' covariance, and k(x) is theirs with x.
+    """
+
+    points: FloatArray  # [run, axis]
+    scales: FloatArray  # by axis
+    weights: FloatArray  # [run, reach]
+    mean: FloatArray  # by reach
     errors: FloatArray  # [run, reach]: what each would be predicted as without it, less what it is
 
     @classmethod
     def fit(cls, points: FloatArray, values: FloatArray) -> "Surface":
-        mean, some = values.mean(axis=0), spread_out(points, MOST_TUNED)
-        scaled = (values - mean)[some] / max(values.std(), 1e-12)
-
-        def unlikeliness(logs: FloatArray) -> float:
-            factor = _factored(points[some], logs)
-            variance = np.mean(scaled * cho_solve(factor, scaled)) + 1e-12
-            # A weak pull toward scales of 1 keeps a handful of runs from choosing extreme ones.
-            return (
-                len(some) / 2 * np.log(variance)
-                + np.log(np.diag(factor[0])).sum()
-                + (logs[1:] ** 2).sum() / 4
-            )
-
-        limits = [(-12, -2)] + [(-1.5, 3)] * points.shape[1]
-        logs = minimize(unlikeliness, np.append(-7, np.zeros(points.shape[1])), bounds=limits, tol=1e-5).x
-        inverse = cho_solve(_factored(points, logs), np.eye(len(points)))
-        weights = inverse @ (values - mean)
-        return cls(points, np.exp(logs[1:]), weights, mean, -weights / np.diag(inverse)[:, None])
+        """The surface through `values` [run, reach] at `points` [run, axis]."""
+        mean = values.mean(axis=0)
+        departures = values - mean
+        tuned = spread_out(points, MOST_TUNED)
+        standardised = departures[tuned] / max(values.std(), 1e-12)
+        log_noise, log_scales = _likeliest_parameters(points[tuned], standardised)
+        inverse = cho_solve(_cholesky(points, log_noise, log_scales), np.eye(len(points)))
+        weights = inverse @ departures
+        # Run i's leave-one-out error is −wᵢ / (K⁻¹)ᵢᵢ, which saves fitting again without each.
+        errors = -weights / np.diag(inverse)[:, None]
+        return cls(points, np.exp(log_scales), weights, mean, errors)
 
     def at(self, points: FloatArray) -> FloatArray:
+        """[point, reach]: the predicted values."""
         return self.mean + _covariance(points, self.points, self.scales) @ self.weights
 
 
-def calibrate(coarse: FloatArray, fine: FloatArray, wanted: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Fine surges for the `wanted` coarse ones, and the leave-one-out errors. Each is by storm and reach.
+class _CalibrationLine(NamedTuple):
+    predicted: FloatArray  # the fine surges of the wanted storms
+    errors: FloatArray  # at each fine run, with that run left out; NaN if the line rests on it alone
 
-    A reach has its own line, or with under five runs its own ratio. Where the coarse grid is always dry, as
-    in a canal, the line is from the reach that follows it best (IPET 2006, "Calibration and Extension").
+
+def _fit_line(coarse: FloatArray, fine: FloatArray, wanted: FloatArray) -> _CalibrationLine:
+    """Fits fine = a × coarse + b by least squares, with b = 0 if there are few runs.
+
+    A run's leave-one-out error is its residual over 1 − h, where h is its leverage.
     """
-    found, errors, wet = np.zeros(wanted.shape), np.zeros(fine.shape), np.flatnonzero(coarse.any(axis=0))
 
-    def terms(surge: FloatArray) -> FloatArray:
-        return np.column_stack([surge, np.ones(len(surge))][: 1 if len(fine) < 5 else 2])
+    def terms(surges: FloatArray) -> FloatArray:
+        if len(fine) < FEWEST_FOR_LINE:
+            return np.column_stack([surges])
+        return np.column_stack([surges, np.ones(len(surges))])
 
-    def line(source: int, reach: int) -> tuple[FloatArray, FloatArray]:
-        solver = np.linalg.pinv(given := terms(coarse[:, source]))
-        fitted, leverage = solver @ fine[:, reach], np.einsum("ij,ji->i", given, solver)
-        left_out = (given @ fitted - fine[:, reach]) / np.where(leverage < 1 - 1e-9, 1 - leverage, np.nan)
-        return terms(wanted[:, source]) @ fitted, left_out
+    design = terms(coarse)
+    pseudoinverse = np.linalg.pinv(design)
+    coefficients = pseudoinverse @ fine
+    leverage = np.einsum("ij,ji->i", design, pseudoinverse)
+    errors = (design @ coefficients - fine) / np.where(leverage < 1 - 1e-9, 1 - leverage, np.nan)
+    return _CalibrationLine(terms(wanted) @ coefficients, errors)
 
-    for reach in range(fine.shape[1] if wet.size else 0):
-        lines = [line(source, reach) for source in ([reach] if reach in wet else wet.tolist())]
-        found[:, reach], errors[:, reach] = min(lines, key=lambda own: np.nansum(own[1] ** 2))
-    return np.maximum(found, 0), errors
+
+def calibrate(coarse: FloatArray, fine: FloatArray, wanted: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Fine surges for the `wanted` coarse ones, and the leave-one-out errors. All are [storm, reach], in m.
+
+    `coarse` and `fine` are the two models' peaks in the same storms. A reach has its own line, or with under
+    five runs its own ratio. Where the coarse grid is always dry, as in a canal, the line is from the reach
+    that follows it best (IPET 2006, "Calibration and Extension").
+    """
+    predicted = np.zeros(wanted.shape)
+    errors = np.zeros(fine.shape)
+    wet_reaches = np.flatnonzero(coarse.any(axis=0)).tolist()
+    if not wet_reaches:
+        return predicted, errors
+    for reach in range(fine.shape[1]):
+        predictors = [reach] if reach in wet_reaches else wet_reaches
+        lines = [_fit_line(coarse[:, other], fine[:, reach], wanted[:, other]) for other in predictors]
+        best = min(lines, key=lambda line: np.nansum(line.errors**2))
+        predicted[:, reach] = best.predicted
+        errors[:, reach] = best.errors
+    return np.maximum(predicted, 0), errors

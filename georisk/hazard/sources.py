@@ -1,185 +1,187 @@
-"""A study's causes of high water, each independent of the others, and the one storm set that they make."""
+"""A study's sources of hazard, each independent of the others, and the one storm set that they make.
 
-from collections.abc import Callable
+A kind of source is one entry of `HAZARD_SOURCES`, and its keys are a `SourceSpec` under `HazardSpec`.
+Planning reads and checks every source. Running then computes the storms that take long, such as surges.
+"""
+
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
-from scipy.constants import Julian_year
 
 from georisk.core.arrays import FloatArray
 from georisk.core.diagnostics import Diagnostics, quoted
-from georisk.core.errors import InputError
 from georisk.core.workers import Workers
 from georisk.formats.files import Files
 from georisk.hazard.classes import Classes
-from georisk.hazard.curve_sources import CurveSource, build_curve_cause
-from georisk.hazard.gauges import Fit, fit_water_levels
-from georisk.hazard.hurricanes import HurricanePlan, Hurricanes, plan_hurricanes, run_hurricanes
-from georisk.hazard.rivers import River, Spills, build_river, find_spills
-from georisk.hazard.storm_sets import join_storms, raised
-from georisk.inputs.curves import read_ratings
+from georisk.hazard.curve_sources import CurveSource
+from georisk.hazard.entries.entry import HazardSource, Progress, SourceAssumptions, SourcePlan
+from georisk.hazard.entries.hurricanes import HURRICANES_SOURCE
+from georisk.hazard.entries.rivers import RIVERS_SOURCE
+from georisk.hazard.entries.tabled import TABLED_SOURCE
+from georisk.hazard.entries.water_levels import WATER_LEVELS_SOURCE
+from georisk.hazard.future import future_change
+from georisk.hazard.gauges import Fit
+from georisk.hazard.hurricane_plan import HurricanePlan
+from georisk.hazard.hurricanes import Hurricanes
+from georisk.hazard.rivers import River, Spills
+from georisk.hazard.storm_sets import join_storms
 from georisk.inputs.model import Inputs
 from georisk.inputs.storms import StormSet
-from georisk.study.hazard import HURRICANES, FutureSpec, HazardSpec, RiverSpec, WaterLevelsSpec
+from georisk.study.hazard import HazardSpec
+from georisk.study.hazard_source import HURRICANES
 
-HIGHEST_SURGE = 12.0  # m above the sea, beyond any on record
+# By key. Storms, warnings and the summary come in this order, so a new entry goes last.
+HAZARD_SOURCES = {
+    entry.key: entry
+    for entry in (
+        TABLED_SOURCE,
+        WATER_LEVELS_SOURCE,
+        RIVERS_SOURCE,
+        HURRICANES_SOURCE,
+    )
+}
 
 
 @dataclass
 class HazardPlan:
-    """All that can be read and checked before any surge is computed."""
+    """All that can be read and checked before any surge is computed. Its dictionaries are by cause."""
 
-    parts: list[StormSet] = field(default_factory=list)
-    hurricanes: HurricanePlan | None = None
-    fits: dict[str, Fit] = field(default_factory=dict)
-    rivers: dict[str, River] = field(default_factory=dict)
-    curves: dict[str, CurveSource] = field(default_factory=dict)  # those that load reaches or floodplains
-    spills: dict[str, Spills] = field(default_factory=dict)
-    still_water: FloatArray | float = np.nan  # by reach: the lowest level from which its hydrographs rise
+    sources: dict[str, SourcePlan] = field(default_factory=dict)
+    keys: dict[str, str] = field(default_factory=dict)  # of each source's entry in HAZARD_SOURCES
+
+    def entry(self, cause: str) -> HazardSource:
+        """The entry of the table that planned this cause."""
+        return HAZARD_SOURCES[self.keys[cause]]
+
+    def details(self, entry: HazardSource) -> dict[str, Any]:
+        """The details of the sources of one kind."""
+        return {cause: self.sources[cause].details for cause, key in self.keys.items() if key == entry.key}
+
+    @property
+    def fits(self) -> dict[str, Fit]:
+        return self.details(WATER_LEVELS_SOURCE)
+
+    @property
+    def rivers(self) -> dict[str, River]:
+        return self.details(RIVERS_SOURCE)
+
+    @property
+    def hurricanes(self) -> HurricanePlan | None:
+        return self.details(HURRICANES_SOURCE).get(HURRICANES)
+
+    @property
+    def curves(self) -> dict[str, CurveSource]:
+        """The frequency curves that load reaches or floodplains."""
+        return {cause: source.curve for cause, source in self.sources.items() if source.curve}
 
     @property
     def classes(self) -> dict[str, Classes]:
-        return {name: cause.classes for name, cause in self.curves.items()}
+        return {cause: curve.classes for cause, curve in self.curves.items()}
+
+    @property
+    def spills(self) -> dict[str, Spills]:
+        return {cause: source.spills for cause, source in self.sources.items() if source.spills}
+
+    @property
+    def still_water(self) -> FloatArray | float:
+        """By reach, the lowest level in m from which a hydrograph rises, before any future change."""
+        lowest: FloatArray | float = np.nan
+        for source in self.sources.values():
+            lowest = np.fmin(lowest, source.still_water)
+        return lowest
 
     @property
     def highest_on_floodplains(self) -> float:
-        levels = [part.open_water[np.isfinite(part.open_water)] for part in self.parts]
+        """The highest level in m on any floodplain, or −∞ if there is none."""
+        waters = [source.storms.open_water for source in self.sources.values() if source.storms]
+        levels = [water[np.isfinite(water)] for water in waters]
         return float(np.concatenate([[-np.inf], *levels]).max())
 
-    def causes_loading(self, reach: int) -> list[str]:
-        names = [part.causes[0] for part in self.parts if np.isfinite(part.peaks[:, reach]).any()]
-        if self.hurricanes and reach in self.hurricanes.shore.rows:
-            names.append(HURRICANES)
-        return names
-
-    def with_curve(self, cause: CurveSource, inputs: Inputs) -> "HazardPlan":
-        """With this in place of the cause of its name."""
-        name = cause.spec.name
-        parts = [cause.storms(inputs) if part.causes[0] == name else part for part in self.parts]
-        return replace(self, parts=parts, curves=self.curves | {name: cause})
-
     def highest(self, reaches: int) -> FloatArray:
-        """By reach, a level that no storm passes, or NaN where none loads it.
+        """By reach, a level in m that no storm passes even with its surge error, or NaN if none loads it."""
+        ceilings = [source.ceiling(reaches) for source in self.sources.values()]
+        return np.fmax.reduce([np.full(reaches, np.nan), *ceilings])
 
-        The surge error can double the rise, and add some metres.
-        """
-        levels = [np.full((1, reaches), np.nan)]
-        for part in self.parts:
-            levels.append(
-                part.peaks + part.has_surge_error[:, None] * np.maximum(part.peaks - part.still, 0) + 4
-            )
-        if plan := self.hurricanes:
-            levels[0][0, plan.shore.rows] = plan.level + plan.raised + 2 * HIGHEST_SURGE
-        return np.fmax.reduce(np.concatenate(levels))
+    def causes_loading(self, reach: int) -> list[str]:
+        """The causes that give a level to the reach in this row."""
+        return [cause for cause, source in self.sources.items() if source.loads(reach)]
 
-    def add(self, storms: StormSet, rise: float) -> None:
-        """The storms stand `rise` higher than they were given, as they will in the year of the study."""
-        self.parts.append(storms)
-        rising = np.where(storms.peaks > storms.still, storms.still - rise, np.nan)
-        self.still_water = np.fmin(self.still_water, np.fmin.reduce(rising))
+    def with_curve(self, curve: CurveSource, inputs: Inputs) -> "HazardPlan":
+        """A copy in which this curve and its storms replace those of the same cause."""
+        cause = curve.spec.name
+        source = replace(self.sources[cause], curve=curve, storms=curve.storms(inputs))
+        return replace(self, sources=self.sources | {cause: source})
 
 
 @dataclass(frozen=True)
 class Hazard:
+    """The storms of all the sources, as one set."""
+
     plan: HazardPlan
     storms: StormSet
-    hurricanes: Hurricanes | None
+    runs: dict[str, Any]  # by cause, what the `run` of its entry returned
 
-
-def _changes(future: FutureSpec | None, inputs: Inputs, diagnostics: Diagnostics) -> tuple[float, float]:
-    """The rise of the sea and the sinking of the land, in m."""
-    if future is None:
-        return 0.0, 0.0
-    seconds = (future.year - future.base_year) * Julian_year
-    rise, sinking = (height + rate * seconds for height, rate in (future.sea_level_rise, future.subsidence))
-    if max(abs(rise), abs(sinking)) > 10:
-        raise InputError(
-            f"hazard.future: a change of {max(rise, sinking, key=abs):g} m is too large. Write its unit, as "
-            '"5 mm/year".'
-        )
-    diagnostics.assume(
-        f"The hazard is that of {future.year}: since {future.base_year} the sea has risen {rise:.2f} m, "
-        "and land and "
-        f"levees have sunk {sinking:.2f} m. Heights sink with the land, so both show as higher water. Named "
-        "scenarios and critical discharges are unchanged."
-    )
-    return rise, sinking
-
-
-def _add_cause(
-    plan: HazardPlan,
-    spec: WaterLevelsSpec | RiverSpec,
-    hazard: HazardSpec,
-    rise: float,
-    inputs: Inputs,
-    files: Files,
-) -> None:
-    if isinstance(spec, WaterLevelsSpec):
-        label = f'water levels "{spec.name}"'
-        base_year = hazard.future.base_year if hazard.future else None
-        fit = plan.fits[spec.name] = fit_water_levels(spec, files, base_year)
-        cause = build_curve_cause(spec, label, fit.curve, fit.ratings, rise, inputs, files)
-    else:
-        label = f'river "{spec.name}"'
-        river = plan.rivers[spec.name] = build_river(spec, files)
-        if not spec.rating:
-            plan.spills[spec.name] = find_spills(river)
-            return
-        file = files.open(spec.rating, f"{label}, rating")
-        ratings = read_ratings(file)
-        cause = build_curve_cause(spec, label, river.discharge, ratings, rise, inputs, files)
-        is_beyond = cause.classes.values > min(flows[-1] for flows, _ in ratings.values())
-        if (beyond := cause.classes.rates[is_beyond].sum()) > 1e-4:
-            file.warn(f"ends below the {1 / beyond:,.0f}-year discharge. Beyond that its last slope is used.")
-    plan.curves[spec.name] = cause
-    plan.add(cause.storms(inputs), rise)
+    @property
+    def hurricanes(self) -> Hurricanes | None:
+        return self.runs.get(HURRICANES)
 
 
 def plan_hazard(spec: HazardSpec, inputs: Inputs, files: Files) -> HazardPlan:
-    """Problems are kept in the diagnostics."""
+    """Reads and checks every source. One with a problem is left out, and the diagnostics keep the problem."""
+    diagnostics = files.diagnostics
     plan = HazardPlan()
-    with files.diagnostics.collecting():
-        rise, sinking = _changes(spec.future, inputs, files.diagnostics)
-        if inputs.storms:
-            plan.add(raised(inputs.storms, rise + sinking), rise + sinking)
-        for cause in spec.causes:
-            with files.diagnostics.collecting():
-                _add_cause(plan, cause, spec, rise * cause.tidal + sinking, inputs, files)
-            if rise and cause.given("rating") and "tidal" not in cause.model_fields_set:
-                files.diagnostics.warn(
-                    f'The rise of the sea lifts the river "{cause.name}" by all of {rise:.2f} m. Set '
-                    "tidal = false if it lies beyond the sea's reach, or tidal = true to confirm it."
-                )
-        if spec.hurricanes:
-            plan.hurricanes = plan_hurricanes(spec.hurricanes, rise + sinking, inputs, files)
-            sea_level = np.full(len(inputs.reaches), np.nan)
-            sea_level[plan.hurricanes.shore.rows] = inputs.spec.defenses.sea_level
-            plan.still_water = np.fmin(plan.still_water, sea_level)
+    with diagnostics.collecting():
+        change = future_change(spec.future, diagnostics)
+        for key, entry in HAZARD_SOURCES.items():
+            for source_spec in spec.listed(key):
+                with diagnostics.collecting():
+                    source = entry.plan(source_spec, change, inputs, files)
+                    plan.sources[source.name] = source
+                    plan.keys[source.name] = key
     unloaded = inputs.reaches["id"][np.isnan(plan.highest(len(inputs.reaches)))]
-    if (
-        len(unloaded)
-        and not files.diagnostics.problems
-        and spec.given("hurricanes", "water_levels", "rivers")
-    ):
-        files.diagnostics.warn(
+    # Where tabled storms are the only source, their reader has warned of this.
+    if len(unloaded) and spec.sources and not diagnostics.problems:
+        diagnostics.warn(
             f"No cause of high water loads the reach {quoted(unloaded)}, so it fails only as an inner dike."
         )
     return plan
+
+
+def _earlier_run(source: SourcePlan, earlier: Hazard | None) -> Any:
+    """The run that an earlier hazard made of this very plan, or None."""
+    if earlier and earlier.plan.sources.get(source.name) is source:
+        return earlier.runs[source.name]
+    return None
 
 
 def run_hazard(
     plan: HazardPlan,
     inputs: Inputs,
     workers: Workers,
-    progress: Callable[[float], None],
+    progress: Progress,
     diagnostics: Diagnostics,
+    earlier: Hazard | None = None,
 ) -> Hazard:
-    hurricanes = (
-        run_hurricanes(plan.hurricanes, inputs, workers, progress, diagnostics) if plan.hurricanes else None
-    )
-    return join_hazard(plan, hurricanes, inputs)
+    """Runs the sources that need it, and joins the storms of all. Runs of `earlier` serve where they can."""
+    runs = {}
+    storm_sets = []
+    for cause, source in plan.sources.items():
+        if run_source := plan.entry(cause).run:
+            run = _earlier_run(source, earlier)
+            if run is None:
+                run = run_source(source.details, inputs, workers, progress, diagnostics)
+            runs[cause] = run
+            storm_sets.append(run.storms)
+        elif source.storms:
+            storm_sets.append(source.storms)
+    return Hazard(plan, join_storms(storm_sets, len(inputs.reaches), len(inputs.subbasins)), runs)
 
 
-def join_hazard(plan: HazardPlan, hurricanes: Hurricanes | None, inputs: Inputs) -> Hazard:
-    parts = [*plan.parts, hurricanes.storms] if hurricanes else plan.parts
-    return Hazard(plan, join_storms(parts, len(inputs.reaches), len(inputs.subbasins)), hurricanes)
+def source_assumptions(spec: HazardSpec, inputs: Inputs) -> list[SourceAssumptions]:
+    """What the study's sources assume, with one item for each source."""
+    return [
+        entry.assumptions(source_spec, inputs) if entry.assumptions else SourceAssumptions()
+        for key, entry in HAZARD_SOURCES.items()
+        for source_spec in spec.listed(key)
+    ]

@@ -9,7 +9,7 @@ from georisk.event_tree.ranking import Loss
 from georisk.event_tree.run import EventTree, StatePlan, run_tree
 from georisk.event_tree.system import LeveeSystem
 from georisk.flood.model import StudyModel
-from georisk.hazard.sources import Hazard, join_hazard, run_hazard
+from georisk.hazard.sources import Hazard, run_hazard
 from georisk.hazard.storm_sets import behind_barriers
 from georisk.risk.assessment import Assessor
 from georisk.risk.refinement.run import Refinement, Weighed
@@ -31,22 +31,22 @@ class StormCalculator:
         self._refinements: dict[str, Refinement] = {}  # by the source of their floods
 
     def hazard(self, model: StudyModel, progress: ReportProgress) -> Hazard:
-        """The model's storms. The study's hurricanes are not run again."""
+        """The model's storms. A source that is as in the study, such as its hurricanes, is not run again."""
         plan = model.hazard
         assert plan
         if self._hazard and self._hazard.plan is plan:
             return self._hazard
-        if self._hazard and self._hazard.plan.hurricanes is plan.hurricanes:
-            return join_hazard(plan, self._hazard.hurricanes, model.inputs)
-        return run_hazard(plan, model.inputs, self._workers, partial(progress, "(surge)"), self._diagnostics)
+        report_surge = partial(progress, "(surge)")
+        return run_hazard(plan, model.inputs, self._workers, report_surge, self._diagnostics, self._hazard)
 
     def _study_tree(self, plan: StatePlan, loss: Loss | None, progress: ReportProgress) -> EventTree:
+        """Runs an event tree of the study as it stands, and keeps it. `loss` is what ranks the reaches."""
         tree = run_tree(plan, loss, self._workers.threads, partial(progress, "(storms)"))
         self._trees[plan.digest] = tree
         return tree
 
     def _unranked_tree(self, plan: StatePlan, progress: ReportProgress) -> EventTree:
-        """Measures and variants show no ranking of the reaches, which saves most of a tree's work."""
+        """The event tree of a measure or a variant. It ranks no reaches, which saves most of the work."""
         if plan.digest in self._trees:
             return replace(self._trees[plan.digest], effects=None)
         return run_tree(plan, None, self._workers.threads, partial(progress, "(storms)"))

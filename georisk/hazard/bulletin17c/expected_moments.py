@@ -12,6 +12,8 @@ LOWEST_SKEW = -1.41  # as in PeakFQ. Below it the iteration can run away when lo
 
 
 class Precision(NamedTuple):
+    """When the iteration stops."""
+
     tolerance: float  # of a step's change in any moment
     most_steps: int
 
@@ -20,48 +22,61 @@ FINE = Precision(1e-7, 5000)
 ROUGH = Precision(3e-4, 300)  # enough for the records of a bootstrap
 
 
+def _distinct_intervals(lower: FloatArray, upper: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The intervals [(lower, upper), interval] of the unmeasured years, and their counts [record, interval].
+
+    `lower` and `upper` are [record, year]. A year has one interval in all records that do not measure it.
+    """
+    is_measured = lower == upper
+    years = np.flatnonzero(~is_measured.all(axis=0))
+    records = is_measured[:, years].argmin(axis=0)  # for each of those years, one that does not measure it
+    year_ends = [lower[records, years], upper[records, years]]
+    ends, interval_of_year = np.unique(year_ends, axis=1, return_inverse=True)
+    is_in_interval = np.eye(ends.shape[1])[interval_of_year.ravel()]  # [year, interval]
+    return ends, ~is_measured[:, years] @ is_in_interval
+
+
 class Tally(NamedTuple):
     """All that the algorithm needs of some records. Each array has a row for each record."""
 
-    exact: FloatArray  # how many peaks were measured
-    mean: FloatArray  # of those
+    # One column, for the peaks that were measured and are no low outliers
+    exact_count: FloatArray
+    mean: FloatArray
     squares: FloatArray  # their sum, about that mean
     cubes: FloatArray
-    lower: FloatArray  # a column for each distinct interval
+    # A column for each distinct interval
+    lower: FloatArray
     upper: FloatArray
     counts: FloatArray  # of the years in it
 
     @classmethod
     def of(cls, intervals: Intervals, floor: FloatArray | float) -> "Tally":
-        """A peak under `floor`, each record's low-outlier threshold, is known only to be under it.
-
-        Where there are many records, a year that is not measured has the same interval in each.
-        """
+        """Sums records up. A peak under `floor`, the low-outlier threshold, is known only to be under it."""
         lower, upper = np.atleast_2d(intervals.lower, intervals.upper)
         is_measured = lower == upper
         is_exact = is_measured & (lower >= floor)
-        exact = is_exact.sum(axis=1, keepdims=True)
-        mean = np.where(is_exact, lower, 0).sum(axis=1, keepdims=True) / exact
-        offsets = np.where(is_exact, lower - mean, 0)
-        squares = (offsets**2).sum(axis=1, keepdims=True)
-        cubes = (offsets**2 * offsets).sum(axis=1, keepdims=True)
+        exact_count = is_exact.sum(axis=1, keepdims=True)
+        mean = np.where(is_exact, lower, 0).sum(axis=1, keepdims=True) / exact_count
+        departures = np.where(is_exact, lower - mean, 0)
+        squares = (departures**2).sum(axis=1, keepdims=True)
+        cubes = (departures**2 * departures).sum(axis=1, keepdims=True)
 
-        years = np.flatnonzero(~is_measured.all(axis=0))
-        records = is_measured[:, years].argmin(axis=0)
-        ends, kinds = np.unique([lower[records, years], upper[records, years]], axis=1, return_inverse=True)
-        counts = ~is_measured[:, years] @ np.eye(ends.shape[1])[kinds.ravel()]
+        (lower_ends, upper_ends), counts = _distinct_intervals(lower, upper)
         # The measured peaks that are low outliers get an interval of their own.
         counts = np.column_stack([counts, (is_measured & ~is_exact).sum(axis=1)])
-        lowers, uppers = (np.broadcast_to(np.append(end, -np.inf), counts.shape) for end in ends)
+        lowers = np.broadcast_to(np.append(lower_ends, -np.inf), counts.shape)
+        uppers = np.broadcast_to(np.append(upper_ends, -np.inf), counts.shape)
+        # Every interval that ends under the floor becomes the one from −∞ to the floor.
         lowers = np.where(uppers < floor, -np.inf, lowers)
         uppers = np.maximum(uppers, floor)
-        return cls(exact, mean, squares, cubes, lowers, uppers, counts)
+        return cls(exact_count, mean, squares, cubes, lowers, uppers, counts)
 
     def rows(self, chosen: BoolArray) -> "Tally":
-        return Tally(*(part[chosen] for part in self))
+        """The tally of just these records."""
+        return Tally(*(array[chosen] for array in self))
 
 
-def _step(tally: Tally, old: Moments) -> Moments:
+def _next_moments(tally: Tally, old: Moments) -> Moments:
     """The moments, with each unmeasured year's powers replaced by their expectations under the `old` fit.
 
     m = (Σx + ΣE[x]) / n
@@ -74,11 +89,13 @@ def _step(tally: Tally, old: Moments) -> Moments:
     def over_intervals(values: FloatArray) -> FloatArray:
         return (tally.counts * values).sum(axis=1, keepdims=True)
 
-    exact = tally.exact
+    exact = tally.exact_count
     years = exact + tally.counts.sum(axis=1, keepdims=True)
+    # The expected powers of z = (x − m) / s in each interval, with the old m and s.
     z1, z2, z3 = expected_powers(old.standardised(tally.lower), old.standardised(tally.upper), old.skew)
     mean = (exact * tally.mean + over_intervals(old.mean + old.deviation * z1)) / years
 
+    # Both kinds of sum move from their own mean to the new one, by the binomial theorem.
     shift = tally.mean - mean
     squares = tally.squares + exact * shift**2
     cubes = tally.cubes + 3 * shift * tally.squares + exact * shift**3
@@ -100,15 +117,19 @@ def expected_moments(
     start: Moments | None = None,
     precision: Precision = FINE,
 ) -> tuple[Moments, BoolArray]:
-    """Each record's moments, as columns, and whether they settled. A `skew` that is given is held."""
-    start = start or Moments(tally.mean, np.sqrt(tally.squares / tally.exact), 0.0)
+    """Iterates each record's moments of x until they settle. Returns them as columns, and whether they did.
+
+    A `skew` that is given is held. The default `start` is the normal distribution of the measured peaks.
+    """
+    start = start or Moments(tally.mean, np.sqrt(tally.squares / tally.exact_count), 0.0)
+    # [(mean, deviation, skew), record, 1]
     moments = np.array([np.broadcast_to(moment, tally.mean.shape) for moment in start], float)
     if skew is not None:
         moments[2] = skew
     is_moving = np.ones(len(tally.mean), bool)
     for _ in range(precision.most_steps):
         old = moments[:, is_moving]
-        new = np.array(_step(tally.rows(is_moving), Moments(*old)))
+        new = np.array(_next_moments(tally.rows(is_moving), Moments(*old)))
         if skew is not None:
             new[2] = old[2]
         moments[:, is_moving] = new

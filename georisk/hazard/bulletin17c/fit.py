@@ -14,48 +14,66 @@ from georisk.hazard.bulletin17c.low_outliers import low_outlier_threshold
 from georisk.hazard.bulletin17c.pearson import Moments
 from georisk.hazard.bulletin17c.skew import RegionalSkew, station_skew_mse
 from georisk.hazard.frequency import ALTERNATIVES, VARIATES, FrequencyCurve, chance, variate
-from georisk.hazard.goodness_of_fit import Fitted, FitTest, anderson_darling_test
+from georisk.hazard.goodness_of_fit import FittedRecord, FitTest, anderson_darling_test
 
 FEWEST_PEAKS = 5  # that differ, at or above the low-outlier threshold
 TRIALS = 499  # records, for the test of fit
+# The confidence limits are found at every tenth variate. Their distance from the curve is smooth, and this
+# saves a second.
+LIMIT_VARIATES = VARIATES[::10]
 
 
 class UnfitRecord(ValueError):
-    """Says why the record has no fit."""
+    """The record has no fit. The message says why, as a sentence about the record's file."""
 
 
 @dataclass(frozen=True)
 class LogPearson:
+    """A log-Pearson type III distribution, with the record that it was fitted to."""
+
     moments: Moments  # with the weighted skew, if there is a regional one
     station_skew: float
-    station_mse: float
+    station_mse: float  # the station skew's mean square error
     regional: RegionalSkew | None
     floor: float  # the low-outlier threshold as x, or −∞
     intervals: Intervals
 
     def discharges(self) -> FloatArray:
-        """In m³/s, at VARIATES."""
+        """The quantiles Q = 10^(m + K s) at VARIATES, in m³/s."""
         return np.maximum.accumulate(10 ** self.moments.quantile(chance(VARIATES)))
 
     def frequency(self) -> FrequencyCurve:
-        """Each alternative is the confidence limit of one level. The levels are spread evenly over 0 to 1."""
+        """The curve in m³/s. Its alternatives are confidence limits, at levels spread evenly from 0 to 1."""
         levels = (np.arange(ALTERNATIVES) + 0.5) / ALTERNATIVES
-        knots = VARIATES[::10]  # The limits' distance from the curve is smooth, and this saves a second.
         thresholds = np.maximum(self.intervals.threshold, self.floor)
+        exceedances = chance(LIMIT_VARIATES)
         limits = confidence_limits(
-            self.moments, thresholds, self.regional, self.station_mse, chance(knots), levels
+            self.moments, thresholds, self.regional, self.station_mse, exceedances, levels
         )
-        offsets = make_interp_spline(knots, limits - self.moments.quantile(chance(knots)), 1, axis=1)
+        distances = limits - self.moments.quantile(exceedances)
+        distance_at = make_interp_spline(LIMIT_VARIATES, distances, k=1, axis=1)
         discharges = self.discharges()
-        curves = discharges * 10 ** offsets(VARIATES)
+        curves = discharges * 10 ** distance_at(VARIATES)
         # A limit can turn back where the error grows faster than the flood. It is held level from there on.
         middle = np.searchsorted(VARIATES, variate(2))
         curves[:, middle:] = np.maximum.accumulate(curves[:, middle:], axis=1)
         curves[:, middle::-1] = np.minimum.accumulate(curves[:, middle::-1], axis=1)
         return FrequencyCurve(discharges, curves)
 
+    def _refit(self, drawn: FloatArray, floors: FloatArray, random: np.random.Generator) -> Moments:
+        """Fits records of true peaks [record, year] as this one was fitted, from what would be known."""
+        tally = Tally.of(Intervals.perceived(drawn, self.intervals.threshold), floors)
+        station, _ = expected_moments(tally, start=self.moments, precision=ROUGH)
+        if not self.regional:
+            return station
+        weight = self.regional.station_weight(self.station_mse)
+        regional_skews = random.normal(self.moments.skew, np.sqrt(self.regional.mse), station.skew.shape)
+        weighted_skews = weight * station.skew + (1 - weight) * regional_skews
+        weighted, _ = expected_moments(tally, weighted_skews, start=station, precision=ROUGH)
+        return weighted
+
     def test(self, peaks: FloatArray, is_gauged: BoolArray, is_screened: bool) -> FitTest:
-        """Against the gauged years' `peaks`, as x, above the highest threshold of any of those years.
+        """Tests the fit against the gauged years' `peaks`, as x, above the highest threshold of those years.
 
         The records that give the p-value have this one's years and thresholds, and each has a regional skew
         with an error of its own. If this one `is_screened` by the test for low outliers, so is each of them.
@@ -68,21 +86,16 @@ class LogPearson:
         if is_screened:
             floors = low_outlier_threshold(np.maximum(drawn, thresholds)[:, is_gauged])
         can_be_fitted = (drawn >= np.maximum(thresholds, floors)).sum(axis=1) >= FEWEST_PEAKS
-        drawn, floors = drawn[can_be_fitted], floors[can_be_fitted]
+        drawn = drawn[can_be_fitted]
+        floors = floors[can_be_fitted]
+        refits = self._refit(drawn, floors, random)
 
-        tally = Tally.of(Intervals.perceived(drawn, thresholds), floors)
-        refits, _ = expected_moments(tally, start=self.moments, precision=ROUGH)
-        if self.regional:
-            weight = self.regional.station_weight(self.station_mse)
-            regional_skews = random.normal(skew, np.sqrt(self.regional.mse), refits.skew.shape)
-            weighted = weight * refits.skew + (1 - weight) * regional_skews
-            refits, _ = expected_moments(tally, weighted, refits, precision=ROUGH)
-
-        base = thresholds[is_gauged].max()
+        gauge_threshold = thresholds[is_gauged].max()
+        fitted = pearson3(skew, mean, deviation)
         refitted = pearson3(refits.skew, refits.mean, refits.deviation)
         return anderson_darling_test(
-            Fitted(peaks[is_gauged], pearson3(skew, mean, deviation).cdf, max(base, self.floor)),
-            Fitted(drawn[:, is_gauged], refitted.cdf, np.maximum(base, floors)),
+            FittedRecord(peaks[is_gauged], fitted.cdf, max(gauge_threshold, self.floor)),
+            FittedRecord(drawn[:, is_gauged], refitted.cdf, np.maximum(gauge_threshold, floors)),
         )
 
 
@@ -94,20 +107,23 @@ def _settled_moments(tally: Tally, skew: float | None = None) -> Moments:
 
 
 def fit_log_pearson(intervals: Intervals, floor: float, regional: RegionalSkew | None) -> LogPearson:
-    """`floor` is the low-outlier threshold as x, or −∞.
+    """Fits a record by expected moments. `floor` is the low-outlier threshold as x, or −∞.
 
     With a regional skew, the mean and the deviation are taken again with the weighted skew held, since the
     expectations of the unmeasured years depend on it.
     """
     measured = intervals.lower[intervals.is_exact]
-    if (count := len(np.unique(measured[measured >= floor]))) < FEWEST_PEAKS:
+    count = len(np.unique(measured[measured >= floor]))
+    if count < FEWEST_PEAKS:
         raise UnfitRecord(
             f"has {count} different measured peaks that are not low outliers, and a fit needs {FEWEST_PEAKS}"
         )
     tally = Tally.of(intervals, floor)
-    moments = station = _settled_moments(tally)
-    mse = station_skew_mse(station, intervals.threshold)
+    station = _settled_moments(tally)
+    station_mse = station_skew_mse(station, intervals.threshold)
+    moments = station
     if regional:
-        weight = regional.station_weight(mse)
-        moments = _settled_moments(tally, weight * station.skew + (1 - weight) * regional.skew)
-    return LogPearson(moments, station.skew, mse, regional, floor, intervals)
+        weight = regional.station_weight(station_mse)
+        weighted_skew = weight * station.skew + (1 - weight) * regional.skew
+        moments = _settled_moments(tally, weighted_skew)
+    return LogPearson(moments, station.skew, station_mse, regional, floor, intervals)

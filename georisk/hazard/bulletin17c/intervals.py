@@ -8,7 +8,7 @@ from georisk.core.arrays import BoolArray, FloatArray
 
 
 class Intervals(NamedTuple):
-    """By year, as x. For many records at once, `lower` and `upper` are [record, year].
+    """The bounds of each year's peak, as x. For many records at once, they are [record, year].
 
     A measured peak has equal ends, and an open end is infinite. A year's `threshold` is the least peak that
     would have been measured in it, which is −∞ at a gauge that sees every flow.
@@ -20,9 +20,12 @@ class Intervals(NamedTuple):
 
     @classmethod
     def perceived(cls, peaks: FloatArray, threshold: FloatArray) -> "Intervals":
-        """What would be known of true peaks."""
-        return cls(np.where(peaks < threshold, -np.inf, peaks), np.maximum(peaks, threshold), threshold)
+        """What would be known of true peaks: of one under its year's threshold, only that it is under."""
+        lower = np.where(peaks < threshold, -np.inf, peaks)
+        upper = np.maximum(peaks, threshold)
+        return cls(lower, upper, threshold)
 
     @property
     def is_exact(self) -> BoolArray:
+        """Whether each peak was measured."""
         return self.lower == self.upper

@@ -8,10 +8,11 @@ from scipy.stats import pearson3
 from georisk.core.arrays import FloatArray
 
 FAR = 1e3  # standard deviations, which stand for an interval's open end
+LEAST_SHARE = 1e-10  # of the distribution, under which it does not reach an interval
 
 
 class Moments(NamedTuple):
-    """Of x. Each is a number, or an array with one for each of many records."""
+    """The moments of x. Each is a number, or an array with one for each of many records."""
 
     mean: Any
     deviation: Any
@@ -25,6 +26,7 @@ class Moments(NamedTuple):
         return self.mean + self.deviation * pearson3.isf(exceedance, self.skew)
 
     def standardised(self, x: Any) -> FloatArray:
+        """z = (x − m) / s, with an infinite x at FAR."""
         return np.clip((x - self.mean) / self.deviation, -FAR, FAR)
 
 
@@ -40,11 +42,12 @@ def partial_moments(lower: Any, upper: Any, skew: Any, highest: int) -> list[Flo
     below = pearson3.cdf(ends, skew)
     taper = 1 + skew * ends / 2
     with np.errstate(divide="ignore"):  # scipy takes the log of a density of 0.
-        flux = taper * np.where(taper > 0, pearson3.pdf(ends, skew), 0)
-    moments = [below[1] - below[0], flux[0] - flux[1]]
+        boundary_terms = taper * np.where(taper > 0, pearson3.pdf(ends, skew), 0)
+    moments = [below[1] - below[0], boundary_terms[0] - boundary_terms[1]]
     for k in range(2, highest + 1):
-        flux = flux * ends
-        moments.append((k - 1) * (moments[k - 2] + skew * moments[k - 1] / 2) + flux[0] - flux[1])
+        boundary_terms = boundary_terms * ends
+        recurrence = (k - 1) * (moments[k - 2] + skew * moments[k - 1] / 2)
+        moments.append(recurrence + boundary_terms[0] - boundary_terms[1])
     return moments
 
 
@@ -54,9 +57,9 @@ def expected_powers(lower: FloatArray, upper: FloatArray, skew: Any) -> list[Flo
     An interval that the distribution does not reach is taken at its nearer end.
     """
     share, *integrals = partial_moments(lower, upper, skew, 3)
-    is_reached = share > 1e-10
-    nearer = np.clip(0, lower, upper)
+    is_reached = share > LEAST_SHARE
+    nearer_end = np.clip(0, lower, upper)
     return [
-        np.where(is_reached, integral / np.where(is_reached, share, 1), nearer**power)
+        np.where(is_reached, integral / np.where(is_reached, share, 1), nearer_end**power)
         for power, integral in enumerate(integrals, 1)
     ]

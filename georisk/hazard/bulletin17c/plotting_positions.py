@@ -13,13 +13,16 @@ def plotting_positions(peaks: FloatArray, bounds: FloatArray) -> FloatArray:
     counts the peaks between the two, and B the years that are known to be under it. The A peaks are spaced
     evenly between p' and p, so with no bounds the i-th highest of n has i / (n + 1).
     """
-    order = np.argsort(-peaks, kind="stable")
+    from_highest = np.argsort(-peaks, kind="stable")
+    ordered = peaks[from_highest]
     chances = np.empty(len(peaks))
-    ceiling, chance_above = np.inf, 0.0
+    bound_above = np.inf
+    chance_above = 0.0
     for bound in [*np.unique(bounds)[::-1], -np.inf]:
-        between = order[(peaks[order] >= bound) & (peaks[order] < ceiling)]
-        under = (peaks < bound).sum() + (bounds <= bound).sum()
-        chance = chance_above + (1 - chance_above) * len(between) / max(len(between) + under, 1)
+        between = from_highest[(ordered >= bound) & (ordered < bound_above)]
+        under_count = (peaks < bound).sum() + (bounds <= bound).sum()
+        chance = chance_above + (1 - chance_above) * len(between) / max(len(between) + under_count, 1)
         chances[between] = np.linspace(chance_above, chance, len(between) + 2)[1:-1]
-        ceiling, chance_above = bound, chance
+        bound_above = bound
+        chance_above = chance
     return chances

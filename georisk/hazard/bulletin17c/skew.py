@@ -12,11 +12,16 @@ LONGEST = 150  # years, beyond which PeakFQ does not carry the formula of Bullet
 
 
 class RegionalSkew(NamedTuple):
+    """The skew of x that a study of the region's gauges gives."""
+
     skew: float
     mse: float  # its mean square error
 
     def station_weight(self, station_mse: float) -> float:
-        """w in G_w = w G + (1 − w) G_r. The weights are inverse to the errors (England et al. 2019)."""
+        """The station skew's weight w in the weighted skew w G + (1 − w) G_r (England et al. 2019).
+
+        The weights are inverse to the mean square errors: w = MSE_r / (MSE_r + MSE).
+        """
         return self.mse / (self.mse + station_mse)
 
 
@@ -38,12 +43,14 @@ def finite_record_factor(skew: float, years: int) -> float:
     That variance is 6 (1 + 3 G² / 2 + 5 G⁴ / 16) / n where every peak is measured.
     """
     years = min(years, LONGEST)
-    return plain_skew_mse(skew, years) * years / (6 * (1 + 3 / 2 * skew**2 + 5 / 16 * skew**4))
+    variance_times_years = 6 * (1 + 3 / 2 * skew**2 + 5 / 16 * skew**4)
+    return plain_skew_mse(skew, years) * years / variance_times_years
 
 
 def station_skew_mse(moments: Moments, thresholds: FloatArray) -> float:
-    """The plain record's error, times the factor by which perception thresholds change the skew's variance.
+    """The mean square error of the station skew.
 
+    It is that of a plain record, times the factor by which perception thresholds change the skew's variance.
     `thresholds` are by year, as x. They leave out that of the low outliers, as PeakFQ does after its test.
     """
     variance = float(sampling_error(moments, thresholds).covariance[2, 2])

@@ -6,65 +6,48 @@ import numpy as np
 import pandas as pd
 
 from georisk.core.arrays import FloatArray
-from georisk.core.tables import by_key, stacked
-from georisk.hazard.candidates import LARGEST_RESIDUAL, NAMES, candidate_table
+from georisk.core.tables import stacked
+from georisk.hazard.candidates import LARGEST_RESIDUAL, NAMES
+from georisk.hazard.entries.water_levels import describe_fit
 from georisk.hazard.frequency import PERIODS, VARIATES, along, variate
 from georisk.hazard.gauges import Fit
 from georisk.hazard.goodness_of_fit import SIGNIFICANCE
+from georisk.hazard.ratings import EVERYWHERE
 from georisk.publish.hazard_charts import draw_frequency
 from georisk.publish.publication import Publication
 from georisk.publish.wording import Units
 
-TOLD = np.array([10, 50, 100, 500, 1000, 10_000], float)
-DRAWN = 1 + np.geomspace(0.01, 9999, 120)
+__all__ = ["DRAWN_PERIODS", "TOLD_PERIODS", "add_fits", "describe_fit", "tell_fit"]
+
+TOLD_PERIODS = np.array([10, 50, 100, 500, 1000, 10_000], float)  # years, in the report's tables
+DRAWN_PERIODS = 1 + np.geomspace(0.01, 9999, 120)  # years, along a figure's curve
 
 
-def by_period(table: pd.DataFrame) -> dict[Any, Any]:
-    """Each column, by return period."""
-    periods = [f"{period:g}" for period in table["return_period"]]
-    return table.set_axis(periods).drop(columns="return_period").to_dict()
-
-
-def _levels(fit: Fit, periods: FloatArray = PERIODS) -> pd.DataFrame:
-    """With a column for the reach, if the rating has one."""
+def _level_table(fit: Fit, periods: FloatArray = PERIODS) -> pd.DataFrame:
+    """The levels by return period, with a column for the reach if the ratings are by reach."""
     tables = {reach: curve.table("level", "m", periods) for reach, curve in fit.levels().items()}
-    return tables[""] if list(tables) == [""] else stacked(tables, "reach")
-
-
-def _candidates(fit: Fit) -> pd.DataFrame:
-    column = "discharge_100_m3s" if fit.ratings else "level_100_m"
-    return candidate_table(fit.candidates, str(fit.facts["distribution"]), column)
-
-
-def describe_fit(fit: Fit) -> dict[str, Any]:
-    levels = {reach: by_period(curve.table("level", "m")) for reach, curve in fit.levels().items()}
-    described = dict(next(iter(levels.values())) if len(levels) == 1 else levels.get("", {}))
-    if own := {reach: table for reach, table in levels.items() if reach}:
-        described["reaches"] = own
-    if fit.ratings:
-        described |= by_period(fit.curve.table("discharge", "m3s"))
-    described |= fit.facts
-    if fit.candidates:
-        described["goodness_of_fit"] = by_key(_candidates(fit), "distribution")
-    return described
+    if list(tables) == [EVERYWHERE]:
+        return tables[EVERYWHERE]
+    return stacked(tables, "reach")
 
 
 def add_fits(publication: Publication, fits: dict[str, Fit]) -> None:
-    flows = {name: fit for name, fit in fits.items() if fit.ratings}
+    """Adds the tables of the water levels' fits, each with the rows of every cause."""
+    flow_fits = {name: fit for name, fit in fits.items() if fit.ratings}
     tables = {
-        "return_levels": {name: _levels(fit) for name, fit in fits.items()},
+        "return_levels": {name: _level_table(fit) for name, fit in fits.items()},
         "annual_maxima": {name: fit.years for name, fit in fits.items()},
-        "goodness_of_fit": {name: _candidates(fit) for name, fit in fits.items()},
-        "return_discharges": {name: fit.curve.table("discharge", "m3s") for name, fit in flows.items()},
-        "peak_flows": {name: fit.points for name, fit in flows.items()},
-        "flow_statistics": {name: pd.DataFrame([fit.facts]) for name, fit in flows.items()},
+        "goodness_of_fit": {name: fit.candidate_table() for name, fit in fits.items()},
+        "return_discharges": {name: fit.curve.table("discharge", "m3s") for name, fit in flow_fits.items()},
+        "peak_flows": {name: fit.points for name, fit in flow_fits.items()},
+        "flow_statistics": {name: pd.DataFrame([fit.facts]) for name, fit in flow_fits.items()},
     }
     for title, by_cause in tables.items():
         publication.add_table(title, stacked(by_cause, "cause"))
 
 
-def _statistics(facts: dict[str, Any], units: Units) -> list[str]:
-    """Of a log-Pearson III fit, to the places that a reviewer would compare with PeakFQ's."""
+def _log_pearson_sentences(facts: dict[str, Any], units: Units) -> list[str]:
+    """A log-Pearson III fit's statistics, to the places that a reviewer would compare with PeakFQ's."""
     unit = units.of("m3s")
     lines = [
         f"The base-10 logarithms of the discharge in {unit.label} have a mean of "
@@ -90,18 +73,19 @@ def _statistics(facts: dict[str, Any], units: Units) -> list[str]:
             f"Besides the gauged years, {facts['historic_years']:,} are known by a perception threshold, "
             f"with a flood noted in {facts['historic_peaks']} of them."
         )
+    # A hyphen before a number becomes a true minus sign.
     return [line.replace(" -", " −") for line in lines]
 
 
 def _caption(name: str, fit: Fit) -> str:
-    law = NAMES.get(str(fit.facts["distribution"]))
-    curve = f"a {law} distribution" if law else "a line"
+    curve = f"a {NAMES[fit.distribution]} distribution" if fit.distribution in NAMES else "a line"
     if not fit.ratings:
         given = f"{fit.facts['years']} annual maxima" if "years" in fit.facts else "the levels given"
         return f"{name}: {curve} through {given}, before any future rise."
     caption = f"{name}: {curve} through {len(fit.points)} annual peak flows."
-    if hidden := (fit.points["return_period"].isna() | (fit.points["discharge_m3s"] == 0)).sum():
-        caption += f" Not drawn are {hidden} that are 0, or known only to be under some flow."
+    is_hidden = fit.points["return_period"].isna() | (fit.points["discharge_m3s"] == 0)
+    if is_hidden.any():
+        caption += f" Not drawn are {is_hidden.sum()} that are 0, or known only to be under some flow."
     return caption
 
 
@@ -117,7 +101,7 @@ def _tell_candidates(publication: Publication, fit: Fit) -> None:
             "A distribution is rejected if it misses one of the levels given by more than "
             f"{publication.units.say(LARGEST_RESIDUAL, 'm')}."
         )
-    table = _candidates(fit)
+    table = fit.candidate_table()
     table["distribution"] = table["distribution"].map(NAMES)
     for column in ("used", "rejected"):
         table[column] = np.where(table[column], "yes", "no")
@@ -125,28 +109,29 @@ def _tell_candidates(publication: Publication, fit: Fit) -> None:
 
 
 def tell_fit(publication: Publication, name: str, file_name: str, fit: Fit) -> None:
+    """Writes the report's section on one cause's fit. `file_name` is the cause's name, fit for a file."""
     quantity, unit = ("discharge", "m3s") if fit.ratings else ("level", "m")
-    chosen = str(fit.facts["distribution"])
-    others = {
-        NAMES[other]: along(variate(DRAWN), VARIATES, candidate.values)
+    chosen = fit.distribution
+    other_curves = {
+        NAMES[other]: along(variate(DRAWN_PERIODS), VARIATES, candidate.values)
         for other, candidate in fit.candidates.items()
         if other != chosen
     }
     figure = draw_frequency(
-        fit.curve.table(quantity, unit, DRAWN),
+        fit.curve.table(quantity, unit, DRAWN_PERIODS),
         f"{quantity}_{unit}",
         fit.points,
         publication.units,
         f"{NAMES[chosen]} (used)" if chosen in NAMES else "Frequency curve",
-        others,
+        other_curves,
     )
     publication.add_section(name, level=3)
     publication.add_figure(f"frequency_{file_name}", figure, _caption(name, fit))
     if chosen == "lp3":
-        publication.tell(_statistics(fit.facts, publication.units))
+        publication.tell(_log_pearson_sentences(fit.facts, publication.units))
     if fit.ratings:
-        publication.tell(fit.curve.table("discharge", "m3s", TOLD))
+        publication.tell(fit.curve.table("discharge", "m3s", TOLD_PERIODS))
         publication.tell("The rating turns those into these levels, before any future rise.")
-    publication.tell(_levels(fit, TOLD))
+    publication.tell(_level_table(fit, TOLD_PERIODS))
     if fit.candidates:
         _tell_candidates(publication, fit)

@@ -1,15 +1,13 @@
 """The hurricanes: their climate, tracks and surge, and how well the surge was inferred."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
 
-from georisk.hazard.climate import WEAKEST
+from georisk.hazard.entries.hurricanes import describe_hurricanes
 from georisk.hazard.hurricanes import Hurricanes
-from georisk.hazard.joint_probability import JointProbability
+from georisk.hazard.wind import MILLIBAR
 from georisk.publish import themes
 from georisk.publish.hazard_charts import draw_tracks
 from georisk.publish.publication import HAZARD, Publication
@@ -17,14 +15,15 @@ from georisk.publish.wording import number
 
 
 def _storm_table(hurricanes: Hurricanes) -> GeoDataFrame:
-    plan, storms = hurricanes.plan, hurricanes.plan.storms
-    ends = (
-        np.array([storm.centre(np.array(storm.span)) for storm in plan.hurricanes(storms)]) + plan.site.origin
-    )
+    """A row for each hurricane, with its track as the geometry."""
+    plan = hurricanes.plan
+    storms = plan.storms
+    ends_from_centre = [storm.centre(np.array(storm.span)) for storm in plan.hurricanes(storms)]
+    track_ends = np.array(ends_from_centre) + plan.site.origin
     columns = {
         "storm": storms["storm"],
         "rate": storms["rate"],
-        "deficit_mb": storms["deficit"] / 100,
+        "deficit_mb": storms["deficit"] / MILLIBAR,
         "radius_km": storms["radius"] / 1000,
         "speed_ms": storms["speed"],
         "heading_deg": storms["heading"],
@@ -34,93 +33,85 @@ def _storm_table(hurricanes: Hurricanes) -> GeoDataFrame:
         "highest_level_m": np.fmax.reduce(hurricanes.storms.peaks, axis=1),
         "rain_mm": 1000 * hurricanes.storms.rain.mean(axis=1),
     }
-    return GeoDataFrame(columns, geometry=shapely.linestrings(ends.real, ends.imag))
+    return GeoDataFrame(columns, geometry=shapely.linestrings(track_ends.real, track_ends.imag))
 
 
-def _errors(hurricanes: Hurricanes) -> pd.DataFrame:
+def _peak_table(hurricanes: Hurricanes) -> pd.DataFrame:
+    """The highest level, wave and setup of each hurricane at each reach."""
+    plan = hurricanes.plan
+    index = pd.MultiIndex.from_product([plan.storms["storm"], plan.shore.names], names=["storm", "reach"])
+    peaks = pd.DataFrame(hurricanes.waves.reshape(-1, 2), index, ["wave_height_m", "setup_m"])
+    peaks.insert(0, "level_m", hurricanes.storms.peaks[:, plan.shore.rows].ravel())
+    return peaks.reset_index()
+
+
+def _error_table(hurricanes: Hurricanes) -> pd.DataFrame:
+    """The leave-one-out errors of each step of inference at each reach."""
     return pd.DataFrame(
         {
             "step": step,
             "reach": reach,
-            "runs": len(own),
-            "rms_error_m": np.sqrt(np.mean(own**2)),
-            "worst_error_m": np.abs(own).max(),
+            "runs": len(reach_errors),
+            "rms_error_m": np.sqrt(np.mean(reach_errors**2)),
+            "worst_error_m": np.abs(reach_errors).max(),
         }
         for step, errors in hurricanes.errors.items()
-        for reach, own in zip(hurricanes.plan.shore.names, errors.T, strict=True)
+        for reach, reach_errors in zip(hurricanes.plan.shore.names, errors.T, strict=True)
     )
 
 
-def _climate(joint: JointProbability) -> dict[str, float]:
-    """Of the hurricanes at landfall, so the deficit's moments are those above the weakest that counts."""
-    climate = joint.climate
-    deficits = climate.stronger * climate.deficit.isf(
-        climate.deficit.sf(WEAKEST) * (np.arange(20_000) + 0.5) / 20_000
+def _landfall_table(landfalls: pd.DataFrame) -> pd.DataFrame:
+    table = landfalls.assign(
+        time=landfalls["time"].dt.strftime("%Y-%m-%d %H:%M"), deficit=landfalls["deficit"] / MILLIBAR
     )
-    return {
-        "landfall_rate": climate.rate * 100e3,
-        "regional_rate": joint.regional_rate,
-        "mean_deficit_mb": deficits.mean() / 100,
-        "deficit_deviation_mb": deficits.std() / 100,
-        "mean_speed_ms": climate.speed.mean(),
-        "speed_deviation_ms": climate.speed.std(),
-        "mean_heading_deg": climate.heading.mean(),
-        "heading_deviation_deg": climate.heading.std(),
-    }
-
-
-def describe_hurricanes(hurricanes: Hurricanes) -> dict[str, Any]:
-    errors = {step: float(np.sqrt(np.mean(own**2))) for step, own in hurricanes.errors.items()}
-    return {
-        "surge_from": {
-            source: hurricanes.sources.count(source) for source in dict.fromkeys(hurricanes.sources)
-        },
-        "screening_grade": not (hurricanes.plan.coarse or hurricanes.plan.fine),
-        "cross_validation_error_m": {
-            step: error if np.isfinite(error) else None for step, error in errors.items()
-        },
-        **({"climate": _climate(hurricanes.plan.joint)} if hurricanes.plan.joint else {}),
-    }
+    return table.rename(columns={"deficit": "deficit_mb", "speed": "speed_ms", "heading": "heading_deg"})
 
 
 def add_hurricanes(publication: Publication, hurricanes: Hurricanes) -> None:
-    plan, storms = hurricanes.plan, _storm_table(hurricanes)
+    """Adds the hurricanes' tables, and the layer of their tracks."""
+    storms = _storm_table(hurricanes)
     publication.add_table("hurricanes", pd.DataFrame(storms).drop(columns="geometry"))
     publication.add_layer("tracks", "Hurricane tracks", storms, themes.TRACKS, [HAZARD])
-    index = pd.MultiIndex.from_product([storms["storm"], plan.shore.names], names=["storm", "reach"])
-    peaks = pd.DataFrame(hurricanes.waves.reshape(-1, 2), index, ["wave_height_m", "setup_m"])
-    peaks.insert(0, "level_m", hurricanes.storms.peaks[:, plan.shore.rows].ravel())
-    publication.add_table("hurricane_peaks", peaks.reset_index())
-    publication.add_table("surge_errors", _errors(hurricanes))
-    if plan.joint and (found := plan.joint.climate.landfalls) is not None:
-        table = found.assign(time=found["time"].dt.strftime("%Y-%m-%d %H:%M"), deficit=found["deficit"] / 100)
-        names = {"deficit": "deficit_mb", "speed": "speed_ms", "heading": "heading_deg"}
-        publication.add_table("landfalls", table.rename(columns=names))
+    publication.add_table("hurricane_peaks", _peak_table(hurricanes))
+    publication.add_table("surge_errors", _error_table(hurricanes))
+    joint = hurricanes.plan.joint
+    if joint and joint.climate.landfalls is not None:
+        publication.add_table("landfalls", _landfall_table(joint.climate.landfalls))
 
 
-def tell_hurricanes(publication: Publication, hurricanes: Hurricanes) -> None:
-    facts, say, storms = describe_hurricanes(hurricanes), publication.units.say, _storm_table(hurricanes)
-    sources = ", ".join(f"{count:,} from the {source}" for source, count in facts["surge_from"].items())
-    publication.add_section("Hurricanes", level=3)
-    publication.tell(
-        f"{len(storms):,} hurricanes stand for {number(storms['rate'].sum())} a year. Their surges are: "
-        f"{sources.replace('ADCIRC', 'ADCIRC runs')}.",
-        "The surge is screening grade: it comes from a coarse grid, and is checked against no "
-        "measured storm. "
-        "Use it to rank and to compare, not to design." * facts["screening_grade"],
-        [
-            f"The {step} misses a run that it has not seen by {say(error, 'm')} (root mean square over "
-            "the reaches)."
-            for step, error in facts["cross_validation_error_m"].items()
-            if error is not None
-        ],
-        pd.DataFrame([facts["climate"]] if "climate" in facts else []),
-    )
-    tracks = list(
-        storms.sort_values("speed_ms").drop_duplicates(["heading_deg", "offset_km"], keep="last").geometry
-    )
+def _add_tracks_figure(publication: Publication, hurricanes: Hurricanes, storms: GeoDataFrame) -> None:
     plan = hurricanes.plan
+    # Of the storms that share a track, the fastest has the longest line.
+    distinct = storms.sort_values("speed_ms").drop_duplicates(["heading_deg", "offset_km"], keep="last")
+    tracks = list(distinct.geometry)
     figure = draw_tracks(
         plan.sea, hurricanes.envelope, plan.site.origin, plan.shore.area.centroid, tracks, publication.units
     )
     publication.add_figure("tracks", figure, "The hurricanes' tracks.")
+
+
+def tell_hurricanes(publication: Publication, hurricanes: Hurricanes) -> None:
+    """Writes the report's section on the hurricanes."""
+    facts = describe_hurricanes(hurricanes)
+    storms = _storm_table(hurricanes)
+    models = ", ".join(f"{count:,} from the {model}" for model, count in facts["surge_from"].items())
+    publication.add_section("Hurricanes", level=3)
+    publication.tell(
+        f"{len(storms):,} hurricanes stand for {number(storms['rate'].sum())} a year. Their surges are: "
+        f"{models.replace('ADCIRC', 'ADCIRC runs')}."
+    )
+    if facts["screening_grade"]:
+        publication.tell(
+            "The surge is screening grade: it comes from a coarse grid, and is checked against no measured "
+            "storm. Use it to rank and to compare, not to design."
+        )
+    error_sentences = [
+        f"The {step} misses a run that it has not seen by {publication.units.say(error, 'm')} (root mean "
+        "square over the reaches)."
+        for step, error in facts["cross_validation_error_m"].items()
+        if error is not None
+    ]
+    publication.tell(error_sentences)
+    if "climate" in facts:
+        publication.tell(pd.DataFrame([facts["climate"]]))
+    _add_tracks_figure(publication, hurricanes, storms)

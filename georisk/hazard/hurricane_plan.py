@@ -1,0 +1,221 @@
+"""Reads and checks [hazard.hurricanes]: the site, the storms and their rates, and any runs of ADCIRC."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from georisk.core.arrays import FloatArray, IntArray
+from georisk.core.diagnostics import Diagnostics, quoted
+from georisk.core.errors import InputError
+from georisk.formats.crs.transforms import WGS84, transformer
+from georisk.formats.files import Files, InputFile
+from georisk.hazard.adcirc_runs import read_runs
+from georisk.hazard.climate import Climate, build_climate
+from georisk.hazard.joint_probability import (
+    PARAMETERS,
+    REGION,
+    JointProbability,
+    planned_storms,
+    region_of,
+    spread_tracks,
+)
+from georisk.hazard.response_surface import AXES, coordinates
+from georisk.hazard.runs import Runs, matching_runs
+from georisk.hazard.sea import Sea, Shore, build_sea
+from georisk.hazard.storm_sets import choose_reaches
+from georisk.hazard.wind import Hurricane, StormSite, median_holland_b
+from georisk.inputs.model import Inputs
+from georisk.inputs.tracks import read_hurricanes
+from georisk.study.hurricanes import HurricanesSpec
+
+KEY = "hazard.hurricanes"
+FEWEST_RUNS = 4  # for a response surface
+FARTHEST_CENTRE = 500e3  # m from the study area
+EXTRAPOLATION = 0.2  # in the response surface's coordinates, by which storms may lie beyond the runs
+FEW_STORMS = 8  # So few need not share their tracks.
+SEARCH_CELLS = 3  # the least distance from a reach within which its water is looked for
+
+
+@dataclass(frozen=True)
+class HurricanePlan:
+    """All that can be read and checked before any surge is computed."""
+
+    spec: HurricanesSpec
+    site: StormSite
+    shore: Shore
+    storms: pd.DataFrame  # storm, PARAMETERS and rate
+    joint: JointProbability | None  # None if the storms came with their rates
+    sea: Sea | None  # None without bathymetry
+    cells: IntArray  # [reach, rank]: the nearest on the sea's grid, or -1
+    coarse: Runs | None  # ADCIRC's `runs`
+    fine: Runs | None  # and its `fine_runs`
+    level: float  # m: the sea at rest, which surges are above
+    raised: FloatArray  # by reach: the m that are added to the levels afterwards
+
+    def hurricanes(self, storms: pd.DataFrame) -> list[Hurricane]:
+        """A hurricane at this site for each row of a table of storms."""
+        return [Hurricane(self.site, **row) for row in storms[PARAMETERS].to_dict("records")]
+
+
+def _locate_site(spec: HurricanesSpec, climate: Climate | None, inputs: Inputs) -> StormSite:
+    grid = inputs.terrain.grid
+    to_grid = transformer(WGS84, grid.crs)
+    middle = inputs.subbasins.union_all().centroid
+    x, y = middle.x, middle.y
+    if spec.centre:
+        x, y = np.multiply(to_grid.transform(*spec.centre), grid.crs_unit)
+    if not np.hypot(x - middle.x, y - middle.y) < FARTHEST_CENTRE:  # Written so, it refuses NaN too.
+        raise InputError(
+            f"{KEY}.centre: {list(spec.centre or ())} is far from the study area. Give [longitude, latitude]."
+        )
+    inland = spec.inland
+    if inland is None and climate:
+        inland = climate.inland
+    if inland is None:
+        raise InputError(
+            f"{KEY}: does not say which way the land lies. Add inland, in degrees clockwise from north."
+        )
+    _, latitude = to_grid.transform(x / grid.crs_unit, y / grid.crs_unit, direction="INVERSE")
+    return StormSite(complex(x, y), float(latitude), float(inland), spec.coast_distance)
+
+
+def _build_shore(rows: IntArray, inputs: Inputs) -> Shore:
+    reaches = inputs.reaches.iloc[rows]
+    middles = shapely.get_coordinates(reaches.interpolate(0.5, normalized=True))
+    area = inputs.subbasins.union_all()
+    shapely.prepare(area)  # Many points will be tested against it.
+    return Shore(rows, list(reaches["id"]), middles, area)
+
+
+def _read_storm_table(file: InputFile, *, with_files: bool) -> pd.DataFrame:
+    """A table of hurricanes, with any offsets and Holland's B that it lacks filled in."""
+    storms = read_hurricanes(file, with_files)
+    if "offset" in storms:
+        storms = storms.drop(columns="track", errors="ignore")
+    else:
+        storms["offset"] = spread_tracks(storms)
+        file.warn(
+            "numbers its tracks but does not place them, so those of each heading were spread evenly, left "
+            f"to right, over {(REGION[1] - REGION[0]) / 1000:g} km. Add offset_km to place them."
+        )
+    if "holland_b" not in storms:
+        storms["holland_b"] = median_holland_b(storms["deficit"], storms["radius"])
+    return storms
+
+
+def _choose_storms(spec: HurricanesSpec, site: StormSite, coarse: Runs | None, files: Files) -> pd.DataFrame:
+    """The storms of the study's plan, or of its table, or else those that ADCIRC ran."""
+    if spec.plan and spec.climate:
+        return planned_storms(spec.plan, spec.climate, site)
+    if spec.storms:
+        return _read_storm_table(files.open(spec.storms, f"{KEY}.storms"), with_files=False)
+    assert coarse
+    return coarse.storms
+
+
+def _joint_probability(
+    storms: pd.DataFrame,
+    spec: HurricanesSpec,
+    climate: Climate | None,
+    site: StormSite,
+    diagnostics: Diagnostics,
+) -> JointProbability | None:
+    """What gives the storms their rates from the climate, or None if they have their own."""
+    if "rate" in storms:
+        if climate:
+            diagnostics.warn(f"{KEY}: its storms have their own rates, so the climate is not used.")
+        return None
+    if not (climate and spec.climate):
+        raise InputError(f"{KEY}: its storms have no rates. Add a column for the rate, or a climate.")
+    stated_region = spec.plan[0].region if spec.plan else None
+    region = (min(stated_region), max(stated_region)) if stated_region else region_of(storms)
+    track_count = max(storms["heading"].nunique(), storms["offset"].nunique())
+    if len(storms) > FEW_STORMS and track_count > len(storms) / 2:
+        diagnostics.warn(
+            f"{KEY}: its storms share few tracks, so the climate's rates are rough. Give each its rate."
+        )
+    return JointProbability.of(storms, climate, spec.climate, site, region)
+
+
+def _check_runs_cover(storms: pd.DataFrame, runs: Runs, site: StormSite, diagnostics: Diagnostics) -> None:
+    """Checks that a response surface through the runs can give the storms that were not run."""
+    if (matching_runs(storms, runs.storms, site.inland) >= 0).all():
+        return
+    if len(runs.storms) < FEWEST_RUNS:
+        raise InputError(
+            f"{KEY}.runs: {len(runs.storms)} runs cannot be extended to other storms. Give {FEWEST_RUNS} or "
+            "more."
+        )
+    storm_points = coordinates(storms, site.inland)
+    run_points = coordinates(runs.storms, site.inland)
+    below = run_points.min(axis=0) - storm_points.min(axis=0)
+    above = storm_points.max(axis=0) - run_points.max(axis=0)
+    is_beyond = np.maximum(below, above) > EXTRAPOLATION
+    if is_beyond.any():
+        diagnostics.warn(
+            f"{KEY}: some storms lie beyond the runs in {quoted(np.array(AXES)[is_beyond])}. The error "
+            "stated does not cover them."
+        )
+
+
+def _cells_near_reaches(spec: HurricanesSpec, sea: Sea, shore: Shore) -> IntArray:
+    assert spec.bathymetry
+    search = max(spec.search, SEARCH_CELLS * sea.grid.cell_size)
+    cells = shore.candidates(sea.points, search)
+    has_no_cell = cells[:, 0] < 0
+    if has_no_cell.any():
+        raise InputError(
+            f"{spec.bathymetry.path}: has no cell outside the study area within {search:g} m of the reach "
+            f"{quoted(np.array(shore.names)[has_no_cell])}. Widen search, or list the reaches that "
+            "hurricanes load."
+        )
+    return cells
+
+
+def plan_hurricanes(spec: HurricanesSpec, rise: float, inputs: Inputs, files: Files) -> HurricanePlan:
+    """Reads and checks the hurricanes, for a sea that stands `rise` m higher than the study gives it.
+
+    Our own surge is run on the risen sea. ADCIRC's runs cannot be, so the rise is added to their levels
+    afterwards, and to any that are calibrated by them.
+    """
+    rows, offsets = choose_reaches(spec.reaches, KEY, inputs)
+    climate = build_climate(spec.climate, files) if spec.climate else None
+    site = _locate_site(spec, climate, inputs)
+    shore = _build_shore(rows, inputs)
+    rise_added_afterwards = rise if spec.runs or spec.fine_runs else 0.0
+    level = inputs.spec.defenses.sea_level + rise - rise_added_afterwards
+
+    runs = {}
+    for key in spec.given("runs", "fine_runs"):
+        table = files.open(getattr(spec, key), f"{KEY}.{key}")
+        run_storms = _read_storm_table(table, with_files=True)
+        runs[key] = read_runs(run_storms, table, spec, shore, level, inputs.terrain.grid, files)
+    coarse = runs.get("runs")
+
+    storms = _choose_storms(spec, site, coarse, files)
+    joint = _joint_probability(storms, spec, climate, site, files.diagnostics)
+    if joint:
+        storms = storms.assign(rate=joint.rates)
+    if coarse:
+        _check_runs_cover(storms, coarse, site, files.diagnostics)
+
+    sea = None
+    cells = np.zeros((len(rows), 0), int)
+    if spec.bathymetry:
+        sea = build_sea(spec, site, shore, level, inputs, files)
+        cells = _cells_near_reaches(spec, sea, shore)
+    return HurricanePlan(
+        spec=spec,
+        site=site,
+        shore=shore,
+        storms=storms,
+        joint=joint,
+        sea=sea,
+        cells=cells,
+        coarse=coarse,
+        fine=runs.get("fine_runs"),
+        level=level,
+        raised=offsets + rise_added_afterwards,
+    )
