@@ -3,6 +3,7 @@
 The source here is a synthetic dam break: one storm, which holds the water at one level for a day.
 """
 
+import re
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -111,11 +112,9 @@ def test_a_new_source_is_counted_in_the_risk(tmp_path, monkeypatch, needs_run):
 
 
 def test_a_new_source_can_stand_alone_and_rises_with_the_sea(tmp_path):
-    path = polder().write(
-        tmp_path, dam_breaks=[DAM], future={"year": 2100, "base_year": 2000, "sea_level_rise": 0.5}
-    )
-    lines = path.read_text().splitlines()
-    path.write_text("\n".join(line for line in lines if not line.startswith(("storms =", "hydrographs ="))))
+    future = {"year": 2100, "base_year": 2000, "sea_level_rise": 0.5}
+    path = polder().write(tmp_path, dam_breaks=[DAM], future=future)
+    path.write_text(re.sub(r'"?(storms|hydrographs)"? = "\w+\.csv", ', "", path.read_text()))
     assessment = assessed(path, threads=1)
     assert assessment.catalog.hazard.storms.causes == ["Dam"]
     assert deaths(assessment) == pytest.approx(0.002 * BREACH_CHANCE * PEOPLE * katrina(2.5), rel=1e-3)
@@ -131,7 +130,7 @@ def test_a_new_source_varies_only_its_own_rates(tmp_path):
 
 def test_a_new_source_is_in_the_summary_with_its_assumption(tmp_path):
     study = georisk.load_study(polder().write(tmp_path, dam_breaks=[DAM]))
-    summary = study.run(tmp_path / "results", threads=1).summary
+    summary = georisk.run_study(study, tmp_path / "results").summary
     assert summary["hazard"]["Dam"] == {"events": 1, "rate": 0.002, "level_m": 2.0}
     assert ASSUMPTION in summary["assumptions"]
 

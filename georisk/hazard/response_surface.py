@@ -62,11 +62,11 @@ def _cholesky(points: FloatArray, log_noise: float, log_scales: FloatArray) -> t
 
 
 def _likeliest_parameters(points: FloatArray, values: FloatArray) -> tuple[float, FloatArray]:
-    """The logarithms of the noise and of the length scales ℓ, for `values` y [point, reach] about 0.
+    """The logarithms of the noise and of the length scales L, for `values` y [point, reach] about 0.
 
     They minimise the negative log likelihood, with the variance at its own best, and a penalty:
 
-        (n / 2) ln(yᵀ K⁻¹ y / n) + (1 / 2) ln |K| + Σ (ln ℓ)² / 4
+        (n / 2) ln(yᵀ K⁻¹ y / n) + (1 / 2) ln |K| + Σ (ln L)² / 4
 
     The penalty is our own. Its weak pull toward scales of 1 keeps a handful of runs from choosing extremes.
     """

@@ -28,10 +28,9 @@ def _plan(spec: WaterLevelsSpec, change: FutureChange, inputs: Inputs, files: Fi
 def describe_fit(fit: Fit) -> dict[str, Any]:
     """A fit's facts for the summary: its values by return period, its statistics and its tests."""
     levels = {reach: by_period(curve.table("level", "m")) for reach, curve in fit.levels().items()}
-    if len(levels) == 1:
-        facts = dict(*levels.values())
-    else:
-        facts = dict(levels.get(EVERYWHERE, {}))
+    # The levels at the top are those of the only curve, or else those that hold everywhere.
+    main_reach = next(iter(levels)) if len(levels) == 1 else EVERYWHERE
+    facts = dict(levels.get(main_reach, {}))
     if by_reach := {reach: table for reach, table in levels.items() if reach != EVERYWHERE}:
         facts["reaches"] = by_reach
     if fit.ratings:
