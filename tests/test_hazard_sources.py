@@ -130,7 +130,7 @@ def test_a_new_source_varies_only_its_own_rates(tmp_path):
 
 def test_a_new_source_is_in_the_summary_with_its_assumption(tmp_path):
     study = georisk.load_study(polder().write(tmp_path, dam_breaks=[DAM]))
-    summary = georisk.run_study(study, tmp_path / "results").summary
+    summary = georisk.run(study, tmp_path / "results", threads=1).summary
     assert summary["hazard"]["Dam"] == {"events": 1, "rate": 0.002, "level_m": 2.0}
     assert ASSUMPTION in summary["assumptions"]
 

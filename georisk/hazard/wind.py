@@ -169,11 +169,12 @@ class Hurricane:
         return wind * (strength * AIR_DENSITY * drag * wind_speed), strength * deficit
 
     def rain(self, places: Places) -> FloatArray:
-        """The mean depth of rain over the whole storm, in m (IPET 2006).
+        """The mean depth of rain over the whole storm, in m.
 
         Within R it falls at 1.14 + 0.12 ΔP mm/h, with ΔP in mb. At a greater distance r, that is multiplied
-        by exp(−0.3 (r − R) / R). It is half as much again on the strong side of the track, which is the
-        right in the northern hemisphere.
+        by exp(−0.3 (r − R) / R). These rates are known second-hand, since IPET's appendix was not available.
+        The rain is half as much again on the strong side of the track (IPET 2006), which is the right in the
+        northern hemisphere.
         """
         times = np.linspace(*self.span, RAIN_TIMES)[:, None]
         radii_beyond = np.maximum(np.abs(places - self.centre(times)) / self.radius - 1, 0)
