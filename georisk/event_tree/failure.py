@@ -1,4 +1,12 @@
-"""How often the outer line fails, and the tree's twelve branches. Nothing here is sampled."""
+"""How often the outer line fails, and the tree's twelve branches. Nothing here is sampled.
+
+Given the shared surge error, stretches fail independently. So a place (the system, a basin, a subbasin or a
+reach) is cut into parts, each within one stretch, and fails with the chance
+
+    P = 1 - Π (1 - the part's chance)      (IPET 2006, eqs. 10 and 11)
+
+A part's chance is first averaged over its local error. P is then averaged over the shared error's lattice.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -8,30 +16,33 @@ from scipy.ndimage import gaussian_filter1d
 
 from georisk.core.arrays import FloatArray, IntArray
 from georisk.event_tree import surge_error
+from georisk.event_tree.chances import TINY, chance_of, hazard
 from georisk.event_tree.segments import NONE
 from georisk.event_tree.storage import STEP
-from georisk.event_tree.strength import TABLE_LEVELS, Strengths, chance_of, hazard
-from georisk.event_tree.surge_error import LATTICE, LATTICE_WEIGHTS, NODES
+from georisk.event_tree.strength import TABLE_LEVELS, Strengths
+from georisk.event_tree.surge_error import FACTOR_NODE, LATTICE_WEIGHTS, NODES, SHIFT_NODE
 from georisk.event_tree.system import LeveeSystem
 
-# What is known of some segments under a load. The first three are the chances of the modes of failure.
-_MODES = slice(3)
-_NOT_OVERTOPPED, _UNHARMED = 3, 4
+# The five chances that are kept of a part, side by side so that they are interpolated and averaged together.
+# A part is unharmed if it is neither overtopped nor fails.
+_STABILITY, _FEATURE, _EROSION, _NOT_OVERTOPPED, _UNHARMED = range(5)
+_MODES = slice(_STABILITY, _EROSION + 1)
 _UNLOADED = np.array([0, 0, 0, 1, 1], float)
 
-# [factor's node, point]: the sums of the shared and the local shift at which unlike loads are tried. They are
-# staggered from node to node, so that a step in a fragility falls at every place between them.
-_SHIFTS = 0.08 * (np.arange(-42, 42) + (np.arange(len(NODES))[:, None] * 0.618) % 1)
+# [factor's node, point]: the sums in m of the shared and the local shift, at which a part with unequal loads
+# is tried. They are staggered from node to node by the golden ratio, so that a step in a fragility falls at
+# every place between them.
+_STAGGER = (np.arange(len(NODES))[:, None] * 0.618) % 1
+_TOTAL_SHIFTS = 0.08 * (np.arange(-42, 42) + _STAGGER)
 # [factor's node, shared shift's node, point]: the weights that average them over the local shift.
-_LOCAL_WEIGHTS = np.exp(
-    -(((_SHIFTS[:, None] - surge_error.SHARED * NODES[:, None]) / surge_error.LOCAL) ** 2) / 2
-)
+_LOCAL_NORMALS = (_TOTAL_SHIFTS[:, None] - surge_error.SHARED * NODES[:, None]) / surge_error.LOCAL
+_LOCAL_WEIGHTS = np.exp(-(_LOCAL_NORMALS**2) / 2)
 _LOCAL_WEIGHTS /= _LOCAL_WEIGHTS.sum(axis=2, keepdims=True)
 
 
 @dataclass(frozen=True)
 class Failures:
-    """Chances, given each storm."""
+    """Chances of failing, given each storm."""
 
     system: FloatArray  # [storm]
     basins: FloatArray  # [storm, basin]
@@ -41,166 +52,188 @@ class Failures:
     inner_only: FloatArray  # [storm, basin and last the system]: that only an inner dike fails
 
     def given_model(self, model: float) -> FloatArray:
-        """[storm, basin and last the system], if the surge model errs by this many deviations."""
+        """The chances by [storm, basin and last the system], if the surge model errs by `model` sigmas."""
         if not model:
             return np.column_stack([self.basins, self.system])
         return np.tensordot(surge_error.factor_weights(model), self.by_factor, 1)
 
 
 class _Parts(NamedTuple):
-    """Sets of segments, each within one stretch, and which of them make up each place, marked with 1."""
+    """The segments of each part, and matrices that have a 1 where a part belongs to a place."""
 
     segments: list[IntArray]
     system: FloatArray  # [part, 1]
     basins: FloatArray  # [part, basin]
-    subbasins: FloatArray
-    reaches: FloatArray
+    subbasins: FloatArray  # [part, subbasin]
+    reaches: FloatArray  # [part, reach]
 
 
 def _find_parts(system: LeveeSystem) -> _Parts:
-    """Stretches fail independently, so a place's chance is a product over the parts of them that it has."""
+    """Cuts every place at the ends of the stretches. Places share a part if it has the same segments."""
     segments = system.outer_segments
-    places = [
+    stretches = system.outer.stretch
+    kinds_of_place = [  # each segment's place, and the number of such places
         (np.zeros(len(segments), int), 1),
         (system.basin[segments["subbasin"]], system.basin.max() + 1),
         (segments["subbasin"], len(system.basin)),
         (segments["reach"], system.reaches),
     ]
-    parts: dict[tuple[int, ...], int] = {}
+    most_parts = len(kinds_of_place) * len(segments)
+    part_numbers: dict[tuple[int, ...], int] = {}
     memberships = []
-    for labels, count in places:
-        membership = np.zeros((len(places) * len(segments), count))
-        for stretch, label in sorted(set(zip(system.outer.stretch, labels, strict=True))):
-            chosen = tuple(np.flatnonzero((system.outer.stretch == stretch) & (labels == label)).tolist())
-            membership[parts.setdefault(chosen, len(parts)), label] = 1
+    for places, count in kinds_of_place:
+        membership = np.zeros((most_parts, count))
+        for stretch, place in sorted(set(zip(stretches, places, strict=True))):
+            members = np.flatnonzero((stretches == stretch) & (places == place))
+            part = part_numbers.setdefault(tuple(members.tolist()), len(part_numbers))
+            membership[part, place] = 1
         memberships.append(membership)
-    return _Parts([np.array(chosen) for chosen in parts], *(own[: len(parts)] for own in memberships))
+    part_segments = [np.array(members) for members in part_numbers]
+    return _Parts(part_segments, *(membership[: len(part_numbers)] for membership in memberships))
 
 
-def _quantities(strengths: Strengths, levels: FloatArray) -> FloatArray:
-    """By load, from peak levels by load and segment."""
-    modes = strengths.modes(levels)
-    failing = modes.sum(axis=1)
-    not_overtopped = (levels <= strengths.lowest).all(axis=1)
-    return np.column_stack([modes, not_overtopped, not_overtopped * (1 - failing)])
+def _five_chances(part: Strengths, levels: FloatArray) -> FloatArray:
+    """A part's chances by [case, chance], from the peak loads by [case, segment]."""
+    modes = part.modes(levels)
+    not_overtopped = (levels <= part.lowest).all(axis=1)
+    unharmed = not_overtopped * (1 - modes.sum(axis=1))
+    return np.column_stack([modes, not_overtopped, unharmed])
 
 
-class _Loading:
-    """Each part's quantities in a storm, at the shared error's nodes and averaged over the local error."""
+def _smoothed_table(part: Strengths) -> FloatArray:
+    """A part's chances at TABLE_LEVELS, with one load on all its segments, averaged over the local error."""
+    chances = _five_chances(part, part.at_every_segment(part.anchors.min() + TABLE_LEVELS))
+    return gaussian_filter1d(chances, surge_error.LOCAL / STEP, axis=0, mode="nearest", truncate=7)
+
+
+class _PartChances:
+    """Gives the five chances of every part in any storm."""
 
     def __init__(self, system: LeveeSystem, parts: list[IntArray]) -> None:
+        reaches = system.outer_segments["reach"]
         self._storms = system.storms
         self._parts = parts
-        self._strengths = [system.outer.part(chosen) for chosen in parts]
-        self._peaks = np.fmax(system.storms.peaks[:, system.outer_segments["reach"]], -np.inf)
-        self._still = np.nan_to_num(system.storms.still[:, system.outer_segments["reach"]])
-        self._firsts = np.array([chosen[0] for chosen in parts])
+        self._strengths = [system.outer.part(members) for members in parts]
+        self._peaks = np.fmax(system.storms.peaks[:, reaches], -np.inf)  # fmax turns NaN into -inf.
+        self._still_water = np.nan_to_num(system.storms.still[:, reaches])
+        self._first_segments = np.array([members[0] for members in parts])
         if not system.storms.has_surge_error.all():
             by_part = [
-                _quantities(own, self._peaks[:, chosen])
-                for own, chosen in zip(self._strengths, parts, strict=True)
+                _five_chances(part, self._peaks[:, members])
+                for part, members in zip(self._strengths, parts, strict=True)
             ]
-            self._exact = np.stack(by_part, axis=1)
+            self._without_error = np.stack(by_part, axis=1)
         if system.storms.has_surge_error.any():
-            self._anchors = np.array([own.anchors.min() for own in self._strengths])
-            self._tables = np.array([self._table(own) for own in self._strengths])
+            self._anchors = np.array([part.anchors.min() for part in self._strengths])
+            self._tables = np.concatenate([_smoothed_table(part) for part in self._strengths])
 
-    @staticmethod
-    def _table(strengths: Strengths) -> FloatArray:
-        """Against one level at all of a part's segments."""
-        levels = np.repeat(strengths.anchors.min() + TABLE_LEVELS[:, None], len(strengths), axis=1)
-        values = _quantities(strengths, levels)
-        return gaussian_filter1d(values, surge_error.LOCAL / STEP, axis=0, mode="nearest", truncate=7)
+    def _read_tables(self, levels: FloatArray) -> FloatArray:
+        """Interpolates the parts' tables, which lie end to end, at levels by [point, part]."""
+        position = (levels - self._anchors - TABLE_LEVELS[0]) / STEP
+        position = np.clip(position, 0, len(TABLE_LEVELS) - 1.001)  # short of the last row
+        rows = position.astype(int) + len(TABLE_LEVELS) * np.arange(len(self._parts))
+        chances = self._tables.take(rows, axis=0)
+        chances += (position % 1)[..., None] * (self._tables.take(rows + 1, axis=0) - chances)
+        return chances
 
-    def _from_tables(self, levels: FloatArray) -> FloatArray:
-        along = np.clip((levels - self._anchors - TABLE_LEVELS[0]) / STEP, 0, len(TABLE_LEVELS) - 1.001)
-        rows = self._tables.reshape(-1, len(_UNLOADED))
-        low = along.astype(int) + len(TABLE_LEVELS) * np.arange(len(self._parts))
-        values = rows.take(low, axis=0)
-        values += (along % 1)[..., None] * (rows.take(low + 1, axis=0) - values)
-        return values
+    def _under_unequal_loads(self, part: int, peaks: FloatArray) -> FloatArray:
+        """By [point, chance], for a part that no table serves. `peaks` are by [factor's node, segment]."""
+        levels = peaks[:, None] + _TOTAL_SHIFTS[..., None]
+        by_shift = _five_chances(self._strengths[part], levels.reshape(-1, peaks.shape[1]))
+        by_nodes = _LOCAL_WEIGHTS @ by_shift.reshape(*_TOTAL_SHIFTS.shape, -1)
+        return by_nodes[FACTOR_NODE, SHIFT_NODE]
 
-    def of_storm(self, storm: int) -> FloatArray:
-        """By node, part and quantity. A storm with no error has one node."""
+    def in_storm(self, storm: int) -> FloatArray:
+        """The chances by [point of the lattice, part, chance]. A storm with no surge error has one point."""
         if not self._storms.has_surge_error[storm]:
-            return self._exact[storm][None]
+            return self._without_error[storm][None]
+        still_water = self._still_water[storm]
         factors = np.exp(self._storms.surge_scatter[storm] * NODES)
-        scaled = self._still[storm] + factors[:, None] * (self._peaks[storm] - self._still[storm])
-        shifts = surge_error.SHARED * NODES[LATTICE[1], None]
-        values = self._from_tables(scaled[:, self._firsts][LATTICE[0]] + shifts)
-        values[:, self._peaks[storm, self._firsts] == -np.inf] = _UNLOADED
-        for part, chosen in enumerate(self._parts):
-            if len(chosen) > 1 and (scaled[:, chosen] != scaled[:, chosen[:1]]).any():
-                levels = scaled[:, None, chosen] + _SHIFTS[..., None]
-                by_shift = _quantities(self._strengths[part], levels.reshape(-1, len(chosen)))
-                values[:, part] = (_LOCAL_WEIGHTS @ by_shift.reshape(*_SHIFTS.shape, -1))[tuple(LATTICE)]
-        return values
+        peaks = still_water + factors[:, None] * (self._peaks[storm] - still_water)  # [node, segment]
+        shifts = surge_error.SHARED * NODES[SHIFT_NODE, None]
+        chances = self._read_tables(peaks[:, self._first_segments][FACTOR_NODE] + shifts)
+        chances[:, self._peaks[storm, self._first_segments] == -np.inf] = _UNLOADED
+        for part, members in enumerate(self._parts):
+            if len(members) > 1 and (peaks[:, members] != peaks[:, members[:1]]).any():
+                chances[:, part] = self._under_unequal_loads(part, peaks[:, members])
+        return chances
 
 
-def _all_of(chances: FloatArray, groups: FloatArray) -> FloatArray:
-    """The product over each group's members, which `groups` marks with 1."""
-    return np.exp(np.log(np.maximum(chances, 1e-300)) @ groups)
+def _product_by_place(chances: FloatArray, membership: FloatArray) -> FloatArray:
+    """The product of the chances of each place's members, which `membership` marks with 1."""
+    return np.exp(np.log(np.maximum(chances, TINY)) @ membership)
 
 
-def _none_fails(chances: FloatArray, group: IntArray, subbasin: IntArray, count: int) -> FloatArray:
-    """By subbasin, the chance that no group of gates or pumps in it fails."""
-    present = np.zeros((len(chances), count))
-    present[group[group != NONE], subbasin[group != NONE]] = 1
-    return _all_of(1 - chances, present)
+def _no_group_fails(chances: FloatArray, group: IntArray, subbasin: IntArray, subbasins: int) -> FloatArray:
+    """By subbasin, the chance that all its gates or pumps work. `group` and `subbasin` are by structure."""
+    may_fail = group != NONE
+    membership = np.zeros((len(chances), subbasins))
+    membership[group[may_fail], subbasin[may_fail]] = 1
+    return _product_by_place(1 - chances, membership)
 
 
-def _branches(
+def _branch_chances(
     system: LeveeSystem, standing: FloatArray, not_overtopped: FloatArray, unharmed: FloatArray
 ) -> FloatArray:
-    """From chances by storm and subbasin, of which the last is that of both of the others."""
-    gates, pumps = system.works.gates, system.works.pumps
-    count = len(system.basin)
-    closed = _none_fails(
-        system.open_chance, gates["group"], system.works.segments["subbasin"][gates["segment"]], count
-    )
-    working = _none_fails(system.pump_failure, pumps["group"], pumps["subbasin"], count)
+    """`Failures.branches`, from three chances by [storm, subbasin]. `unharmed` is that of both the others.
+
+    Gates, pumps and levees are independent of each other, so their chances multiply (IPET 2006).
+    """
+    gates = system.works.gates
+    pumps = system.works.pumps
+    subbasins = len(system.basin)
+    gate_subbasins = system.works.segments["subbasin"][gates["segment"]]
+    closed = _no_group_fails(system.open_chance, gates["group"], gate_subbasins, subbasins)
+    working = _no_group_fails(system.pump_failure, pumps["group"], pumps["subbasin"], subbasins)[:, None]
+
+    # These two are by [storm, subbasin, overtopped].
     stands = np.stack([unharmed, standing - unharmed], axis=-1)
     breaches = np.stack([not_overtopped - unharmed, 1 - not_overtopped - standing + unharmed], axis=-1)
-    outcomes = np.stack([stands * working[:, None], stands * (1 - working[:, None]), breaches], axis=-1)
-    return np.column_stack([closed, 1 - closed])[:, :, None, None] * np.clip(outcomes, 0, 1)[:, :, None]
+    outcomes = np.stack([stands * working, stands * (1 - working), breaches], axis=-1)
+    by_gates = np.column_stack([closed, 1 - closed])
+    return by_gates[:, :, None, None] * np.clip(outcomes, 0, 1)[:, :, None]
+
+
+def _weights_given_factor() -> FloatArray:
+    """By [factor's node, point of the lattice], the weights that average over the shared shift alone."""
+    weights = np.equal.outer(np.arange(len(NODES)), FACTOR_NODE) * LATTICE_WEIGHTS
+    return weights / weights.sum(axis=1, keepdims=True)
 
 
 def compute_failures(system: LeveeSystem) -> Failures:
-    """Given the shared error, stretches fail independently, so chances multiply (IPET 2006, eqs. 10, 11)."""
+    """Integrates the outer line's chances of failing in each storm. The inner dikes are not counted."""
     parts = _find_parts(system)
     storms = len(system.storms.names)
-    wholes = np.hstack([parts.basins, parts.system])
-    failing = np.zeros((storms, wholes.shape[1]))
+    basins_and_system = np.hstack([parts.basins, parts.system])
+    failing = np.zeros((storms, basins_and_system.shape[1]))
     by_factor = np.zeros((len(NODES), *failing.shape))
     by_reach = np.zeros((storms, system.reaches, len(_UNLOADED)))
-    by_subbasin = np.ones((3, storms, len(system.basin)))
-    at_factor = np.equal.outer(np.arange(len(NODES)), LATTICE[0]) * LATTICE_WEIGHTS
-    at_factor /= at_factor.sum(axis=1, keepdims=True)
+    standing, not_overtopped, unharmed = np.ones((3, storms, len(system.basin)))
 
-    loading = _Loading(system, parts.segments) if parts.segments else None
-    for storm in range(storms if loading else 0):
-        assert loading
-        values = loading.of_storm(storm)
-        is_erring = system.storms.has_surge_error[storm]
-        weights = LATTICE_WEIGHTS if is_erring else np.ones(1)
-        part_chances = values[..., 0] + values[..., 1] + values[..., 2]
-        part_hazards = hazard(part_chances)
-        whole_chances = chance_of(part_hazards @ wholes)
-        failing[storm] = weights @ whole_chances
-        by_factor[:, storm] = at_factor @ whole_chances if is_erring else whole_chances
+    if parts.segments:
+        part_chances = _PartChances(system, parts.segments)
+        given_factor = _weights_given_factor()
+        for storm in range(storms):
+            chances = part_chances.in_storm(storm)
+            has_error = system.storms.has_surge_error[storm]
+            weights = LATTICE_WEIGHTS if has_error else np.ones(1)
+            hazards = hazard(chances[..., _STABILITY] + chances[..., _FEATURE] + chances[..., _EROSION])
+            failing_by_point = chance_of(hazards @ basins_and_system)
+            failing[storm] = weights @ failing_by_point
+            by_factor[:, storm] = given_factor @ failing_by_point if has_error else failing_by_point
 
-        by_reach[storm] = parts.reaches.T @ np.tensordot(weights, values, 1)
-        by_subbasin[:, storm] = [
-            weights @ np.exp(-part_hazards @ parts.subbasins),
-            weights @ _all_of(values[..., _NOT_OVERTOPPED], parts.subbasins),
-            weights @ _all_of(values[..., _UNHARMED], parts.subbasins),
-        ]
+            by_reach[storm] = parts.reaches.T @ np.tensordot(weights, chances, 1)
+            standing[storm] = weights @ np.exp(-hazards @ parts.subbasins)
+            not_overtopped[storm] = weights @ _product_by_place(
+                chances[..., _NOT_OVERTOPPED], parts.subbasins
+            )
+            unharmed[storm] = weights @ _product_by_place(chances[..., _UNHARMED], parts.subbasins)
     failing = np.minimum(failing, 1)
     return Failures(
         system=failing[:, -1],
         basins=failing[:, :-1],
         modes=by_reach[..., _MODES],
-        branches=_branches(system, *by_subbasin),
+        branches=_branch_chances(system, standing, not_overtopped, unharmed),
         by_factor=np.minimum(by_factor, 1),
         inner_only=np.zeros(failing.shape),
     )

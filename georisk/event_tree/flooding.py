@@ -10,131 +10,154 @@ import numpy as np
 
 from georisk.core.arrays import BoolArray, FloatArray, IntArray
 from georisk.event_tree.breaches import Breaches, find_breaches
-from georisk.event_tree.floods import Cases, PoolFloods, Request, Routed, Router, build_cases
+from georisk.event_tree.floods import (
+    PoolFloods,
+    Routed,
+    Router,
+    RoutingRequest,
+    StateArrays,
+    build_state_arrays,
+)
 from georisk.event_tree.segments import NONE
 from georisk.event_tree.states import Loads, States
 from georisk.event_tree.system import LeveeSystem
 
 Value = TypeVar("Value")
+_KEY_BITS = 63  # of a signed integer, in which each group of pumps takes one
 
 
-class _OwnProperty(cached_property[Value]):
-    """Before Python 3.12, all instances share a cached property's lock, so threads would take turns at it."""
+class _UnlockedProperty(cached_property[Value]):
+    """A cached property with no lock.
+
+    Before Python 3.12, all instances share a cached property's lock, so threads would take turns at it.
+    """
 
     def __init__(self, function: Callable[[Any], Value]) -> None:
         super().__init__(function)
         self.lock = nullcontext()
 
 
-def _flooded_from_outside(system: LeveeSystem, storm: int, loads: Loads, cases: Cases) -> BoolArray:
-    """[state, cluster]: whether anything but rain may get in, or out through a gate."""
-    works, clusters = system.works, np.arange(system.pools.clusters)
-    segment_clusters = system.pools.cluster[works.segments["subbasin"]]
-    outer = slice(len(system.outer))
-    calm = np.nan_to_num(system.storms.peaks[storm, system.outer_segments["reach"]], nan=-np.inf)
-    has_waves = system.storms.waves.size > 0
-    topped = (np.maximum(loads.peaks, calm) > system.outer.lowest) | (has_waves & (calm > -np.inf))
-    flooded = (topped @ np.equal.outer(segment_clusters[outer], clusters))[cases.draw]
+def _is_open_to_outside(system: LeveeSystem, storm: int, loads: Loads, states: StateArrays) -> BoolArray:
+    """By [state, cluster], whether anything but rain may get in, or any water out through a gate."""
 
-    is_outer_front = np.arange(len(system.front_segments)) < len(system.outer.front_starts)
-    flooded |= ((cases.breaches["segment"] != NONE) & is_outer_front) @ np.equal.outer(
-        system.front_clusters, clusters
+    def any_in_cluster(flags: BoolArray, cluster_of_column: IntArray) -> BoolArray:
+        return flags @ np.equal.outer(cluster_of_column, np.arange(system.pools.clusters))
+
+    # A draw may lower the peak, but the calm water around the storm keeps its given level.
+    given_peaks = np.nan_to_num(system.storms.peaks[storm, system.outer_segments["reach"]], nan=-np.inf)
+    is_topped = np.maximum(loads.peaks, given_peaks) > system.outer.lowest
+    if system.storms.waves.size:
+        is_topped |= given_peaks > -np.inf
+    is_open = any_in_cluster(is_topped, system.segment_clusters[: len(system.outer)])[states.draw]
+
+    is_outer_breach = (states.breaches["segment"] != NONE) & ~system.is_inner_front
+    is_open |= any_in_cluster(is_outer_breach, system.front_clusters)
+
+    gates = system.works.gates
+    is_open |= any_in_cluster(
+        states.open_groups[:, gates["group"]], system.segment_clusters[gates["segment"]]
     )
-    open_gates = cases.open_groups[:, works.gates["group"]]
-    flooded |= open_gates @ np.equal.outer(segment_clusters[works.gates["segment"]], clusters)
-    leaky = works.pumps[(works.pumps["backflow"] > 0) & (works.pumps["group"] != NONE)]
-    flooded |= cases.failed_groups[:, leaky["group"]] @ np.equal.outer(
-        system.pools.cluster[leaky["subbasin"]], clusters
+
+    pumps = system.works.pumps
+    leaky = pumps[(pumps["backflow"] > 0) & (pumps["group"] != NONE)]
+    is_open |= any_in_cluster(
+        states.failed_groups[:, leaky["group"]], system.pools.cluster[leaky["subbasin"]]
     )
-    return flooded
+    return is_open
 
 
-def _first_alike_in_rain(system: LeveeSystem, loads: Loads, cases: Cases) -> IntArray:
-    """[state, cluster]: the first state in which the rain alone does the same there.
+def _first_alike_in_rain(system: LeveeSystem, loads: Loads, states: StateArrays) -> IntArray:
+    """By [state, cluster], the first state in which the rain alone does the same there.
 
     That is one with the same rain and the same pumps at work. With an inner dike, each state is its own.
     """
-    pumps, cluster = system.works.pumps, system.pools.cluster
-    firsts = np.repeat(np.arange(len(cases.draw))[:, None], system.pools.clusters, axis=1)
+    firsts = np.repeat(np.arange(len(states.draw))[:, None], system.pools.clusters, axis=1)
     if np.ptp(loads.rain) > 0:
         return firsts
-    for number in np.setdiff1d(cluster, cluster[system.inner_segments["subbasin"]]):
-        groups = np.unique(pumps["group"][(cluster[pumps["subbasin"]] == number) & (pumps["group"] != NONE)])
-        if len(groups) < 63:
-            keys = cases.failed_groups[:, groups] @ (1 << np.arange(len(groups)))
-            _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
-            firsts[:, number] = first[inverse]
+    cluster_of = system.pools.cluster
+    pumps = system.works.pumps[system.works.pumps["group"] != NONE]
+    for cluster in np.setdiff1d(cluster_of, cluster_of[system.inner_segments["subbasin"]]):
+        groups = np.unique(pumps["group"][cluster_of[pumps["subbasin"]] == cluster])
+        if len(groups) < _KEY_BITS:
+            keys = states.failed_groups[:, groups] @ (1 << np.arange(len(groups)))
+            _, first_with_key, key_index = np.unique(keys, return_index=True, return_inverse=True)
+            firsts[:, cluster] = first_with_key[key_index]
     return firsts
 
 
 @dataclass
 class Flooding:
+    """Some states of one storm, with the router that floods them. Each result is computed when needed."""
+
     system: LeveeSystem
     storm: int
     loads: Loads
     states: States
     route: Router
     is_timed: bool
-    upgraded: BoolArray  # by reach: those that are not to fail
+    upgraded: BoolArray  # [reach]: those that are not to fail
 
-    @_OwnProperty
+    @_UnlockedProperty
     def breaches(self) -> Breaches:
         return find_breaches(self.system, self.loads, self.states, self.upgraded)
 
-    @_OwnProperty
-    def _cases(self) -> Cases:
-        return build_cases(self.system, self.loads, self.states, self.breaches.records)
+    @_UnlockedProperty
+    def _arrays(self) -> StateArrays:
+        return build_state_arrays(self.system, self.loads, self.states, self.breaches.records)
 
-    def _request(self, wanted: BoolArray, rain_alone: bool) -> Request:
-        return Request(wanted, np.full(wanted.shape, NONE), rain_alone, False)
+    def _route_in_full(self, wanted: BoolArray, rain_alone: bool) -> Routed:
+        none_spared = np.full(wanted.shape, NONE)
+        return self.route(self._arrays, RoutingRequest(wanted, none_spared, rain_alone, peaks_only=False))
 
-    @_OwnProperty
+    @_UnlockedProperty
     def _rain(self) -> Routed:
-        """Many states have the same rain and pumps, and that flood is routed once."""
+        """The states routed with the rain alone. Many have the same rain and pumps, and are routed once."""
         count = len(self.states.chance)
         if not self.system.storms.rain[self.storm].any():
             return Routed.empty(count, self.system)
-        firsts = _first_alike_in_rain(self.system, self.loads, self._cases)
-        routed = self.route(self._cases, self._request(firsts == np.arange(count)[:, None], rain_alone=True))
-        cluster = self.system.pools.cluster
-
-        def copied(values: np.ndarray, clusters: IntArray) -> np.ndarray:
-            return np.take_along_axis(values, firsts[:, clusters], axis=0)
-
+        firsts = _first_alike_in_rain(self.system, self.loads, self._arrays)
+        routed = self._route_in_full(firsts == np.arange(count)[:, None], rain_alone=True)
+        firsts_by_subbasin = firsts[:, self.system.pools.cluster]
         return routed._replace(
-            stages=copied(routed.stages, cluster),
-            rise_rates=copied(routed.rise_rates, cluster),
-            times_under_water=copied(routed.times_under_water, cluster),
+            stages=np.take_along_axis(routed.stages, firsts_by_subbasin, axis=0),
+            rise_rates=np.take_along_axis(routed.rise_rates, firsts_by_subbasin, axis=0),
+            times_under_water=np.take_along_axis(routed.times_under_water, firsts_by_subbasin, axis=0),
         )
 
-    @_OwnProperty
+    @_UnlockedProperty
     def routed(self) -> Routed:
-        """With all of each state's water."""
-        wanted = _flooded_from_outside(self.system, self.storm, self.loads, self._cases)
-        routed, rain = self.route(self._cases, self._request(wanted, rain_alone=False)), self._rain
-        cluster = self.system.pools.cluster
-        by_subbasin = wanted[:, cluster]
+        """The states routed with all their water. A cluster that stays shut takes the rain's results."""
+        is_open = _is_open_to_outside(self.system, self.storm, self.loads, self._arrays)
+        routed = self._route_in_full(is_open, rain_alone=False)
+        rain = self._rain
+        by_subbasin = is_open[:, self.system.pools.cluster]
+        by_front = is_open[:, self.system.front_clusters]
         return routed._replace(
             stages=np.where(by_subbasin, routed.stages, rain.stages),
             rise_rates=np.where(by_subbasin, routed.rise_rates, rain.rise_rates),
             times_under_water=np.where(by_subbasin, routed.times_under_water, rain.times_under_water),
-            opened=np.where(wanted[:, self.system.front_clusters], routed.opened, rain.opened),
+            opened=np.where(by_front, routed.opened, rain.opened),
         )
 
-    def _with_rain_stages(self, routed: Routed) -> PoolFloods:
-        """Outside water adds no more to a stage than its own volume can, whatever two runs differ by."""
+    def _rain_stages(self, routed: Routed) -> FloatArray:
+        """By [state, subbasin], the part of the stage that is due to the rain.
+
+        It comes from a run of its own, with other time steps. Whatever the two runs differ by, outside water
+        is taken to add no more to a stage than its own volume can.
+        """
         pools = self.system.pools
         rain_stages = np.minimum(self._rain.stages, routed.stages)
         for subbasin in np.flatnonzero(np.isfinite(rain_stages).any(axis=0)):
-            stages, entered = routed.stages[:, subbasin], routed.entered[:, pools.cluster[subbasin]]
+            stages = routed.stages[:, subbasin]
+            entered = routed.entered[:, pools.cluster[subbasin]]
             least = np.where(entered > 0, -np.inf, stages)
             if self.is_timed:
                 curve = pools.volumes[subbasin]
-                left = np.interp(stages, pools.stages, curve) - entered
-                least = np.maximum(least, np.where(left > 0, np.interp(left, curve, pools.stages), -np.inf))
+                rain_volume = np.interp(stages, pools.stages, curve) - entered
+                its_stage = np.interp(rain_volume, curve, pools.stages)
+                least = np.maximum(least, np.where(rain_volume > 0, its_stage, -np.inf))
             rain_stages[:, subbasin] = np.minimum(np.maximum(rain_stages[:, subbasin], least), stages)
-        floods = PoolFloods(routed.stages, rain_stages, routed.rapid_low, routed.rapid_high)
-        return self._with_open_water(floods)
+        return rain_stages
 
     def _with_open_water(self, floods: PoolFloods) -> PoolFloods:
         """A floodplain has its storm's level in every state, unless a breach brings higher water."""
@@ -147,29 +170,33 @@ class Flooding:
             rapid_high=np.fmax(floods.rapid_high, rapid_high, dtype=floods.rapid_high.dtype),
         )
 
-    @property
-    def past_no_reach(self) -> PoolFloods:
-        """The floods from the water that passes no reach: the rain, and that on the floodplains."""
-        return self._with_open_water(rain_alone(self.floods))
+    def _floods_of(self, routed: Routed) -> PoolFloods:
+        floods = PoolFloods(routed.stages, self._rain_stages(routed), routed.rapid_low, routed.rapid_high)
+        return self._with_open_water(floods)
 
-    @_OwnProperty
+    @_UnlockedProperty
     def floods(self) -> PoolFloods:
-        return self._with_rain_stages(self.routed)
+        """Each state's flood, with the water on the floodplains."""
+        return self._floods_of(self.routed)
+
+    @property
+    def floods_past_no_reach(self) -> PoolFloods:
+        """The floods from the water that passes no reach: the rain, and that on the floodplains."""
+        rain_stages = self.floods.rain_stages
+        nowhere: FloatArray = np.full(rain_stages.shape, np.nan, np.float32)
+        return self._with_open_water(PoolFloods(rain_stages, rain_stages, nowhere, nowhere))
 
     @property
     def breached(self) -> BoolArray:
-        """[state, front]."""
+        """By [state, front], whether it breaches. An inner front does so only if the flood opened it."""
         breached = self.breaches.records["segment"] != NONE
-        inner = slice(len(self.system.outer.front_starts), None)
-        breached[:, inner] = self.routed.opened[:, inner]
+        is_inner = self.system.is_inner_front
+        breached[:, is_inner] = self.routed.opened[:, is_inner]
         return breached
 
     def spared(self, fronts: IntArray) -> PoolFloods:
-        """With one front standing in each cluster, by state. A cluster whose front is NONE is left dry."""
-        request = Request(fronts != NONE, np.ascontiguousarray(fronts), False, True)
-        return self._with_rain_stages(self.route(self._cases, request))
-
-
-def rain_alone(floods: PoolFloods) -> PoolFloods:
-    nowhere: FloatArray = np.full(floods.stages.shape, np.nan, np.float32)
-    return PoolFloods(floods.rain_stages, floods.rain_stages, nowhere, nowhere)
+        """The floods if these `fronts`, by [state, cluster], stand. A cluster with NONE is left dry."""
+        request = RoutingRequest(
+            wanted=fronts != NONE, spared=np.ascontiguousarray(fronts), rain_alone=False, peaks_only=True
+        )
+        return self._floods_of(self.route(self._arrays, request))

@@ -1,4 +1,7 @@
-"""What each reach has to do with the loss: its share of it, and what would go if it could not fail."""
+"""What each reach has to do with the loss: its share of it, and what would go if it could not fail.
+
+A trial routes one cluster of one state again, with one of its breaches spared. The methods are our own.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -6,27 +9,45 @@ from typing import NamedTuple
 import numpy as np
 
 from georisk.core.arrays import BoolArray, FloatArray, IntArray
+from georisk.event_tree.chances import ratio
 from georisk.event_tree.flooding import Flooding
 from georisk.event_tree.floods import PoolFloods
 from georisk.event_tree.segments import NONE
 from georisk.event_tree.states import EXACT
-from georisk.event_tree.strength import ratio
 
-Loss = Callable[[PoolFloods, int], FloatArray]  # by state and subbasin, in the floods of one storm
-TRIALS_A_STATE = 2  # clusters that timed routing floods again with a breach spared, on average
+Loss = Callable[[PoolFloods, int], FloatArray]  # by [state, subbasin], from the floods and their storm
+TRIALS_A_STATE = 2  # that timed routing makes for a sampled state, on average
 TRAPPED = 1.0  # m by which a flood must stand higher inside a reach than outside for it to hold water in
 
 
 class ReachEffects(NamedTuple):
-    """By reach, given a storm or, summed over the storms, a year."""
+    """Each reach's effects, either given a storm or, summed over the storms, a year."""
 
-    share: FloatArray  # of the expected loss
-    removed: FloatArray  # if it alone could not fail
+    share: FloatArray  # its part of the expected loss
+    removed: FloatArray  # the loss that would go if it alone could not fail
     removed_with_stretch: FloatArray  # its part of what would go if its whole stretch could not
     trapping: FloatArray  # the chance or the rate that it holds in water which came from elsewhere
 
 
-def _by_reach(flooding: Flooding, by_segment: FloatArray) -> FloatArray:
+class Gains(NamedTuple):
+    """The `removed` and `removed_with_stretch` of `ReachEffects`, given a storm."""
+
+    alone: FloatArray
+    with_stretch: FloatArray
+
+
+class _Trials(NamedTuple):
+    """Breaches that may be tried, by trial."""
+
+    state: IntArray
+    front: IntArray
+    cluster: IntArray
+    turn: IntArray  # the routing in which it is tried, or NONE; each takes one front of a state and cluster
+    weight: FloatArray  # the number of breaches that it stands for
+
+
+def _sum_by_reach(flooding: Flooding, by_segment: FloatArray) -> FloatArray:
+    """`by_segment` may stop short of the last segments."""
     reaches = flooding.system.works.segments["reach"][: len(by_segment)]
     return np.bincount(reaches, by_segment, flooding.system.reaches).astype(float)
 
@@ -34,7 +55,7 @@ def _by_reach(flooding: Flooding, by_segment: FloatArray) -> FloatArray:
 def _thinning_weights(
     front: IntArray, sizes: FloatArray, most: int, random: np.random.Generator
 ) -> FloatArray:
-    """Keeps about `most` of some trials, with a weight that makes up for the others, whose weight is 0.
+    """Keeps about `most` of some trials. A kept one weighs 1 / its chance of being kept, and the others 0.
 
     Each front gets as many as any other, however rarely it fails. Its trials are kept in proportion to their
     sizes, by systematic sampling.
@@ -42,106 +63,127 @@ def _thinning_weights(
     if len(front) <= most:
         return np.ones(len(front))
     quota = most / len(np.unique(front))
-    kept_share = np.minimum(quota * ratio(sizes, np.bincount(front, sizes)[front]), 1)
+    share_of_front = ratio(sizes, np.bincount(front, sizes)[front])
+    keeping_chance = np.minimum(quota * share_of_front, 1)
     order = np.argsort(front, kind="stable")
-    running = random.random() + np.cumsum(kept_share[order])
+    cumulative = random.random() + np.cumsum(keeping_chance[order])
     is_kept = np.zeros(len(front), bool)
-    is_kept[order] = np.diff(np.floor(running), prepend=0) > 0
-    return ratio(is_kept, kept_share)
+    is_kept[order] = np.diff(np.floor(cumulative), prepend=0) > 0
+    return ratio(is_kept, keeping_chance)
+
+
+def _plan_trials(
+    flooding: Flooding, losses: FloatArray, wanted: BoolArray, random: np.random.Generator | None
+) -> _Trials:
+    """The trials for the `wanted` breaches that lead to a loss. `losses` are by [state, cluster]."""
+    system = flooding.system
+    state, front = np.nonzero(wanted & (losses[:, system.front_clusters] > 0))
+    within_cluster = random.random(len(state)) if random else front
+    order = np.lexsort((within_cluster, system.front_clusters[front], state))
+    state = state[order]
+    front = front[order]
+    cluster = system.front_clusters[front]
+
+    flood_keys = state * system.pools.clusters + cluster
+    _, first_trial, flood, breach_counts = np.unique(
+        flood_keys, return_index=True, return_inverse=True, return_counts=True
+    )
+    turn = np.arange(len(state)) - first_trial[flood]
+    if random is None:
+        return _Trials(state, front, cluster, turn, np.ones(len(state)))
+
+    is_sampled = flooding.states.batch[state] != EXACT
+    turn[is_sampled & (turn > 0)] = NONE
+    weight = np.where(is_sampled, breach_counts[flood], 1.0)
+    if flooding.is_timed:
+        tried = np.flatnonzero(is_sampled & (turn == 0))
+        sizes = flooding.states.chance[state[tried]] * losses[state[tried], cluster[tried]]
+        weight[tried] *= _thinning_weights(front[tried], sizes, TRIALS_A_STATE * len(losses), random)
+        turn[weight == 0] = NONE
+    return _Trials(state, front, cluster, turn, weight)
 
 
 def spared_losses(
     flooding: Flooding, loss: Loss, wanted: BoolArray, random: np.random.Generator | None
 ) -> FloatArray:
-    """[state, front]: the loss that would go if this breach alone did not open, for those that are `wanted`.
+    """By [state, front], the loss that would go if this breach alone did not open, where it is `wanted`.
 
     With `random`, a sampled state tries just one breach in each cluster, which then stands for all of them.
     """
-    system = flooding.system
-    losses = system.pools.by_cluster(loss(flooding.floods, flooding.storm))
-    state, front = np.nonzero(wanted & (losses[:, system.front_clusters] > 0))
-    cluster = system.front_clusters[front]
-    order = np.lexsort((random.random(len(state)) if random else front, cluster, state))
-    state, front, cluster = state[order], front[order], cluster[order]
-    _, firsts, group, counts = np.unique(
-        state * system.pools.clusters + cluster, return_index=True, return_inverse=True, return_counts=True
-    )
-    turn = np.arange(len(state)) - firsts[group]
-    stands_for_all = (flooding.states.batch[state] != EXACT) & (random is not None)
-    turn[stands_for_all & (turn > 0)] = NONE
-    weights = np.where(stands_for_all, counts[group], 1.0)
-    if random and flooding.is_timed:
-        tried = np.flatnonzero(stands_for_all & (turn == 0))
-        sizes = flooding.states.chance[state[tried]] * losses[state[tried], cluster[tried]]
-        weights[tried] *= _thinning_weights(front[tried], sizes, TRIALS_A_STATE * len(losses), random)
-        turn[weights == 0] = NONE
-
+    pools = flooding.system.pools
+    losses = pools.by_cluster(loss(flooding.floods, flooding.storm))
+    trials = _plan_trials(flooding, losses, wanted, random)
     removed = np.zeros(wanted.shape)
-    for number in range(turn.max(initial=NONE) + 1):
-        now = turn == number
-        fronts = np.full(losses.shape, NONE)
-        fronts[state[now], cluster[now]] = front[now]
-        gains = losses - system.pools.by_cluster(loss(flooding.spared(fronts), flooding.storm))
-        removed[state[now], front[now]] = weights[now] * gains[state[now], cluster[now]]
+    for turn in range(trials.turn.max(initial=NONE) + 1):
+        due = _Trials._make(values[trials.turn == turn] for values in trials)
+        spared_fronts = np.full(losses.shape, NONE)
+        spared_fronts[due.state, due.cluster] = due.front
+        gains = losses - pools.by_cluster(loss(flooding.spared(spared_fronts), flooding.storm))
+        removed[due.state, due.front] = due.weight * gains[due.state, due.cluster]
     return removed
 
 
-def to_breached_reaches(flooding: Flooding, by_front: FloatArray) -> FloatArray:
-    """The expectation of values by state and front, each given to the reach that its breach lies in."""
+def expected_by_breached_reach(flooding: Flooding, by_front: np.ndarray) -> FloatArray:
+    """The expectation of values by [state, front], each given to the reach that its breach lies in."""
     segments = flooding.breaches.records["segment"]
+    has_breach = segments != NONE
     weighted = flooding.states.chance[:, None] * by_front
-    by_segment = np.bincount(segments[segments != NONE], weighted[segments != NONE]).astype(float)
-    return _by_reach(flooding, by_segment)
-
-
-class Gains(NamedTuple):
-    """By reach, as in `ReachEffects`."""
-
-    alone: FloatArray
-    with_stretch: FloatArray
+    by_segment = np.bincount(segments[has_breach], weighted[has_breach]).astype(float)
+    return _sum_by_reach(flooding, by_segment)
 
 
 def reach_gains(flooding: Flooding, by_front: FloatArray) -> Gains:
-    """From the loss that would go with each breach, by state and front.
+    """Credits the reaches with the loss that would go with each breach, as `spared_losses` gives it.
 
     A front breaches once at most, so a reach that stands saves nothing when another of its front fails too.
     """
-    system, states = flooding.system, flooding.states
-    of_outer = states.chance[:, None] * by_front[:, system.outer.front]
+    system = flooding.system
+    states = flooding.states
+    outer_gains = states.chance[:, None] * by_front[:, system.outer.front]  # [state, outer segment]
+    inner_gains = expected_by_breached_reach(flooding, by_front * system.is_inner_front)
+
+    def credited(shares: FloatArray) -> FloatArray:
+        return _sum_by_reach(flooding, (outer_gains * shares).sum(axis=0)) + inner_gains
+
     sole_shares = system.outer.sole_shares(flooding.loads.peaks, system.outer_segments["reach"])
-    is_inner = np.arange(by_front.shape[1]) >= len(system.outer.front_starts)
-    of_inner = to_breached_reaches(flooding, by_front * is_inner)
-    alone, with_stretch = (
-        _by_reach(flooding, (of_outer * shares).sum(axis=0)) + of_inner
-        for shares in (sole_shares[states.draw], flooding.breaches.credit)
-    )
-    return Gains(alone, with_stretch)
+    return Gains(alone=credited(sole_shares[states.draw]), with_stretch=credited(flooding.breaches.credit))
 
 
 def _traps_water(flooding: Flooding) -> BoolArray:
-    """[state, reach]. Where the storm has no level outside a reach, the ground behind it stands for one."""
-    system, floods = flooding.system, flooding.floods
+    """By [state, reach], whether a flood from outside stands TRAPPED m higher inside it than outside.
+
+    Where the storm has no level outside a reach, the ground behind it stands for one.
+    """
+    system = flooding.system
+    floods = flooding.floods
     segments = system.works.segments
-    outside = np.tile(np.median(system.grounds, axis=1), (len(floods.stages), 1))
+    outside_levels = np.tile(np.median(system.grounds, axis=1), (len(floods.stages), 1))
     outer = slice(len(system.outer))
-    outside[:, outer] = np.maximum(outside[:, outer], flooding.loads.peaks[flooding.states.draw])
+    outside_levels[:, outer] = np.maximum(
+        outside_levels[:, outer], flooding.loads.peaks[flooding.states.draw]
+    )
     is_trapped = floods.from_outside[:, segments["subbasin"]] & (segments["beyond"] == NONE)
-    is_trapped &= floods.stages[:, segments["subbasin"]] > outside + TRAPPED
+    is_trapped &= floods.stages[:, segments["subbasin"]] > outside_levels + TRAPPED
     return is_trapped @ np.equal.outer(segments["reach"], np.arange(system.reaches))
 
 
-def reach_effects(flooding: Flooding, loss: Loss, random: np.random.Generator) -> ReachEffects:
-    """What outside water adds to a cluster's loss is shared by the volume that each reach lets in."""
-    system, chance, routed = flooding.system, flooding.states.chance, flooding.routed
-    added = loss(flooding.floods, flooding.storm) - loss(flooding.past_no_reach, flooding.storm)
-    per_volume = np.where(routed.entered > 0, ratio(system.pools.by_cluster(added), routed.entered), 0)
-    segments = system.works.segments
-    shares = chance @ (routed.let_in * per_volume[:, system.pools.cluster[segments["subbasin"]]])
+def _loss_shares(flooding: Flooding, loss: Loss) -> FloatArray:
+    """By reach, Σ chance × the loss that outside water adds to a cluster × its share of that water."""
+    system = flooding.system
+    routed = flooding.routed
+    added_loss = loss(flooding.floods, flooding.storm) - loss(flooding.floods_past_no_reach, flooding.storm)
+    per_volume = np.where(routed.entered > 0, ratio(system.pools.by_cluster(added_loss), routed.entered), 0)
+    by_segment = flooding.states.chance @ (routed.let_in * per_volume[:, system.segment_clusters])
+    return _sum_by_reach(flooding, by_segment)
 
+
+def reach_effects(flooding: Flooding, loss: Loss, random: np.random.Generator) -> ReachEffects:
+    """The reaches' effects in a flooding's states, weighted by their chances given the storm."""
+    shares = _loss_shares(flooding, loss)
     gains = reach_gains(flooding, spared_losses(flooding, loss, flooding.breached, random))
     return ReachEffects(
-        share=_by_reach(flooding, shares),
+        share=shares,
         removed=gains.alone,
         removed_with_stretch=gains.with_stretch,
-        trapping=chance @ _traps_water(flooding),
+        trapping=flooding.states.chance @ _traps_water(flooding),
     )

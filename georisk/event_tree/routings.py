@@ -3,153 +3,70 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
-
-from georisk.core.constants import PONDING_RATE, WET
-from georisk.core.diagnostics import Diagnostics, quoted
-from georisk.defenses.breach_growth import GROWTH_LAWS, STORM_BREACH
-from georisk.event_tree.floods import PrepareRouter, Routed, Router
-from georisk.event_tree.ipet import stages
+from georisk.core.constants import WET
+from georisk.core.diagnostics import Diagnostics
+from georisk.event_tree import routing_assumptions
+from georisk.event_tree.floods import PrepareRouter, Routed, Router, RoutingRequest, StateArrays
+from georisk.event_tree.ipet import stages as ipet
 from georisk.event_tree.states import Loads
 from georisk.event_tree.system import LeveeSystem
-from georisk.event_tree.timed import routing
+from georisk.event_tree.timed import routing as timed
 from georisk.inputs.model import Inputs
-from georisk.inputs.storms import StormSet
 from georisk.study.hazard import HazardSpec
-
-HIGH_END = 0.3  # m above still water, from which the end of a hydrograph draws a warning
 
 
 class Routing(NamedTuple):
+    """One way of routing, and what the rest of georisk needs to know of it."""
+
     prepare: PrepareRouter
     is_timed: bool  # whether it matters when a front fails, and whether inner dikes can
     flooded_depth: float  # m at a subbasin's lowest ground, beyond which it counts as flooded
     cost: int  # of one state, against the cheapest routing's
     description: str  # of the water inside, for the report
+    # Tells the user what it assumes. The bool says whether the study's mortality needs a rise rate.
     state_assumptions: Callable[[LeveeSystem, HazardSpec, Inputs, bool, Diagnostics], None]
     is_refined: bool = False  # whether some states are then run in 2D, and stand for all
 
 
-def _state_ipet(
-    system: LeveeSystem, spec: HazardSpec, inputs: Inputs, needs_rise_rate: bool, diagnostics: Diagnostics
-) -> None:
-    diagnostics.warn(
-        "The storms are routed by IPET's (2006) method, which is an upper bound on the flood from a "
-        "breach: a full breach fills the inside to the outside peak, and no water leaves over a crest. Set "
-        'routing = "timed" under [hazard] to follow the water through time.'
-    )
-    diagnostics.assume(
-        "In storms, water stands as level pools that spill over the sills. They are taken as still and slow."
-    )
-    if needs_rise_rate:
-        diagnostics.warn(
-            "IPET's routing gives no rise rate, so no storm's flood counts as rising rapidly. That can "
-            'understate the Dutch mortality many times over. Set routing = "timed" under [hazard].'
-        )
-    if len(inner := system.inner_segments):
-        names = quoted(dict.fromkeys(inputs.reaches["id"].iloc[inner["reach"]]))
-        diagnostics.warn(
-            f"With IPET's routing the inner dike {names} can be overtopped, but it never fails and its gates "
-            'stay shut. Set routing = "timed" under [hazard].'
-        )
-    if len(inputs.pumps):
-        diagnostics.assume(
-            f"In a storm, a pump takes out rain at its capacity for {spec.pumping_time / 3600:g} h, or "
-            "lets in its backflow for as long. Of water from outside, it takes the share that its spare "
-            "capacity is of the peak inflow."
-        )
+def _prepare_dry_router(system: LeveeSystem, storm: int, loads: Loads, spec: HazardSpec) -> Router:
+    def route(states: StateArrays, request: RoutingRequest) -> Routed:
+        return Routed.empty(len(states.draw), system)
 
-
-def _warn_of_high_ends(storms: StormSet, inputs: Inputs, diagnostics: Diagnostics) -> None:
-    loaded = (np.diff(storms.starts) > 0).reshape(storms.peaks.shape)
-    heights = np.zeros(loaded.shape)
-    heights[loaded] = storms.levels[storms.starts[1:][loaded.ravel()] - 1] - storms.still[loaded]
-    if heights.max() > HIGH_END:
-        storm, reach = np.unravel_index(heights.argmax(), heights.shape)
-        diagnostics.warn(
-            f'The hydrograph of storm "{storms.names[storm]}" at reach "{inputs.reaches["id"].iloc[reach]}" '
-            f"ends {heights.max():.2f} m above still water; {(heights > HIGH_END).sum():,} in all end over "
-            f"{HIGH_END:g} m above it. The outside holds its last level for good, and fills any breached "
-            "polder up to it. If the water does fall, add a last row that says when."
-        )
-
-
-def _state_pools_in_time(
-    system: LeveeSystem, spec: HazardSpec, inputs: Inputs, needs_rise_rate: bool, diagnostics: Diagnostics
-) -> None:
-    if inputs.storms:
-        _warn_of_high_ends(inputs.storms, inputs, diagnostics)
-    diagnostics.assume(
-        "In storms, each subbasin is a level pool whose volume is followed through time. Every crest, sill, "
-        "open gate and breach is a weir in both directions. After a hydrograph ends, the outside holds its "
-        "last level until the pools settle, and no breach is closed."
-    )
-    growing = GROWTH_LAWS[STORM_BREACH.growth].describe(STORM_BREACH, inputs.spec.defenses.breach_width)
-    diagnostics.assume(
-        f"A breach starts when the water reaches its strength. It {growing}, unless its reach gives a "
-        "breach_width. "
-        "A stretch of levee breaches once at most in front of each polder."
-    )
-    if len(system.inner):
-        diagnostics.assume("An inner dike is loaded by the higher of its two stages, whatever the other is.")
-    if len(system.works.segments) > len(system.outer) + len(system.inner):
-        diagnostics.assume("Water leaves freely over a reach that no storm loads, and its gates stay shut.")
-    if needs_rise_rate:
-        diagnostics.assume(
-            f"In storms, water that ponds at under {3600 * PONDING_RATE:g} m/h, as rain does, is left out "
-            "of the rise rate. The first 1.5 m count from where the faster rise begins."
-        )
-    if (inputs.storms and inputs.storms.rain.any()) or (spec.hurricanes and spec.hurricanes.rain):
-        diagnostics.assume(
-            f"A storm's rain falls evenly over the {spec.rain_duration / 3600:g} h round its peak."
-        )
-    if len(inputs.pumps):
-        diagnostics.assume(
-            "In a storm, a pump that works runs at its capacity, however deep the water is. One that "
-            f"fails lets in its backflow during the {spec.pumping_time / 3600:g} h round the peak, while the "
-            "water outside is the higher."
-        )
-
-
-def _state_timed(
-    system: LeveeSystem, spec: HazardSpec, inputs: Inputs, needs_rise_rate: bool, diagnostics: Diagnostics
-) -> None:
-    _state_pools_in_time(system, spec, inputs, needs_rise_rate, diagnostics)
-    diagnostics.assume(
-        "A pool has no speed, so the mortality of the fast water just behind a breach is left out."
-    )
-
-
-def _state_2d(
-    system: LeveeSystem, spec: HazardSpec, inputs: Inputs, needs_rise_rate: bool, diagnostics: Diagnostics
-) -> None:
-    _state_pools_in_time(system, spec, inputs, needs_rise_rate, diagnostics)
-    diagnostics.assume(
-        f"Up to {spec.floods:,} of those states are then run in 2D, and each stands for the states most like "
-        "it. Losses, risk and depth maps come from these floods. Failure frequencies and the tables of "
-        "stages are those of the level pools."
-    )
-
-
-def _route_nothing(system: LeveeSystem, storm: int, loads: Loads, spec: HazardSpec) -> Router:
-    return lambda cases, request: Routed.empty(len(cases.draw), system)
+    return route
 
 
 # For a study that has only floodplains.
-_NO_ROUTING = Routing(_route_nothing, False, 0.0, 1, "standing level on the floodplains", lambda *_: None)
+_NO_ROUTING = Routing(
+    prepare=_prepare_dry_router,
+    is_timed=False,
+    flooded_depth=0.0,
+    cost=1,
+    description="standing level on the floodplains",
+    state_assumptions=lambda *_: None,
+)
+_TIMED = Routing(
+    prepare=timed.prepare_router,
+    is_timed=True,
+    flooded_depth=WET,
+    cost=20,
+    description="as level pools followed through time",
+    state_assumptions=routing_assumptions.report_timed,
+)
 
 ROUTINGS = {
     "ipet": Routing(
-        stages.prepare_router, False, 0.0, 1, "as level pools at rest, after IPET (2006)", _state_ipet
+        prepare=ipet.prepare_router,
+        is_timed=False,
+        flooded_depth=0.0,
+        cost=1,
+        description="as level pools at rest, after IPET (2006)",
+        state_assumptions=routing_assumptions.report_ipet,
     ),
-    "timed": Routing(
-        routing.prepare_router, True, WET, 20, "as level pools followed through time", _state_timed
-    ),
-    "2d": Routing(
-        routing.prepare_router, True, WET, 20, "as level pools followed through time", _state_2d, True
-    ),
+    "timed": _TIMED,
+    "2d": _TIMED._replace(state_assumptions=routing_assumptions.report_2d, is_refined=True),
 }
 
 
 def routing_of(system: LeveeSystem, spec: HazardSpec) -> Routing:
+    """The routing that the study asks for, or one that routes nothing if it has no reaches."""
     return ROUTINGS[spec.routing] if system.reaches else _NO_ROUTING

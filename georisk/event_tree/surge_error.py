@@ -1,7 +1,9 @@
 """The aleatory error of a storm's water levels (IPET 2006, appendix 11, eqs. 4 and 5).
 
-A level is still water, plus a lognormal factor times the storm's rise above that, plus a shift that all
-reaches share, plus a local shift. `StormSet.surge_scatter` is the factor's log standard deviation.
+    level = still water + factor × (given level - still water) + shared shift + local shift
+
+The factor is lognormal with a median of 1, and `StormSet.surge_scatter` is the standard deviation of its log.
+The shifts are normal. All reaches share the factor and the shared shift. Each stretch has a local shift.
 """
 
 import numpy as np
@@ -9,18 +11,25 @@ import numpy as np
 from georisk.core.arrays import FloatArray
 from georisk.defenses.materials import FOOT
 
-SHARED = float(np.hypot(0.66, 1.18)) * FOOT  # m, the standard deviation of tide and storm shape
-LOCAL = 0.75 * FOOT  # m, and that of each stretch's own error
-NODES = np.arange(-5.6, 5.61, 0.4)  # of a standard normal
+# Standard deviations in m. The shared shift is that of the tide (0.66 ft) and the storm's shape (1.18 ft).
+SHARED = float(np.hypot(0.66, 1.18)) * FOOT
+LOCAL = 0.75 * FOOT
 
-# The lattice over which the factor and the shared shift are integrated, as two rows of numbers of NODES.
-# An even lattice suits these smooth integrands better than Gauss's nodes, whose gaps are wider.
-LATTICE = np.array(np.nonzero(np.hypot(NODES[:, None], NODES) < 5.7))
-LATTICE_WEIGHTS = np.exp(-(NODES[LATTICE] ** 2).sum(axis=0) / 2)
+NODES = np.arange(-5.6, 5.61, 0.4)  # the values of a standard normal variable at which integrals are taken
+_LATTICE_RADIUS = 5.7  # standard deviations; the corners beyond it have next to no weight
+
+# The lattice over which the factor and the shared shift are integrated. Each of its points is a pair of
+# indices into NODES. An even lattice suits these smooth integrands better than Gauss's nodes, whose gaps are
+# wider.
+FACTOR_NODE, SHIFT_NODE = np.nonzero(np.hypot(NODES[:, None], NODES) < _LATTICE_RADIUS)
+LATTICE_WEIGHTS = np.exp(-(NODES[FACTOR_NODE] ** 2 + NODES[SHIFT_NODE] ** 2) / 2)
 LATTICE_WEIGHTS /= LATTICE_WEIGHTS.sum()
 
 
 def factor_weights(model: float = 0.0) -> FloatArray:
-    """Of NODES, when the model's own error moves the factor by this many of its deviations."""
+    """The probability of each of the factor's NODES z, in proportion to exp(-(z - model)² / 2).
+
+    `model` is the surge model's own error, in standard deviations of the factor's log.
+    """
     weights = np.exp(-((NODES - model) ** 2) / 2)
     return weights / weights.sum()

@@ -1,108 +1,77 @@
-"""The levee system as the event tree sees it."""
+"""The levee system as the event tree sees it, and the order in which it is built."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from georisk.core.arrays import FloatArray, IntArray, Records
-from georisk.core.diagnostics import Diagnostics, quoted
-from georisk.defenses.fragility import Extent, Levels, build_fragility, default_design_level, warn_of_gaps
-from georisk.defenses.materials import FOOT, UNKNOWN, Material, find_material
+from georisk.core.arrays import BoolArray, FloatArray, IntArray, Records
+from georisk.core.diagnostics import Diagnostics
 from georisk.defenses.system import Defenses
-from georisk.defenses.walls import LEVEE_WEIR
+from georisk.event_tree.breach_places import ground_heights, sag_places, station_table
 from georisk.event_tree.floodplain_checks import check_floodplains
-from georisk.event_tree.floodplains import face_the_floodplains, lowest_grounds, spread
-from georisk.event_tree.segments import (
-    NONE,
-    Segment,
-    check_segments,
-    cut_reaches,
-    face_the_water,
-    sills_with_dikes,
-    with_ground,
-    without_inland_dikes,
+from georisk.event_tree.floodplains import face_floodplains, lowest_grounds, spread_open_water
+from georisk.event_tree.outer_line import check_segments, face_forelands, without_inland_dikes
+from georisk.event_tree.segment_fragility import (
+    build_strengths,
+    find_weak_points,
+    inputs_by_fractile,
+    segment_levels,
+    warn_of_fragilities,
 )
+from georisk.event_tree.segments import NONE, Segment, cut_reaches, with_ground
+from georisk.event_tree.sills import sills_with_dikes
 from georisk.event_tree.storage import Pools, build_pools, find_compartments
 from georisk.event_tree.strength import Strengths
-from georisk.event_tree.stretches import Grouping, group_segments, join_fronts, state_stretches
-from georisk.event_tree.structures import build_gates, build_pumps, nearest_segments
-from georisk.event_tree.weirs import CREST, crest_classes, median_crest
+from georisk.event_tree.stretches import group_segments, join_fronts, report_stretches
+from georisk.event_tree.structures import build_gates, build_pumps
+from georisk.event_tree.works import Works, build_works, segment_records
 from georisk.hazard.sources import HazardPlan
 from georisk.hazard.storm_sets import join_storms
-from georisk.inputs.fragility import WEIGHTS, at_fractile
 from georisk.inputs.model import Inputs
 from georisk.inputs.storms import StormSet
-
-PLACES = 16  # equally likely heights of the ground behind a segment's breach
-SAG = FOOT  # over a segment's lowest crest, within which erosion breaches it
-
-SEGMENT = np.dtype(
-    [
-        ("reach", np.int64),
-        ("subbasin", np.int64),
-        ("beyond", np.int64),  # the subbasin on an inner dike's other side, or NONE
-        ("first_crest", np.int64),  # its classes in `Works.crests`
-        ("end_crest", np.int64),
-        ("is_wall", np.bool_),
-        ("weir", float),
-        ("lowest", float),
-        ("top", float),
-        ("length", float),
-        ("breach_width", float),  # to which a timed breach grows
-        ("partial_width", float),  # of the partial breach of IPET's Table 5
-        ("shallow_invert", float),  # of that breach, or inf where there is none
-        ("deep_invert", float),
-    ],
-    align=True,
-)
-# A place is the share of a segment's length that has lower ground behind it. NaN: the whole crest is as low.
-SAG_PLACE = np.dtype([("place", float), ("ground", float)])
-SILL = np.dtype([("one", np.int64), ("other", np.int64), ("first_crest", np.int64), ("end_crest", np.int64)])
-
-
-class Works(NamedTuple):
-    """All that water passes, as records for the kernels.
-
-    The segments that storms load come first, then the inner dikes, and last those that only hold water in.
-    """
-
-    segments: Records
-    sills: Records  # their lengths are scaled to a levee's weir coefficient
-    crests: Records
-    gates: Records
-    pumps: Records
 
 
 @dataclass(frozen=True)
 class LeveeSystem:
+    """A study's works, pools and strengths, with the storms that load them.
+
+    Segments are numbered as in `works`, and the outer fronts come before the inner ones. `StatePlan.digest`
+    fingerprints every field, so each must hold only data that `core.cache.fingerprint` can read.
+    """
+
     works: Works
     pools: Pools
     outer: Strengths  # of the segments that storms load
     inner: Strengths  # of the inner dikes
     fractiles: list[tuple[Strengths, Strengths]]  # both at each of the curves' fractiles, if any has them
-    grounds: FloatArray  # [segment, PLACES]
-    sags: Records  # [segment, PLACES] of SAG_PLACE: where erosion breaches it
+    grounds: FloatArray  # [segment, PLACES]: see `ground_heights`
+    sags: Records  # [segment, PLACES]: see `sag_places`
     stations: list[pd.DataFrame]  # by segment: wall, along, x, y, length, ground and is_sag
-    basin: IntArray  # by subbasin
-    lowest_grounds: FloatArray
-    compartment: IntArray
-    open_chance: FloatArray  # by group of gates
-    pump_failure: FloatArray  # by group of pumps
+    basin: IntArray  # [subbasin]
+    lowest_grounds: FloatArray  # [subbasin]
+    compartment: IntArray  # [subbasin]
+    open_chance: FloatArray  # [group of gates]: that they are left open
+    pump_failure: FloatArray  # [group of pumps]: the chance that they stop
     reaches: int  # how many the study has
     storms: StormSet = field(default_factory=lambda: join_storms([], 0, 0))  # see `under`
 
     def under(self, storms: StormSet) -> "LeveeSystem":
-        """The system is built, and so checked, before its storms are computed."""
+        """The same system with these storms. It is built, and so checked, before they are computed."""
         return replace(self, storms=storms)
 
+    def original_storm(self, storm: int) -> int:
+        """The storm of which this one is a copy behind a barrier, or else the storm itself."""
+        return storm % (len(self.storms.names) // self.storms.copies)
+
     def open_water(self, storm: int) -> FloatArray:
-        """[subbasin, 3], as in `StormSet`: on the floodplains, and where it spills from them."""
-        return spread(self.storms.open_water[storm], self.pools, self.lowest_grounds)
+        """A storm's `StormSet.open_water` by subbasin, on the floodplains and where it spills from them."""
+        return spread_open_water(self.storms.open_water[storm], self.pools, self.lowest_grounds)
 
     def at_fractile(self, number: int) -> "LeveeSystem":
+        """The same system with every fragility curve at one of its fractiles."""
         outer, inner = self.fractiles[number]
         return replace(self, outer=outer, inner=inner)
 
@@ -112,250 +81,134 @@ class LeveeSystem:
 
     @property
     def inner_segments(self) -> Records:
-        return self.works.segments[len(self.outer) :][: len(self.inner)]
+        return self.works.segments[len(self.outer) : len(self.outer) + len(self.inner)]
+
+    @property
+    def outer_gates(self) -> Records:
+        return self.works.gates[self.works.gates["segment"] < len(self.outer)]
+
+    @cached_property
+    def segment_clusters(self) -> IntArray:
+        return self.pools.cluster[self.works.segments["subbasin"]]
 
     @cached_property
     def front_segments(self) -> IntArray:
-        """The first segment of each front: the outer ones, and then the inner."""
+        """The first segment of each front."""
         return np.concatenate([self.outer.front_starts, len(self.outer) + self.inner.front_starts])
 
     @cached_property
     def front_clusters(self) -> IntArray:
-        return self.pools.cluster[self.works.segments["subbasin"][self.front_segments]]
+        return self.segment_clusters[self.front_segments]
+
+    @cached_property
+    def is_inner_front(self) -> BoolArray:
+        return self.front_segments >= len(self.outer)
 
     @cached_property
     def lowest_crests(self) -> FloatArray:
-        """By reach, where storms load it; otherwise NaN."""
+        """By reach, the lowest crest of its outer segments, or NaN if it has none."""
         lowest = np.full(self.reaches, np.nan)
         np.fmin.at(lowest, self.outer_segments["reach"], self.outer_segments["lowest"])
         return lowest
 
 
-def _material(reach: dict[str, Any]) -> Material:
-    return find_material(reach["type"], reach["material"]) or UNKNOWN
+class _Geography(NamedTuple):
+    """The segments and the land behind them, before anything is known of their strength."""
+
+    segments: list[Segment]
+    outer_segments: list[Segment]
+    sills: pd.DataFrame
+    pools: Pools
 
 
-def _levels(segment: Segment, reach: dict[str, Any], still: float) -> Levels:
-    top = median_crest(segment.crests["height"].to_numpy(), segment.crests["length"].to_numpy())
-    lowest = float(segment.crests["lowest"].min())
-    toes = segment.stations["toe"].dropna()
-    toe = (toes if len(toes) else segment.stations["ground"]).median()
-    design = reach["design_level"]
-    if pd.isna(design):
-        design = default_design_level(reach, top)
-    classes = crest_classes(segment.crests["height"].to_numpy(), segment.crests["length"].to_numpy())
-    shares = classes["length"] / segment.length
-    return Levels(
-        top,
-        lowest,
-        design,
-        min(toe, lowest - 0.1),
-        still,
-        reach.get("raised", 0.0),
-        classes["height"],
-        shares,
-    )
+def _highest_stage(
+    plan: HazardPlan, highest_loads: FloatArray, segments: list[Segment], inputs: Inputs
+) -> float:
+    """The stage that the storage curves must reach."""
+    levels = [*highest_loads, plan.highest_on_floodplains]
+    if inputs.storms and inputs.storms.waves.size:
+        # Waves can fill a pool to its crest, however low the water outside stands.
+        levels += [segment.crests["height"].min() for segment in segments]
+    return np.fmax.reduce(levels, initial=-np.inf)
 
 
-def _still_water(segment: Segment, plan: HazardPlan, inputs: Inputs) -> float:
-    """The level at which IPET's curves start from 0."""
-    if segment.is_inner:
-        return float(segment.stations["ground"].median())
-    if (given := inputs.spec.defenses.given_sea_level) is not None:
-        return given
-    return float(np.nan_to_num(np.broadcast_to(plan.still_water, len(inputs.reaches))[segment.reach]))
+def _survey_geography(
+    plan: HazardPlan, inputs: Inputs, defenses: Defenses, diagnostics: Diagnostics
+) -> _Geography:
+    highest_loads = plan.highest(len(inputs.reaches))
+    is_loaded = np.isfinite(highest_loads)
+    as_cut = cut_reaches(inputs, defenses)
+    highest_stage = _highest_stage(plan, highest_loads, as_cut, inputs)
+    sills = sills_with_dikes(defenses.sills, as_cut, inputs)
+    pools = build_pools(inputs, sills, highest_stage)
 
+    segments = face_floodplains(as_cut, is_loaded, plan, pools, inputs, diagnostics)
+    segments = face_forelands(segments, is_loaded, pools, inputs, diagnostics)
+    # A dike that turns out to face open water has been replaced by a new segment, and is no sill.
+    facing_dikes = [segment for segment in as_cut if segment not in segments]
+    if facing_dikes:
+        sills = sills_with_dikes(defenses.sills, as_cut, inputs, facing_dikes)
+        pools = build_pools(inputs, sills, highest_stage)
 
-def _weak_points(segments: list[Segment], inputs: Inputs) -> dict[Segment, list[tuple[str, dict[str, Any]]]]:
-    """Each segment's gates and transitions, with their nouns."""
-    found: dict[Segment, list[tuple[str, dict[str, Any]]]] = {segment: [] for segment in segments}
-    for noun, layer in (("gate", inputs.gates), ("transition", inputs.transitions)):
-        for number, feature in zip(
-            nearest_segments(layer, segments, inputs), layer.to_dict("records"), strict=True
-        ):
-            if number != NONE:
-                found[segments[number]].append((noun, feature))
-    return found
-
-
-def _strengths(
-    grouping: Grouping,
-    levels: dict[Segment, Levels],
-    weak_points: dict[Segment, list[tuple[str, dict[str, Any]]]],
-    inputs: Inputs,
-    diagnostics: Diagnostics,
-) -> Strengths:
-    reaches = inputs.reaches.to_dict("records")
-    stretch_lengths = np.bincount(grouping.stretch, [segment.length for segment in grouping.segments])
-    fragilities = []
-    for segment, stretch in zip(grouping.segments, grouping.stretch, strict=True):
-        reach = reaches[segment.reach]
-        extent = Extent(segment.length, stretch_lengths[stretch])
-        with diagnostics.collecting():
-            fragilities.append(
-                build_fragility(
-                    reach, levels[segment], _material(reach), extent, weak_points[segment], inputs
-                )
-            )
-    lowest = np.array([levels[segment].lowest for segment in grouping.segments])
-    return Strengths(fragilities, lowest, grouping.stretch, grouping.front)
-
-
-def _segment_records(
-    levels: dict[Segment, Levels], front_lengths: dict[Segment, float], inputs: Inputs
-) -> Records:
-    reaches = inputs.reaches.to_dict("records")
-    records = np.zeros(len(levels), SEGMENT)
-    for record, (segment, heights) in zip(records, levels.items(), strict=True):
-        reach = reaches[segment.reach]
-        material = _material(reach)
-        front_length = front_lengths.get(segment, segment.length)
-        width = inputs.spec.defenses.breach_width if pd.isna(reach["breach_width"]) else reach["breach_width"]
-        record["reach"] = segment.reach
-        record["subbasin"] = segment.subbasin
-        record["beyond"] = segment.beyond
-        record["is_wall"] = reach["type"] == "wall"
-        record["weir"] = segment.weir_coefficient
-        record["lowest"] = heights.lowest
-        record["top"] = heights.top
-        record["length"] = segment.length
-        record["breach_width"] = min(width, front_length)
-        record["partial_width"] = material.breach_width(front_length)
-        for name, depth in zip(("shallow_invert", "deep_invert"), material.breach_depths, strict=True):
-            record[name] = max(heights.top - depth, heights.toe) if depth else np.inf
-    return records
-
-
-def _works(
-    segments: list[Segment], records: Records, sills: pd.DataFrame, gates: Records, pumps: Records
-) -> Works:
-    """Gives the segments' records and the sills their crests."""
-    borders = dict(
-        list(sills.assign(length=sills["length"] * sills["weir"] / LEVEE_WEIR).groupby(["one", "other"]))
-    )
-    tables = [*(segment.crests for segment in segments), *borders.values()]
-    profiles = [crest_classes(table["height"].to_numpy(), table["length"].to_numpy()) for table in tables]
-    starts = np.cumsum([0, *map(len, profiles)])
-    records["first_crest"] = starts[: len(segments)]
-    records["end_crest"] = starts[1 : len(segments) + 1]
-    sill_rows = [(*pair, *starts[number : number + 2]) for number, pair in enumerate(borders, len(segments))]
-    return Works(
-        records, np.array(sill_rows, SILL), np.concatenate([np.zeros(0, CREST), *profiles]), gates, pumps
-    )
-
-
-def _warn_of_strengths(
-    segments: list[Segment], strengths: Strengths, inputs: Inputs, diagnostics: Diagnostics
-) -> None:
-    reaches = inputs.reaches.iloc[[segment.reach for segment in segments]]
-    by_name = dict(sorted(zip(reaches.index, strengths.fragilities, strict=True), key=lambda pair: pair[0]))
-    warn_of_gaps(
-        {inputs.reaches["id"][row]: fragility for row, fragility in by_name.items()}, inputs, diagnostics
-    )
-    kinds = reaches[["type", "material"]].to_numpy()
-    if strange := [material for kind, material in kinds if find_material(kind, material) is None]:
-        diagnostics.warn(
-            f'The material {quoted(dict.fromkeys(strange))} is not "clay", "sand/clay" or "hydraulic fill", '
-            "so it erodes as sand/clay."
-        )
-
-
-def _stations(segment: Segment) -> pd.DataFrame:
-    crests = segment.stations["crest"]
-    table = segment.stations[["wall", "along", "x", "y", "length", "ground"]]
-    return table.assign(is_sag=~(crests > crests.min() + SAG))
-
-
-def _sag_places(stations: pd.DataFrame) -> Records:
-    """Equally likely places along the lowest of a crest, which is where the water tops it most."""
-    places = np.full(PLACES, np.nan, SAG_PLACE)
-    if not stations["is_sag"].all():
-        ordered = stations.sort_values("ground", kind="stable")
-        lengths = ordered["length"]
-        sags = ordered.assign(place=(lengths.cumsum() - lengths / 2) / lengths.sum())[ordered["is_sag"]]
-        chosen = sags.iloc[((np.arange(PLACES) + 0.5) / PLACES * len(sags)).astype(int)]
-        places["place"], places["ground"] = chosen["place"], chosen["ground"]
-    return places
+    check_segments(segments, is_loaded, inputs, diagnostics)
+    segments = [
+        with_ground(segment, pools, inputs.terrain) for segment in segments if segment.subbasin != NONE
+    ]
+    segments = without_inland_dikes(segments, is_loaded, inputs, diagnostics)
+    outer_segments = [segment for segment in segments if segment.is_outer(is_loaded)]
+    return _Geography(segments, outer_segments, sills, pools)
 
 
 def build_system(
     plan: HazardPlan, inputs: Inputs, defenses: Defenses, diagnostics: Diagnostics
 ) -> LeveeSystem:
-    highest = plan.highest(len(inputs.reaches))
-    loaded = np.isfinite(highest)
-    cut = cut_reaches(inputs, defenses)
-    # Waves can fill a pool to its crest, however low the water outside stands.
-    crests = [own.crests["height"].min() for own in cut] if inputs.storms and inputs.storms.waves.size else []
-    top = np.fmax.reduce([*highest, *crests, plan.highest_on_floodplains], initial=-np.inf)
-    sills = sills_with_dikes(defenses.sills, cut, inputs)
-    pools = build_pools(inputs, sills, top)
-    segments = face_the_floodplains(cut, loaded, plan, pools, inputs, diagnostics)
-    segments = face_the_water(segments, loaded, pools, inputs, diagnostics)
-    if facing := [own for own in cut if own not in segments]:
-        sills = sills_with_dikes(defenses.sills, cut, inputs, facing)
-        pools = build_pools(inputs, sills, top)
+    """Builds and checks a study's levee system. It has no storms until `under` gives it some."""
+    segments, outer_segments, sills, pools = _survey_geography(plan, inputs, defenses, diagnostics)
     compartment = find_compartments(pools)
-    check_segments(segments, loaded, inputs, diagnostics)
-    segments = [with_ground(own, pools, inputs.terrain) for own in segments if own.subbasin != NONE]
-    segments = without_inland_dikes(segments, loaded, inputs, diagnostics)
-
-    outer, inner = (
-        group_segments(chosen, compartment, inputs, defenses)
-        for chosen in (
-            [own for own in segments if not own.is_inner and loaded[own.reach]],
-            [own for own in segments if own.is_inner],
-        )
+    outer = group_segments(outer_segments, compartment, inputs, defenses)
+    inner = group_segments(
+        [segment for segment in segments if segment.is_inner], compartment, inputs, defenses
     )
     check_floodplains(plan, outer.segments, pools, inputs, diagnostics)
-    reaches = inputs.reaches.to_dict("records")
-    levels = {own: _levels(own, reaches[own.reach], _still_water(own, plan, inputs)) for own in segments}
-    weak_points = _weak_points([*outer.segments, *inner.segments], inputs)
-    unjoined = _strengths(outer, levels, weak_points, inputs, diagnostics)
+    levels = segment_levels(segments, plan, inputs)
+    weak_points = find_weak_points([*outer.segments, *inner.segments], inputs)
+
+    # Which fronts flood as one depends on the load that breaks them, so the strengths are built twice.
+    first_strengths = build_strengths(outer, levels, weak_points, inputs, diagnostics)
     diagnostics.raise_problems()
-    outer = join_fronts(outer, unjoined, pools, compartment)
+    outer = join_fronts(outer, first_strengths, pools, compartment)
+    report_stretches(outer, inputs, diagnostics)
+    report_stretches(inner, inputs, diagnostics)
 
-    front_lengths: dict[Segment, float] = {}
-    for grouping in (outer, inner):
-        state_stretches(grouping, inputs, diagnostics)
-        lengths = np.bincount(grouping.front, [segment.length for segment in grouping.segments])
-        front_lengths |= dict(zip(grouping.segments, lengths[grouping.front], strict=True))
-    fragile = [*outer.segments, *inner.segments]
-    segments = [*fragile, *(own for own in segments if own not in front_lengths)]
-    levels = {own: levels[own] for own in segments}
+    def both_strengths(version: Inputs) -> tuple[Strengths, Strengths]:
+        of_outer = build_strengths(outer, levels, weak_points, version, diagnostics)
+        return of_outer, build_strengths(inner, levels, weak_points, version, diagnostics)
 
-    versions = [inputs]
-    if any(len(curve.fractiles) > 1 for curve in inputs.fragility.values()):
-        versions += [replace(inputs, fragility=at_fractile(inputs.fragility, n)) for n in range(len(WEIGHTS))]
-    best, *fractiles = [
-        (
-            _strengths(outer, levels, weak_points, version, diagnostics),
-            _strengths(inner, levels, weak_points, version, diagnostics),
-        )
-        for version in versions
-    ]
-    gates, pumps = build_gates(fragile, inputs, diagnostics), build_pumps(inputs, diagnostics)
+    outer_strengths, inner_strengths = both_strengths(inputs)
+    fractiles = [both_strengths(version) for version in inputs_by_fractile(inputs)]
+    may_fail = [*outer.segments, *inner.segments]
+    gates = build_gates(may_fail, inputs, diagnostics)
+    pumps = build_pumps(inputs, diagnostics)
     diagnostics.raise_problems()
-    _warn_of_strengths(outer.segments, best[0], inputs, diagnostics)
+    warn_of_fragilities(outer.segments, outer_strengths, inputs, diagnostics)
 
-    shares = (np.arange(PLACES) + 0.5) / PLACES
-    stations = [_stations(own) for own in segments]
+    front_lengths = outer.front_lengths | inner.front_lengths
+    segments = may_fail + [segment for segment in segments if segment not in front_lengths]
+    records = segment_records(segments, levels, front_lengths, inputs)
+    stations = [station_table(segment) for segment in segments]
     return LeveeSystem(
-        works=_works(
-            segments, _segment_records(levels, front_lengths, inputs), sills, gates.records, pumps.records
-        ),
+        works=build_works(segments, records, sills, gates.records, pumps.records),
         pools=pools,
-        outer=best[0],
-        inner=best[1],
+        outer=outer_strengths,
+        inner=inner_strengths,
         fractiles=fractiles,
-        grounds=np.array([np.quantile(own.stations["ground"], shares) for own in segments]).reshape(
-            -1, PLACES
-        ),
-        sags=np.array([_sag_places(own) for own in stations], SAG_PLACE).reshape(-1, PLACES),
+        grounds=ground_heights(stations),
+        sags=sag_places(stations),
         stations=stations,
         basin=pd.factorize(inputs.subbasins["basin"])[0],
         lowest_grounds=lowest_grounds(inputs),
         compartment=compartment,
-        open_chance=gates.failing,
-        pump_failure=pumps.failing,
+        open_chance=gates.group_chances,
+        pump_failure=pumps.group_chances,
         reaches=len(inputs.reaches),
     )

@@ -1,173 +1,233 @@
-"""The volumes that one storm sends over each segment, through a partial breach, and through each gate."""
+"""The volumes that one storm sends over each segment, through a partial breach, and through each gate.
 
-from typing import NamedTuple
+All weirs flow freely, Q = C L H^1.5 (IPET 2006). A draw turns a level y into f y + s, so the head over a
+crest c is f (y - (c - s) / f). Each draw therefore uses the storm's own hydrograph with a moved crest, and
+multiplies the volume by f^1.5.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from georisk.core.arrays import FloatArray, inlined, kernel
+from georisk.core.arrays import FloatArray, Records, inlined, kernel
 from georisk.defenses.materials import DEEP_OVERTOPPING, SHALLOW_OVERTOPPING
 from georisk.defenses.walls import LEVEE_WEIR
 from georisk.event_tree.states import Loads
-from georisk.event_tree.system import Works
 from georisk.event_tree.timing import Hydrographs, Timing
 from georisk.event_tree.weirs import WAVE_REACH, wave_overtopping
+from georisk.event_tree.works import Works
 
 SHIFTS = np.linspace(-4, 4, 33)  # m of surge error at which wave overtopping is tabulated
 WAVE_STEP = 1800.0  # s at most, since the waves' discharge is far from straight between a hydrograph's rows
+_CONSTANT_HEAD = 1e-7  # m; a head that changes by no more between two rows is taken as constant
 
 INFLOW = np.dtype([("volume", float), ("peak_flow", float)])  # m³ and m³/s
 
 
 class Inflows(NamedTuple):
-    """INFLOW records by draw."""
+    """One storm's INFLOW records. The first three are by [draw, outer segment]."""
 
-    overflow: np.ndarray  # [draw, outer segment]
-    waves: np.ndarray
-    partial_breach: np.ndarray  # what it would add to the overflow
-    gates: np.ndarray  # [draw, gate], if left open
+    overflow: Records
+    waves: Records
+    partial_breach: Records  # what it would add to the overflow
+    gates: Records  # [draw, gate], if left open
+
+
+class _SegmentLoad(NamedTuple):
+    """The water against one segment in one draw, which is `factor` × `levels` + `offset`."""
+
+    times: FloatArray
+    levels: FloatArray
+    highest_level: float  # of `levels`
+    factor: float
+    offset: float
+    peak: float  # with the factor and the offset
+    weir_factor: float  # the draw's factor on the weir coefficient
+    volume_factor: float  # that times factor^1.5
 
 
 @inlined
-def _weir_integral(times: FloatArray, levels: FloatArray, first: int, crest: float) -> float:
-    """The integral of (level - crest)^1.5 over time from a row on, exact for straight lines between rows."""
+def _weir_integral(times: FloatArray, levels: FloatArray, first_row: int, crest: float) -> float:
+    """∫ H^1.5 dt in m^1.5 s from a row on, for the head H = level - crest wherever that is positive.
+
+    Between two rows H is linear, so the mean of H^1.5 is exactly 0.4 (H1^2.5 - H0^2.5) / (H1 - H0).
+    """
     total = 0.0
-    for row in range(first, len(times) - 1):
-        before, after = levels[row] - crest, levels[row + 1] - crest
-        if before > 0 or after > 0:
-            high, low = max(before, after), max(min(before, after), 0.0)
+    for row in range(first_row, len(times) - 1):
+        head_before = levels[row] - crest
+        head_after = levels[row + 1] - crest
+        if head_before > 0 or head_after > 0:
+            high = max(head_before, head_after)
+            low = max(min(head_before, head_after), 0.0)
+            change = abs(head_before - head_after)
             mean = high * np.sqrt(high)
-            if abs(before - after) > 1e-7:
-                mean = 0.4 * (high * high * np.sqrt(high) - low * low * np.sqrt(low)) / abs(before - after)
+            if change > _CONSTANT_HEAD:
+                mean = 0.4 * (high * high * np.sqrt(high) - low * low * np.sqrt(low)) / change
             total += (times[row + 1] - times[row]) * mean
     return total
 
 
 @inlined
-def _integral_from_level(times: FloatArray, levels: FloatArray, opens_at: float, invert: float) -> float:
-    """The weir integral over a breach that opens as the water first reaches a level."""
+def _breach_integral(times: FloatArray, levels: FloatArray, opens_at: float, invert: float) -> float:
+    """`_weir_integral` over a breach's invert, from when the water first reaches the level `opens_at`."""
     row = 0
     while row < len(times) - 1 and levels[row] < opens_at:
         row += 1
     total = _weir_integral(times, levels, row, invert)
     if row > 0 and levels[row] > max(opens_at, invert):
+        # The breach opened between this row and the one before.
         gain = (levels[row] - invert) ** 2.5 - max(opens_at - invert, 0.0) ** 2.5
         total += (times[row] - times[row - 1]) * 0.4 * gain / (levels[row] - levels[row - 1])
     return total
 
 
+@inlined
+def _without_error(load: _SegmentLoad, level: float) -> float:
+    """The level of the storm's own hydrograph that the draw turns into this one."""
+    return (level - load.offset) / load.factor
+
+
+@inlined
+def _add_weir(inflow: Any, load: _SegmentLoad, coefficient: float, length: float, crest: float) -> None:
+    """Adds the free flow over a level crest to an INFLOW record."""
+    if crest < load.peak:
+        integral = _weir_integral(load.times, load.levels, 0, _without_error(load, crest))
+        inflow.volume += coefficient * length * load.volume_factor * integral
+        inflow.peak_flow += coefficient * length * load.weir_factor * (load.peak - crest) ** 1.5
+
+
+@inlined
+def _set_partial_breach(inflow: Any, load: _SegmentLoad, record: Any, overflow: Any) -> None:
+    """Sets what a partial breach adds to a segment's `overflow` (IPET 2006, appendix 11, Table 5)."""
+    overtopping = load.peak - record.lowest
+    invert = record.deep_invert if overtopping > DEEP_OVERTOPPING else record.shallow_invert
+    if overtopping >= SHALLOW_OVERTOPPING and load.peak > invert:
+        opens_at = min(_without_error(load, record.lowest + SHALLOW_OVERTOPPING), load.highest_level)
+        integral = _breach_integral(load.times, load.levels, opens_at, _without_error(load, invert))
+        volume = LEVEE_WEIR * record.partial_width * load.volume_factor * integral
+        peak_flow = LEVEE_WEIR * record.partial_width * load.weir_factor * (load.peak - invert) ** 1.5
+        # The breached length is not counted as overtopped too.
+        breached_share = record.partial_width / record.length
+        inflow.volume = max(volume - breached_share * overflow.volume, 0.0)
+        inflow.peak_flow = max(peak_flow - breached_share * overflow.peak_flow, 0.0)
+
+
+@kernel
+def _fill_weir_inflows(
+    works: Works, segment: int, times: FloatArray, levels: FloatArray, loads: Loads, inflows: Inflows
+) -> None:
+    """Fills in one segment's overflow, partial breach and gates, for every draw."""
+    record = works.segments[segment]
+    highest_level = levels.max()
+    for draw in range(len(loads.factor)):
+        factor = loads.factor[draw]
+        weir_factor = loads.weir[draw, segment]
+        load = _SegmentLoad(
+            times=times,
+            levels=levels,
+            highest_level=highest_level,
+            factor=factor,
+            offset=loads.offset[draw, segment],
+            peak=loads.peaks[draw, segment],
+            weir_factor=weir_factor,
+            volume_factor=weir_factor * factor * np.sqrt(factor),
+        )
+        overflow = inflows.overflow[draw, segment]
+        for crest in works.crests[record.first_crest : record.end_crest]:
+            _add_weir(overflow, load, record.weir, crest.length, crest.height)
+        _set_partial_breach(inflows.partial_breach[draw, segment], load, record, overflow)
+        for index in range(len(works.gates)):
+            gate = works.gates[index]
+            if gate.segment == segment:
+                _add_weir(inflows.gates[draw, index], load, LEVEE_WEIR, gate.width, gate.sill)
+
+
 @kernel
 def _wave_inflow(
-    works: Works, number: int, hydrographs: Hydrographs, timing: Timing, shift: float
+    works: Works, segment: int, hydrographs: Hydrographs, timing: Timing, shift: float
 ) -> tuple[float, float]:
-    """The volume and the peak flow of the waves over a segment, with the water `shift` m higher."""
-    segment = works.segments[number]
-    crests = works.crests[segment.first_crest : segment.end_crest]
-    times, levels = hydrographs.times, hydrographs.levels
-    heights, periods = hydrographs.wave_heights, hydrographs.wave_periods
+    """The waves' volume in m³ and peak flow in m³/s over a segment, with the water `shift` m higher.
+
+    The discharge of `wave_overtopping` is integrated by the midpoint rule.
+    """
+    record = works.segments[segment]
+    crests = works.crests[record.first_crest : record.end_crest]
+    times = hydrographs.times
+    levels = hydrographs.levels
+    heights = hydrographs.wave_heights
+    periods = hydrographs.wave_periods
     volume = peak_flow = 0.0
-    for row in range(hydrographs.starts[segment.reach], hydrographs.starts[segment.reach + 1] - 1):
-        freeboard = segment.lowest - max(levels[row], levels[row + 1]) - shift
+    for row in range(hydrographs.starts[record.reach], hydrographs.starts[record.reach + 1] - 1):
+        freeboard = record.lowest - max(levels[row], levels[row + 1]) - shift
         is_in_storm = times[row] < timing.end and times[row + 1] > timing.start
         if not is_in_storm or freeboard > WAVE_REACH * max(heights[row], heights[row + 1]):
             continue
-        parts = int(np.ceil((times[row + 1] - times[row]) / WAVE_STEP))
+        seconds = times[row + 1] - times[row]
+        parts = int(np.ceil(seconds / WAVE_STEP))
         for part in range(parts):
             share = (part + 0.5) / parts
             level = levels[row] + share * (levels[row + 1] - levels[row]) + shift
             height = heights[row] + share * (heights[row + 1] - heights[row])
             period = periods[row] + share * (periods[row + 1] - periods[row])
-            flow = wave_overtopping(crests, level, height, period, segment.is_wall)
-            volume += flow * (times[row + 1] - times[row]) / parts
+            flow = wave_overtopping(crests, level, height, period, record.is_wall)
+            volume += flow * seconds / parts
             peak_flow = max(peak_flow, flow)
     return volume, peak_flow
 
 
 @kernel
-def _wave_inflows(
-    works: Works, hydrographs: Hydrographs, timing: Timing, errors: FloatArray, waves: np.ndarray
+def _fill_wave_inflows(
+    works: Works, hydrographs: Hydrographs, timing: Timing, shifts: FloatArray, waves: Records
 ) -> None:
-    """`errors` are what each draw adds to each segment's peak. Many draws are read from a table of shifts."""
-    table = np.zeros((len(SHIFTS), 2))
-    for number in range(errors.shape[1]):
-        if len(errors) == 1:
-            inflow = waves[0, number]
-            inflow.volume, inflow.peak_flow = _wave_inflow(
-                works, number, hydrographs, timing, errors[0, number]
-            )
+    """Fills in `waves`. `shifts` are the m that the surge error adds to the peak, by [draw, outer segment].
+
+    A single draw is computed directly. Many draws are read from a table at SHIFTS.
+    """
+    volumes = np.zeros(len(SHIFTS))
+    peak_flows = np.zeros(len(SHIFTS))
+    for segment in range(shifts.shape[1]):
+        if len(shifts) == 1:
+            inflow = waves[0, segment]
+            shift = shifts[0, segment]
+            inflow.volume, inflow.peak_flow = _wave_inflow(works, segment, hydrographs, timing, shift)
             continue
         for row in range(len(SHIFTS)):
-            table[row, 0], table[row, 1] = _wave_inflow(works, number, hydrographs, timing, SHIFTS[row])
-        for draw in range(len(errors)):
-            along = min(
-                max((errors[draw, number] - SHIFTS[0]) / (SHIFTS[1] - SHIFTS[0]), 0.0), len(SHIFTS) - 1.001
-            )
-            row, share = int(along), along % 1
+            volumes[row], peak_flows[row] = _wave_inflow(works, segment, hydrographs, timing, SHIFTS[row])
+        for draw in range(len(shifts)):
+            position = (shifts[draw, segment] - SHIFTS[0]) / (SHIFTS[1] - SHIFTS[0])
+            position = min(max(position, 0.0), len(SHIFTS) - 1.001)  # short of the last row
+            row = int(position)
+            share = position % 1
             # The discharge grows exponentially with the level, so it is interpolated in its log.
-            inflow = waves[draw, number]
-            inflow.volume = table[row, 0] ** (1 - share) * table[row + 1, 0] ** share
-            inflow.peak_flow = table[row, 1] ** (1 - share) * table[row + 1, 1] ** share
-
-
-@kernel
-def _weir_inflows(
-    works: Works, number: int, times: FloatArray, levels: FloatArray, loads: Loads, inflows: Inflows
-) -> None:
-    """The error scales a weir's flow exactly: f L + s - c is f (L - (c - s) / f)."""
-    segment = works.segments[number]
-    highest = levels.max()
-    for draw in range(len(loads.factor)):
-        factor, offset, peak = loads.factor[draw], loads.offset[draw, number], loads.peaks[draw, number]
-        weir = loads.weir[draw, number]
-        scale = weir * factor * np.sqrt(factor)
-        overflow = inflows.overflow[draw, number]
-        for crest in works.crests[segment.first_crest : segment.end_crest]:
-            if crest.height < peak:
-                integral = _weir_integral(times, levels, 0, (crest.height - offset) / factor)
-                overflow.volume += segment.weir * crest.length * scale * integral
-                overflow.peak_flow += segment.weir * crest.length * weir * (peak - crest.height) ** 1.5
-
-        invert = segment.deep_invert if peak - segment.lowest > DEEP_OVERTOPPING else segment.shallow_invert
-        if peak - segment.lowest >= SHALLOW_OVERTOPPING and peak > invert:
-            opens_at = min((segment.lowest + SHALLOW_OVERTOPPING - offset) / factor, highest)
-            integral = _integral_from_level(times, levels, opens_at, (invert - offset) / factor)
-            # The breached length is not counted as overtopped too.
-            breach, breached_share = (
-                inflows.partial_breach[draw, number],
-                segment.partial_width / segment.length,
-            )
-            volume = LEVEE_WEIR * segment.partial_width * scale * integral
-            peak_flow = LEVEE_WEIR * segment.partial_width * weir * (peak - invert) ** 1.5
-            breach.volume = max(volume - breached_share * overflow.volume, 0.0)
-            breach.peak_flow = max(peak_flow - breached_share * overflow.peak_flow, 0.0)
-
-        for row in range(len(works.gates)):
-            gate = works.gates[row]
-            if gate.segment == number and peak > gate.sill:
-                integral = _weir_integral(times, levels, 0, (gate.sill - offset) / factor)
-                inflows.gates[draw, row].volume = LEVEE_WEIR * gate.width * scale * integral
-                inflows.gates[draw, row].peak_flow = (
-                    LEVEE_WEIR * gate.width * weir * (peak - gate.sill) ** 1.5
-                )
+            inflow = waves[draw, segment]
+            inflow.volume = volumes[row] ** (1 - share) * volumes[row + 1] ** share
+            inflow.peak_flow = peak_flows[row] ** (1 - share) * peak_flows[row + 1] ** share
 
 
 def _during_storm(hydrographs: Hydrographs, reach: int, timing: Timing) -> tuple[FloatArray, FloatArray]:
     """A reach's times and levels, with its calm ends cut or extended to the storm's."""
-    rows = slice(*hydrographs.starts[reach : reach + 2])
-    given = hydrographs.times[rows]
-    start = timing.start if timing.starts_calm[reach] else given[0]
-    end = timing.end if timing.ends_calm[reach] else given[-1]
-    times = np.concatenate([[start], given[(given > start) & (given < end)], [end]])
-    return times, np.interp(times, given, hydrographs.levels[rows])
+    rows = hydrographs.rows_of(reach)
+    given_times = hydrographs.times[rows]
+    start = timing.start if timing.starts_calm[reach] else given_times[0]
+    end = timing.end if timing.ends_calm[reach] else given_times[-1]
+    between = given_times[(given_times > start) & (given_times < end)]
+    times = np.concatenate([[start], between, [end]])
+    return times, np.interp(times, given_times, hydrographs.levels[rows])
 
 
 def storm_inflows(works: Works, hydrographs: Hydrographs, timing: Timing, loads: Loads) -> Inflows:
-    by_segment = [np.zeros(loads.peaks.shape, INFLOW) for _ in range(3)]
-    inflows = Inflows._make([*by_segment, np.zeros((len(loads.factor), len(works.gates)), INFLOW)])
-    errors = np.zeros(loads.peaks.shape)
-    for number in np.flatnonzero(loads.peaks[0] > -np.inf).tolist():
-        times, levels = _during_storm(hydrographs, works.segments["reach"][number], timing)
-        _weir_inflows(works, number, times, levels, loads, inflows)
-        errors[:, number] = loads.peaks[:, number] - levels.max()
+    """Every inflow that a state of this storm may have, for each of its draws."""
+    inflows = Inflows(
+        overflow=np.zeros(loads.peaks.shape, INFLOW),
+        waves=np.zeros(loads.peaks.shape, INFLOW),
+        partial_breach=np.zeros(loads.peaks.shape, INFLOW),
+        gates=np.zeros((len(loads.factor), len(works.gates)), INFLOW),
+    )
+    shifts = np.zeros(loads.peaks.shape)
+    for segment in np.flatnonzero(loads.peaks[0] > -np.inf).tolist():
+        times, levels = _during_storm(hydrographs, works.segments["reach"][segment], timing)
+        _fill_weir_inflows(works, segment, times, levels, loads, inflows)
+        shifts[:, segment] = loads.peaks[:, segment] - levels.max()
     if hydrographs.wave_heights.any():
-        _wave_inflows(works, hydrographs, timing, errors, inflows.waves)
+        _fill_wave_inflows(works, hydrographs, timing, shifts, inflows.waves)
     return inflows

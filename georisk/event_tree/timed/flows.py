@@ -4,10 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from georisk.core.arrays import inlined
+from georisk.core.arrays import FloatArray, inlined
 from georisk.defenses.breach_growth import STORM_GROWTH, breach_size
 from georisk.event_tree.timed.network import (
-    AWAKE,
     BACKFLOW,
     BREACH,
     BREACHED_CREST,
@@ -16,139 +15,189 @@ from georisk.event_tree.timed.network import (
     OUTSIDE,
     WAVES,
     FlowNetwork,
-    Storm,
-    outside_level,
+    TimedStorm,
+    load_at,
 )
 from georisk.event_tree.weirs import wave_overtopping, weir_flow
 
 BACKFLOW_HEAD = 0.02  # m; under this difference of level a pump's backflow falls in a line to 0
+_NEAR_FEED = 10 * BACKFLOW_HEAD  # m of head, within which an iteration could overshoot the feeding level
 
 
 class RoutingStep(NamedTuple):
-    """No step crosses a time at which rain, backflow or the storm starts or stops."""
+    """One time step. No step crosses a time at which the rain, the backflow or the storm starts or stops."""
 
     draw: int
     start: float
     seconds: float
 
 
+class _Moment(NamedTuple):
+    """A time within a step, and its place in the timeline."""
+
+    time: float
+    step_middle: float  # tells on which side of a start or a stop the whole step lies
+    row: int  # the timeline's row before the time
+    share: float  # how far the time lies toward the next row
+
+
 @inlined
-def _row_at(times: Any, time: float) -> tuple[int, float]:
-    """The row before a time, and how far that is toward the next."""
-    low, high = 0, len(times) - 1
+def _middle_of(step: RoutingStep) -> float:
+    return step.start + step.seconds / 2
+
+
+@inlined
+def is_raining(storm: TimedStorm, step: RoutingStep) -> bool:
+    """Whether the step lies within the time for which the storm's rain falls."""
+    return storm.timeline.rain_start < _middle_of(step) < storm.timeline.rain_end
+
+
+@inlined
+def _locate(times: FloatArray, step: RoutingStep, time: float) -> _Moment:
+    low = 0
+    high = len(times) - 1
     while high - low > 1:
         middle = (low + high) // 2
         if times[middle] > time:
             high = middle
         else:
             low = middle
-    return low, min(max((time - times[low]) / (times[high] - times[low]), 0.0), 1.0)
+    share = (time - times[low]) / (times[high] - times[low])
+    return _Moment(time, _middle_of(step), low, min(max(share, 0.0), 1.0))
 
 
 @inlined
-def set_time(storm: Storm, network: FlowNetwork, step: RoutingStep, time: float) -> None:
-    """Gives each link the level outside it and its size, at a time within the step."""
-    line, loads, draw = storm.timeline, storm.loads, step.draw
-    middle = step.start + step.seconds / 2
-    row, share = _row_at(line.times, time)
-    for link in network.links[: network.size[AWAKE]]:
-        number = link.segment
-        if link.is_loaded:
-            if middle < line.times[0]:
-                link.level = line.levels[0, number] if link.kind == BACKFLOW else -np.inf
-            elif middle < line.times[-1]:
-                before = outside_level(storm, draw, number, row)
-                link.level = before + share * (outside_level(storm, draw, number, row + 1) - before)
-            elif line.ends_calm[number]:
-                link.level = line.last_levels[number]
-            else:
-                link.level = loads.factor[draw] * line.last_levels[number] + loads.offset[draw, number]
+def _outside_level(storm: TimedStorm, draw: int, link: Any, moment: _Moment) -> float:
+    """The water against a loaded link. Before the storm there is none, except to feed backflow."""
+    timeline = storm.timeline
+    segment = link.segment
+    if moment.step_middle < timeline.times[0]:
+        return timeline.levels[0, segment] if link.kind == BACKFLOW else -np.inf
+    if moment.step_middle < timeline.times[-1]:
+        before = load_at(storm, draw, segment, moment.row)
+        after = load_at(storm, draw, segment, moment.row + 1)
+        return before + moment.share * (after - before)
+    if timeline.ends_calm[segment]:
+        return timeline.last_levels[segment]
+    return storm.loads.factor[draw] * timeline.last_levels[segment] + storm.loads.offset[draw, segment]
 
-        link.crest, link.conveyance = link.invert, link.weir
+
+@inlined
+def _interpolate(values: FloatArray, segment: int, moment: _Moment) -> float:
+    return (1 - moment.share) * values[moment.row, segment] + moment.share * values[moment.row + 1, segment]
+
+
+@inlined
+def _wave_flow(storm: TimedStorm, link: Any, moment: _Moment) -> float:
+    """The m³/s that waves send over a link's segment, while both its hydrograph and the storm last."""
+    timeline = storm.timeline
+    segment = link.segment
+    start = max(timeline.wave_spans[segment, 0], timeline.times[0])
+    end = min(timeline.wave_spans[segment, 1], timeline.times[-1])
+    if not start < moment.step_middle < end:
+        return 0.0
+    height = _interpolate(timeline.wave_heights, segment, moment)
+    period = _interpolate(timeline.wave_periods, segment, moment)
+    crests = storm.works.crests[link.first_crest : link.end_crest]
+    return wave_overtopping(crests, link.outside_level, height, period, storm.works.segments[segment].is_wall)
+
+
+@inlined
+def _size_breach(storm: TimedStorm, link: Any, time: float) -> None:
+    """Gives a BREACH or a BREACHED_CREST the size that it has grown to (Miller et al. 2015)."""
+    if time <= link.opening_time:
+        link.crest = np.inf
+        return
+    record = storm.works.segments[link.segment]
+    bottom, width = breach_size(STORM_GROWTH, time - link.opening_time, record.top, link.invert, link.width)
+    if link.kind == BREACH:
+        link.crest = bottom
+        link.conveyance = link.weir * width
+    else:
+        link.conveyance = -link.weir * width / record.length
+
+
+@inlined
+def set_time(storm: TimedStorm, network: FlowNetwork, step: RoutingStep, time: float) -> None:
+    """Gives each awake link the level outside it and its size, at a time within the step."""
+    timeline = storm.timeline
+    moment = _locate(timeline.times, step, time)
+    for link in network.links[: network.counts.awake_links]:
+        if link.is_loaded:
+            link.outside_level = _outside_level(storm, step.draw, link, moment)
+        link.crest = link.invert
+        link.conveyance = link.weir
         if link.kind == CREST:
             continue
-        segment = storm.works.segments[number]
         if link.kind == GATE:
             link.conveyance = link.weir * link.width
-            if link.is_loaded and middle < line.times[0]:
+            if link.is_loaded and moment.step_middle < timeline.times[0]:
                 link.crest = np.inf
         elif link.kind == BACKFLOW:
-            if not line.backflow_start < middle < line.backflow_end:
+            if not timeline.backflow_start < moment.step_middle < timeline.backflow_end:
                 link.crest = np.inf
         elif link.kind == WAVES:
-            link.flow = 0.0
-            if (
-                max(line.wave_spans[number, 0], line.times[0])
-                < middle
-                < min(line.wave_spans[number, 1], line.times[-1])
-            ):
-                height = (1 - share) * line.wave_heights[row, number] + share * line.wave_heights[
-                    row + 1, number
-                ]
-                period = (1 - share) * line.wave_periods[row, number] + share * line.wave_periods[
-                    row + 1, number
-                ]
-                crests = storm.works.crests[link.first_crest : link.end_crest]
-                link.flow = wave_overtopping(crests, link.level, height, period, segment.is_wall)
-            link.conveyance = link.flow
-        elif time <= link.opened:
-            link.crest = np.inf
+            link.given_flow = _wave_flow(storm, link, moment)
         else:
-            height, width = breach_size(
-                STORM_GROWTH, time - link.opened, segment.top, link.invert, link.width
-            )
-            if link.kind == BREACH:
-                link.crest, link.conveyance = height, link.weir * width
-            else:
-                link.conveyance = -link.weir * width / segment.length
+            _size_breach(storm, link, time)
 
 
 @inlined
-def _weir_link(storm: Storm, link: Any, inside: float, beyond: float, floor: float) -> None:
-    """No crest counts as lower than `floor`, the lowest ground of the pools beside it."""
-    upstream, downstream = max(inside, beyond), min(inside, beyond)
+def _set_weir_flow(storm: TimedStorm, link: Any, stage: float, far_level: float, floor: float) -> None:
+    """Sets the flow over a crest or through a gap, by `weir_flow`.
+
+    No crest counts as lower than `floor`, which is the higher of the floors of the pools beside it.
+    """
+    upstream = max(stage, far_level)
+    downstream = min(stage, far_level)
     if link.kind in (CREST, BREACHED_CREST):
         flow = by_upstream = by_downstream = 0.0
-        for number in range(link.first_crest, link.end_crest):
-            crest = storm.works.crests[number]
+        for index in range(link.first_crest, link.end_crest):
+            crest = storm.works.crests[index]
             if crest.height >= upstream:
                 break
-            unit_flow, upstream_slope, downstream_slope = weir_flow(
-                upstream, downstream, max(crest.height, floor)
-            )
-            flow += crest.length * unit_flow
-            by_upstream += crest.length * upstream_slope
-            by_downstream += crest.length * downstream_slope
+            per_metre = weir_flow(upstream, downstream, max(crest.height, floor))
+            flow += crest.length * per_metre.flow
+            by_upstream += crest.length * per_metre.by_upstream
+            by_downstream += crest.length * per_metre.by_downstream
     else:
         flow, by_upstream, by_downstream = weir_flow(upstream, downstream, link.crest)
-    if beyond > inside:
+    if far_level > stage:
         link.flow = link.conveyance * flow
-        link.by_pool, link.by_other = link.conveyance * by_downstream, link.conveyance * by_upstream
+        link.by_pool = link.conveyance * by_downstream
+        link.by_far_pool = link.conveyance * by_upstream
     else:
         link.flow = -link.conveyance * flow
-        link.by_pool, link.by_other = -link.conveyance * by_upstream, -link.conveyance * by_downstream
+        link.by_pool = -link.conveyance * by_upstream
+        link.by_far_pool = -link.conveyance * by_downstream
 
 
 @inlined
-def find_flow(storm: Storm, network: FlowNetwork, link: Any) -> bool:
+def _set_backflow(link: Any, head: float) -> None:
+    """Q = full backflow × min(head / BACKFLOW_HEAD, 1), for a positive head in m. The rule is our own."""
+    link.flow = link.given_flow * min(max(head / BACKFLOW_HEAD, 0.0), 1.0)
+    if 0 < head < _NEAR_FEED:
+        # The secant keeps an iteration from carrying the pool past the level that feeds it.
+        link.by_pool = -link.flow / head
+
+
+@inlined
+def set_flow(storm: TimedStorm, network: FlowNetwork, link: Any) -> bool:
     """Sets a link's flow and its slopes. Returns whether it carries any water."""
     pool = network.pools[link.pool]
-    beyond = link.level if link.other == OUTSIDE else network.pools[link.other].stage
-    link.flow = link.by_pool = link.by_other = 0.0
+    far_level = link.outside_level if link.far_pool == OUTSIDE else network.pools[link.far_pool].stage
+    link.flow = link.by_pool = link.by_far_pool = 0.0
     if link.kind == WAVES:
-        link.flow = link.conveyance
+        link.flow = link.given_flow
         return link.flow > 0
-    if max(pool.stage, beyond) <= link.crest:
+    if max(pool.stage, far_level) <= link.crest:
         return False
     if link.kind == BACKFLOW:
-        head = beyond - pool.stage
-        link.flow = link.weir * min(max(head / BACKFLOW_HEAD, 0.0), 1.0)
-        if head > 0:
-            # The secant keeps an iteration from carrying the pool past the level that feeds it.
-            link.by_pool = -link.flow / head if head < 10 * BACKFLOW_HEAD else 0.0
+        head = far_level - pool.stage
+        _set_backflow(link, head)
         return head > 0
     floor = storm.pools.floors[pool.subbasin]
-    if link.other != OUTSIDE:
-        floor = max(floor, storm.pools.floors[network.pools[link.other].subbasin])
-    _weir_link(storm, link, pool.stage, beyond, floor)
+    if link.far_pool != OUTSIDE:
+        floor = max(floor, storm.pools.floors[network.pools[link.far_pool].subbasin])
+    _set_weir_flow(storm, link, pool.stage, far_level, floor)
     return True

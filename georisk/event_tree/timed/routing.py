@@ -1,315 +1,264 @@
-"""Takes each state through its storm, and on until the levels settle."""
+"""Takes each state through its storm, and on until the pools settle.
+
+The forcing is steady once the storm, the rain and the backflow have all ended. Under steady forcing, pools
+that are all falling never rise again, so their peaks are then known.
+"""
 
 import numpy as np
 
 from georisk.core.arrays import inlined, inner_kernel, kernel
 from georisk.defenses.breach_growth import STORM_GROWTH, grown_at
-from georisk.event_tree.floods import Cases, Request, Routed, Router
+from georisk.event_tree.floods import Routed, Router, RoutingRequest, StateArrays
 from georisk.event_tree.states import Loads
 from georisk.event_tree.system import LeveeSystem
-from georisk.event_tree.timed.flows import RoutingStep, set_time
+from georisk.event_tree.timed.flows import RoutingStep, is_raining, set_time
 from georisk.event_tree.timed.history import note_step, start_history, write_history
+from georisk.event_tree.timed.layout import ClusterRun, lay_out
 from georisk.event_tree.timed.network import (
-    AWAKE,
     BACKFLOW,
     BREACH,
     BREACHED_CREST,
     OUTSIDE,
-    POOLS,
     WAVES,
     FlowNetwork,
-    Storm,
-    highest_outside,
-    lay_out,
-    outside_level,
-    wake_links,
+    TimedStorm,
+    highest_load,
 )
-from georisk.event_tree.timed.stepping import (
-    CONVERGED,
-    GAMMA,
-    LEAST_AREA,
-    SHORTEST_STEP,
-    find_inflows,
-    try_step,
+from georisk.event_tree.timed.step_control import (
+    MOST_GROWTH,
+    live_stops,
+    longest_step_for_breaches,
+    next_switch,
+    open_inner_breaches,
+    take_step,
 )
+from georisk.event_tree.timed.stepping import CONVERGED, LEAST_AREA, SHORTEST_STEP, step_mean, sum_inflows
 from georisk.event_tree.timed.timeline import build_timeline
-from georisk.event_tree.weirs import WAVE_REACH
 from georisk.study.hazard import HazardSpec
 
 FIRST_STEP = 1800.0  # s
-OPENING_STEP = 300.0  # the longest in which an inner dike may give way
-GROWING_STEP = 5400.0  # and the longest while a breach grows, which in a river's slow flood is a mere moment
-NOTED_RISE = 1e-4  # m in a step
+NOTED_RISE = 1e-4  # m in a step; after the storm, inflow counts only while some peak rises by more
 SETTLED_RISE = 1e-9  # m/s, about 0.1 mm a day
-SETTLED_FALL = 1e-8
+SETTLED_FALL = 1e-8  # m/s
 # Two levels that have met can flutter by as much as an iteration leaves in doubt, and never come to rest.
 CHECKED_STEPS = 16  # after the storm, between two looks at whether that is all that still moves
 MOST_SETTLING_STEPS = 4000
 DRAINING_SLACK = 2.0  # on the tolerance once no pool can rise, when only the time under water is at stake
+_SAME_TIME = 1e-6  # s
 
 
 @inlined
-def _live_stops(storm: Storm, network: FlowNetwork, draw: int) -> tuple[int, int]:
-    """The first and last of the timeline's stops between which outside water may pass any link.
-
-    Before and after them, steps need not follow the water outside.
-    """
-    line, count = storm.timeline, len(storm.timeline.stops)
-    first, last = count, -1
-    for link in network.links[: network.size[AWAKE]]:
-        if not link.is_loaded or link.kind == BREACHED_CREST:
-            continue
-        for stop in range(count):
-            row = line.stops[stop]
-            level = outside_level(storm, draw, link.segment, row)
-            if link.kind == WAVES:
-                level += WAVE_REACH * line.wave_heights[row, link.segment]
-            next_time = line.times[line.stops[min(stop + 1, count - 1)]]
-            if level > link.invert and (link.kind != BREACH or next_time >= link.opened):
-                first = min(first, stop - 1)
-                last = max(last, stop + 1)
-    return max(first, 0), min(last, count - 1)
+def _has_rain(network: FlowNetwork) -> bool:
+    has_rain = False
+    for pool in network.pools[: network.counts.pools]:
+        has_rain |= pool.rain > 0
+    return has_rain
 
 
 @inlined
-def _next_switch(storm: Storm, time: float, rains: bool, flows_back: bool) -> float:
-    """The next time at which the storm, the rain or the backflow starts or stops, or inf."""
-    line, soonest = storm.timeline, np.inf
-    for moment, counts in (
-        (line.times[0], True),
-        (line.times[-1], True),
-        (line.rain_start, rains),
-        (line.rain_end, rains),
-        (line.backflow_start, flows_back),
-        (line.backflow_end, flows_back),
-    ):
-        if counts and moment > time:
-            soonest = min(soonest, moment)
-    return soonest
+def _has_awake_link(network: FlowNetwork, kind: int) -> bool:
+    has_link = False
+    for link in network.links[: network.counts.awake_links]:
+        has_link |= link.kind == kind
+    return has_link
 
 
 @inlined
-def _longest_step(storm: Storm, network: FlowNetwork, time: float) -> float:
-    """The longest that leaps over no breach's growth."""
-    longest = np.inf
-    for link in network.links[: network.size[AWAKE]]:
-        if link.kind == BREACH and time < grown_at(STORM_GROWTH, link.opened):
-            longest = min(longest, max(link.opened - time, GROWING_STEP * storm.step_factor))
-    return longest
-
-
-@inlined
-def _restart(storm: Storm, network: FlowNetwork, step: RoutingStep) -> None:
+def _reset_rates(storm: TimedStorm, network: FlowNetwork, step: RoutingStep) -> None:
     """Finds the pools' rates anew, after something has been switched on or off."""
     set_time(storm, network, step, step.start)
-    find_inflows(storm, network, step, 0.0)
-    for pool in network.pools[: network.size[POOLS]]:
-        pool.rate = pool.inflow - pool.pumping if pool.volume > 0 else max(pool.inflow - pool.pumping, 0.0)
+    sum_inflows(storm, network, step, 0.0)
+    for pool in network.pools[: network.counts.pools]:
+        rate = pool.inflow - pool.pump_capacity
+        pool.rate = rate if pool.volume > 0 else max(rate, 0.0)
 
 
 @inlined
-def _open_inner_breaches(network: FlowNetwork, step: RoutingStep, may_open: bool) -> bool:
-    """Whether the water has reached an inner dike's strength in this step. If it may, a breach starts."""
-    reached = False
-    for link in network.links[: network.size[AWAKE]]:
-        if link.kind in (BREACH, BREACHED_CREST) and link.other != OUTSIDE and link.opened == np.inf:
-            one, other = network.pools[link.pool], network.pools[link.other]
-            before, after = max(one.start_stage, other.start_stage), max(one.stage, other.stage)
-            if after > link.opens_at + 1e-6:
-                reached = True
-                if may_open:
-                    link.opened = step.start + step.seconds * max(link.opens_at - before, 0.0) / (
-                        after - before
-                    )
-    return reached
-
-
-@inlined
-def _book_step(storm: Storm, network: FlowNetwork, step: RoutingStep, adds_to_flood: bool) -> float:
-    """Adds the step's flows to the links' volumes. Returns the m³ that the cluster gained by all accounts."""
-    gained, line = 0.0, storm.timeline
-    for link in network.links[: network.size[AWAKE]]:
-        volume = step.seconds * ((1 - GAMMA) * link.first_flow + GAMMA * link.flow)
+def _book_volumes(storm: TimedStorm, network: FlowNetwork, step: RoutingStep, adds_to_flood: bool) -> float:
+    """Adds the step's inflows to the links' totals. Returns the m³ that the cluster should have gained."""
+    gained = 0.0
+    for link in network.links[: network.counts.awake_links]:
+        volume = step.seconds * step_mean(link.first_flow, link.flow)
         # A breached crest's flow has the opposite sign of the flow that it takes back.
-        if adds_to_flood and (volume > 0) != (link.kind == BREACHED_CREST):
+        is_inward = (volume > 0) != (link.kind == BREACHED_CREST)
+        if adds_to_flood and is_inward:
             link.entered += volume
-        if link.other == OUTSIDE:
+        if link.far_pool == OUTSIDE:
             gained += volume
-    for pool in network.pools[: network.size[POOLS]]:
-        if line.rain_start < step.start + step.seconds / 2 < line.rain_end:
+    for pool in network.pools[: network.counts.pools]:
+        if is_raining(storm, step):
             gained += step.seconds * pool.rain
-        gained -= step.seconds * max((1 - GAMMA) * pool.first_pumped + GAMMA * pool.pumped, 0.0)
+        gained -= step.seconds * max(step_mean(pool.first_pumped, pool.pumped), 0.0)
     return gained
 
 
 @inlined
-def _movement(storm: Storm, network: FlowNetwork, time: float) -> tuple[bool, bool]:
+def _rising_and_draining(storm: TimedStorm, network: FlowNetwork, time: float) -> tuple[bool, bool]:
     """Whether any pool may still rise, and whether any is still draining, once the forcing is steady."""
-    rising = draining = False
-    for link in network.links[: network.size[AWAKE]]:
-        rising |= link.kind == BREACH and time < grown_at(STORM_GROWTH, link.opened) < np.inf
-    for pool in network.pools[: network.size[POOLS]]:
+    is_rising = is_draining = False
+    for link in network.links[: network.counts.awake_links]:
+        is_rising |= link.kind == BREACH and time < grown_at(STORM_GROWTH, link.opening_time) < np.inf
+    for pool in network.pools[: network.counts.pools]:
         speed = pool.rate / max(pool.area, LEAST_AREA * storm.pools.areas[pool.subbasin])
-        rising |= speed > SETTLED_RISE
-        draining |= speed < -SETTLED_FALL and pool.volume > pool.wet_volume
-    return rising, draining
+        is_rising |= speed > SETTLED_RISE
+        is_draining |= speed < -SETTLED_FALL and pool.volume > pool.wet_volume
+    return is_rising, is_draining
 
 
 @inlined
 def _highest_water(network: FlowNetwork) -> float:
-    """Inside or outside, at the start of a step under steady forcing. No pool can then rise above it."""
+    """The highest level inside or outside at the start of a step. Under steady forcing no pool passes it."""
     highest = -np.inf
-    for pool in network.pools[: network.size[POOLS]]:
+    for pool in network.pools[: network.counts.pools]:
         highest = max(highest, pool.start_stage)
-    for link in network.links[: network.size[AWAKE]]:
-        if link.is_loaded and link.level > link.crest:
-            highest = max(highest, link.level)
+    for link in network.links[: network.counts.awake_links]:
+        if link.is_loaded and link.outside_level > link.crest:
+            highest = max(highest, link.outside_level)
     return highest
 
 
 @inlined
-def _has_moved(network: FlowNetwork) -> bool:
-    """Whether any stage has changed since this was last asked."""
+def _moved_since_last_look(network: FlowNetwork) -> bool:
+    """Notes the pools' stages, and returns whether any has changed since they were last noted."""
     has_moved = False
-    for pool in network.pools[: network.size[POOLS]]:
+    for pool in network.pools[: network.counts.pools]:
         has_moved |= abs(pool.stage - pool.checked_stage) > CONVERGED / 4
         pool.checked_stage = pool.stage
     return has_moved
 
 
 @inlined
-def _take_step(
-    storm: Storm, network: FlowNetwork, wanted: RoutingStep, stop: float, longest: float, slack: float
-) -> tuple[RoutingStep, float]:
-    """Shortens a step until its error is allowed. Returns it, and the seconds that the next should try."""
-    for pool in network.pools[: network.size[POOLS]]:
-        pool.start_volume, pool.start_stage, pool.start_area = pool.volume, pool.stage, pool.area
-        pool.start_rate, pool.start_stiffness = pool.rate, pool.stiffness
-    seconds, remaining = wanted.seconds, stop - wanted.start
-    while True:
-        length = min(seconds * storm.step_factor, longest)
-        if stop < np.inf:
-            # The way to the next stop is taken in equal steps.
-            length = remaining / max(np.ceil(remaining / length - 1e-6), 1.0)
-        step = RoutingStep(wanted.draw, wanted.start, length)
-        error = try_step(storm, network, step) / slack
-        if wake_links(network):
-            continue
-        if _open_inner_breaches(network, step, False) and length > OPENING_STEP:
-            error = max(error, 4.0)
-        # The error grows as the square of the step.
-        allowed = 0.9 * length / np.sqrt(max(error, 1e-6))
-        if error <= 1 or length <= SHORTEST_STEP:
-            return step, max(min(allowed, 4 * seconds), SHORTEST_STEP)
-        seconds = max(allowed, length / 5, SHORTEST_STEP / 2)
-
-
-@inner_kernel
-def _run(storm: Storm, network: FlowNetwork, draw: int, peaks_only: bool) -> tuple[float, int]:
-    """Returns the m³ by which the pools' water differs from their accounts, and the number of steps.
-
-    Under steady forcing, pools that are all falling never rise again, so the peaks are then known.
-    """
-    pools, times = network.pools[: network.size[POOLS]], storm.timeline.times
-    rains = flows_back = False
-    for pool in pools:
-        rains |= pool.rain > 0
-    for link in network.links[: network.size[AWAKE]]:
-        flows_back |= link.kind == BACKFLOW
-    stops = storm.timeline.stops
-    row, last_row = _live_stops(storm, network, draw)
-    time = _next_switch(storm, -np.inf, rains, flows_back)
-    seconds, slack, gained, steps, has_switched = FIRST_STEP, 1.0, 0.0, 0, True
-    settling_steps, checked_seconds = 0, 0.0
-
-    while settling_steps < MOST_SETTLING_STEPS:
-        switch = _next_switch(storm, time, rains, flows_back)
-        while row <= last_row and times[stops[row]] <= time:
-            row += 1
-        stop = min(switch, times[stops[row]]) if row <= last_row else switch
-        if has_switched:
-            _restart(storm, network, RoutingStep(draw, time, min(stop - time, SHORTEST_STEP)))
-        if switch == np.inf:
-            rising, draining = _movement(storm, network, time)
-            if not rising and (peaks_only or not draining):
-                break
-            if settling_steps % CHECKED_STEPS == 0:
-                if not _has_moved(network) and seconds < 4 * checked_seconds:
-                    break
-                checked_seconds = seconds
-            settling_steps += 1
-            slack = 1.0 if rising else DRAINING_SLACK
-        longest = _longest_step(storm, network, time)
-        if 0 < row <= last_row:
-            longest = min(longest, (times[stops[row]] - times[stops[row - 1]]) * storm.step_factor)
-        step, seconds = _take_step(storm, network, RoutingStep(draw, time, seconds), stop, longest, slack)
-        _open_inner_breaches(network, step, True)
-        risen = note_step(storm, network, step, _highest_water(network) if switch == np.inf else np.inf)
-        # What pumps send round and round through a breach after the storm adds nothing to the flood.
-        gained += _book_step(storm, network, step, switch < np.inf or risen > NOTED_RISE)
-        steps += 1
-        time = stop if time + step.seconds >= stop - 1e-6 else time + step.seconds
-        has_switched = time == switch
-
-    for pool in pools:
-        gained -= pool.volume
-    return -gained, steps
+def _finish_step(storm: TimedStorm, network: FlowNetwork, step: RoutingStep, is_steady: bool) -> float:
+    """Records what an accepted step did. Returns the m³ that the cluster should have gained in it."""
+    open_inner_breaches(network, step)
+    ceiling = _highest_water(network) if is_steady else np.inf
+    peak_rise = note_step(storm, network, step, ceiling)
+    # What pumps send round and round through a breach after the storm adds nothing to the flood.
+    adds_to_flood = not is_steady or peak_rise > NOTED_RISE
+    return _book_volumes(storm, network, step, adds_to_flood)
 
 
 @inlined
-def _ceiling(storm: Storm, network: FlowNetwork, draw: int) -> float:
-    """The highest level outside, or inf if rain or waves can lift the inside above that."""
+def _imbalance(network: FlowNetwork, booked_volume: float) -> float:
+    """The m³ that the pools hold beyond what their inflows and outflows account for."""
+    missing = booked_volume
+    for pool in network.pools[: network.counts.pools]:
+        missing -= pool.volume
+    return -missing
+
+
+@inner_kernel
+def _step_until_settled(
+    storm: TimedStorm, network: FlowNetwork, draw: int, peaks_only: bool
+) -> tuple[float, int]:
+    """Runs one flood. Returns its imbalance in m³, and the number of steps."""
+    times = storm.timeline.times
+    stops = storm.timeline.stops
+    has_rain = _has_rain(network)
+    has_backflow = _has_awake_link(network, BACKFLOW)
+    stop, last_stop = live_stops(storm, network, draw)
+    time = next_switch(storm, -np.inf, has_rain, has_backflow)
+    has_switched = True
+    seconds = FIRST_STEP
+    slack = 1.0
+    booked_volume = seconds_at_last_look = 0.0
+    steps = settling_steps = 0
+
+    while settling_steps < MOST_SETTLING_STEPS:
+        switch = next_switch(storm, time, has_rain, has_backflow)
+        while stop <= last_stop and times[stops[stop]] <= time:
+            stop += 1
+        end_by = min(switch, times[stops[stop]]) if stop <= last_stop else switch
+        if has_switched:
+            _reset_rates(storm, network, RoutingStep(draw, time, min(end_by - time, SHORTEST_STEP)))
+
+        is_steady = switch == np.inf
+        if is_steady:
+            is_rising, is_draining = _rising_and_draining(storm, network, time)
+            if not is_rising and (peaks_only or not is_draining):
+                break
+            if settling_steps % CHECKED_STEPS == 0:
+                # Stages that stay put while the steps fail to lengthen are only fluttering.
+                has_moved = _moved_since_last_look(network)
+                if not has_moved and seconds < MOST_GROWTH * seconds_at_last_look:
+                    break
+                seconds_at_last_look = seconds
+            settling_steps += 1
+            slack = 1.0 if is_rising else DRAINING_SLACK
+
+        longest = longest_step_for_breaches(storm, network, time)
+        if 0 < stop <= last_stop:
+            longest = min(longest, (times[stops[stop]] - times[stops[stop - 1]]) * storm.step_factor)
+        step, seconds = take_step(storm, network, RoutingStep(draw, time, seconds), end_by, longest, slack)
+        booked_volume += _finish_step(storm, network, step, is_steady)
+        steps += 1
+        time += step.seconds
+        if time >= end_by - _SAME_TIME:
+            time = end_by
+        has_switched = time == switch
+    return _imbalance(network, booked_volume), steps
+
+
+@inlined
+def _highest_possible_stage(storm: TimedStorm, network: FlowNetwork, draw: int) -> float:
+    """The highest load that let water in, or inf if rain or waves can lift the inside above that."""
+    if _has_rain(network) or _has_awake_link(network, WAVES):
+        return np.inf
     highest = -np.inf
-    for pool in network.pools[: network.size[POOLS]]:
-        if pool.rain > 0:
-            return np.inf
-    for link in network.links[: network.size[AWAKE]]:
-        if link.kind == WAVES:
-            return np.inf
+    for link in network.links[: network.counts.awake_links]:
         if link.is_loaded and link.entered > 0:
-            highest = max(highest, highest_outside(storm, draw, link.segment))
+            highest = max(highest, highest_load(storm, draw, link.segment))
     return highest
 
 
+@inlined
+def _write_links(network: FlowNetwork, run: ClusterRun, routed: Routed) -> None:
+    """Writes the volumes that came in from outside, and which inner dikes breached."""
+    for link in network.links[: network.counts.awake_links]:
+        if link.far_pool == OUTSIDE:
+            routed.entered[run.state, run.cluster] += link.entered
+            if link.kind != BACKFLOW:
+                routed.let_in[run.state, link.segment] += link.entered
+        elif link.kind == BREACH:
+            routed.opened[run.state, link.front] = link.opening_time < np.inf
+
+
 @kernel
-def _route_states(storm: Storm, cases: Cases, request: Request, network: FlowNetwork, routed: Routed) -> None:
-    for state in range(len(cases.draw)):
-        draw = cases.draw[state]
+def _route_states(
+    storm: TimedStorm, states: StateArrays, request: RoutingRequest, network: FlowNetwork, routed: Routed
+) -> None:
+    for state in range(len(states.draw)):
+        draw = states.draw[state]
         for cluster in range(request.wanted.shape[1]):
             if not request.wanted[state, cluster]:
                 continue
-            lay_out(storm, cases, state, cluster, request.spared[state, cluster], request.rain_alone, network)
+            run = ClusterRun(state, draw, cluster, request.spared[state, cluster], request.rain_alone)
+            lay_out(storm, states, run, network)
             start_history(storm, network)
-            routed.imbalance[state, cluster], routed.steps[state, cluster] = _run(
-                storm, network, draw, request.peaks_only
-            )
-            write_history(storm, network, _ceiling(storm, network, draw), state, routed)
-            for link in network.links[: network.size[AWAKE]]:
-                if link.other == OUTSIDE:
-                    routed.entered[state, cluster] += link.entered
-                    if link.kind != BACKFLOW:
-                        routed.let_in[state, link.segment] += link.entered
-                elif link.kind == BREACH:
-                    routed.opened[state, link.front] = link.opened < np.inf
+            imbalance, steps = _step_until_settled(storm, network, draw, request.peaks_only)
+            routed.imbalance[state, cluster] = imbalance
+            routed.steps[state, cluster] = steps
+            write_history(storm, network, _highest_possible_stage(storm, network, draw), state, routed)
+            _write_links(network, run, routed)
 
 
 def prepare_router(system: LeveeSystem, storm: int, loads: Loads, spec: HazardSpec) -> Router:
+    """Builds one storm's timeline, and returns the function that routes its states through time."""
     pools = system.pools
-    place = np.argsort(pools.members) - pools.member_starts[pools.cluster]
-    given = Storm(
+    timed_storm = TimedStorm(
         works=system.works,
         pools=pools,
         loads=loads,
         timeline=build_timeline(system, storm, spec),
         front_clusters=system.front_clusters,
-        place=place,
+        pool_index=np.argsort(pools.members) - pools.member_starts[pools.cluster],
         rain=system.storms.rain[storm] * pools.areas / spec.rain_duration,
         step_factor=spec.time_step_factor,
     )
 
-    def route(cases: Cases, request: Request) -> Routed:
-        routed = Routed.empty(len(cases.draw), system)
-        _route_states(given, cases, request, FlowNetwork.for_system(system), routed)
+    def route(states: StateArrays, request: RoutingRequest) -> Routed:
+        routed = Routed.empty(len(states.draw), system)
+        _route_states(timed_storm, states, request, FlowNetwork.for_system(system), routed)
         return routed
 
     return route

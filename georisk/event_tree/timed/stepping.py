@@ -1,7 +1,12 @@
-"""One time step of the pools' volumes, dV/dt = rain + the links' flows - pumping.
+"""One time step of the pools' volumes V, whose rate is dV/dt = rain + the links' flows - pumping.
 
 A long sill levels two pools within seconds, while a storm lasts for days. So the step is implicit: the
-two-stage, second-order method of Alexander (1977), which damps such fast exchanges at any length of step.
+second-order method of Alexander (1977), which damps such fast exchanges at any length of step. We call its
+two stages substeps, since a stage is a water level here. With the step h and γ = 1 - √½, they solve
+
+    V1 = V0 + γ h rate(t + γ h, V1)
+    V2 = V0 + (1 - γ) h rate(t + γ h, V1) + γ h rate(t + h, V2)
+
 Volumes change only by flows that leave one pool as they enter another, so water is conserved.
 """
 
@@ -9,10 +14,10 @@ import numpy as np
 
 from georisk.core.arrays import inlined
 from georisk.event_tree.storage import stage_and_area
-from georisk.event_tree.timed.flows import RoutingStep, find_flow, set_time
-from georisk.event_tree.timed.network import AWAKE, OUTSIDE, POOLS, FlowNetwork, Storm
+from georisk.event_tree.timed.flows import RoutingStep, is_raining, set_flow, set_time
+from georisk.event_tree.timed.network import OUTSIDE, FlowNetwork, TimedStorm
 
-GAMMA = 1 - np.sqrt(0.5)  # the share of the step that each stage solves for
+GAMMA = 1 - np.sqrt(0.5)  # the share of the step that each substep solves for
 CONVERGED = 0.003  # m of stage that an iteration may leave in doubt
 LARGEST_CHANGE = 0.09  # m; a larger one may have opened a link that the iteration did not see
 MOST_ITERATIONS = 12
@@ -21,39 +26,68 @@ SHORTEST_STEP = 0.5  # s; it is taken whatever its error
 # in m. Its own error is far smaller than that difference.
 RELATIVE_TOLERANCE = 0.04
 LEAST_TOLERANCE = 0.002
-TOLERANCE = 0.03
+GREATEST_TOLERANCE = 0.03
 LEAST_AREA = 0.02  # of a subbasin; the stage of a smaller puddle is not followed closely
+_ROUNDING_FLOW = 1e-6  # m³/s
 
 
 @inlined
-def find_inflows(storm: Storm, network: FlowNetwork, step: RoutingStep, seconds: float) -> None:
-    """Sums the flows by pool. The matrix becomes the areas plus the slopes of the outflow in `seconds`."""
-    count, matrix, line = network.size[POOLS], network.matrix, storm.timeline
-    rains = line.rain_start < step.start + step.seconds / 2 < line.rain_end
-    for place in range(count):
-        pool = network.pools[place]
+def step_mean(in_first_substep: float, in_second_substep: float) -> float:
+    """The mean of a flow over a step, as the method weighs its two substeps."""
+    return (1 - GAMMA) * in_first_substep + GAMMA * in_second_substep
+
+
+@inlined
+def _uncouple(network: FlowNetwork, row: int) -> None:
+    """Leaves only the pool's own area in its row of the matrix."""
+    area = network.pools[row].area
+    for column in range(network.counts.pools):
+        network.matrix[row, column] = area if column == row else 0.0
+
+
+@inlined
+def sum_inflows(storm: TimedStorm, network: FlowNetwork, step: RoutingStep, seconds: float) -> None:
+    """Sums the flows by pool, and sets the matrix to area - seconds × d(inflow) / d(stage)."""
+    matrix = network.matrix
+    rains = is_raining(storm, step)
+    for index in range(network.counts.pools):
+        pool = network.pools[index]
         pool.inflow = pool.rain if rains else 0.0
         pool.stiffness = 0.0
-        for column in range(count):
-            matrix[place, column] = pool.area if column == place else 0.0
-    for link in network.links[: network.size[AWAKE]]:
-        if not find_flow(storm, network, link):
+        _uncouple(network, index)
+    for link in network.links[: network.counts.awake_links]:
+        if not set_flow(storm, network, link):
             continue
         network.pools[link.pool].inflow += link.flow
         matrix[link.pool, link.pool] -= seconds * link.by_pool
-        if link.other == OUTSIDE:
+        if link.far_pool == OUTSIDE:
             network.pools[link.pool].stiffness -= link.by_pool
         else:
-            network.pools[link.other].inflow -= link.flow
-            matrix[link.pool, link.other] -= seconds * link.by_other
-            matrix[link.other, link.other] += seconds * link.by_other
-            matrix[link.other, link.pool] += seconds * link.by_pool
+            network.pools[link.far_pool].inflow -= link.flow
+            matrix[link.pool, link.far_pool] -= seconds * link.by_far_pool
+            matrix[link.far_pool, link.far_pool] += seconds * link.by_far_pool
+            matrix[link.far_pool, link.pool] += seconds * link.by_pool
 
 
 @inlined
-def _eliminate(network: FlowNetwork) -> None:
-    """Solves for the changes by Gauss's method. The diagonal dominates, so it needs no pivoting."""
-    count, matrix, changes = network.size[POOLS], network.matrix, network.changes
+def _set_residuals(network: FlowNetwork, seconds: float) -> None:
+    """Sets the right-hand side: the m³ that each pool lacks to satisfy the substep's equation."""
+    for index in range(network.counts.pools):
+        pool = network.pools[index]
+        residual = pool.known_volume + seconds * (pool.inflow - pool.pump_capacity) - pool.volume
+        if pool.volume <= 0 and residual <= 0:
+            # Its pumps keep it dry, so its stage is fixed.
+            residual = 0.0
+            _uncouple(network, index)
+        network.changes[index] = residual
+
+
+@inlined
+def _solve_for_changes(network: FlowNetwork) -> None:
+    """Solves for the changes of stage by Gauss's method. The diagonal dominates, so it needs no pivoting."""
+    count = network.counts.pools
+    matrix = network.matrix
+    changes = network.changes
     for pivot in range(count):
         for row in range(pivot + 1, count):
             if matrix[row, pivot] != 0:
@@ -68,93 +102,105 @@ def _eliminate(network: FlowNetwork) -> None:
 
 
 @inlined
-def _iterate(storm: Storm, network: FlowNetwork, step: RoutingStep, seconds: float) -> bool:
-    """One turn of Newton's method on V = known volume + seconds × dV/dt. Returns whether it has converged."""
-    count, matrix, changes = network.size[POOLS], network.matrix, network.changes
-    find_inflows(storm, network, step, seconds)
-    for place in range(count):
-        pool = network.pools[place]
-        changes[place] = pool.known_volume + seconds * (pool.inflow - pool.pumping) - pool.volume
-        if pool.volume <= 0 and changes[place] <= 0:
-            # Its pumps keep it dry, so its stage is fixed.
-            changes[place] = 0.0
-            for column in range(count):
-                matrix[place, column] = pool.area if column == place else 0.0
-    _eliminate(network)
+def _correct_flows(network: FlowNetwork) -> None:
+    """Moves each flow along its slopes to the changed stages."""
+    for link in network.links[: network.counts.awake_links]:
+        if link.by_pool != 0 or link.by_far_pool != 0:
+            correction = link.by_pool * network.changes[link.pool]
+            if link.far_pool != OUTSIDE:
+                correction += link.by_far_pool * network.changes[link.far_pool]
+                network.pools[link.far_pool].inflow -= correction
+            network.pools[link.pool].inflow += correction
+            link.flow += correction
 
-    for link in network.links[: network.size[AWAKE]]:
-        if link.by_pool != 0 or link.by_other != 0:
-            gain = link.by_pool * changes[link.pool]
-            if link.other != OUTSIDE:
-                gain += link.by_other * changes[link.other]
-                network.pools[link.other].inflow -= gain
-            network.pools[link.pool].inflow += gain
-            link.flow += gain
 
+@inlined
+def _update_pools(storm: TimedStorm, network: FlowNetwork, seconds: float) -> bool:
+    """Takes the volumes from the corrected flows. Returns whether the iteration has converged."""
     has_converged = True
-    for place in range(count):
-        pool = network.pools[place]
-        unpumped = pool.known_volume + seconds * pool.inflow
-        pool.pumped = min(pool.pumping, unpumped / seconds)
-        pool.volume = max(unpumped - seconds * pool.pumping, 0.0)
+    for index in range(network.counts.pools):
+        pool = network.pools[index]
+        unpumped_volume = pool.known_volume + seconds * pool.inflow
+        pool.pumped = min(pool.pump_capacity, unpumped_volume / seconds)
+        pool.volume = max(unpumped_volume - seconds * pool.pump_capacity, 0.0)
         pool.rate = pool.inflow - pool.pumped
-        share_of_flows = max(1 - pool.area / matrix[place, place], 0.0)
-        before = pool.stage
+        # A change leaves doubt only as far as the flows depend on the stage.
+        share_of_flows = max(1 - pool.area / network.matrix[index, index], 0.0)
+        previous_stage = pool.stage
         pool.stage, pool.area = stage_and_area(storm.pools, pool.subbasin, pool.volume)
-        change = abs(pool.stage - before)
-        doubt = max(change, abs(changes[place])) * share_of_flows
+        change = abs(pool.stage - previous_stage)
+        doubt = max(change, abs(network.changes[index])) * share_of_flows
         if change > LARGEST_CHANGE or doubt > CONVERGED * storm.step_factor:
             has_converged = False
     return has_converged
 
 
 @inlined
-def _solve_stage(storm: Storm, network: FlowNetwork, step: RoutingStep, share: float) -> bool:
-    """Finds the volumes after a share of the step, starting from the guess that each pool's rate holds."""
+def _solve_substep(storm: TimedStorm, network: FlowNetwork, step: RoutingStep, share: float) -> bool:
+    """Solves V = known volume + γ h dV/dt by Newton's method, at a share of the way through the step.
+
+    The first guess is that each pool's rate holds. Returns whether the iteration converged.
+    """
     seconds = GAMMA * step.seconds
     set_time(storm, network, step, step.start + share * step.seconds)
-    for pool in network.pools[: network.size[POOLS]]:
+    for pool in network.pools[: network.counts.pools]:
         pool.volume = max(pool.known_volume + seconds * pool.rate, 0.0)
         pool.stage, pool.area = stage_and_area(storm.pools, pool.subbasin, pool.volume)
-    for _ in range(MOST_ITERATIONS):  # noqa: SIM110  numba compiles no generator.
-        if _iterate(storm, network, step, seconds):
+    for _ in range(MOST_ITERATIONS):
+        sum_inflows(storm, network, step, seconds)
+        _set_residuals(network, seconds)
+        _solve_for_changes(network)
+        _correct_flows(network)
+        if _update_pools(storm, network, seconds):
             return True
     return False
 
 
 @inlined
-def _error(storm: Storm, network: FlowNetwork, step: RoutingStep) -> float:
-    """The largest error of a pool's stage, over what is allowed. It is inf if water was made from nothing."""
+def _keep_first_substep(network: FlowNetwork, step: RoutingStep) -> None:
+    """Notes the first substep's flows, and extrapolates each pool's rate as a guess for the second."""
+    for link in network.links[: network.counts.awake_links]:
+        link.first_flow = link.flow
+    for pool in network.pools[: network.counts.pools]:
+        pool.first_rate = pool.rate
+        pool.first_pumped = pool.pumped
+        pool.known_volume = pool.start_volume + (1 - GAMMA) * step.seconds * pool.rate
+        pool.rate = 2 * pool.rate - pool.start_rate
+
+
+@inlined
+def _relative_error(storm: TimedStorm, network: FlowNetwork, step: RoutingStep) -> float:
+    """The largest error of a pool's stage, over its tolerance. It is inf if water was made from nothing.
+
+    The error in m is estimated as the step × the change of dV/dt within it / the water's area.
+    """
     worst = 0.0
-    for pool in network.pools[: network.size[POOLS]]:
-        if (1 - GAMMA) * pool.first_pumped + GAMMA * pool.pumped < -1e-6:
+    for pool in network.pools[: network.counts.pools]:
+        if step_mean(pool.first_pumped, pool.pumped) < -_ROUNDING_FLOW:
             return np.inf
-        bend = max(
-            GAMMA * abs(pool.rate - pool.first_rate), (1 - GAMMA) * abs(pool.first_rate - pool.start_rate)
-        )
+        late_change = GAMMA * abs(pool.rate - pool.first_rate)
+        early_change = (1 - GAMMA) * abs(pool.first_rate - pool.start_rate)
         area = max(pool.area, pool.start_area, LEAST_AREA * storm.pools.areas[pool.subbasin])
         # A pool that follows the water outside forgets its errors.
         area += GAMMA * step.seconds * max(min(pool.stiffness, pool.start_stiffness), 0.0)
         depth = max(pool.peak_stage, pool.stage) - storm.pools.floors[pool.subbasin]
-        tolerance = min(TOLERANCE, max(RELATIVE_TOLERANCE * depth, LEAST_TOLERANCE))
-        worst = max(worst, step.seconds * bend / (area * tolerance))
+        tolerance = min(GREATEST_TOLERANCE, max(RELATIVE_TOLERANCE * depth, LEAST_TOLERANCE))
+        worst = max(worst, step.seconds * max(late_change, early_change) / (area * tolerance))
     return worst
 
 
 @inlined
-def try_step(storm: Storm, network: FlowNetwork, step: RoutingStep) -> float:
+def try_step(storm: TimedStorm, network: FlowNetwork, step: RoutingStep) -> float:
     """Takes the pools from the start of a step to its end, and returns the error over what is allowed."""
-    pools = network.pools[: network.size[POOLS]]
-    for pool in pools:
-        pool.known_volume, pool.stage, pool.rate = pool.start_volume, pool.start_stage, pool.start_rate
+    for pool in network.pools[: network.counts.pools]:
+        pool.known_volume = pool.start_volume
+        pool.stage = pool.start_stage
+        pool.rate = pool.start_rate
+    # The loop keeps the inlined solver from being compiled twice.
     for share in (GAMMA, 1.0):
-        if not _solve_stage(storm, network, step, share) and step.seconds > SHORTEST_STEP:
+        has_converged = _solve_substep(storm, network, step, share)
+        if not has_converged and step.seconds > SHORTEST_STEP:
             return np.inf
         if share < 1:
-            for link in network.links[: network.size[AWAKE]]:
-                link.first_flow = link.flow
-            for pool in pools:
-                pool.first_rate, pool.first_pumped = pool.rate, pool.pumped
-                pool.known_volume = pool.start_volume + (1 - GAMMA) * step.seconds * pool.rate
-                pool.rate = 2 * pool.rate - pool.start_rate
-    return _error(storm, network, step)
+            _keep_first_substep(network, step)
+    return _relative_error(storm, network, step)
