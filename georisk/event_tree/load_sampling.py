@@ -137,7 +137,8 @@ def _sample_surge_errors(
     factor = np.exp(scatter * normal)
     # The factor acts only on the rise above still water.
     offset = np.outer(1 - factor, still_water) + surge_error.SHARED * shared.shift[:, None]
-    offset = offset + surge_error.LOCAL * local[:, stretch]
+    # Adding in place keeps the array in row order. The kernels would be compiled again for any other.
+    offset += surge_error.LOCAL * local[:, stretch]
     return _SurgeErrors(normal, factor, offset, shared.weights * local_weights)
 
 

@@ -179,8 +179,9 @@ class Strengths:
     def _shares_as_built(self, hazards: Hazards) -> _Shares:
         """The shares with no strengthening. A feature counts only if the front's stability holds."""
         stability = self._share_by_hazard(hazards.stability)
-        is_stable = np.exp(-self.over_front(hazards.stability))
-        sudden = stability + is_stable * self._share_by_hazard(hazards.feature)
+        sudden = stability + (
+            np.exp(-self.over_front(hazards.stability)) * self._share_by_hazard(hazards.feature)
+        )
 
         independent_erosion = self._share_by_hazard(hazards.erosion)
         erosion = np.where(self.shares_erosion, chance_of(hazards.erosion), independent_erosion)
