@@ -100,7 +100,8 @@ def _share_rows(
     slack = SLACK + SLACK_SHARE * (levels.max(axis=0) - levels)
     is_stop = np.zeros(len(times), bool)
     is_stop[levels.argmax(axis=0)] = True
-    heights = periods = np.zeros(levels.shape)
+    heights: FloatArray = np.zeros(levels.shape)
+    periods: FloatArray = np.zeros(levels.shape)
     if hydrographs.wave_heights.any():
         heights = _resample(hydrographs.wave_heights, hydrographs, reaches, times)
         periods = _resample(hydrographs.wave_periods, hydrographs, reaches, times)
