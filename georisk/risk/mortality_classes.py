@@ -1,4 +1,8 @@
-"""Cells are classed by zone and depth, so that other mortality parameters only scale each class's deaths."""
+"""Classes of cells by mortality zone and depth, through which a sample changes the deaths on a map.
+
+A mapped flood's deaths are summed by class once, for the best estimate. A sample with other mortality
+parameters then only scales each class, and need not visit the cells again. This shortcut is our own.
+"""
 
 from functools import lru_cache
 
@@ -9,21 +13,23 @@ from georisk.core.arrays import FloatArray, IntArray
 from georisk.risk.sampling import Sample
 from georisk.study.consequences import LifeSpec
 
-_DEPTHS = np.geomspace(0.005, 50, 85)
-CLASSES = len(ZONES), len(_DEPTHS)
+_CLASS_DEPTHS = np.geomspace(0.005, 50, 85)  # m. Each is 12 % deeper than the one before.
+CLASSES = (len(ZONES), len(_CLASS_DEPTHS))  # the shape of an array by [zone, class of depth]
 
 
 def depth_classes(depths: FloatArray) -> IntArray:
-    return np.searchsorted(np.sqrt(_DEPTHS[1:] * _DEPTHS[:-1]), depths)
+    """The class of each depth in m, which is the nearest one on a logarithmic scale."""
+    class_limits = np.sqrt(_CLASS_DEPTHS[1:] * _CLASS_DEPTHS[:-1])
+    return np.searchsorted(class_limits, depths)
 
 
-@lru_cache(4)
-def _scale(varied: Mortality, best: Mortality) -> FloatArray:
+@lru_cache(4)  # Every event set asks for the same sample's ratio in turn.
+def _mortality_ratio(varied: Mortality, best: Mortality) -> FloatArray:
     zones = np.array(ZONES)[:, None]
-    scale = varied.at(_DEPTHS, zones) / np.maximum(best.at(_DEPTHS, zones), 1e-300)
-    return np.ones(scale.shape) if varied == best else scale
+    ratio = varied.at(_CLASS_DEPTHS, zones) / np.maximum(best.at(_CLASS_DEPTHS, zones), 1e-300)
+    return np.ones(ratio.shape) if varied == best else ratio
 
 
 def mortality_scale(sample: Sample, life: LifeSpec) -> FloatArray:
-    """[zone, class of depth]: what multiplies the best estimate's mortality in a sample."""
-    return _scale(sample.mortality(life), Mortality.of(life))
+    """[zone, class of depth]: a sample's mortality over that of the best estimate."""
+    return _mortality_ratio(sample.mortality(life), Mortality.of(life))

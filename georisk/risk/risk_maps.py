@@ -9,36 +9,52 @@ from georisk.risk.sampling import FRACTILES, Sample
 from georisk.study.consequences import SLICE
 
 MAPPED_FRACTILES = ("p05", "p50", "p95")
-_CELLS = 4096  # that are in memory at once, with all their samples
+_CELLS_AT_ONCE = 4096  # that are in memory with all their samples
 
 
 def risk_factors(catalog: EventCatalog, sample: Sample) -> FloatArray:
-    """All that a sample's map of individual risk is made from."""
-    return np.concatenate([events.risk_factors(sample) for events in catalog.event_sets]).astype(np.float32)
+    """The factors of all the event sets, end to end, from which a sample's individual risk is mapped."""
+    by_set = [events.risk_factors(sample) for events in catalog.event_sets]
+    return np.concatenate(by_set).astype(np.float32)
+
+
+def _split_by_event_set(catalog: EventCatalog, factors: FloatArray) -> list[FloatArray]:
+    """Each event set's own [factor, sample], from the [sample, factor] of them all."""
+    best = Sample.best()
+    counts = [len(events.risk_factors(best)) for events in catalog.event_sets]
+    return np.split(factors.T.copy(), np.cumsum(counts)[:-1])
+
+
+def _cell_statistics(risks: FloatArray) -> list[FloatArray]:
+    """By cell, each mapped fractile and then the chance of passing each limit. Sorts `risks` in place."""
+    risks.sort(axis=1)
+    fractiles = [risks[:, round(FRACTILES[name] * SLICE) - 1] for name in MAPPED_FRACTILES]
+    chances = [np.count_nonzero(risks > criterion.limit, axis=1) / SLICE for criterion in INDIVIDUAL_LIMITS]
+    return fractiles + chances
 
 
 def risk_maps(catalog: EventCatalog, factors: FloatArray) -> tuple[dict[str, FloatArray], FloatArray]:
-    """The fractiles and the chances of passing each limit, and each sample's highest risk.
+    """Maps of the uncertainty of individual risk, and each sample's highest individual risk.
 
-    `factors` are those of the first slice of the samples, which is a Latin hypercube of its own.
+    There is a map for each of `MAPPED_FRACTILES`. Under each criterion's key is a map of the share of the
+    samples that pass its limit. `factors` are by [sample, factor], from `risk_factors`. They are those of the
+    first slice of the samples, which is a Latin hypercube of its own.
     """
-    inside, highest, best = catalog.inputs.terrain.inside, np.zeros(SLICE), Sample.best()
-    counts = [len(events.risk_factors(best)) for events in catalog.event_sets]
-    by_set = np.split(factors.T.copy(), np.cumsum(counts)[:-1])
-    names = [*MAPPED_FRACTILES, *(limit.key for limit in INDIVIDUAL_LIMITS)]
-    values = np.zeros((len(names), inside.sum()), np.float32)
-    for first in range(0, values.shape[1], _CELLS):
-        cells = slice(first, first + _CELLS)
-        risks = np.zeros((values[:, cells].shape[1], SLICE), np.float32)
-        for events, own in zip(catalog.event_sets, by_set, strict=True):
-            risks += events.risk_in_cells(own, cells)
+    inside = catalog.inputs.terrain.inside
+    cell_count = int(inside.sum())
+    factors_by_set = _split_by_event_set(catalog, factors)
+    names = [*MAPPED_FRACTILES, *(criterion.key for criterion in INDIVIDUAL_LIMITS)]
+    statistics = np.zeros((len(names), cell_count), np.float32)
+    highest_risks = np.zeros(SLICE)
+    for first in range(0, cell_count, _CELLS_AT_ONCE):
+        cells = slice(first, min(first + _CELLS_AT_ONCE, cell_count))
+        risks = np.zeros((cells.stop - first, SLICE), np.float32)
+        for events, set_factors in zip(catalog.event_sets, factors_by_set, strict=True):
+            risks += events.risk_in_cells(set_factors, cells)
         np.minimum(risks, 1, out=risks)
-        highest = np.maximum(highest, risks.max(axis=0))
-        risks.sort(axis=1)
-        values[:, cells] = [
-            *(risks[:, round(FRACTILES[name] * SLICE) - 1] for name in MAPPED_FRACTILES),
-            *(np.count_nonzero(risks > limit.limit, axis=1) / SLICE for limit in INDIVIDUAL_LIMITS),
-        ]
+        highest_risks = np.maximum(highest_risks, risks.max(axis=0))
+        statistics[:, cells] = _cell_statistics(risks)
+
     maps = np.full((len(names), *inside.shape), np.nan, np.float32)
-    maps[:, inside] = values
-    return dict(zip(names, maps, strict=True)), highest
+    maps[:, inside] = statistics
+    return dict(zip(names, maps, strict=True)), highest_risks

@@ -15,27 +15,46 @@ from georisk.risk.storm_samples import CERTAIN, class_rates
 
 @dataclass(frozen=True)
 class RiverEvents:
+    """The `EventSet` of one river that passes its critical discharge. It can do damage, but kills nobody."""
+
     inputs: Inputs
     river: str
     events: SpillEvents
 
+    def _class_rates(self, sample: Sample) -> FloatArray:
+        """The annual rate of each class of discharge, on the sample's frequency curve."""
+        hypercube = sample.hypercube
+        uncertainty = self.inputs.spec.uncertainty or CERTAIN
+        by_sample = hypercube.remember(
+            (RIVERS, self.river),
+            lambda: class_rates(self.river, self.events.spills.classes, uncertainty, hypercube),
+        )
+        return by_sample[sample.number]
+
     def losses(self, sample: Sample) -> EventLosses:
         """Each spill is a failure of the system, but of no basin."""
-        spec, events, draws = self.inputs.spec, self.events, sample.draws
-        by_class = draws.remember(
-            (RIVERS, self.river),
-            lambda: class_rates(self.river, events.spills.classes, spec.uncertainty or CERTAIN, draws),
+        events = self.events
+        rates = self._class_rates(sample)[events.flow_class] * events.chances
+        damage = None
+        if events.damage is not None:
+            damage = sample.value_scale(self.inputs.spec.damage) * events.damage
+        basin_failures = np.zeros(self.inputs.subbasins["basin"].nunique())
+        return EventLosses(
+            rates=rates,
+            deaths=None,
+            damage=damage,
+            flooding={f"cause {self.river}": rates.sum()},
+            failures=np.append(basin_failures, rates.sum()),
         )
-        rates = by_class[sample.number][events.flow_class] * events.chances
-        damage = None if events.damage is None else sample.value_scale(spec.damage) * events.damage
-        failures = np.append(np.zeros(self.inputs.subbasins["basin"].nunique()), rates.sum())
-        return EventLosses(rates, None, damage, {f"cause {self.river}": rates.sum()}, failures)
 
     def damage_table(self, sample: Sample) -> pd.DataFrame | None:
-        events, classes = self.events, self.events.spills.classes
-        if (damage := self.losses(sample).damage) is None:
+        """A row for each class of discharge that does any damage."""
+        damage = self.losses(sample).damage
+        if damage is None:
             return None
-        names = [f"{self.river}, {flow:.1f} m³/s" for flow in classes.values]
+        events = self.events
+        classes = events.spills.classes
+        names = [f"{self.river}, {discharge:.1f} m³/s" for discharge in classes.values]
         table = event_losses(RIVERS, names, classes.rates, events.flow_class, events.chances, damage)
         return table[table["expected_damage"] > 0]
 

@@ -1,4 +1,4 @@
-"""Latin hypercube samples of what is not known, and their statistics."""
+"""Latin hypercube samples of the uncertain inputs, and the statistics of a result over those samples."""
 
 import zlib
 from collections.abc import Callable, Hashable
@@ -17,74 +17,104 @@ from georisk.study.distributions import Uncertain, quantiles
 
 Drawn = TypeVar("Drawn")
 FRACTILES = {"p05": 0.05, "p15": 0.15, "p50": 0.5, "p85": 0.85, "p95": 0.95}
+_NO_SOURCE = ""  # No source has this name, so a hypercube that varies only this one varies nothing.
 
 
 @dataclass
 class LatinHypercube:
-    """Each source has a stream of its own name, so a study and its measures share their random numbers.
+    """Draws `count` samples of any source of uncertainty that is asked for (McKay et al. 1979).
 
-    The whole is a Latin hypercube, and so is each slice of it. With `only`, all other sources stay at their
-    best.
+    A source's random numbers follow from the seed and the source's name alone. So a study and its measures
+    share their random numbers, and adding a source changes no other. The whole is a Latin hypercube, and so
+    is each slice of `SLICE` samples (Qian 2012).
     """
 
     count: int
     seed: int
-    only: str | None = None
-    sources: list[str] = field(default_factory=list)  # that were asked for
+    only: str | None = None  # If a source is named here, all the others stay at their best estimates.
+    sources: list[str] = field(default_factory=list)  # those that have been asked for, in that order
     _remembered: dict[Hashable, Any] = field(default_factory=dict)
 
     def remember(self, key: Hashable, draw: Callable[[], Drawn]) -> Drawn:
-        """What `draw` gives for all the samples at once, kept for when the next one asks."""
+        """Calls `draw` for all the samples at once, and keeps the result for the next sample that asks."""
         if key not in self._remembered:
             self._remembered[key] = draw()
         return self._remembered[key]
 
     def shares(self, source: str, part: str = "") -> FloatArray | None:
-        """Evenly spread between 0 and 1, in a random order; None if the source stays at its best."""
-        self.sources += [source] * (source not in self.sources)
+        """A source's uniform draw in each sample, or None if the source stays at its best estimate.
+
+        The draws are the middles of `count` equal parts of the range from 0 to 1, in a random order. A source
+        that needs several independent draws names each `part`.
+        """
+        if source not in self.sources:
+            self.sources.append(source)
         if self.only not in (None, source):
             return None
-        random, slices = (
-            np.random.default_rng([self.seed, zlib.crc32((source + part).encode())]),
-            self.count // SLICE,
-        )
-        within = random.permuted(np.tile(np.arange(slices)[:, None], SLICE), axis=0)
-        return random.permuted((np.arange(SLICE) + (within + 0.5) / slices) / SLICE, axis=1).ravel()
+        random = np.random.default_rng([self.seed, zlib.crc32((source + part).encode())])
+        slice_count = self.count // SLICE
+        # The range is cut into SLICE bins, and each bin into one part for each slice. Every slice takes a
+        # different part of each bin. The arrays are by [slice, bin].
+        ordered_parts = np.tile(np.arange(slice_count)[:, None], SLICE)
+        parts = random.permuted(ordered_parts, axis=0)
+        draws = (np.arange(SLICE) + (parts + 0.5) / slice_count) / SLICE
+        return random.permuted(draws, axis=1).ravel()
 
     def normal(self, source: str, part: str = "") -> FloatArray:
+        """A standard normal draw for each sample. It is 0 if the source stays at its best estimate."""
         shares = self.shares(source, part)
         return np.zeros(self.count) if shares is None else ndtri(shares)
 
     def choice(self, source: str, weights: ArrayLike) -> IntArray | None:
+        """Which of some weighted alternatives each sample takes, or None if the source is not varied."""
         shares = self.shares(source)
-        return None if shares is None else np.searchsorted(np.cumsum(weights) / np.sum(weights), shares)
+        if shares is None:
+            return None
+        return np.searchsorted(np.cumsum(weights) / np.sum(weights), shares)
 
     def values(self, source: str, value: float) -> FloatArray:
+        """Each sample's value of a study's key, which may hold a distribution or a plain number."""
         shares = self.shares(source) if isinstance(value, Uncertain) else None
-        return np.full(self.count, float(value)) if shares is None else quantiles(value, shares)
+        if shares is None:
+            return np.full(self.count, float(value))
+        return quantiles(value, shares)
+
+
+def _distribution_key(value: Uncertain) -> Hashable:
+    """Everything that the quantiles depend on, so that two distributions with one mean are told apart."""
+    law = value.law
+    return (float(value), law.dist.name, law.args, tuple(law.kwds.items()), value.highest, value.factor)
 
 
 class Sample(NamedTuple):
-    """One epistemic sample: a value for everything that is not known."""
+    """One epistemic sample: a value for every uncertain input."""
 
-    draws: LatinHypercube
-    number: int
+    hypercube: LatinHypercube
+    number: int  # its place among the hypercube's samples
 
     @classmethod
     def best(cls) -> "Sample":
         """The best estimate, which is the sample with nothing varied."""
-        return cls(LatinHypercube(SLICE, 0, only=""), 0)
+        return cls(LatinHypercube(SLICE, seed=0, only=_NO_SOURCE), 0)
 
     def value(self, source: str, value: float) -> float:
+        """This sample's value of a study's key, which may hold a distribution or a plain number.
+
+        Two keys can share the name of a source, as the evacuations of a scenario and of a cause of the same
+        name do. They then move together, but each within its own distribution.
+        """
         if not isinstance(value, Uncertain):
             return value
-        values = self.draws.remember((source, float(value)), lambda: self.draws.values(source, value))
+        key = (source, _distribution_key(value))
+        values = self.hypercube.remember(key, lambda: self.hypercube.values(source, value))
         return float(values[self.number])
 
     def staying(self, evacuation: Evacuation) -> float:
-        return 1 - self.value(*evacuation)
+        """The share of the people who do not evacuate."""
+        return 1 - self.value(evacuation.source, evacuation.share)
 
     def mortality(self, life: LifeSpec) -> Mortality:
+        """The study's mortality model, with this sample's parameters."""
         best = Mortality.of(life)
         return Mortality(
             best.model,
@@ -94,25 +124,30 @@ class Sample(NamedTuple):
         )
 
     def value_scale(self, damage: DamageSpec) -> float:
-        """What multiplies the best estimate's damage."""
+        """The factor on the best estimate's damage, which already includes the mean `value_factor`."""
         return self.value("values", damage.value_factor) / (damage.value_factor or 1)
 
 
 def band(samples: FloatArray, unit: str = "") -> pd.DataFrame:
-    """The mean and the fractiles of each column.
+    """The mean and the `FRACTILES` over the first axis, with a row for each place along the other axes.
 
-    A fractile is one of the samples, so curves keep their order.
+    The fractile p of n samples is the ⌈p n⌉th smallest. It is not interpolated, so curves keep their order.
+    `unit` is added to the names of the columns.
     """
-    ordered = np.sort(samples.reshape(len(samples), -1), axis=0)
-    found = {
-        name: ordered[int(np.ceil(share * len(ordered) - 1e-9)) - 1] for name, share in FRACTILES.items()
-    }
-    return pd.DataFrame({"mean": ordered.mean(axis=0, dtype=float), **found}).add_suffix(unit)
+    count = len(samples)
+    ordered = np.sort(samples.reshape(count, -1), axis=0)
+    columns = {"mean": ordered.mean(axis=0, dtype=float)}
+    for name, share in FRACTILES.items():
+        rank = int(np.ceil(share * count - 1e-9))  # Rounding must not lift a whole p n to the next rank.
+        columns[name] = ordered[rank - 1]
+    return pd.DataFrame(columns).add_suffix(unit)
 
 
 def log_variance(mean: ArrayLike, deviation: ArrayLike) -> FloatArray:
-    """Of the lognormal with these moments.
+    """ln(1 + cv²), the variance of the logarithm of a lognormal with this mean and standard deviation.
 
-    A source's share is its own over the whole's (IPET 2006, Table 8).
+    cv is the coefficient of variation, deviation / mean. IPET (2006, appendix 11, Table 8) compares the
+    sources of uncertainty by this measure.
     """
-    return np.log1p((np.asarray(deviation) / np.maximum(mean, 1e-300)) ** 2)
+    variation = np.asarray(deviation) / np.maximum(mean, 1e-300)
+    return np.log1p(variation**2)

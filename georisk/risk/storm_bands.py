@@ -1,11 +1,13 @@
-"""The spread of the event tree's results over the samples."""
+"""The spread of the event tree's results over the samples (after IPET 2006, appendix 11)."""
 
 import numpy as np
 import pandas as pd
 
 from georisk.core.arrays import FloatArray
 from georisk.core.tables import stacked
+from georisk.defenses.fragility import MODES
 from georisk.event_tree import surge_error
+from georisk.event_tree.system import LeveeSystem
 from georisk.risk.catalog import EventCatalog
 from georisk.risk.exceedance import rate_at, value_at
 from georisk.risk.hazard_curves import passing_by_node
@@ -15,110 +17,149 @@ from georisk.risk.storm_samples import TreeKey
 from georisk.risk.storms import StormRisk
 from georisk.study.consequences import SLICE
 
-POINTS = 80  # on each curve
-_FAR_POINTS = 30  # of them, for the stages that only the samples reach
-_RAREST_MEAN = (
-    5e-6  # a year. The 95 % sample reaches no stage once in 10,000 years that the mean is rarer at.
-)
+_POINTS = 80  # on each stage-frequency curve
+_FAR_POINTS = 30  # of those, for the stages that only the samples reach
+_RAREST_BEST = 1e-6  # the annual rate down to which the best estimate's curve is followed
+_HEADROOM = 0.5  # m by which a band goes on above that
+# If the mean rate of a stage is under this, not even 5 % of the samples can reach it once in 10,000 years.
+_RAREST_MEAN = 5e-6
 
 
-def _sampled_tops(events: StormEvents, draws: LatinHypercube) -> FloatArray:
+def _highest_sampled_stages(events: StormEvents, hypercube: LatinHypercube) -> FloatArray:
     """By subbasin, the highest stage that a band can show. A frequency curve's samples can pass its end."""
-    run, rates = events.runs[TreeKey()], events.samples(Sample(draws, 0)).rates.mean(axis=0)
-    event_rates = rates[run.tree.events.storm] * run.tree.events.chances
-    return np.array([value_at(own.values, own.rates(event_rates), _RAREST_MEAN) for own in run.stage_curves])
+    run = events.runs[TreeKey()]
+    states = run.tree.events
+    mean_storm_rates = events.samples(hypercube).rates.mean(axis=0)
+    state_rates = mean_storm_rates[states.storm] * states.chances
+    tops = [value_at(curve.values, curve.rates(state_rates), _RAREST_MEAN) for curve in run.stage_curves]
+    return np.array(tops)
+
+
+def _curve_stages(events: StormEvents, storms: StormRisk, hypercube: LatinHypercube) -> FloatArray:
+    """[subbasin, point]: the stages in m at which every sample's curves are read."""
+    floors = events.tree.system.pools.floors
+    best_curves = storms.tables["stage_frequency"]
+    followed = best_curves[best_curves["annual_exceedance"] >= _RAREST_BEST]
+    best_tops = followed.groupby("subbasin")["stage_m"].max().reindex(list(events.inputs.subbasins["id"]))
+    by_subbasin = np.linspace(floors, np.fmax(best_tops, floors) + _HEADROOM, _POINTS).T
+    if not events.hazard.plan.curves:
+        return by_subbasin
+    for stages, sampled_top in zip(by_subbasin, _highest_sampled_stages(events, hypercube), strict=True):
+        best_top = stages[-1]
+        if sampled_top > best_top:
+            stages[:-_FAR_POINTS] = np.linspace(stages[0], best_top, _POINTS - _FAR_POINTS)
+            stages[-_FAR_POINTS:] = np.linspace(best_top, sampled_top + 0.01, _FAR_POINTS + 1)[1:]
+    return by_subbasin
 
 
 class StageBands:
-    """Each sample's stage-frequency curves, and its stages by return period."""
+    """Reads each sample's stage-frequency curves and its stages by return period, and makes their bands."""
 
-    def __init__(self, events: StormEvents, storms: StormRisk, draws: LatinHypercube) -> None:
-        self._names = list(events.inputs.subbasins["id"])
-        self._best = storms.stages
+    def __init__(self, events: StormEvents, storms: StormRisk, hypercube: LatinHypercube) -> None:
+        self._subbasins = list(events.inputs.subbasins["id"])
         self._floors = events.tree.system.pools.floors
+        self._best_stages = storms.stages
         self._periods = storms.stages["return_period"].unique()
-        tops = (
-            storms.tables["stage_frequency"]
-            .query("annual_exceedance >= 1e-6")
-            .groupby("subbasin")["stage_m"]
-            .max()
-        )
-        self._levels = np.linspace(
-            self._floors, np.fmax(tops.reindex(self._names), self._floors) + 0.5, POINTS
-        ).T
-        if events.hazard.plan.curves:
-            for levels, top in zip(self._levels, _sampled_tops(events, draws), strict=True):
-                if top > (best_top := levels[-1]):
-                    levels[:-_FAR_POINTS] = np.linspace(levels[0], best_top, POINTS - _FAR_POINTS)
-                    levels[-_FAR_POINTS:] = np.linspace(best_top, top + 0.01, _FAR_POINTS + 1)[1:]
+        self._curve_stages = _curve_stages(events, storms, hypercube)
 
     def read(self, catalog: EventCatalog, sample: Sample) -> FloatArray:
-        """By subbasin: the curve, and then the stages."""
+        """A row for each subbasin: the rates on its curve, and then its stages by return period."""
         assert catalog.storms
-        run, event_rates = catalog.storms.weigh(sample)
+        run, state_rates = catalog.storms.weigh(sample)
         rows = []
-        for levels, own in zip(self._levels, run.stage_curves, strict=True):
-            rates = own.rates(event_rates)
-            stages = [value_at(own.values, rates, 1 / period) for period in self._periods]
-            rows.append(np.append(rate_at(own.values, rates, levels), stages))
+        for curve_stages, curve in zip(self._curve_stages, run.stage_curves, strict=True):
+            rates = curve.rates(state_rates)
+            period_stages = [value_at(curve.values, rates, 1 / period) for period in self._periods]
+            rows.append(np.append(rate_at(curve.values, rates, curve_stages), period_stages))
         return np.array(rows)
 
-    def tables(self, read: FloatArray) -> dict[str, pd.DataFrame]:
-        """A dry subbasin counts as water at its lowest ground."""
-        places = pd.DataFrame(
-            {"subbasin": np.repeat(self._names, self._levels.shape[1]), "stage_m": self._levels.ravel()}
+    def tables(self, readings: FloatArray) -> dict[str, pd.DataFrame]:
+        """The bands of what `read` gave for all the samples. A dry subbasin has the stage of its floor."""
+        curve_rates = readings[..., :_POINTS]
+        points = pd.DataFrame(
+            {"subbasin": np.repeat(self._subbasins, _POINTS), "stage_m": self._curve_stages.ravel()}
         )
-        stages = np.fmax(read[..., POINTS:], self._floors[:, None]).reshape(len(read), -1)
-        spread = self._best[["subbasin", "return_period", "stage_m"]].assign(deviation_m=stages.std(axis=0))
+        period_stages = np.fmax(readings[..., _POINTS:], self._floors[:, None]).reshape(len(readings), -1)
+        by_period = self._best_stages[["subbasin", "return_period", "stage_m"]]
+        by_period = by_period.assign(deviation_m=period_stages.std(axis=0))
         return {
-            "stage_frequency_bands": places.join(band(read[..., :POINTS])),
-            "stage_bands": spread.join(band(stages, "_m")),
+            "stage_frequency_bands": points.join(band(curve_rates)),
+            "stage_bands": by_period.join(band(period_stages, "_m")),
         }
 
 
-def hazard_bands(events: StormEvents, draws: LatinHypercube, storms: StormRisk) -> pd.DataFrame:
+def hazard_bands(events: StormEvents, hypercube: LatinHypercube, storms: StormRisk) -> pd.DataFrame:
+    """The band of each reach's hazard curve, at the levels of the best estimate's curve."""
     if storms.hazard.curves.empty:
         return pd.DataFrame()
-    samples, rows, tables = events.samples(Sample(draws, 0)), pd.Index(events.inputs.reaches["id"]), {}
-    nodes = [key.model_node for key in samples.keys]
-    tilts = np.array([surge_error.factor_weights(model) for model in samples.model], np.float32)
-    for reach, curve in storms.hazard.curves.groupby("reach", sort=False):
-        levels, found = curve["level_m"].to_numpy(), np.zeros((draws.count, len(curve)))
-        for node in set(nodes):
-            own = [other == node for other in nodes]
+    samples = events.samples(hypercube)
+    reach_ids = pd.Index(events.inputs.reaches["id"])
+    model_nodes = [key.model_node for key in samples.keys]
+    factor_weights = np.array([surge_error.factor_weights(error) for error in samples.model], np.float32)
+    tables = {}
+    for reach_id, curve in storms.hazard.curves.groupby("reach", sort=False):
+        reach = reach_ids.get_loc(reach_id)
+        levels = curve["level_m"].to_numpy()
+        passing = np.zeros((hypercube.count, len(levels)))
+        for node in set(model_nodes):
+            uses_node = [sample_node == node for sample_node in model_nodes]
             storm_set = events.runs[TreeKey(model_node=node)].tree.system.storms
-            found[own] = passing_by_node(
-                storm_set, rows.get_loc(reach), levels, samples.rates[own], tilts[own]
+            passing[uses_node] = passing_by_node(
+                storm_set, reach, levels, samples.rates[uses_node], factor_weights[uses_node]
             )
-        tables[reach] = pd.DataFrame({"level_m": levels}).join(band(found))
+        tables[reach_id] = pd.DataFrame({"level_m": levels}).join(band(passing))
     return stacked(tables, "reach")
 
 
-def system_fragility(events: StormEvents, draws: LatinHypercube, basins: list[str]) -> pd.DataFrame:
-    storms = events.tree.system.storms
-    chances = np.array([events.failing(Sample(draws, number)) for number in range(SLICE)], np.float32)
-    places = pd.MultiIndex.from_product([storms.names, basins], names=["storm", "basin"]).to_frame(
-        index=False
-    )
-    places.insert(1, "cause", np.repeat(storms.causes, len(basins)))
-    return places.join(band(np.minimum(chances, 1)))
+def system_fragility(events: StormEvents, hypercube: LatinHypercube, basins: list[str]) -> pd.DataFrame:
+    """The band of the chance of a breach by storm and basin, from the first slice of the samples.
 
-
-def failure_modes(events: StormEvents, draws: LatinHypercube, basins: list[str]) -> pd.DataFrame:
-    """The storms' failures, parted by their reaches' chances of each mode.
-
-    Gates and transitions count as stability.
+    `basins` are the basins' names, and last that of the whole system.
     """
-    samples, system = events.samples(Sample(draws, 0)), events.tree.system
-    members = np.zeros((system.reaches, len(basins)))
-    members[system.works.segments["reach"], system.basin[system.works.segments["subbasin"]]] = 1
-    members[:, -1] = 1
-    found = np.zeros((len(basins), 2))
+    storms = events.tree.system.storms
+    chances = np.array([events.failing(Sample(hypercube, number)) for number in range(SLICE)], np.float32)
+    index = pd.MultiIndex.from_product([storms.names, basins], names=["storm", "basin"])
+    table = index.to_frame(index=False)
+    table.insert(1, "cause", np.repeat(storms.causes, len(basins)))
+    return table.join(band(np.minimum(chances, 1)))
+
+
+def _reaches_in_basins(system: LeveeSystem, columns: int) -> FloatArray:
+    """[reach, basin and last the system]: 1 where the reach defends it."""
+    segments = system.works.segments
+    defends = np.zeros((system.reaches, columns))
+    defends[segments["reach"], system.basin[segments["subbasin"]]] = 1
+    defends[:, -1] = 1
+    return defends
+
+
+def failure_modes(events: StormEvents, hypercube: LatinHypercube, basins: list[str]) -> pd.DataFrame:
+    """By basin, the shares of overtopping and of stability in the failures of all the samples.
+
+    Each storm's failures are divided in proportion to its reaches' chances of each mode. Erosion counts as
+    overtopping. Gates and transitions count as stability.
+    """
+    samples = events.samples(hypercube)
+    defends = _reaches_in_basins(events.tree.system, len(basins))
+    by_overtopping = np.zeros(len(basins))
+    by_stability = np.zeros(len(basins))
     for key in dict.fromkeys(samples.keys):
-        numbers = [number for number, other in enumerate(samples.keys) if other == key]
-        modes = np.einsum("srm,rb->sbm", events.runs[key].tree.failures.modes, members)
-        failing = sum(samples.rates[n][:, None] * events.failing(Sample(draws, n)) for n in numbers)
-        erosion = modes[..., 2] / np.maximum(modes.sum(axis=2), 1e-300)
-        found += np.transpose([(failing * erosion).sum(axis=0), (failing * (1 - erosion)).sum(axis=0)])
-    shares = found / np.where(found.any(axis=1), found.sum(axis=1), np.nan)[:, None]
-    return pd.DataFrame({"basin": basins, "share_overtopping": shares[:, 0], "share_stability": shares[:, 1]})
+        numbers = [number for number, sample_key in enumerate(samples.keys) if sample_key == key]
+        failure_rates = sum(  # [storm, basin]
+            samples.rates[number][:, None] * events.failing(Sample(hypercube, number)) for number in numbers
+        )
+        modes = np.einsum(
+            "srm,rb->sbm", events.runs[key].tree.failures.modes, defends
+        )  # [storm, basin, mode]
+        erosion_share = modes[..., MODES.index("erosion")] / np.maximum(modes.sum(axis=2), 1e-300)
+        by_overtopping += (failure_rates * erosion_share).sum(axis=0)
+        by_stability += (failure_rates * (1 - erosion_share)).sum(axis=0)
+    failures = by_overtopping + by_stability
+    failures[failures == 0] = np.nan
+    return pd.DataFrame(
+        {
+            "basin": basins,
+            "share_overtopping": by_overtopping / failures,
+            "share_stability": by_stability / failures,
+        }
+    )

@@ -2,8 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from georisk.core.arrays import FloatArray
 from georisk.core.tables import stacked
 from georisk.core.workers import Workers
 from georisk.risk.catalog import EventCatalog
+from georisk.risk.events import WHOLE as WHOLE
 from georisk.risk.exceedance import exceedance
 from georisk.risk.risk_maps import risk_factors, risk_maps
 from georisk.risk.sampling import LatinHypercube, Sample, band, log_variance
@@ -20,164 +21,240 @@ from georisk.risk.storms import StormRisk
 from georisk.risk.totals import Risk, annual_totals
 from georisk.study.consequences import SLICE
 
-WHOLE = "whole system"
-CURVE_POINTS = 240
 _TOTALS = ["flood_probability", "expected_fatalities", "expected_damage"]
+_CURVE_TABLES = {"fatalities": "fn_curve_bands", "damage": "loss_curve_bands"}
+_CURVE_POINTS = 240
+_BOOTSTRAP_RESAMPLES = 100
+_LEAST_LOG_VARIANCE = 1e-20  # A result that varies less than this does so only by rounding.
+
+# Reads one more result from a sample, while a worker has that sample at hand.
+_Reader = Callable[[EventCatalog, Sample], FloatArray]
 
 
 @dataclass(frozen=True)
 class Spread:
-    """What each sample gives."""
+    """The results of every sample. The tables have a row for each."""
 
-    totals: pd.DataFrame  # _TOTALS, and failure_frequency
-    failures: pd.DataFrame  # a column for each basin, and the whole
-    sizes: dict[str, FloatArray]  # at which the curves of "fatalities" and "damage" are read
-    curves: dict[str, FloatArray]  # [sample, size]
+    totals: pd.DataFrame  # those of _TOTALS that the study can tell, and failure_frequency
+    failures: pd.DataFrame  # the failures a year, with a column for each basin and for the whole system
+    sizes: dict[str, FloatArray]  # the losses at which the curves of "fatalities" and "damage" are read
+    curves: dict[str, FloatArray]  # [sample, size]: the annual rate of reaching those losses
 
 
 @dataclass(frozen=True)
 class Uncertainty:
-    sources: list[str]
+    """All that the uncertainty analysis finds."""
+
+    sources: list[str]  # the names of the uncertain inputs
     spread: Spread
-    tables: dict[str, pd.DataFrame]
+    tables: dict[str, pd.DataFrame]  # by the names of their files
     maps: dict[str, FloatArray]  # individual risk by fractile, and the chance of passing each criterion
 
 
-def _sizes(curve: pd.DataFrame) -> FloatArray:
-    """Four decades up to the best estimate's largest, and beyond it."""
-    return np.geomspace(curve.iloc[-1, 0] / 1e4, 4 * curve.iloc[-1, 0], CURVE_POINTS)
+@dataclass(frozen=True)
+class _SliceJob:
+    """A worker's task: one slice of the samples, and what to read in each besides its totals."""
+
+    first_sample: int
+    only: str | None = None  # the one source to vary, if not all of them
+    sizes: dict[str, FloatArray] = field(default_factory=dict)  # as in `Spread`
+    readers: dict[str, _Reader] = field(default_factory=dict)
 
 
-class _Job(NamedTuple):
-    """A slice of the samples, and what to read in each."""
-
-    first: int
-    only: str | None = None
-    sizes: dict[str, FloatArray] = {}
-    readers: dict[str, Callable[[EventCatalog, Sample], FloatArray]] = {}
-
-
-def _draws(catalog: EventCatalog, only: str | None = None) -> LatinHypercube:
+def _hypercube(catalog: EventCatalog, only: str | None = None) -> LatinHypercube:
+    """The study's samples. They follow from its seed, so each worker can draw them for itself."""
     spec = catalog.inputs.spec.uncertainty
     assert spec is not None
     return LatinHypercube(spec.samples, spec.seed, only)
 
 
-def _weigh(catalog: EventCatalog, job: _Job) -> dict[str, FloatArray]:
-    draws, found = _draws(catalog, job.only), defaultdict[str, list[Any]](list)
-    for number in range(job.first, job.first + SLICE):
-        sample = Sample(draws, number)
+def _slice_starts(catalog: EventCatalog) -> range:
+    return range(0, _hypercube(catalog).count, SLICE)
+
+
+def _curve_sizes(risk: Risk) -> dict[str, FloatArray]:
+    """For each loss, sizes from a ten-thousandth of the best estimate's largest up to four times it."""
+    sizes = {}
+    for name, curve in (("fatalities", risk.fn_curve), ("damage", risk.loss_curve)):
+        if len(curve):
+            largest = curve[name].iloc[-1]
+            sizes[name] = np.geomspace(largest / 1e4, 4 * largest, _CURVE_POINTS)
+    return sizes
+
+
+def _rates_reaching(sizes: FloatArray, losses: FloatArray, rates: FloatArray) -> FloatArray:
+    """The events' exceedance curve at these sizes. Binning them saves a sort of all events in each sample."""
+    is_large = losses >= sizes[0]
+    size_reached = np.searchsorted(sizes, losses[is_large], "right") - 1
+    rate_by_size = np.bincount(size_reached, rates[is_large], len(sizes))
+    _, reaching = exceedance(sizes, rate_by_size)
+    return reaching
+
+
+def _run_slice(catalog: EventCatalog, job: _SliceJob) -> dict[str, FloatArray]:
+    """The results of a job, each with a first axis by sample.
+
+    They are "figures", a curve for each of its `sizes` and a result for each of its `readers`. The figures
+    are the `_TOTALS`, followed by the failure frequency of each basin and of the system.
+    """
+    hypercube = _hypercube(catalog, job.only)
+    results = defaultdict[str, list[Any]](list)
+    for number in range(job.first_sample, job.first_sample + SLICE):
+        sample = Sample(hypercube, number)
         losses = catalog.losses(sample)
         totals = annual_totals(losses)
-        found["figures"].append([*(totals.get(name, 0) for name in _TOTALS), *losses.failures])
+        figures = [totals.get(name, 0) for name in _TOTALS]
+        results["figures"].append([*figures, *losses.failures])
         for name, sizes in job.sizes.items():
             by_event = losses.deaths if name == "fatalities" else losses.damage
             assert by_event is not None
-            large = by_event >= sizes[0]
-            classes = np.searchsorted(sizes, by_event[large], "right") - 1
-            curve = exceedance(np.arange(len(sizes)), np.bincount(classes, losses.rates[large], len(sizes)))
-            found[name].append(curve[1])
+            results[name].append(_rates_reaching(sizes, by_event, losses.rates))
         for name, read in job.readers.items():
-            found[name].append(read(catalog, sample))
-    return {name: np.array(rows) for name, rows in found.items()}
+            results[name].append(read(catalog, sample))
+    return {name: np.array(by_sample) for name, by_sample in results.items()}
 
 
-def _weigh_all(catalog: EventCatalog, jobs: list[_Job], workers: Workers) -> dict[str, FloatArray]:
-    parts = list(workers.map(_weigh, catalog, jobs))
-    return {name: np.concatenate([part[name] for part in parts if name in part]) for name in parts[0]}
+def _run_slices(catalog: EventCatalog, jobs: list[_SliceJob], workers: Workers) -> dict[str, FloatArray]:
+    """Joins the jobs' results. The first job may have readers that the others lack."""
+    by_job = list(workers.map(_run_slice, catalog, jobs))
+    joined = {}
+    for name in by_job[0]:
+        joined[name] = np.concatenate([results[name] for results in by_job if name in results])
+    return joined
 
 
-def _slices(catalog: EventCatalog, risk: Risk) -> list[_Job]:
-    sizes = {own.columns[0]: _sizes(own) for own in (risk.fn_curve, risk.loss_curve) if len(own)}
-    return [_Job(first, None, sizes) for first in range(0, _draws(catalog).count, SLICE)]
-
-
-def _spread(found: dict[str, FloatArray], sizes: dict[str, FloatArray], risk: Risk) -> Spread:
-    figures = found["figures"]
-    totals = pd.DataFrame(figures[:, :3], columns=_TOTALS)[[name for name in _TOTALS if name in risk.totals]]
-    failures = pd.DataFrame(figures[:, 3:], columns=[*risk.basins["basin"], WHOLE])
+def _as_spread(results: dict[str, FloatArray], sizes: dict[str, FloatArray], risk: Risk) -> Spread:
+    totals, failures = np.split(results["figures"], [len(_TOTALS)], axis=1)
+    known = [name for name in _TOTALS if name in risk.totals]
     return Spread(
-        totals.assign(failure_frequency=figures[:, -1]),
-        failures,
-        sizes,
-        {name: found[name] for name in sizes},
+        totals=pd.DataFrame(totals, columns=_TOTALS)[known].assign(failure_frequency=failures[:, -1]),
+        failures=pd.DataFrame(failures, columns=[*risk.basins["basin"], WHOLE]),
+        sizes=sizes,
+        curves={name: results[name] for name in sizes},
     )
 
 
 def find_spread(catalog: EventCatalog, risk: Risk, workers: Workers) -> Spread:
-    jobs = _slices(catalog, risk)
-    return _spread(_weigh_all(catalog.portable(), jobs, workers), jobs[0].sizes, risk)
+    """Every sample's totals and curves, with no bands or maps. `risk` is the catalog's best estimate."""
+    sizes = _curve_sizes(risk)
+    jobs = [_SliceJob(first, sizes=sizes) for first in _slice_starts(catalog)]
+    return _as_spread(_run_slices(catalog.portable(), jobs, workers), sizes, risk)
 
 
-def _shares(catalog: EventCatalog, draws: LatinHypercube, spread: Spread, workers: Workers) -> pd.DataFrame:
-    """Each source alone, over all together. They do not add up to 1 exactly, since the sources interact."""
-    whole, columns = np.column_stack([spread.totals.reindex(columns=_TOTALS), spread.failures]), {}
-    varied = log_variance(whole.mean(axis=0), whole.std(axis=0))
-    labels = {
-        "quantity": [*_TOTALS, *["failure_frequency"] * spread.failures.shape[1]],
-        "basin": [*[WHOLE] * 3, *spread.failures],
-    }
-    for source in draws.sources:
-        jobs = [_Job(first, source) for first in range(0, draws.count, SLICE)]
-        alone = whole if len(draws.sources) == 1 else _weigh_all(catalog, jobs, workers)["figures"]
-        shares = log_variance(alone.mean(axis=0), alone.std(axis=0)) / np.where(
-            varied > 1e-20, varied, np.nan
-        )
-        columns[source] = pd.DataFrame(labels).assign(share_of_uncertainty=shares.round(9)).dropna()
-    return stacked(columns, "source")
+def _source_shares(
+    catalog: EventCatalog, sources: list[str], spread: Spread, workers: Workers
+) -> pd.DataFrame:
+    """Each source's share of the uncertainty of each figure (IPET 2006, appendix 11, Table 8).
+
+    The share is ln(1 + cv²) with that source alone, over ln(1 + cv²) with all sources, where cv is the
+    figure's coefficient of variation. The shares need not add up to 1, since the sources interact.
+    """
+    basins = list(spread.failures)
+    labels = pd.DataFrame(
+        {
+            "quantity": _TOTALS + ["failure_frequency"] * len(basins),
+            "basin": [WHOLE] * len(_TOTALS) + basins,
+        }
+    )
+    together = np.column_stack([spread.totals.reindex(columns=_TOTALS), spread.failures])  # [sample, figure]
+    whole_variance = log_variance(together.mean(axis=0), together.std(axis=0))
+    whole_variance = np.where(whole_variance > _LEAST_LOG_VARIANCE, whole_variance, np.nan)
+
+    tables = {}
+    for source in sources:
+        alone = together
+        if len(sources) > 1:
+            jobs = [_SliceJob(first, only=source) for first in _slice_starts(catalog)]
+            alone = _run_slices(catalog, jobs, workers)["figures"]
+        shares = log_variance(alone.mean(axis=0), alone.std(axis=0)) / whole_variance
+        tables[source] = labels.assign(share_of_uncertainty=shares.round(9)).dropna()
+    return stacked(tables, "source")
 
 
-def _described(samples: FloatArray) -> pd.DataFrame:
-    """With the bootstrap's errors, which are on the high side for a Latin hypercube."""
-    again = samples[np.random.default_rng(0).integers(len(samples), size=(len(samples), 100))]
-    errors = {
-        "mean_error": again.mean(axis=0).std(axis=0),
-        "p95_error": np.quantile(again, 0.95, axis=0).std(axis=0),
-    }
-    table = band(samples).assign(**errors)
+def _band_with_deviation(samples: FloatArray) -> pd.DataFrame:
+    """A row for each column of [sample, figure]."""
+    table = band(samples)
     table.insert(1, "deviation", samples.std(axis=0))
+    return table
+
+
+def _band_with_errors(samples: FloatArray) -> pd.DataFrame:
+    """The same, with the standard errors of the mean and of the 95 % fractile.
+
+    Each error is the standard deviation of that statistic over resamples with replacement, which is the
+    bootstrap (Efron 1979). It treats the samples as independent, so it is high for a Latin hypercube.
+    """
+    count = len(samples)
+    picks = np.random.default_rng(0).integers(count, size=(count, _BOOTSTRAP_RESAMPLES))
+    resampled = samples[picks]  # [sample, resample, figure]
+    return _band_with_deviation(samples).assign(
+        mean_error=resampled.mean(axis=0).std(axis=0),
+        p95_error=np.quantile(resampled, 0.95, axis=0).std(axis=0),
+    )
+
+
+def _totals_table(
+    catalog: EventCatalog, risk: Risk, spread: Spread, highest_risks: FloatArray | None
+) -> pd.DataFrame:
+    """The bands of the totals beside their best estimates. `highest_risks` are individual, by sample."""
+    table = _band_with_errors(spread.totals.to_numpy()).set_axis(spread.totals.columns)
+    if highest_risks is not None:
+        table.loc["max_individual_risk"] = _band_with_errors(highest_risks[:, None]).iloc[0]
+    best_failure_frequency = catalog.losses(Sample.best()).failures[-1]
+    best_estimates = risk.totals | {"failure_frequency": best_failure_frequency}
+    table.insert(0, "best_estimate", pd.Series(best_estimates))
+    return table.reset_index(names="quantity")
+
+
+def _failure_frequency_table(spread: Spread) -> pd.DataFrame:
+    """The band of each basin's failures a year, as in IPET (2006, appendix 11, Table 6)."""
+    table = _band_with_deviation(spread.failures.to_numpy())
+    table.insert(2, "ratio_p95_p05", table["p95"] / table["p05"].where(table["p05"] > 0))
+    table.insert(0, "basin", list(spread.failures))
+    table["log_deviation"] = np.sqrt(log_variance(table["mean"], table["deviation"]))
     return table
 
 
 def find_uncertainty(
     catalog: EventCatalog, risk: Risk, storms: StormRisk | None, workers: Workers
 ) -> Uncertainty:
-    draws, portable = _draws(catalog), catalog.portable()
-    catalog.losses(Sample(draws, 0))  # so that the draws list every source that the events have
-    stages = StageBands(catalog.storms, storms, draws) if catalog.storms and storms else None
-    jobs = [job._replace(readers={"stages": stages.read} if stages else {}) for job in _slices(catalog, risk)]
+    """Sums the catalog for every sample, and makes the bands, the maps and the sources' shares.
+
+    `risk` and `storms` are the catalog's best estimate.
+    """
+    hypercube = _hypercube(catalog)
+    catalog.losses(Sample(hypercube, 0))  # This makes the hypercube list every source that the events have.
+    portable = catalog.portable()
+
+    stage_bands = None
+    readers: dict[str, _Reader] = {}
+    if catalog.storms and storms:
+        stage_bands = StageBands(catalog.storms, storms, hypercube)
+        readers["stages"] = stage_bands.read
+    sizes = _curve_sizes(risk)
+    jobs = [_SliceJob(first, sizes=sizes, readers=readers.copy()) for first in _slice_starts(catalog)]
     if risk.individual is not None:
-        jobs[0].readers["risks"] = risk_factors
-    found = _weigh_all(portable, jobs, workers)
-    spread = _spread(found, jobs[0].sizes, risk)
-    totals, maps, basins = (
-        _described(spread.totals.to_numpy()).set_axis(spread.totals.columns),
-        dict[str, FloatArray](),
-        list(spread.failures),
-    )
+        jobs[0].readers["risk factors"] = risk_factors  # The maps use only the first slice.
+    results = _run_slices(portable, jobs, workers)
+    spread = _as_spread(results, sizes, risk)
+
+    maps: dict[str, FloatArray] = {}
+    highest_risks = None
     if risk.individual is not None:
-        maps, highest = risk_maps(catalog, found["risks"])
-        totals.loc["max_individual_risk"] = _described(highest[:, None]).iloc[0]
-    best = catalog.losses(Sample.best()).failures[-1]
-    totals.insert(0, "best_estimate", pd.Series(risk.totals | {"failure_frequency": best}))
-    failing = _described(spread.failures.to_numpy()).drop(columns=["mean_error", "p95_error"])
-    failing.insert(2, "ratio_p95_p05", failing["p95"] / failing["p05"].where(failing["p05"] > 0))
-    failing.insert(0, "basin", basins)
-    failing["log_deviation"] = np.sqrt(log_variance(failing["mean"], failing["deviation"]))
+        maps, highest_risks = risk_maps(catalog, results["risk factors"])
+
     tables = {
-        "uncertainty": totals.reset_index(names="quantity"),
-        "failure_frequency_bands": failing,
-        "uncertainty_shares": _shares(portable, draws, spread, workers),
+        "uncertainty": _totals_table(catalog, risk, spread, highest_risks),
+        "failure_frequency_bands": _failure_frequency_table(spread),
+        "uncertainty_shares": _source_shares(portable, hypercube.sources, spread, workers),
     }
-    for name, table in (("fatalities", "fn_curve_bands"), ("damage", "loss_curve_bands")):
-        if name in spread.sizes:
-            tables[table] = pd.DataFrame({name: spread.sizes[name]}).join(band(spread.curves[name]))
-    if stages:
-        tables |= stages.tables(found["stages"])
-    if storms and storms.has_reaches and catalog.storms:
-        tables |= {
-            "hazard_curve_bands": hazard_bands(catalog.storms, draws, storms),
-            "system_fragility": system_fragility(catalog.storms, draws, basins),
-            "failure_modes": failure_modes(catalog.storms, draws, basins),
-        }
-    return Uncertainty(draws.sources, spread, tables, maps)
+    for name, curves in spread.curves.items():
+        tables[_CURVE_TABLES[name]] = pd.DataFrame({name: sizes[name]}).join(band(curves))
+    if stage_bands:
+        tables |= stage_bands.tables(results["stages"])
+    if catalog.storms and storms and storms.has_reaches:
+        basins = list(spread.failures)
+        tables["hazard_curve_bands"] = hazard_bands(catalog.storms, hypercube, storms)
+        tables["system_fragility"] = system_fragility(catalog.storms, hypercube, basins)
+        tables["failure_modes"] = failure_modes(catalog.storms, hypercube, basins)
+    return Uncertainty(hypercube.sources, spread, tables, maps)

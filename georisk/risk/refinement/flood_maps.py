@@ -1,4 +1,8 @@
-"""The floods' maps, which wait on disk, and the sums over their cells."""
+"""The 2D floods' maps, which wait on disk, and the sums of deaths and damage over their cells.
+
+Only the cells of the study area are kept, and depths are whole millimetres. That takes 3 bytes for each cell
+of each flood, or 5 with rain.
+"""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -14,9 +18,8 @@ from georisk.flood.states.solving import DEEPEST, MILLIMETRE, StateFlood, in_mil
 from georisk.inputs.model import Inputs
 from georisk.risk.mortality_classes import CLASSES, depth_classes
 
-_WET = round(WET / MILLIMETRE)
-_ALL = slice(None)
-Reader = Callable[[slice], np.ndarray]
+_WET_MM = round(WET / MILLIMETRE)
+_ALL_CELLS = slice(None)
 
 
 class Cells(NamedTuple):
@@ -24,64 +27,98 @@ class Cells(NamedTuple):
 
     depth: IntArray
     zone: IntArray  # of mortality, if the water is deep enough for it
-    rain: IntArray  # the depth of the rain alone; empty if none falls
+    rain: IntArray  # the depth of the rain alone. It is empty if none falls.
+
+
+class _CellReaders(NamedTuple):
+    """Each reads a slice of one field of a flood's `Cells` from disk."""
+
+    depth: Callable[[slice], IntArray]
+    zone: Callable[[slice], IntArray]
+    rain: Callable[[slice], IntArray]
 
 
 class FloodMaps:
+    """The cells of the floods that have been solved so far, numbered in the order in which they came."""
+
     def __init__(self, inputs: Inputs) -> None:
         self._inside = inputs.terrain.inside
         self._mortality = Mortality.of(inputs.spec.life)
         self._disk_arrays = DiskArrays()
-        self._readers: list[list[Reader]] = []
+        self._readers: list[_CellReaders] = []
+
+    def _in_study_area(self, values: FloatArray | None) -> FloatArray | float:
+        return 0.0 if values is None else values[self._inside]
 
     def add(self, solved: StateFlood) -> None:
-        flood, inside = solved.flood, self._inside
-        motion = (flood.depth_velocity, flood.velocity, flood.rise_rate)
-        flow, velocity, rise = (0.0 if values is None else values[inside] for values in motion)
-        zones = self._mortality.zones(np.full(inside.sum(), np.inf), flow, velocity, rise)
-        rain = np.zeros(0) if solved.rain_depth is None else solved.rain_depth[inside]
-        cells = Cells(in_millimetres(flood.depth[inside]), zones.astype(np.uint8), in_millimetres(rain))
-        self._readers.append([self._disk_arrays.keep(values) for values in cells])
+        """Stores the next flood."""
+        flood = solved.flood
+        # A measure may raise the homes, so the zones are stored as if every cell were deep enough for them.
+        # `MortalityTable` applies their limits on depth.
+        zones = self._mortality.zones(
+            np.full(self._inside.sum(), np.inf),
+            self._in_study_area(flood.depth_velocity),
+            self._in_study_area(flood.velocity),
+            self._in_study_area(flood.rise_rate),
+        )
+        rain_depth = np.zeros(0) if solved.rain_depth is None else solved.rain_depth[self._inside]
+        readers = _CellReaders(
+            depth=self._disk_arrays.keep(in_millimetres(flood.depth[self._inside])),
+            zone=self._disk_arrays.keep(zones.astype(np.uint8)),
+            rain=self._disk_arrays.keep(in_millimetres(rain_depth)),
+        )
+        self._readers.append(readers)
 
     def __len__(self) -> int:
         return len(self._readers)
 
-    def read(self, flood: int, cells: slice = _ALL) -> Cells:
-        return Cells._make(read(cells) for read in self._readers[flood])
+    def read(self, flood: int, cells: slice = _ALL_CELLS) -> Cells:
+        """Some cells of one flood."""
+        readers = self._readers[flood]
+        return Cells(readers.depth(cells), readers.zone(cells), readers.rain(cells))
 
     def depths(self, cells: slice) -> Iterator[IntArray]:
-        return (readers[0](cells) for readers in self._readers)
+        """The depths in mm of some cells, in each flood in turn."""
+        return (readers.depth(cells) for readers in self._readers)
 
 
 class MortalityTable(NamedTuple):
-    """The best estimate, by a cell's zone and by the depth over the floor in mm."""
+    """The best estimate of the mortality, by [a cell's stored zone, the depth over its floor in mm]."""
 
     mortality: FloatArray
-    classes: IntArray  # a flat index into CLASSES
-    lift: IntArray  # by cell of the study area: mm by which its homes are raised
+    classes: IntArray  # the class of mortality, as a flat index into `CLASSES`
+    lift: IntArray  # by cell of the study area, the mm by which its homes are raised
 
     @classmethod
     def of(cls, inputs: Inputs) -> "MortalityTable":
-        model, inside = Mortality.of(inputs.spec.life), inputs.terrain.inside
-        depths, given = np.arange(DEEPEST + 1) * MILLIMETRE, np.array(ZONES)[:, None]
-        flow = np.where(given == BREACH_ZONE, np.inf, 0)
-        zones = model.zones(depths, flow, flow, np.where(given == ELSEWHERE, 0, RAPID_RISE_RATE))
-        classes = np.ravel_multi_index((zones, depth_classes(depths)), CLASSES)
-        lift = in_millimetres(np.broadcast_to(inputs.lift, inside.shape)[inside])
-        return cls(model.at(depths, zones), classes, lift)
+        """Tabulates the study's model at every depth that a map can hold."""
+        model = Mortality.of(inputs.spec.life)
+        depths = np.arange(DEEPEST + 1) * MILLIMETRE
+        # Each row gets the flow and the rise that put deep water in its zone. Shallow water may fall outside.
+        stored_zones = np.array(ZONES)[:, None]
+        flow = np.where(stored_zones == BREACH_ZONE, np.inf, 0)
+        rise_rate = np.where(stored_zones == ELSEWHERE, 0, RAPID_RISE_RATE)
+        zones = model.zones(depths, flow, flow, rise_rate)
+        inside = inputs.terrain.inside
+        return cls(
+            mortality=model.at(depths, zones),
+            classes=np.ravel_multi_index((zones, depth_classes(depths)), CLASSES),
+            lift=in_millimetres(np.broadcast_to(inputs.lift, inside.shape)[inside]),
+        )
 
 
 @inlined
-def _felt_depths(cells: Cells, lift: IntArray, cell: int) -> tuple[int, int]:
-    """Over the floor, with all the water and with the rain alone. Both are 0 if outside water adds none."""
-    depth, rain = np.int64(cells.depth[cell]), np.int64(cells.rain[cell] if len(cells.rain) else 0)
-    if rain and depth < rain + _WET:
+def _depths_over_floor(cells: Cells, lift: IntArray, cell: int) -> tuple[int, int]:
+    """The depths in mm with all the water and with the rain alone. Both are 0 if outside water adds none."""
+    depth = np.int64(cells.depth[cell])
+    rain = np.int64(cells.rain[cell] if len(cells.rain) else 0)
+    if rain and depth < rain + _WET_MM:
         return 0, 0
     return max(depth - lift[cell], 0), max(rain - lift[cell], 0)
 
 
 @kernel
-def _sum_deaths(
+def _add_deaths(
     cells: Cells,
     table: MortalityTable,
     people: FloatArray,
@@ -89,64 +126,82 @@ def _sum_deaths(
     by_subbasin: FloatArray,
     by_class: FloatArray,
 ) -> None:
+    """Adds one flood's deaths, people × max(F_D(h) - F_D(h_rain), 0), to the last two arguments.
+
+    F_D is the mortality at the depth h (after Miller et al. 2015, eq. 1). The rain's deaths are taken from
+    their own class, so that a sample can scale the two terms separately.
+    """
     for cell in range(len(people)):
-        depth, rain = _felt_depths(cells, table.lift, cell)
-        deaths = people[cell] * table.mortality[cells.zone[cell], depth]
+        depth, rain = _depths_over_floor(cells, table.lift, cell)
+        zone = cells.zone[cell]
+        deaths = people[cell] * table.mortality[zone, depth]
         rain_deaths = people[cell] * table.mortality[ELSEWHERE, rain]
         if deaths > rain_deaths:
             by_subbasin[subbasins[cell]] += deaths - rain_deaths
-            by_class[table.classes[cells.zone[cell], depth]] += deaths
+            by_class[table.classes[zone, depth]] += deaths
             by_class[table.classes[ELSEWHERE, rain]] -= rain_deaths
 
 
 @kernel
 def add_individual_risk(cells: Cells, table: MortalityTable, factors: FloatArray, risks: FloatArray) -> None:
-    """Adds one flood to `risks`, by cell and sample. `factors` scale it, by class and sample."""
+    """Adds one flood's λ (1 - F_E) max(F_D(h) - F_D(h_rain), 0) to `risks`, which is by [cell, sample].
+
+    This is Miller et al. (2015, eq. 3), less the rain. `factors` are by [class of mortality, sample]. Each is
+    the flood's rate λ, times the share 1 - F_E who stay, times the sample's scale on the mortality F_D.
+    """
     for cell in range(len(risks)):
-        depth, rain = _felt_depths(cells, table.lift, cell)
+        depth, rain = _depths_over_floor(cells, table.lift, cell)
         if depth:
-            mortality = np.float32(table.mortality[cells.zone[cell], depth])
+            zone = cells.zone[cell]
+            mortality = np.float32(table.mortality[zone, depth])
             rain_mortality = np.float32(table.mortality[ELSEWHERE, rain])
-            of_flood = factors[table.classes[cells.zone[cell], depth]]
-            of_rain = factors[table.classes[ELSEWHERE, rain]]
+            flood_factors = factors[table.classes[zone, depth]]
+            rain_factors = factors[table.classes[ELSEWHERE, rain]]
             for sample in range(risks.shape[1]):
-                added = mortality * of_flood[sample] - rain_mortality * of_rain[sample]
+                added = mortality * flood_factors[sample] - rain_mortality * rain_factors[sample]
                 risks[cell, sample] += max(added, np.float32(0))
 
 
 class FloodLosses(NamedTuple):
-    """By flood and subbasin, unless said otherwise. Deaths are those if nobody left."""
+    """The best estimate of the floods' losses, by [flood, subbasin] unless said otherwise."""
 
     area: FloatArray  # km²
     water: FloatArray  # m³, at the greatest depths
-    deaths: FloatArray | None
-    class_deaths: FloatArray  # [flood, class]
+    deaths: FloatArray | None  # if nobody left
+    class_deaths: FloatArray  # the same deaths by [flood, class of mortality]
     damage: FloatArray | None
-    items: FloatArray | None  # by item of the exposure, a year
+    items: FloatArray | None  # the damage a year to each item of the exposure, from all the floods
 
 
 def flood_losses(maps: FloodMaps, rates: FloatArray, inputs: Inputs, damages: Damages | None) -> FloodLosses:
-    """In each cell, the deaths count that outside water adds to those of the rain alone."""
-    terrain, count, table = inputs.terrain, len(inputs.subbasins), MortalityTable.of(inputs)
+    """Sums each flood over its cells. The floods' annual `rates` serve only for the damage to the items."""
+    terrain = inputs.terrain
+    cell_area = terrain.grid.cell_area
+    subbasin_count = len(inputs.subbasins)
     subbasins = terrain.subbasin[terrain.inside].astype(np.int64)
     people = None if inputs.population is None else inputs.population[terrain.inside].astype(float)
-    area, water, deaths, damage = np.zeros((4, len(maps), count))
+    table = MortalityTable.of(inputs)
+
+    area, water, deaths, damage = np.zeros((4, len(maps), subbasin_count))
     class_deaths = np.zeros((len(maps), np.prod(CLASSES)))
-    items = np.zeros(len(damages.subbasin)) if damages else None
-    depth = np.full(terrain.grid.shape, np.nan, np.float32)
+    item_damage = np.zeros(len(damages.subbasin)) if damages else None
+    depth_map = np.full(terrain.grid.shape, np.nan, np.float32)
     for flood, rate in enumerate(rates):
         cells = maps.read(flood)
         wet = np.flatnonzero(cells.depth)
-        area[flood] = np.bincount(subbasins[wet], minlength=count) * terrain.grid.cell_area / 1e6
-        water[flood] = (
-            np.bincount(subbasins[wet], cells.depth[wet], count) * MILLIMETRE * terrain.grid.cell_area
-        )
+        area[flood] = np.bincount(subbasins[wet], minlength=subbasin_count) * cell_area / 1e6
+        water[flood] = np.bincount(subbasins[wet], cells.depth[wet], subbasin_count) * MILLIMETRE * cell_area
         if people is not None:
-            _sum_deaths(cells, table, people, subbasins, deaths[flood], class_deaths[flood])
-        if damages and items is not None:
-            depth[terrain.inside] = cells.depth * np.float32(MILLIMETRE)
-            by_item, damage[flood] = damages.in_flood(depth)
-            items += rate * by_item
+            _add_deaths(cells, table, people, subbasins, deaths[flood], class_deaths[flood])
+        if damages and item_damage is not None:
+            depth_map[terrain.inside] = cells.depth * np.float32(MILLIMETRE)
+            by_item, damage[flood] = damages.in_flood(depth_map)
+            item_damage += rate * by_item
     return FloodLosses(
-        area, water, None if people is None else deaths, class_deaths, damage if damages else None, items
+        area=area,
+        water=water,
+        deaths=None if people is None else deaths,
+        class_deaths=class_deaths,
+        damage=damage if damages else None,
+        items=item_damage,
     )
