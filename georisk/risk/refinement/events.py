@@ -135,7 +135,7 @@ class RefinedEvents:
     def losses(self, sample: Sample) -> EventLosses:
         rates = self.rates(sample)
         deaths, damage = self.by_subbasin(sample)
-        failures = np.zeros(self.chosen.failed.shape[1])
+        failures: FloatArray = np.zeros(self.chosen.failed.shape[1])
         if self.counts_failures:
             failures = rates @ self.chosen.failed
         return EventLosses(

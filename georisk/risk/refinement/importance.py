@@ -109,7 +109,7 @@ class Importance:
             loss_curve=loss_curve,
             subbasin_water=subbasin_water,
             aim_scales=aim_scales,
-            fronts=_most_important(by_front),
+            fronts=_most_important(by_front.astype(float)),
             structures=_most_important(by_structure),
         )
 

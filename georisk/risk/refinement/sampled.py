@@ -139,7 +139,7 @@ class SampledDesign:
         floods = flood_of_state[members]
 
         weights = sizes[members] / self.sizes[floods]
-        flood_rates = np.bincount(floods, tree.rates[members] * weights, len(self.states))
+        flood_rates = np.bincount(floods, tree.rates[members] * weights, len(self.states)).astype(float)
         weights *= self._calibration_factors(pooled, members, flood_rates)[floods]
 
         shape = (len(self.states), pooled.state_count)

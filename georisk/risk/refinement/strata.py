@@ -63,7 +63,7 @@ def find_splits(traits: FloatArray, weights: FloatArray, most: int) -> list[Spli
 
     `traits` are by [point, trait].
     """
-    members = [np.flatnonzero(weights > 0)]
+    members: list[IntArray] = [np.flatnonzero(weights > 0)]
     proposals: list[_Proposal] = []
 
     def consider(stratum: int) -> None:
@@ -84,7 +84,7 @@ def find_splits(traits: FloatArray, weights: FloatArray, most: int) -> list[Spli
 
 def strata_of(traits: FloatArray, splits: list[Split]) -> IntArray:
     """The stratum of each point, whether or not it was among those that the splits were found for."""
-    members = [np.arange(len(traits))]
+    members: list[IntArray] = [np.arange(len(traits))]
     for split in splits:
         _apply_split(split, traits, members)
     strata = np.zeros(len(traits), int)
