@@ -1,234 +1,186 @@
-"""Depth and level in the cells, and the extremes that they reach."""
+"""Depth and level in the cells, from the discharges on their faces.
 
-import numpy as np
+The mass balance of Stelling and Duinmeijer (2003) is, with the rain and the sources added,
+
+    h' = h + Δt/Δx (q_west - q_east + q_north - q_south) + rain + sources
+
+The depth h is a cell's volume over its whole area in m, and q is this step's discharge in m²/s. The level is
+the floor plus h or, with subgrid tables, the level at which the DEM's cells hold that volume (Casulli 2009).
+"""
+
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from georisk.core.arrays import inlined
+from georisk.core.arrays import FloatArray, inlined
+from georisk.core.constants import GRAVITY
+from georisk.solver.blocks import wake_neighbours
+from georisk.solver.faces import NORTH, WEST, CellFaces, load_cell_faces
 from georisk.solver.lanes import (
     WIDTH,
     Lanes,
+    absolute,
     bits,
-    gather,
     largest,
     load,
-    magnitude,
     maximum,
     minimum,
     prefetch,
     repeat,
-    root,
+    sqrt,
     store,
 )
-from georisk.solver.layout import (
-    AGILITY,
-    CATCHMENT,
-    DEEPEST,
-    DEPTH,
-    DRAWN,
-    FACE_DEPTH,
-    FASTEST_FACE,
-    FLOOR,
-    GRAVITY,
-    LEVEL,
-    NEXT_MARK,
-    PEAK_DISCHARGE,
-    PEAK_LEVEL,
-    PEAK_SPEED,
-    PENDING,
-    RISE_DEPTH,
-    SIGNAL,
-    STORAGE_SCALE,
-    VELOCITY,
-    WET,
-    WET_SHARE,
-    Mesh,
-    Step,
-)
-from georisk.solver.momentum import find_segment
+from georisk.solver.layout import CATCHMENT, DEPTH, FLOOR, LEVEL, PENDING, VELOCITY, WET_SHARE, Mesh, Step
+from georisk.solver.peaks import note_peaks
+from georisk.solver.tables import CellSurface, look_up_level
 
-# A block is calm while no level in it moves more in a step than this share of the depth, within these
-# bounds in m. Its resistance, peaks and tables then wait for the next refresh, which saves a third of a run.
-CALM_SHARE, CALM_LEAST, CALM_MOST = 0.005, 5e-5, 5e-4
+# A block is calm while no level in it moves in a step by more than CALM_LEAST plus CALM_SHARE of the depth,
+# or by more than CALM_MOST. Its resistance, peaks and tables then wait for the next refresh, which saves a
+# third of a run.
+CALM_SHARE = 0.005
+CALM_LEAST = 5e-5  # m
+CALM_MOST = 5e-4  # m
+
+SAFE_OUTFLOW = 0.9  # a share of a cell's water that can leave in a step with no risk that rounding empties it
 
 
 @inlined
-def wake(mesh: Mesh, row: int, block: int) -> None:
-    """Bring a block into the sweep. The ring of closed cells stays out."""
-    if 0 < row < mesh.awake.shape[0] - 1 and 0 <= block < mesh.awake.shape[1] and not mesh.awake[row, block]:
-        mesh.awake[row, block] = True
-        mesh.spans[row, 0] = min(mesh.spans[row, 0], block)
-        mesh.spans[row, 1] = max(mesh.spans[row, 1], block + 1)
-        mesh.spans[row, 2] += 1
+def available_depth(state: FloatArray, row: int, column: int) -> float:
+    """Return the depth in m that a cell can still give in this step, after what has been drawn from it."""
+    return max(state[row, DEPTH, column] + min(state[row, PENDING, column], 0.0), 0.0)
 
 
 @inlined
-def _ration(mesh: Mesh, step: Step, j: int, i: int) -> None:
+def _scale_outflow(state: FloatArray, step: Step, row: int, column: int) -> None:
     """Scale the flows out of one cell down to the water that it holds."""
-    state, q = mesh.state, step.discharge
-    faces = ((j, 0, i, -1.0), (j, 0, i + 1, 1.0), (j, 1, i, -1.0), (j + 1, 1, i, 1.0))
-    leaving = 0.0
-    for row, axis, column, outward in faces:
-        leaving += max(outward * state[row, q + axis, column], 0.0)
-    held = max(state[j, DEPTH, i] + min(state[j, PENDING, i], 0.0), 0.0)
-    share = min(held / (step.ratio * leaving), 1.0)
-    for row, axis, column, outward in faces:
-        if outward * state[row, q + axis, column] > 0:
-            state[row, q + axis, column] *= share
-            state[row, step.new + VELOCITY + axis, column] *= share
+    # Each face has its row, axis and column, and the sign of a flow out of the cell.
+    faces = (
+        (row, WEST, column, -1.0),
+        (row, WEST, column + 1, 1.0),
+        (row, NORTH, column, -1.0),
+        (row + 1, NORTH, column, 1.0),
+    )
+    outflow = 0.0
+    for face_row, axis, face_column, outward in faces:
+        outflow += max(outward * state[face_row, step.discharge + axis, face_column], 0.0)
+    share = min(available_depth(state, row, column) / (step.dt_over_dx * outflow), 1.0)
+    for face_row, axis, face_column, outward in faces:
+        if outward * state[face_row, step.discharge + axis, face_column] > 0:
+            state[face_row, step.discharge + axis, face_column] *= share
+            state[face_row, step.new + VELOCITY + axis, face_column] *= share
 
 
 @inlined
-def limit_outflow(mesh: Mesh, step: Step, j: int) -> None:
-    """Keep depths from turning negative, by passing on less water rather than by making any.
+def limit_outflow(mesh: Mesh, step: Step, row: int) -> None:
+    """Keep one row's depths from turning negative, by passing on less water rather than by making any.
 
     A face drains only one cell, so rows can be limited in any order.
     """
-    state, q = mesh.state, step.discharge
-    drawn, mesh.extremes[j, DRAWN] = mesh.extremes[j, DRAWN], 0
-    # A face is no deeper than the cell that it drains, so slow faces cannot empty it.
-    if (
-        not (step.subgrid or drawn)
-        and 4 * step.ratio * max(mesh.extremes[j, FASTEST_FACE], mesh.extremes[j + 1, FASTEST_FACE]) < 0.9
-    ):
-        return
-    for block in range(mesh.spans[j, 0], mesh.spans[j, 1]):
-        if not mesh.awake[j, block]:
-            continue
-        i = block * WIDTH
-        leaving = (maximum(load(state, j, q, i + 1), 0.0) - minimum(load(state, j, q, i), 0.0)) + (
-            maximum(load(state, j + 1, q + 1, i), 0.0) - minimum(load(state, j, q + 1, i), 0.0)
-        )
-        held = maximum(load(state, j, DEPTH, i) + minimum(load(state, j, PENDING, i), 0.0), 0.0)
-        short = bits(step.ratio * leaving > held)
-        while short:
-            _ration(mesh, step, j, i + trailing_zeros(short))
-            short &= short - 1
-
-
-@inlined
-def _mark_rise(mesh: Mesh, step: Step, j: int, i: int) -> None:
-    """Note arrival and rise rate on the DEM cells of a cell whose level has passed its mark."""
     state = mesh.state
-    level = state[j, LEVEL, i]
-    cell = j * state.shape[2] + i
-    mark, rising = level + max(WET, 0.05 * (level - state[j, FLOOR, i])), False
-    for k in range(mesh.members[cell], mesh.members[cell + 1]):
-        if mesh.risen[k]:
+    extremes = mesh.extremes[row]
+    withdrawals = extremes.withdrawals
+    extremes.withdrawals = 0
+    if not (step.subgrid or withdrawals):
+        # A face is no deeper than the cell that it drains, so four slow faces cannot empty it.
+        fastest_face = max(extremes.fastest_face, mesh.extremes[row + 1].fastest_face)
+        if 4 * step.dt_over_dx * fastest_face < SAFE_OUTFLOW:
+            return
+
+    for block in range(mesh.spans[row].first_block, mesh.spans[row].end_block):
+        if not mesh.awake[row, block]:
             continue
-        rising = True
-        wet_at = max(mesh.ground[k] + WET, mesh.threshold[k])
-        if level < wet_at:
-            mark = min(mark, wet_at)
-            continue
-        if np.isnan(mesh.arrival[k]):
-            mesh.arrival[k] = step.time
-        depth = level - mesh.ground[k]
-        mesh.risen[k] = depth >= RISE_DEPTH
-        mesh.rise_rate[k] = (min(depth, RISE_DEPTH) - WET) / max(step.time - mesh.arrival[k], step.seconds)
-        if depth < RISE_DEPTH:
-            mark = min(mark, mesh.ground[k] + RISE_DEPTH)
-    state[j, NEXT_MARK, i] = mark if rising else np.inf
+        column = block * WIDTH
+        discharge = load_cell_faces(state, row, step.discharge, column)
+        outflow_x = maximum(discharge.east, 0.0) - minimum(discharge.west, 0.0)
+        outflow_y = maximum(discharge.south, 0.0) - minimum(discharge.north, 0.0)
+        depth = load(state, row, DEPTH, column)
+        available = maximum(depth + minimum(load(state, row, PENDING, column), 0.0), 0.0)
+        overdrawn = bits(step.dt_over_dx * (outflow_x + outflow_y) > available)
+        while overdrawn:
+            _scale_outflow(state, step, row, column + trailing_zeros(overdrawn))
+            overdrawn &= overdrawn - 1  # clears the lowest bit
 
 
 @inlined
-def _look_up_level(mesh: Mesh, step: Step, j: int, i: int, depth: Lanes) -> tuple[Lanes, Lanes]:
-    """The level from the storage table, and the mean depth of the wet part.
+def _balance_mass(state: FloatArray, step: Step, row: int, column: int) -> tuple[Lanes, Lanes]:
+    """Apply the mass balance to sixteen cells. Returns their new depth, and its change."""
+    discharge = load_cell_faces(state, row, step.discharge, column)
+    net_inflow = (discharge.west - discharge.east) + (discharge.north - discharge.south)
+    gain = load(state, row, PENDING, column) + step.dt_over_dx * net_inflow
+    if step.rain > 0:
+        gain = gain + step.rain * load(state, row, CATCHMENT, column)
+    old_depth = load(state, row, DEPTH, column)
+    depth = maximum(old_depth + gain, 0.0)
+    change = depth - old_depth
+    # What rounding leaves over is carried to the next step, so float32 loses no water.
+    store(state, row, PENDING, column, gain - change)
+    store(state, row, DEPTH, column, depth)
+    return depth, change
 
-    A cell with little wet area behind wide faces would swing faster than the time step can follow. Its
-    faces are given more inertia instead of the whole grid a shorter step. Steady flow is unchanged.
+
+@inlined
+def _update_level(
+    mesh: Mesh, step: Step, row: int, column: int, depth: Lanes, change: Lanes
+) -> tuple[CellSurface, bool]:
+    """Give sixteen cells the levels of their new depths. Returns their surface, and if they are restless."""
+    state = mesh.state
+    floor = load(state, row, FLOOR, column)
+    old_level = load(state, row, LEVEL, column)
+    level = floor + depth
+    wet_depth = depth
+    if step.subgrid:
+        # Following the slope of the last look-up spares calm water a new one.
+        rise_per_depth = 1.0 / maximum(load(state, row, WET_SHARE, column), 1e-9)
+        level = maximum(old_level + rise_per_depth * change, floor)
+        wet_depth = minimum(rise_per_depth * depth, level - floor)
+
+    calm_limit = minimum(CALM_SHARE * wet_depth + CALM_LEAST, CALM_MOST)
+    is_restless = bits(absolute(level - old_level) > calm_limit) != 0
+    if step.subgrid and (step.refresh or is_restless):
+        level, wet_depth = look_up_level(mesh, step, row, column, depth)
+    store(state, row, LEVEL, column, level)
+    return CellSurface(level, wet_depth), is_restless
+
+
+@inlined
+def _signal_speed(step: Step, velocity: CellFaces, wet_depth: Lanes) -> Lanes:
+    """Return the speed c in m/s for which c Δt ≤ Δx is the scheme's von Neumann limit.
+
+        c = U + √(2 g h)                 with advection
+        c = U/2 + √(2 g h + U²/4)        for the local-inertial equations
+
+    U = |u| + |v|, each on the faster of its two faces, and h is the depth of the cell's wet part in m.
     """
-    state = mesh.state
-    scale = load(state, j, STORAGE_SCALE, i)
-    segment, along, inverse = find_segment(depth * scale)
-    low = gather(mesh.storage, j, i, segment)
-    gain = gather(mesh.storage, j, i, segment + 1.0) - low
-    slope = maximum(gain * inverse * scale, 1e-3)
-    share = 1.0 / slope
-    faces = (load(state, j, FACE_DEPTH, i) + load(state, j, FACE_DEPTH, i + 1)) + (
-        load(state, j, FACE_DEPTH + 1, i) + load(state, j + 1, FACE_DEPTH + 1, i)
-    )
-    store(state, j, WET_SHARE, i, share)
-    store(state, j, AGILITY, i, minimum((4.0 * step.deepest) * share / maximum(faces, 1e-9), 1.0))
-    above = low + along * gain
-    return load(state, j, FLOOR, i) + above, minimum(depth * slope, above)
-
-
-@inlined
-def _survey(mesh: Mesh, step: Step, j: int, i: int, depth: Lanes, wet_depth: Lanes, level: Lanes) -> Lanes:
-    """Note the peaks, arrival and rise. Returns the speed of the cells' signals."""
-    state, u, q = mesh.state, step.new + VELOCITY, step.discharge
-    for field in (PEAK_LEVEL, PEAK_SPEED, PEAK_DISCHARGE, NEXT_MARK):
-        prefetch(state, j + 1, field, i)
-    west, east = load(state, j, u, i), load(state, j, u, i + 1)
-    north, south = load(state, j, u + 1, i), load(state, j + 1, u + 1, i)
-    qx, qy = (
-        load(state, j, q, i) + load(state, j, q, i + 1),
-        load(state, j, q + 1, i) + load(state, j + 1, q + 1, i),
-    )
-    ux, uy = west + east, north + south
-    # The speed is bounded by discharge over depth: a thin fast sheet does not speed up the pool below it.
-    discharge = 0.25 * (qx * qx + qy * qy)
-    speed = minimum(0.25 * (ux * ux + uy * uy), discharge / maximum(depth * depth, WET * WET))
-    store(state, j, PEAK_LEVEL, i, maximum(level, load(state, j, PEAK_LEVEL, i)))
-    store(state, j, PEAK_SPEED, i, maximum(speed, load(state, j, PEAK_SPEED, i)))
-    store(state, j, PEAK_DISCHARGE, i, maximum(discharge, load(state, j, PEAK_DISCHARGE, i)))
-    marked = bits(level > load(state, j, NEXT_MARK, i))
-    while marked:
-        _mark_rise(mesh, step, j, i + trailing_zeros(marked))
-        marked &= marked - 1
-
-    # The von Neumann limits of the scheme, with and without advection.
-    drift = maximum(magnitude(west), magnitude(east)) + maximum(magnitude(north), magnitude(south))
+    speed_x = maximum(absolute(velocity.west), absolute(velocity.east))
+    speed_y = maximum(absolute(velocity.north), absolute(velocity.south))
+    speed = speed_x + speed_y
     if step.advect:
-        return drift + root((2 * GRAVITY) * wet_depth)
-    return 0.5 * drift + root((2 * GRAVITY) * wet_depth + 0.25 * drift * drift)
+        return speed + sqrt((2 * GRAVITY) * wet_depth)
+    return 0.5 * speed + sqrt((2 * GRAVITY) * wet_depth + 0.25 * speed * speed)
 
 
 @inlined
-def update_cells(mesh: Mesh, step: Step, j: int) -> None:
-    """Move one row's water, and note its peaks and the fastest signal in it."""
-    state, q = mesh.state, step.discharge
-    fastest = deepest = repeat(0.0)
-    for block in range(mesh.spans[j, 0], mesh.spans[j, 1]):
-        if not mesh.awake[j, block]:
+def update_cells(mesh: Mesh, step: Step, row: int) -> None:
+    """Move one row's water, and note its peaks, its deepest cell and its fastest signal."""
+    state = mesh.state
+    fastest = repeat(0.0)
+    deepest = repeat(0.0)
+    for block in range(mesh.spans[row].first_block, mesh.spans[row].end_block):
+        if not mesh.awake[row, block]:
             continue
-        i = block * WIDTH
+        column = block * WIDTH
         for field in (DEPTH, PENDING, FLOOR):
-            prefetch(state, j + 1, field, i)
-        west, east = load(state, j, q, i), load(state, j, q, i + 1)
-        north, south = load(state, j, q + 1, i), load(state, j + 1, q + 1, i)
-        gain = load(state, j, PENDING, i) + step.ratio * ((west - east) + (north - south))
-        if step.rain > 0:
-            gain = gain + step.rain * load(state, j, CATCHMENT, i)
-        before = load(state, j, DEPTH, i)
-        depth = maximum(before + gain, 0.0)
-        # What rounding leaves over is carried to the next step, so float32 loses no water.
-        store(state, j, PENDING, i, gain - (depth - before))
-        store(state, j, DEPTH, i, depth)
-        floor, last = load(state, j, FLOOR, i), load(state, j, LEVEL, i)
-        level, wet_depth = floor + depth, depth
-        if step.subgrid:
-            slope = 1.0 / maximum(load(state, j, WET_SHARE, i), 1e-9)
-            level = maximum(last + slope * (depth - before), floor)
-            wet_depth = minimum(slope * depth, level - floor)
-        calm = minimum(CALM_SHARE * wet_depth + CALM_LEAST, CALM_MOST)
-        restless = bits(magnitude(level - last) > calm) != 0
-        if step.subgrid and (step.refresh or restless):
-            level, wet_depth = _look_up_level(mesh, step, j, i, depth)
-        mesh.restless[j, block] = restless
-        store(state, j, LEVEL, i, level)
+            prefetch(state, row + 1, field, column)
+        depth, change = _balance_mass(state, step, row, column)
+        surface, is_restless = _update_level(mesh, step, row, column, depth, change)
+        mesh.restless[row, block] = is_restless
+        deepest = maximum(surface.wet_depth, deepest)
+        if step.refresh or is_restless:
+            velocity = load_cell_faces(state, row, step.new + VELOCITY, column)
+            note_peaks(mesh, step, row, column, velocity, depth, surface.level)
+            fastest = maximum(_signal_speed(step, velocity, surface.wet_depth), fastest)
+        wake_neighbours(mesh, row, block, depth)
 
-        deepest = maximum(wet_depth, deepest)
-        if step.refresh or restless:
-            fastest = maximum(_survey(mesh, step, j, i, depth, wet_depth, level), fastest)
-        fresh = bits(depth > 0.0) & ~np.int64(mesh.wetted[j, block])
-        if fresh:
-            mesh.wetted[j, block] |= fresh
-            wake(mesh, j - 1, block)
-            wake(mesh, j + 1, block)
-            if fresh & 1:
-                wake(mesh, j, block - 1)
-            if fresh >> (WIDTH - 1):
-                wake(mesh, j, block + 1)
-    mesh.extremes[j, SIGNAL] = max(largest(fastest), 0.0 if step.refresh else mesh.extremes[j, SIGNAL])
-    mesh.extremes[j, DEEPEST] = largest(deepest)
+    # Calm blocks were not looked at, so between refreshes the row's signal may only rise.
+    extremes = mesh.extremes[row]
+    earlier_signal = 0.0 if step.refresh else extremes.signal
+    extremes.signal = max(largest(fastest), earlier_signal)
+    extremes.deepest = largest(deepest)

@@ -2,7 +2,20 @@
 
 LLVM vectorises a plain loop only when it can prove that the arrays do not overlap, and finishes each row
 with scalar code. Kernels written on `Lanes` are vector code by construction, on any processor: LLVM splits
-the sixteen into whatever registers there are. Arithmetic and comparisons take lanes or plain numbers.
+the sixteen into whatever registers there are.
+
+This module holds no physics. To read a kernel, take a `Lanes` for one cell's number and a `Mask` for one
+cell's truth value. Every operation acts on each lane by itself, and accepts plain numbers too:
+
+    + - * / < > &               as in numpy
+    maximum, minimum, where     as in numpy, but see the note on NaN below
+    sqrt, absolute, truncate    as numpy's sqrt, abs and trunc
+    repeat(number)              the number in every lane
+    load, store                 read and write one field of sixteen cells in a row
+    gather                      read one entry from each of sixteen cells' tables
+
+Two operations look across the lanes. `largest` gives the greatest of them, and `bits` turns a mask into an
+integer, which is 0 if no lane is true.
 """
 
 import operator
@@ -18,16 +31,24 @@ WIDTH = 16
 Lanes: TypeAlias = Any
 Mask: TypeAlias = Any
 
+# Writes an operation's LLVM instructions, given the builder and the operands as vectors.
+_Emitter = Callable[..., Any]
+
+_INT32 = ir.IntType(32)
 _FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
-_INTEGERS = ir.VectorType(ir.IntType(32), WIDTH)
+_INTEGERS = ir.VectorType(_INT32, WIDTH)
 _BITS = ir.VectorType(ir.IntType(1), WIDTH)
+
+# The bits of a float32 near x^(-1/3) are this number less a third of the bits of x.
+_INVERSE_CUBE_ROOT_OFFSET = 0x54A2_3000
 
 
 class VectorType(types.Type):
-    pass
+    """The type by which numba knows a `Lanes` or a `Mask`."""
 
 
-_lanes, _mask = VectorType("Lanes"), VectorType("Mask")
+_LANES = VectorType("Lanes")
+_MASK = VectorType("Mask")
 
 
 @register_model(VectorType)
@@ -36,42 +57,49 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, vector, _FLOATS if vector.name == "Lanes" else _BITS)
 
 
-def _repeat(builder: Any, value: Any) -> Any:
-    blank = ir.Constant(ir.VectorType(value.type, WIDTH), ir.Undefined)
-    first = builder.insert_element(blank, value, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, blank, ir.Constant(_INTEGERS, [0] * WIDTH))
+def _broadcast(builder: Any, scalar: Any) -> Any:
+    blank = ir.Constant(ir.VectorType(scalar.type, WIDTH), ir.Undefined)
+    in_first_lane = builder.insert_element(blank, scalar, _INT32(0))
+    return builder.shuffle_vector(in_first_lane, blank, ir.Constant(_INTEGERS, [0] * WIDTH))
 
 
-def _call(builder: Any, name: str, result: Any, *values: Any) -> Any:
-    kind = ir.FunctionType(result, [value.type for value in values])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
+def _call_llvm(builder: Any, name: str, result_type: Any, *operands: Any) -> Any:
+    function_type = ir.FunctionType(result_type, [operand.type for operand in operands])
+    function = cgutils.get_or_insert_function(builder.module, function_type, name)
+    return builder.call(function, operands)
 
 
-def _lower(result: Any, operands: tuple[Any, ...], emit: Callable[..., Any]) -> Any:
-    """An intrinsic's signature and code. Plain numbers among the operands are repeated across the lanes."""
+def _lower(result_type: Any, operand_types: tuple[Any, ...], emit: _Emitter) -> Any:
+    """Return an intrinsic's signature and code. Plain numbers are repeated across the lanes, as float32."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vectors = [
-            value
-            if isinstance(kind, VectorType)
-            else _repeat(builder, context.cast(builder, value, kind, types.float32))
-            for value, kind in zip(values, signature.args, strict=True)
-        ]
+    def generate(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        vectors = []
+        for operand, operand_type in zip(operands, signature.args, strict=True):
+            if isinstance(operand_type, VectorType):
+                vectors.append(operand)
+            else:
+                single = context.cast(builder, operand, operand_type, types.float32)
+                vectors.append(_broadcast(builder, single))
         return emit(builder, *vectors)
 
-    return result(*operands), generate
+    return result_type(*operand_types), generate
 
 
-def _unary(result: Any, emit: Callable[..., Any]) -> Any:
-    return intrinsic(lambda _, a: _lower(result, (a,), emit))
+def _unary(result_type: Any, emit: _Emitter) -> Any:
+    return intrinsic(lambda _, a: _lower(result_type, (a,), emit))
 
 
-def _binary(result: Any, emit: Callable[..., Any]) -> Any:
-    return intrinsic(lambda _, a, b: _lower(result, (a, b), emit))
+def _binary(result_type: Any, emit: _Emitter) -> Any:
+    return intrinsic(lambda _, a, b: _lower(result_type, (a, b), emit))
 
 
-def _define(symbol: Any, result: Any, emit: Callable[..., Any]) -> None:
-    operation = _binary(result, emit)
+def _ternary(result_type: Any, emit: _Emitter) -> Any:
+    return intrinsic(lambda _, a, b, c: _lower(result_type, (a, b, c), emit))
+
+
+def _define_operator(symbol: Any, result_type: Any, emit: _Emitter) -> None:
+    """Make one of Python's operators work where either operand is a vector."""
+    operation = _binary(result_type, emit)
 
     def choose(a, b):  # type: ignore[no-untyped-def]  # numba compares the two signatures, annotations too
         if isinstance(a, VectorType) or isinstance(b, VectorType):
@@ -82,102 +110,119 @@ def _define(symbol: Any, result: Any, emit: Callable[..., Any]) -> None:
 
 
 # Fused multiply-add is the only liberty taken, so compensated sums survive and results repeat exactly.
-_define(operator.add, _lanes, lambda builder, a, b: builder.fadd(a, b, flags=["contract"]))
-_define(operator.sub, _lanes, lambda builder, a, b: builder.fsub(a, b, flags=["contract"]))
-_define(operator.mul, _lanes, lambda builder, a, b: builder.fmul(a, b, flags=["contract"]))
-_define(operator.truediv, _lanes, lambda builder, a, b: builder.fdiv(a, b))
-_define(operator.gt, _mask, lambda builder, a, b: builder.fcmp_ordered(">", a, b))
-_define(operator.lt, _mask, lambda builder, a, b: builder.fcmp_ordered("<", a, b))
-_define(operator.and_, _mask, lambda builder, a, b: builder.and_(a, b))
+_define_operator(operator.add, _LANES, lambda builder, a, b: builder.fadd(a, b, flags=["contract"]))
+_define_operator(operator.sub, _LANES, lambda builder, a, b: builder.fsub(a, b, flags=["contract"]))
+_define_operator(operator.mul, _LANES, lambda builder, a, b: builder.fmul(a, b, flags=["contract"]))
+_define_operator(operator.truediv, _LANES, lambda builder, a, b: builder.fdiv(a, b))
+_define_operator(operator.gt, _MASK, lambda builder, a, b: builder.fcmp_ordered(">", a, b))
+_define_operator(operator.lt, _MASK, lambda builder, a, b: builder.fcmp_ordered("<", a, b))
+_define_operator(operator.and_, _MASK, lambda builder, a, b: builder.and_(a, b))
 
 
 def _guess_inverse_cube_root(builder: Any, a: Any) -> Any:
-    """Within 3.5 %: a float's bits are close to its logarithm, so a third of them is the cube root's."""
+    """Guess a^(-1/3) within 3.5 %.
+
+    A float's bits are close to its logarithm, so a third of them is close to the logarithm of its cube root.
+    """
     logarithm = builder.sitofp(builder.bitcast(a, _INTEGERS), _FLOATS)
-    third = builder.fptosi(builder.fmul(logarithm, ir.Constant(_FLOATS, [1 / 3] * WIDTH)), _INTEGERS)
-    return builder.bitcast(builder.sub(ir.Constant(_INTEGERS, [0x54A2_3000] * WIDTH), third), _FLOATS)
+    third = builder.fmul(logarithm, ir.Constant(_FLOATS, [1 / 3] * WIDTH))
+    offset = ir.Constant(_INTEGERS, [_INVERSE_CUBE_ROOT_OFFSET] * WIDTH)
+    return builder.bitcast(builder.sub(offset, builder.fptosi(third, _INTEGERS)), _FLOATS)
 
 
 def _largest(builder: Any, a: Any) -> Any:
-    """For lanes of 0 or more, which sort as their bits do. The float reduction is scalar code."""
+    """Find the greatest of lanes that are all 0 or more.
+
+    Such floats sort as their bits do. LLVM's reduction of integers is vector code, and that of floats is not.
+    """
     name = f"llvm.vector.reduce.smax.v{WIDTH}i32"
-    return builder.bitcast(
-        _call(builder, name, ir.IntType(32), builder.bitcast(a, _INTEGERS)), ir.FloatType()
-    )
+    greatest = _call_llvm(builder, name, _INT32, builder.bitcast(a, _INTEGERS))
+    return builder.bitcast(greatest, ir.FloatType())
+
+
+def _bits(builder: Any, mask: Any) -> Any:
+    """Pack a mask into an integer with one bit for each lane, the first lane lowest."""
+    return builder.zext(builder.bitcast(mask, ir.IntType(WIDTH)), ir.IntType(64))
 
 
 # Where `a` is NaN these two return `b`, which keeps a table index in range whatever happens.
-maximum = _binary(_lanes, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
-minimum = _binary(_lanes, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
-repeat = _unary(_lanes, lambda builder, a: a)
-root = _unary(_lanes, lambda builder, a: _call(builder, f"llvm.sqrt.v{WIDTH}f32", _FLOATS, a))
-magnitude = _unary(_lanes, lambda builder, a: _call(builder, f"llvm.fabs.v{WIDTH}f32", _FLOATS, a))
-truncate = _unary(_lanes, lambda builder, a: builder.sitofp(builder.fptosi(a, _INTEGERS), _FLOATS))
-guess_inverse_cube_root = _unary(_lanes, _guess_inverse_cube_root)
+maximum = _binary(_LANES, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+minimum = _binary(_LANES, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+
+where = _ternary(_LANES, lambda builder, mask, a, b: builder.select(mask, a, b))
+repeat = _unary(_LANES, lambda builder, a: a)
+sqrt = _unary(_LANES, lambda builder, a: _call_llvm(builder, f"llvm.sqrt.v{WIDTH}f32", _FLOATS, a))
+absolute = _unary(_LANES, lambda builder, a: _call_llvm(builder, f"llvm.fabs.v{WIDTH}f32", _FLOATS, a))
+truncate = _unary(_LANES, lambda builder, a: builder.sitofp(builder.fptosi(a, _INTEGERS), _FLOATS))
+guess_inverse_cube_root = _unary(_LANES, _guess_inverse_cube_root)
 largest = _unary(types.float32, _largest)
-# A mask as an integer with one bit for each lane, the first lane lowest.
-bits = _unary(
-    types.int64, lambda builder, a: builder.zext(builder.bitcast(a, ir.IntType(WIDTH)), ir.IntType(64))
-)
-where = intrinsic(lambda _, mask, a, b: _lower(_lanes, (mask, a, b), lambda builder, *v: builder.select(*v)))
+bits = _unary(types.int64, _bits)
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    kind = signature.args[0]
-    array = context.make_array(kind)(context, builder, values[0])
-    index = [context.cast(builder, values[n], signature.args[n], types.intp) for n in (1, 2, 3)]
-    return builder.bitcast(
-        cgutils.get_item_pointer(context, builder, kind, array, index), _FLOATS.as_pointer()
-    )
+def _address(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+    """Point at a vector in a 3D array. The first four operands are the array and the three indices."""
+    array_type = signature.args[0]
+    array = context.make_array(array_type)(context, builder, operands[0])
+    index = [context.cast(builder, operands[n], signature.args[n], types.intp) for n in (1, 2, 3)]
+    pointer = cgutils.get_item_pointer(context, builder, array_type, array, index)
+    return builder.bitcast(pointer, _FLOATS.as_pointer())
 
 
 def _load(_: Any, state: Any, row: Any, field: Any, column: Any) -> Any:
-    """`state[row, field, column : column + 16]`, unchecked."""
+    """Read `state[row, field, column : column + 16]`, with no check of the bounds."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, signature, values), align=4, typ=_FLOATS)
+    def generate(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        return builder.load(_address(context, builder, signature, operands), align=4, typ=_FLOATS)
 
-    return _lanes(state, row, field, column), generate
+    return _LANES(state, row, field, column), generate
 
 
 def _store(_: Any, state: Any, row: Any, field: Any, column: Any, value: Any) -> Any:
-    """`state[row, field, column : column + 16] = value`, unchecked."""
+    """Write `state[row, field, column : column + 16]`, with no check of the bounds."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.store(values[4], _address(context, builder, signature, values), align=4)
+    def generate(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        builder.store(operands[4], _address(context, builder, signature, operands), align=4)
         return context.get_dummy_value()
 
-    return types.none(state, row, field, column, _lanes), generate
+    return types.none(state, row, field, column, _LANES), generate
 
 
 def _prefetch(_: Any, state: Any, row: Any, field: Any, column: Any) -> Any:
     """Ask for a block of the state to be brought into the cache. Any address is safe."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = builder.bitcast(_address(context, builder, signature, values), ir.IntType(8).as_pointer())
-        _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, *map(ir.IntType(32), (0, 2, 1)))
+    def generate(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        address = _address(context, builder, signature, operands)
+        byte_address = builder.bitcast(address, ir.IntType(8).as_pointer())
+        for_reading = _INT32(0)
+        locality = _INT32(2)  # on LLVM's scale from 0, for data used once, to 3
+        as_data = _INT32(1)
+        _call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), byte_address, for_reading, locality, as_data)
         return context.get_dummy_value()
 
     return types.none(state, row, field, column), generate
 
 
 def _gather(_: Any, table: Any, row: Any, column: Any, entry: Any) -> Any:
-    """`table[row, column + lane, entry[lane]]` for each lane, unchecked."""
+    """Read `table[row, column + lane, entry[lane]]` for each lane, with no check of the bounds."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        array = context.make_array(table)(context, builder, values[0])
-        index = [context.cast(builder, values[n], signature.args[n], types.intp) for n in (1, 2)]
-        first = cgutils.get_item_pointer(context, builder, table, array, [*index, index[0].type(0)])
-        length = _repeat(builder, builder.trunc(builder.extract_value(array.shape, 2), ir.IntType(32)))
-        starts = builder.mul(length, ir.Constant(_INTEGERS, list(range(WIDTH))))
-        offsets = builder.add(starts, builder.fptosi(values[3], _INTEGERS))
+    def generate(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        array = context.make_array(table)(context, builder, operands[0])
+        index = [context.cast(builder, operands[n], signature.args[n], types.intp) for n in (1, 2)]
+        first_table = cgutils.get_item_pointer(context, builder, table, array, [*index, index[0].type(0)])
+        table_length = builder.trunc(builder.extract_value(array.shape, 2), _INT32)
+        lane_numbers = ir.Constant(_INTEGERS, list(range(WIDTH)))
+        table_starts = builder.mul(_broadcast(builder, table_length), lane_numbers)
+        offsets = builder.add(table_starts, builder.fptosi(operands[3], _INTEGERS))
         result = ir.Constant(_FLOATS, ir.Undefined)
-        for lane in map(ir.IntType(32), range(WIDTH)):
-            value = builder.load(builder.gep(first, [builder.extract_element(offsets, lane)]))
-            result = builder.insert_element(result, value, lane)
+        for lane in map(_INT32, range(WIDTH)):
+            address = builder.gep(first_table, [builder.extract_element(offsets, lane)])
+            result = builder.insert_element(result, builder.load(address), lane)
         return result
 
-    return _lanes(table, row, column, _lanes), generate
+    return _LANES(table, row, column, _LANES), generate
 
 
-load, store, prefetch, gather = map(intrinsic, (_load, _store, _prefetch, _gather))
+load = intrinsic(_load)
+store = intrinsic(_store)
+prefetch = intrinsic(_prefetch)
+gather = intrinsic(_gather)

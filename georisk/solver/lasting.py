@@ -10,22 +10,26 @@ from georisk.solver import layout
 from georisk.solver.layout import Mesh
 
 INTERVAL = 300.0  # s between samples
-SAMPLES = 3  # in a mean
+SAMPLES = 3  # in a running mean
 
 
 class LastingPeaks:
+    """Follows the highest running mean of each cell's level."""
+
     def __init__(self, mesh: Mesh) -> None:
         self._state = mesh.state
-        self._recent = np.repeat(mesh.state[None, :, layout.LEVEL], SAMPLES, axis=0)
-        self._highest_sum = self._recent.sum(axis=0)
-        self._count = 0
+        self._recent_levels = np.repeat(mesh.state[None, :, layout.LEVEL], SAMPLES, axis=0)
+        self._highest_sum = self._recent_levels.sum(axis=0)
+        self._samples_taken = 0
 
     def sample(self) -> None:
-        self._recent[self._count % SAMPLES] = self._state[:, layout.LEVEL]
-        self._count += 1
-        np.maximum(self._highest_sum, self._recent.sum(axis=0), out=self._highest_sum)
+        """Put the present levels in place of the oldest. Call it every INTERVAL."""
+        self._recent_levels[self._samples_taken % SAMPLES] = self._state[:, layout.LEVEL]
+        self._samples_taken += 1
+        np.maximum(self._highest_sum, self._recent_levels.sum(axis=0), out=self._highest_sum)
 
     def finish(self) -> None:
-        """Lowers the mesh's peaks to them. The level at the end of a run lasts too."""
-        lasting = np.maximum(self._highest_sum / SAMPLES, self._state[:, layout.LEVEL])
-        np.minimum(self._state[:, layout.PEAK_LEVEL], lasting, out=self._state[:, layout.PEAK_LEVEL])
+        """Lower the mesh's peaks to the levels that lasted. The level at the end of a run lasts too."""
+        lasting_levels = np.maximum(self._highest_sum / SAMPLES, self._state[:, layout.LEVEL])
+        peaks = self._state[:, layout.PEAK_LEVEL]
+        np.minimum(peaks, lasting_levels, out=peaks)

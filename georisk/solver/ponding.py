@@ -12,33 +12,45 @@ from georisk.solver.layout import Mesh
 
 
 class PondingWatch:
+    """Follows each cell's fastest rise of RISE_DEPTH from a pond. Its arrays are by the cells' numbers."""
+
     def __init__(self, mesh: Mesh) -> None:
         self._mesh = mesh
-        self._time = 0.0
-        self._levels = mesh.state[:, layout.LEVEL].flatten()
-        self._pond_levels = self._levels.copy()  # at which each cell last stood, or only crept upward
-        self._pond_times = np.zeros(len(self._levels))
-        self._rates = np.zeros(len(self._levels))  # of the fastest rise of 1.5 m from a pond
-        self._rose_from = np.full(len(self._levels), -np.inf)
+        self._last_time = 0.0
+        self._last_levels = mesh.state[:, layout.LEVEL].flatten()
+        cells = len(self._last_levels)
+        self._pond_levels = self._last_levels.copy()  # at which each cell last stood, or only crept upward
+        self._pond_times = np.zeros(cells)  # when that was
+        self._fastest_rates = np.zeros(cells)  # m/s
+        self._fastest_from = np.full(cells, -np.inf)  # the pond level from which that rise began
 
     def sample(self, time: float) -> None:
-        levels, seconds = self._mesh.state[:, layout.LEVEL].flatten(), time - self._time
-        marks = self._pond_levels + RISE_DEPTH
-        passed = np.flatnonzero((self._levels < marks) & (levels >= marks))
-        share = (marks - self._levels)[passed] / (levels - self._levels)[passed]
-        rates = RISE_DEPTH / (self._time + share * seconds - self._pond_times[passed])
-        faster = passed[rates > self._rates[passed]]
-        self._rates[passed] = np.maximum(rates, self._rates[passed])
-        self._rose_from[faster] = self._pond_levels[faster]
+        """Note the rises that have been completed since the last sample, by a time in s."""
+        levels = self._mesh.state[:, layout.LEVEL].flatten()
+        seconds = time - self._last_time
+        rises = levels - self._last_levels
 
-        is_ponding = levels - self._levels < PONDING_RATE * seconds
+        # A level is taken as linear in time between two samples.
+        marks = self._pond_levels + RISE_DEPTH
+        passed = np.flatnonzero((self._last_levels < marks) & (levels >= marks))
+        share_of_interval = (marks[passed] - self._last_levels[passed]) / rises[passed]
+        passing_times = self._last_time + share_of_interval * seconds
+        rates = RISE_DEPTH / (passing_times - self._pond_times[passed])
+        faster = passed[rates > self._fastest_rates[passed]]
+        self._fastest_rates[passed] = np.maximum(rates, self._fastest_rates[passed])
+        self._fastest_from[faster] = self._pond_levels[faster]
+
+        is_ponding = rises < PONDING_RATE * seconds
         self._pond_levels[is_ponding] = levels[is_ponding]
         self._pond_times[is_ponding] = time
-        self._time, self._levels = time, levels
+        self._last_time = time
+        self._last_levels = levels
 
     def finish(self) -> None:
-        """Gives those rates to the ground that the pond covered by less than 1.5 m."""
-        mesh, counts = self._mesh, np.diff(self._mesh.members)
-        ponded = np.repeat(self._rose_from, counts) - mesh.ground
-        rates = np.where((ponded > 0) & (ponded <= RISE_DEPTH), np.repeat(self._rates, counts), 0)
+        """Raise the mesh's rise rates to these, on the ground that the pond covered by RISE_DEPTH or less."""
+        mesh = self._mesh
+        dem_cell_counts = np.diff(mesh.dem_starts)
+        pond_depths = np.repeat(self._fastest_from, dem_cell_counts) - mesh.ground
+        was_shallow = (pond_depths > 0) & (pond_depths <= RISE_DEPTH)
+        rates = np.where(was_shallow, np.repeat(self._fastest_rates, dem_cell_counts), 0)
         np.maximum(mesh.rise_rate, rates, out=mesh.rise_rate)

@@ -14,14 +14,14 @@ from georisk.defenses.walls import Wall
 
 @dataclass(frozen=True)
 class Source:
-    """An inflow, shared among cells. A pump has negative shares."""
+    """An inflow or a pump, shared among cells."""
 
     name: str
     rows: IntArray
     columns: IntArray
-    shares: FloatArray
+    shares: FloatArray  # each cell's part of the discharge; negative for a pump
     discharge: Series
-    # If it crosses the edge: its width, and its heading east and north.
+    # For an inflow that crosses the study area's edge: its width, and its direction east and north.
     entry: tuple[float, float, float] = (0, 0, 0)
     feed: Series | None = None  # the level that it comes from, above which it cannot lift the water
 
@@ -44,31 +44,35 @@ class Boundary:
 
 @dataclass(frozen=True)
 class Problem:
+    """The ground, the defenses and the water of one run. The rasters have the shape of `grid`."""
+
     grid: Grid
     ground: FloatArray  # NaN outside the study area
     duration: float
     manning: float | FloatArray = 0.033
-    obstacles: BoolArray | None = None
+    obstacles: BoolArray | None = None  # cells that water cannot enter, such as buildings
     walls: list[Wall] = field(default_factory=list)
     openings: list[Opening] = field(default_factory=list)  # all of them, whether or not a boundary feeds them
     boundaries: list[Boundary] = field(default_factory=list)
     sources: list[Source] = field(default_factory=list)
-    rain: Series | None = None
-    initial_level: FloatArray | None = None  # NaN where dry
-    gauges: dict[str, tuple[int, int]] = field(default_factory=dict)
-    rain_shares: FloatArray | None = None  # of the rain, that falls on each cell; it needs a `DryMesh`
+    rain: Series | None = None  # m/s
+    initial_level: FloatArray | None = None  # of still water; NaN where dry
+    gauges: dict[str, tuple[int, int]] = field(default_factory=dict)  # the row and column of each
+    rain_shares: FloatArray | None = None  # the share of the rain that each cell gets; it needs a `DryMesh`
     ceiling: float = math.inf  # a level that no water can reach, so that crests above it cost no time
 
 
 @dataclass(frozen=True)
 class SolverSettings:
-    cell_size: float | None = None
+    """How a problem is solved, and what is recorded of a flood."""
+
+    cell_size: float | None = None  # subgrid tables are used if it is coarser than the DEM's
     equations: Literal["full", "local-inertial"] = "full"
-    courant: float = 0.9
-    stop_when_settled: bool = False
-    record_interval: float | None = None
+    courant: float = 0.9  # the time step as a share of the longest that is stable
+    stop_when_settled: bool = False  # whether to stop once the rest of the run can change no map
+    record_interval: float | None = None  # s; by default a round number that gives 300 records or more
     threads: int = 1
     to_the_peaks: bool = False  # whether to map still-water peaks, and to stop as soon as they are known
     follows_rise: bool = False  # whether a rapid rise matters, also one from ponded water
-    merges_weirs: bool = False  # see `merging`
-    keeps_records: bool = True  # of the flows and the gauges
+    merges_weirs: bool = False  # whether to join the weirs between the same two cells: see `merging`
+    keeps_records: bool = True  # whether to return the hydrographs and the gauges' records

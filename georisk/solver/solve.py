@@ -1,160 +1,152 @@
-"""Runs a problem to its end, and refuses to return a run that was not sound."""
+"""Runs a flood to its end, and refuses to return a run that was not sound."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import NamedTuple
 
-import numba
 import numpy as np
 import pandas as pd
 
 from georisk.core.errors import SolverError
 from georisk.solver import layout
 from georisk.solver.aftermath import PeakWatch
+from georisk.solver.driver import RunInterval, RunningModel, UnstableRunError, drive
 from georisk.solver.flood import Flood, SolverRun
-from georisk.solver.forcing import build_forcing, cut_off_pumps
+from georisk.solver.forcing import cut_off_pump_warnings
 from georisk.solver.lasting import LastingPeaks
-from georisk.solver.layout import Forcing, Mesh
 from georisk.solver.mapping import draw_maps
-from georisk.solver.mesh import DryMesh, Placement, build_mesh
+from georisk.solver.mesh import DryMesh
 from georisk.solver.ponding import PondingWatch
 from georisk.solver.problem import Problem, SolverSettings
-from georisk.solver.records import Recorder, SettlingWatch
-from georisk.solver.start import fill_mesh, wake_cells
-from georisk.solver.stepping import advance
+from georisk.solver.records import Recorder
+from georisk.solver.settling import SettlingWatch
 
-MASS_TOLERANCE = 1e-4
-ATTEMPTS = 3  # each with half the step of the one before
-LONGEST_STEP = 30.0  # s
-_INTERVALS = (0.01, 0.1, 0.5, 1, 2, 5, 10, 20, 30, 60, 120, 300, 600, 900, 1800, 3600)
+MASS_TOLERANCE = 1e-4  # the share of the water that a sound run may lose or make
+LEAST_RECORDS = 300  # over the duration, where the settings give no interval
+_ROUND_INTERVALS = (0.01, 0.1, 0.5, 1, 2, 5, 10, 20, 30, 60, 120, 300, 600, 900, 1800, 3600)  # s
 
-Progress = Callable[[float], None]
+Progress = Callable[[float], None]  # It is told the share of the duration that is done.
 
 
-class _UnstableError(Exception):
-    pass
+class _WaterBalance(NamedTuple):
+    """A run's volumes, in m³."""
+
+    entered: float  # with the water that stood there at the start
+    left: float
+    standing: float
+
+    @property
+    def error(self) -> float:
+        """The water lost or made, as a share of what entered."""
+        return float(abs(self.standing + self.left - self.entered) / max(self.entered, 1e-9))
 
 
-def _volume(mesh: Mesh, cell_size: float) -> float:
-    return float(mesh.state[:, layout.DEPTH : layout.PENDING + 1].sum(dtype=np.float64)) * cell_size**2
+def _standing_volume(model: RunningModel) -> float:
+    """Return the water in the mesh in m³, with what is pending."""
+    depths = model.mesh.state[:, layout.DEPTH : layout.PENDING + 1]
+    return float(depths.sum(dtype=np.float64)) * model.cell_size**2
 
 
-def _longest_step(problem: Problem, forcing: Forcing, cell_size: float, courant: float) -> float:
-    """A step short enough for the wave that one step's inflow would raise on dry ground."""
-    peaks = np.array(
-        [forcing.knots[a:b, 1].max() for a, b in zip(forcing.starts, forcing.starts[1:], strict=False)]
-    )
-    rates = forcing.sources["share"] * peaks[forcing.sources["series"]] / cell_size**2
-    rate = max(rates.max(initial=1e-12), problem.rain.values.max() if problem.rain else 0)
-    return float(min(((courant * cell_size) ** 2 / (2 * layout.GRAVITY * rate)) ** (1 / 3), LONGEST_STEP))
+def _round_interval(duration: float) -> float:
+    longest = max(duration / LEAST_RECORDS, _ROUND_INTERVALS[0])
+    return max(interval for interval in _ROUND_INTERVALS if interval <= longest)
 
 
-def _describe_failure(problem: Problem, mesh: Mesh, placement: Placement, clock: np.void) -> str:
-    row, column = clock["row"], clock["column"]
-    if not clock["flips"]:
-        speed = np.abs(
-            np.nan_to_num(mesh.state[:, layout.PEAK_SPEED] + 0 * mesh.state[:, layout.PENDING], nan=1e30)
+class _FloodObserver:
+    """Records a flood at regular times, ends it once it has settled, and draws its maps."""
+
+    def __init__(self, model: RunningModel, progress: Progress, with_final_depth: bool) -> None:
+        self._model = model
+        self._progress = progress
+        self._with_final_depth = with_final_depth
+        settings = model.settings
+        self._duration = float(model.problem.duration)
+        self._interval = settings.record_interval or _round_interval(self._duration)
+        self._initial_volume = _standing_volume(model)
+
+        self._watch: PeakWatch | SettlingWatch | None = None
+        if settings.to_the_peaks:
+            self._watch = PeakWatch(
+                model.mesh, model.placement, model.forcing, self._duration, settings.follows_rise
+            )
+        elif settings.stop_when_settled:
+            self._watch = SettlingWatch(model.problem, model.mesh)
+        self._ponding = PondingWatch(model.mesh) if settings.follows_rise else None
+        self._lasting = LastingPeaks(model.mesh) if settings.to_the_peaks else None
+        self._recorder = Recorder(model.problem, model.mesh, model.placement, model.forcing)
+        self._recorder.sample(0.0, 0)
+        self._started = time.perf_counter()
+
+    def intervals(self) -> Iterator[RunInterval]:
+        clock = self._model.clock
+        while clock["time"] < self._duration:
+            if self._watch and self._watch.settled(clock["time"]):
+                return
+            intervals_done = np.floor(clock["time"] / self._interval + 1e-9)
+            yield RunInterval(min((intervals_done + 1) * self._interval, self._duration))
+
+    def record(self) -> None:
+        clock = self._model.clock
+        if self._model.settings.keeps_records:
+            self._recorder.sample(clock["time"], clock["steps"])
+        if self._lasting:
+            self._lasting.sample()
+        if self._ponding:
+            self._ponding.sample(clock["time"])
+        self._progress(clock["time"] / self._duration)
+
+    def _water_balance(self) -> _WaterBalance:
+        model = self._model
+        catchment = model.mesh.state[:, layout.CATCHMENT].sum(dtype=np.float64) if model.problem.rain else 0.0
+        rained = model.clock["rained"] * catchment * model.cell_size**2
+        accounts = model.forcing.accounts
+        return _WaterBalance(
+            entered=float(self._initial_volume + rained + accounts["entered"].sum()),
+            left=float(accounts["left"].sum()),
+            standing=_standing_volume(model),
         )
-        row, column = np.unravel_index(speed.argmax(), speed.shape)
-    corner = problem.grid.window(*placement.window)
-    x, y = (
-        corner.west + (column - 0.5) * placement.cell_size,
-        corner.north - (row - 0.5) * placement.cell_size,
-    )
-    return f"the flow turned unstable near {problem.grid.describe(x, y)} after {clock['time'] / 3600:.3g} h"
 
+    def finish(self) -> Flood:
+        model = self._model
+        seconds = time.perf_counter() - self._started
+        balance = self._water_balance()
+        if not balance.error < MASS_TOLERANCE:  # NaN fails too.
+            raise model.instability()
 
-def solver_cell_size(problem: Problem, settings: SolverSettings) -> float:
-    wanted = settings.cell_size or 0.0
-    return float(wanted if wanted > problem.grid.cell_size * (1 + 1e-6) else problem.grid.cell_size)
+        hydrographs = gauges = pd.DataFrame()
+        if model.settings.keeps_records:
+            hydrographs, gauges = self._recorder.tables(self._interval)
+        if self._ponding:
+            self._ponding.finish()
+        if self._lasting:
+            self._lasting.finish()
+        volume = balance.standing
+        if isinstance(self._watch, PeakWatch):
+            volume = self._watch.set_final_levels(model.clock["time"]) or volume
 
-
-def _attempt(
-    problem: Problem, settings: SolverSettings, progress: Progress, final: bool, dry: DryMesh | None
-) -> Flood:
-    cell_size = solver_cell_size(problem, settings)
-    mesh, placement = (
-        (dry.copy(problem.rain_shares), dry.placement) if dry else build_mesh(problem, cell_size)
-    )
-    forcing = build_forcing(problem, placement, settings.merges_weirs)
-    if problem.initial_level is not None:
-        fill_mesh(mesh, placement, problem.initial_level)
-    if problem.rain is not None:
-        wake_cells(mesh, mesh.state[:, layout.CATCHMENT] > 0)
-    at_start = _volume(mesh, cell_size)
-
-    clocks = np.zeros(1, layout.CLOCK)
-    clock = clocks[0]
-    clock["deepest"] = max((mesh.state[:, layout.LEVEL] - mesh.state[:, layout.FLOOR]).max(), layout.WET)
-    clock["step"] = 0.1 * cell_size / np.sqrt(2 * layout.GRAVITY * max(clock["deepest"], 1))
-    duration = float(problem.duration)
-    courant, advect = float(settings.courant), settings.equations == "full"
-    longest = _longest_step(problem, forcing, cell_size, courant)
-    interval = settings.record_interval or max(n for n in _INTERVALS if n <= max(duration / 300, 0.01))
-    recorder = Recorder(problem, mesh, placement, forcing)
-    watch: PeakWatch | SettlingWatch | None = None
-    if settings.to_the_peaks:
-        watch = PeakWatch(mesh, placement, forcing, duration, settings.follows_rise)
-    elif settings.stop_when_settled:
-        watch = SettlingWatch(problem, mesh)
-    ponding = PondingWatch(mesh) if settings.follows_rise else None
-    lasting = LastingPeaks(mesh) if settings.to_the_peaks else None
-    recorder.sample(0.0, 0)
-    threads = min(settings.threads, numba.config.NUMBA_NUM_THREADS)
-    if threads > 1:
-        numba.set_num_threads(threads)
-    started = time.perf_counter()
-    while clock["time"] < duration and not (watch and watch.settled(clock["time"])):
-        until = min((np.floor(clock["time"] / interval + 1e-9) + 1) * interval, duration)
-        if not advance(mesh, forcing, clocks, until, duration, cell_size, courant, longest, advect, threads):
-            raise _UnstableError(_describe_failure(problem, mesh, placement, clock))
-        if settings.keeps_records:
-            recorder.sample(clock["time"], clock["steps"])
-        if lasting:
-            lasting.sample()
-        if ponding:
-            ponding.sample(clock["time"])
-        progress(clock["time"] / duration)
-    seconds = time.perf_counter() - started
-
-    catchment = mesh.state[:, layout.CATCHMENT].sum(dtype=np.float64) if problem.rain else 0.0
-    rained = clock["rained"] * catchment * cell_size**2
-    entered = at_start + rained + forcing.accounts["entered"].sum()
-    standing, left = _volume(mesh, cell_size), forcing.accounts["left"].sum()
-    mass_error = abs(standing + left - entered) / max(entered, 1e-9)
-    if not mass_error < MASS_TOLERANCE:
-        raise _UnstableError(_describe_failure(problem, mesh, placement, clock))
-    hydrographs, gauges = recorder.tables(interval) if settings.keeps_records else (pd.DataFrame(),) * 2
-    if ponding:
-        ponding.finish()
-    if lasting:
-        lasting.finish()
-    if isinstance(watch, PeakWatch):
-        standing = watch.fill(clock["time"]) or standing
-    run = SolverRun(
-        cell_size=cell_size,
-        courant=settings.courant,
-        simulated=float(clock["time"]),
-        steps=int(clock["steps"]),
-        cell_updates=int(clock["updates"]),
-        seconds=seconds,
-        entered=float(entered),
-        left=float(left),
-    )
-    maps: dict[str, Any] = draw_maps(mesh, placement, problem, final)
-    return Flood(
-        **maps,
-        volume=standing,
-        mass_error=float(mass_error),
-        hydrographs=hydrographs,
-        gauges=gauges,
-        run=run,
-        warnings=cut_off_pumps(problem, mesh, placement),
-        opening_times=[
-            start if start < layout.NEVER else None for start in forcing.openings["start"].tolist()
-        ],
-    )
+        maps = draw_maps(model.mesh, model.placement, model.problem, self._with_final_depth)
+        starts = model.forcing.openings["start"].tolist()
+        return Flood(
+            **maps._asdict(),
+            volume=volume,
+            mass_error=balance.error,
+            hydrographs=hydrographs,
+            gauges=gauges,
+            run=SolverRun(
+                cell_size=model.cell_size,
+                courant=model.settings.courant,
+                simulated=model.time,
+                steps=int(model.clock["steps"]),
+                cell_updates=int(model.clock["cell_updates"]),
+                seconds=seconds,
+                entered=balance.entered,
+                left=balance.left,
+            ),
+            warnings=cut_off_pump_warnings(model.problem, model.mesh, model.placement),
+            opening_times=[start if start < layout.NEVER else None for start in starts],
+        )
 
 
 def solve(
@@ -164,23 +156,18 @@ def solve(
     final: bool = False,
     dry: DryMesh | None = None,
 ) -> Flood:
-    """The flood's peaks, and with `final` its depth at the end.
+    """Return the flood's peaks and records, and with `final` its depth at the end.
 
-    An unstable run starts again with a shorter step, so no peak from it survives. `progress` is told the
-    share of the duration that is done. `dry` is the problem's mesh, if that is built already.
+    An unstable run is redone with a shorter step, and the flood then has a warning. If it stays unstable,
+    `SolverError` is raised. `dry` is the problem's mesh, if that is built already.
     """
-    failures = []
-    for attempt in range(ATTEMPTS):
-        try:
-            flood = _attempt(
-                problem, replace(settings, courant=settings.courant / 2**attempt), progress, final, dry
-            )
-        except _UnstableError as failure:
-            failures.append(str(failure))
-        else:
-            redone = [f"{text}, so the run was redone with half the step." for text in failures]
-            return replace(flood, warnings=[*flood.warnings, *redone])
-    raise SolverError(
-        f"{failures[-1]}, even with the time step cut to a quarter. No map was made. "
-        "Look there for a spike or pit in the DEM, or an inflow too large for its cells."
-    )
+    observe = partial(_FloodObserver, progress=progress, with_final_depth=final)
+    try:
+        flood, failures = drive(problem, settings, observe, dry=dry)
+    except UnstableRunError as failure:
+        raise SolverError(
+            f"{failure}, even with the time step cut to a quarter. No map was made. "
+            "Look there for a spike or pit in the DEM, or an inflow too large for its cells."
+        ) from None
+    redone = [f"{failure}, so the run was redone with half the step." for failure in failures]
+    return replace(flood, warnings=[*flood.warnings, *redone])

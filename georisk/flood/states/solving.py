@@ -21,10 +21,11 @@ from georisk.flood.plan import FloodPlan, place_gauges
 from georisk.flood.states.plans import StateWater
 from georisk.inputs.model import Inputs, Terrain
 from georisk.solver import lasting
+from georisk.solver.driver import solver_cell_size
 from georisk.solver.flood import Flood
 from georisk.solver.mesh import DryMesh
 from georisk.solver.problem import Problem, SolverSettings
-from georisk.solver.solve import solve, solver_cell_size
+from georisk.solver.solve import solve
 
 MILLIMETRE = 0.001
 DEEPEST = 2**16 - 1  # mm
