@@ -1,4 +1,4 @@
-"""A flood for the solver as a job: it needs no file, it has a key, and its result is plain arrays."""
+"""A flood for the solver as a job: it needs no file, it has a key in the cache, and its result is arrays."""
 
 import json
 from dataclasses import asdict, dataclass, fields, replace
@@ -17,26 +17,36 @@ from georisk.solver.problem import SolverSettings
 from georisk.solver.solve import Progress, solve
 from georisk.solver.sources import SOLVER_SOURCES
 
-# The code that makes a flood, besides the solver's.
+# The code that turns a job into a cached flood. Code that only makes a plan need not be listed, since the
+# plan itself is in the key.
 FLOOD_SOURCES = (*SOLVER_SOURCES, "flood/jobs.py", "flood/plan.py", "flood/states/solving.py")
 
 
 @dataclass(frozen=True)
 class FloodJob:
+    """All that a worker needs to solve one flood, apart from the terrain, which the floods share."""
+
     plan: FloodPlan
-    initial_level: FloatArray | None
+    initial_level: FloatArray | None  # m on the DEM's cells
     settings: SolverSettings
     progress: Progress | None
 
     @classmethod
     def of(cls, plan: FloodPlan, settings: SolverSettings, progress: Progress | None) -> "FloodJob":
-        read = plan.simulation.initial_level
-        bare = replace(plan, simulation=replace(plan.simulation, initial_level=None))
-        return cls(bare, read() if read else None, settings, progress)
+        """Make a plan's job. Its raster of initial levels is read here, so that the worker opens no file."""
+        read_initial_level = plan.simulation.initial_level
+        initial_level = read_initial_level() if read_initial_level else None
+        plan_without_file = replace(plan, simulation=replace(plan.simulation, initial_level=None))
+        return cls(plan_without_file, initial_level, settings, progress)
 
     def key(self, ground: str) -> str:
-        plan, settings = self.plan, replace(self.settings, threads=1)
-        own = (
+        """Return a digest of all that the flood depends on. `ground` is the `ground_key` of its walls.
+
+        The simulation's gaps, crests, edges, inflows and pumps count as they were placed in the plan. The
+        number of threads changes no result, and is left out.
+        """
+        plan = self.plan
+        water = (
             plan.simulation.duration,
             plan.simulation.rain,
             plan.openings,
@@ -46,45 +56,61 @@ class FloodJob:
             plan.rain_shares,
             plan.ceiling,
         )
-        return fingerprint(code_version(*FLOOD_SOURCES), ground, own, self.initial_level, settings)
+        settings = replace(self.settings, threads=1)
+        return fingerprint(code_version(*FLOOD_SOURCES), ground, water, self.initial_level, settings)
 
 
 def ground_key(terrain: Terrain, walls: list[Wall]) -> str:
-    """Of all that floods share. A wall counts only where water can stand on both of its sides."""
-    faces, inside = wall_faces(walls, terrain.grid), np.pad(terrain.inside, ((0, 1), (0, 1)))
-    within = inside[faces.row, faces.column] & inside[faces.row - faces.axis, faces.column - 1 + faces.axis]
-    weirs = np.array([wall.weir_coefficient for wall in walls])[faces.wall[within]]
-    ground = np.where(terrain.inside, terrain.dem, 0)
+    """Return a digest of the terrain and the walls, which a study's floods share.
+
+    A wall counts only where water can stand on both of its sides. The subbasins are left out, so a caller
+    whose plans have `rain_shares` must add them.
+    """
+    faces = wall_faces(walls, terrain.grid)
+    # The spare row and column stand for the cells beyond the grid, on either side.
+    inside = np.pad(terrain.inside, ((0, 1), (0, 1)))
+    is_inside_ahead = inside[faces.row, faces.column]
+    is_inside_behind = inside[faces.row - faces.axis, faces.column - 1 + faces.axis]
+    is_inland = is_inside_ahead & is_inside_behind
+    weir_coefficients = np.array([wall.weir_coefficient for wall in walls])
     return fingerprint(
         terrain.grid,
-        ground,
+        np.where(terrain.inside, terrain.dem, 0),
         terrain.inside,
         terrain.manning,
         terrain.obstacles,
-        [own[within] for own in faces],
-        weirs,
+        [values[is_inland] for values in faces],
+        weir_coefficients[faces.wall[is_inland]],
     )
 
 
 def run_job(terrain: Terrain, job: FloodJob) -> Arrays:
+    """Solve a job, and return its flood as `pack_flood` does."""
     problem = replace(job.plan.problem(terrain), initial_level=job.initial_level)
     return pack_flood(solve(problem, job.settings, job.progress or (lambda _: None)))
 
 
 def pack_flood(flood: Flood) -> Arrays:
-    parts = {field.name: getattr(flood, field.name) for field in fields(flood)}
-    arrays = {name: part for name, part in parts.items() if isinstance(part, np.ndarray)}
-    facts = {
-        name: part.to_dict("list") if isinstance(part, pd.DataFrame) else part
-        for name, part in parts.items()
-        if name not in arrays
-    }
-    return arrays | {"facts": np.frombuffer(json.dumps(facts, default=asdict).encode(), np.uint8)}
+    """Turn a flood into arrays for the cache: each map by its name, and all else as JSON in "facts"."""
+    arrays = {}
+    facts = {}
+    for field in fields(flood):
+        value = getattr(flood, field.name)
+        if isinstance(value, np.ndarray):
+            arrays[field.name] = value
+        elif isinstance(value, pd.DataFrame):
+            facts[field.name] = value.to_dict("list")
+        else:
+            facts[field.name] = value
+    arrays["facts"] = np.frombuffer(json.dumps(facts, default=asdict).encode(), np.uint8)
+    return arrays
 
 
 def unpack_flood(arrays: Arrays) -> Flood:
-    parts: dict[str, Any] = {**arrays}
-    parts |= json.loads(parts.pop("facts").tobytes())
-    parts |= {name: pd.DataFrame(parts[name]) for name in ("hydrographs", "gauges")}
-    parts["run"] = SolverRun(**parts["run"])
-    return Flood(**parts)
+    """Rebuild a flood of the solver's from the result of `pack_flood`."""
+    values: dict[str, Any] = dict(arrays)
+    values.update(json.loads(values.pop("facts").tobytes()))
+    values["hydrographs"] = pd.DataFrame(values["hydrographs"])
+    values["gauges"] = pd.DataFrame(values["gauges"])
+    values["run"] = SolverRun(**values["run"])
+    return Flood(**values)

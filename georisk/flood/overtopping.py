@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from georisk.core.arrays import FloatArray
+from georisk.core.arrays import BoolArray, FloatArray
 from georisk.core.diagnostics import Diagnostics
 from georisk.core.errors import InputError
 from georisk.defenses.boundary_cells import BoundaryCells, cells_along_line
@@ -17,31 +17,62 @@ from georisk.solver.problem import Boundary
 from georisk.terrain.network import Path, Span
 
 CONTEXT = 4  # cells of the levee, beyond the ends of a reach, that help to place its water
+SIDE_STATIONS = 25  # along a reach, at which its protected side is looked for
 
 
-def _loads(wall: Wall, listed: list[Overtopping]) -> Overtopping | None:
-    """A barrier that is listed under two names is overtopped once, by the higher water."""
-    own = [over for over in listed if over.reach in wall.reaches]
-    return max(own, key=lambda over: over.outside_level.values.max(), default=None)
+def _governing_load(wall: Wall, listed: list[Overtopping]) -> Overtopping | None:
+    """Return what overtops a wall. A barrier listed under two names takes only the higher water."""
+    loads = [overtopping for overtopping in listed if overtopping.reach in wall.reaches]
+    return max(loads, key=lambda overtopping: overtopping.outside_level.values.max(), default=None)
 
 
-def _levees(chosen: set[int], defenses: Defenses, terrain: Terrain) -> Iterator[tuple[Path, set[Span]]]:
-    """The whole levees that these walls are parts of, and the walls' spans on each."""
+def _whole_levees(walls: set[int], defenses: Defenses, terrain: Terrain) -> Iterator[tuple[Path, BoolArray]]:
+    """Yield each whole levee that these walls are parts of, and which of its spans are theirs."""
     network = defenses.network
-    left = {n for n, chain in enumerate(network.chains) if any(span.line in chosen for span in chain.spans)}
-    while left:
-        path, chains = network.through(min(left), partial(sides_in_study_area, terrain))
-        spans = {span for n in chains & left for span in network.chains[n].spans if span.line in chosen}
-        yield path, spans | {Span(span.line, span.end, span.start) for span in spans}
-        left -= chains
+    unvisited = {
+        number
+        for number, chain in enumerate(network.chains)
+        if any(span.line in walls for span in chain.spans)
+    }
+    while unvisited:
+        levee, chains = network.through(min(unvisited), partial(sides_in_study_area, terrain))
+        spans = {
+            span for chain in chains & unvisited for span in network.chains[chain].spans if span.line in walls
+        }
+        spans |= {Span(span.line, span.end, span.start) for span in spans}  # The levee may run either way.
+        yield levee, np.array([span in spans for span in levee.spans])
+        unvisited -= chains
 
 
-def _spread(firsts: FloatArray, lasts: FloatArray, count: int) -> FloatArray:
-    """Stations evenly over some stretches."""
-    summed = np.cumsum(lasts - firsts)
-    distances = np.linspace(0, summed[-1], count)
-    stretch = np.minimum(np.searchsorted(summed, distances), len(summed) - 1)
-    return np.asarray(lasts[stretch] - (summed[stretch] - distances))
+def _spread_stations(firsts: FloatArray, lasts: FloatArray, count: int) -> FloatArray:
+    """Space stations evenly over some stretches of a line, skipping the gaps. All are in m along it."""
+    summed_lengths = np.cumsum(lasts - firsts)
+    distances = np.linspace(0, summed_lengths[-1], count)
+    stretch = np.minimum(np.searchsorted(summed_lengths, distances), len(summed_lengths) - 1)
+    return np.asarray(lasts[stretch] - (summed_lengths[stretch] - distances))
+
+
+def _cells_behind(
+    levee: Path,
+    is_overtopped: BoolArray,
+    over: Overtopping,
+    inputs: Inputs,
+    label: str,
+    diagnostics: Diagnostics,
+) -> BoundaryCells:
+    """Find the cells on the protected side of a levee, along its overtopped spans and a little beyond."""
+    terrain = inputs.terrain
+    firsts = levee.offsets[is_overtopped]
+    lasts = firsts + np.array([span.length for span in levee.spans])[is_overtopped]
+    margin = CONTEXT * terrain.grid.cell_size
+    first = max(firsts[0] - margin, 0)
+    last = min(lasts[-1] + margin, levee.line.length)
+    if (lasts - firsts).sum() > margin:
+        stations = _spread_stations(firsts, lasts, SIDE_STATIONS)
+    else:
+        stations = np.linspace(first, last, SIDE_STATIONS)
+    side = protected_side(levee.line, stations, over.reach, over.toward, inputs, label, diagnostics)
+    return cells_along_line(levee.line, first, last, side, terrain.grid, terrain.open)
 
 
 def overtopped_crests(
@@ -52,29 +83,25 @@ def overtopped_crests(
     scenario: str,
     diagnostics: Diagnostics,
 ) -> list[Boundary]:
-    """A boundary for each wall of a reach. `listed` has all that the scenario overtops."""
-    terrain, label = inputs.terrain, f'{scenario}, overtopping of "{over.reach}"'
-    chosen = {number for number, wall in enumerate(defenses.walls) if _loads(wall, listed) is over}
-    margin, boundaries = CONTEXT * terrain.grid.cell_size, []
-    for path, spans in _levees(chosen, defenses, terrain):
-        is_own = np.array([span in spans for span in path.spans])
-        firsts = path.offsets[is_own]
-        lasts = firsts + np.array([span.length for span in path.spans])[is_own]
-        first, last = max(firsts[0] - margin, 0), min(lasts[-1] + margin, path.line.length)
-        stations = (
-            _spread(firsts, lasts, 25) if (lasts - firsts).sum() > margin else np.linspace(first, last, 25)
-        )
-        side = protected_side(path.line, stations, over.reach, over.toward, inputs, label, diagnostics)
-        boundary_cells = cells_along_line(path.line, first, last, side, terrain.grid, terrain.open)
-        own_path = path.only(is_own)
-        for share in own_path.share_out(boundary_cells.first, boundary_cells.last):
+    """Return a boundary for each wall of an overtopped reach.
+
+    `listed` has all that the scenario overtops, and `scenario` is what messages call it.
+    """
+    label = f'{scenario}, overtopping of "{over.reach}"'
+    walls = {number for number, wall in enumerate(defenses.walls) if _governing_load(wall, listed) is over}
+    boundaries = []
+    for levee, is_overtopped in _whole_levees(walls, defenses, inputs.terrain):
+        cells = _cells_behind(levee, is_overtopped, over, inputs, label, diagnostics)
+        for share in levee.only(is_overtopped).share_out(cells.first, cells.last):
             wall = defenses.walls[share.line]
-            index, starts, ends, crests = wall.pieces(share.first, share.last)
-            pieces = BoundaryCells._make(values[share.stretch[index]] for values in boundary_cells)
-            pieces = pieces._replace(first=starts, last=ends, crest=crests)
-            if len(index):
-                boundaries.append(Boundary(f"reach {over.reach}", pieces, over.outside_level, wall=wall))
-    is_shared = not chosen and any(over.reach in wall.reaches for wall in defenses.walls)
-    if not (boundaries or is_shared):
+            index, firsts, lasts, crests = wall.pieces(share.first, share.last)
+            if not len(index):
+                continue
+            pieces = BoundaryCells._make(values[share.stretch[index]] for values in cells)
+            pieces = pieces._replace(first=firsts, last=lasts, crest=crests)
+            boundaries.append(Boundary(f"reach {over.reach}", pieces, over.outside_level, wall=wall))
+
+    is_under_other_name = not walls and any(over.reach in wall.reaches for wall in defenses.walls)
+    if not (boundaries or is_under_other_name):
         raise InputError(f"{label}: the reach lies outside the study area. Widen the subbasins to meet it.")
     return boundaries

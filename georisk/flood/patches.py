@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from georisk.core.arrays import BoolArray, FloatArray, IntArray, kernel
+from georisk.core.arrays import BoolArray, FloatArray, IntArray, inlined, kernel
 from georisk.core.constants import WET
 from georisk.core.grid import FACE_SIDES
 from georisk.inputs.model import Inputs
@@ -16,9 +16,11 @@ from georisk.terrain.crossings import cross_faces
 SIGHT = 200.0  # m beyond which a cell's value says nothing of another's
 POOL = 0.1  # m of water all round a pit, from which it is a pool that fills the pit
 
+_NEIGHBOURS = ((0, -1), (0, 1), (-1, 0), (1, 0))  # steps down and across to the west, east, north and south
+
 
 class Patches(NamedTuple):
-    """Arrays other than `labels` are by label. Faces are those of a patch's rim."""
+    """Groups of connected cells. All but `labels` are by label, and count a patch's cells and rim faces."""
 
     labels: IntArray  # each cell's patch from 1, or 0
     cells: IntArray
@@ -27,33 +29,43 @@ class Patches(NamedTuple):
     closed_faces: IntArray  # on a levee, or on the edge of the study area
 
 
+@inlined
+def _is_open_toward(joined: BoolArray, row: int, column: int, down: int, across: int) -> bool:
+    """Tell whether a cell's face toward one of its _NEIGHBOURS is open. `joined` is `Land._joined`."""
+    return joined[abs(down), row + max(down, 0), column + max(across, 0)]
+
+
 @kernel
 def _find_patches(members: BoolArray, water: BoolArray, joined: BoolArray) -> tuple[IntArray, IntArray]:
-    """Each cell's label, and by label the four counts of `Patches`."""
+    """Label the patches by a breadth-first search. Returns the labels, and the four counts of `Patches`."""
     labels = np.zeros(members.shape, np.int32)
-    waiting = np.empty((members.sum(), 2), np.int32)
+    queue = np.empty((members.sum(), 2), np.int32)  # the rows and columns of the patch that is being searched
     counts = [(0, 0, 0, 0)]
-    for first in np.ndindex(members.shape):
-        if labels[first] or not members[first]:
+    for seed in np.ndindex(members.shape):
+        if labels[seed] or not members[seed]:
             continue
-        labels[first] = len(counts)
-        waiting[0, 0], waiting[0, 1] = first
-        cells, found, wet, dry, closed = 0, 1, 0, 0, 0
-        while cells < found:
-            row, column = waiting[cells, 0], waiting[cells, 1]
-            cells += 1
-            for down, across in ((0, -1), (0, 1), (-1, 0), (1, 0)):
-                beyond = row + down, column + across
-                if not joined[abs(down), row + max(down, 0), column + max(across, 0)]:
-                    closed += 1
-                elif not members[beyond]:
-                    wet += water[beyond]
-                    dry += not water[beyond]
-                elif not labels[beyond]:
-                    labels[beyond] = len(counts)
-                    waiting[found, 0], waiting[found, 1] = beyond
-                    found += 1
-        counts.append((cells, wet, dry, closed))
+        label = len(counts)
+        labels[seed] = label
+        queue[0, 0], queue[0, 1] = seed
+        queued = 1
+        visited = 0
+        wet_faces = dry_faces = closed_faces = 0
+        while visited < queued:
+            row = queue[visited, 0]
+            column = queue[visited, 1]
+            visited += 1
+            for down, across in _NEIGHBOURS:
+                neighbour = row + down, column + across
+                if not _is_open_toward(joined, row, column, down, across):
+                    closed_faces += 1
+                elif not members[neighbour]:
+                    wet_faces += water[neighbour]
+                    dry_faces += not water[neighbour]
+                elif not labels[neighbour]:
+                    labels[neighbour] = label
+                    queue[queued, 0], queue[queued, 1] = neighbour
+                    queued += 1
+        counts.append((visited, wet_faces, dry_faces, closed_faces))
     return labels, np.array(counts)
 
 
@@ -61,69 +73,87 @@ def _find_patches(members: BoolArray, water: BoolArray, joined: BoolArray) -> tu
 def _interpolate(
     values: FloatArray, known: BoolArray, unknown: BoolArray, joined: BoolArray, sight: float
 ) -> FloatArray:
-    """See `Land.interpolate`. Each row and column is swept both ways, and `sight` is in cells."""
-    total, weight = np.zeros(values.shape), np.zeros(values.shape)
+    """Do the work of `Land.interpolate`, with `sight` in cells.
+
+    Each row and column is swept both ways with the last known value in hand, which saves each cell a search.
+    """
+    weighted_sum = np.zeros(values.shape)
+    weight = np.zeros(values.shape)
     for axis in range(2):
         length = values.shape[1 - axis]
         for line in range(values.shape[axis]):
             for backward in range(2):
-                last_value, distance = 0.0, np.inf
+                last_value = 0.0
+                distance = np.inf
                 for step in range(length):
                     place = length - 1 - step if backward else step
                     row, column = (place, line) if axis else (line, place)
-                    is_open = joined[axis, row + backward * axis, column + backward * (1 - axis)]
-                    distance = distance + 1 if is_open else np.inf
+                    came_by_open_face = joined[axis, row + backward * axis, column + backward * (1 - axis)]
+                    distance = distance + 1 if came_by_open_face else np.inf
                     if known[row, column]:
-                        last_value, distance = values[row, column], 0.0
+                        last_value = values[row, column]
+                        distance = 0.0
                     elif not unknown[row, column]:
                         distance = np.inf
                     elif distance <= sight:
-                        total[row, column] += last_value / distance
+                        weighted_sum[row, column] += last_value / distance
                         weight[row, column] += 1 / distance
-    return total / weight
+    return weighted_sum / weight
+
+
+@inlined
+def _distance_across_holes(
+    holes: BoolArray, joined: BoolArray, cell: tuple[int, int], down: int, across: int, sight: float
+) -> int:
+    """Count the cells from a hole's cell, in one direction, until the holes, the open faces or sight end."""
+    row, column = cell
+    distance = 0
+    while holes[row, column] and distance + 1 <= sight and _is_open_toward(joined, row, column, down, across):
+        row += down
+        column += across
+        distance += 1
+    return distance
 
 
 @kernel
 def _carry_water(
     depth: FloatArray, dem: FloatArray, water: BoolArray, holes: BoolArray, joined: BoolArray, sight: float
 ) -> FloatArray:
-    """One pass of `Land.water_in`, for the cells that see water. `sight` is in cells."""
+    """Make one pass of `Land.water_in`, for the cells that see water. `sight` is in cells.
+
+    Levels here are heights above the ground of the hole's cell. Their means are by inverse distance.
+    """
     carried = np.full(depth.shape, np.nan)
     for cell in np.ndindex(depth.shape):
         if not holes[cell]:
             continue
-        sides, shallowest, lowest = 0, np.inf, np.inf
-        total, weight = 0.0, 0.0
-        standing_total, standing_weight = 0.0, 0.0
-        for down, across in ((0, -1), (0, 1), (-1, 0), (1, 0)):
-            row, column = cell
-            distance = 0
-            while holes[row, column] and distance + 1 <= sight:
-                if not joined[abs(down), row + max(down, 0), column + max(across, 0)]:
-                    break
-                row += down
-                column += across
-                distance += 1
-            if not water[row, column]:
+        wet_sides = 0
+        shallowest = lowest_level = np.inf
+        level_sum = weight = 0.0
+        standing_sum = standing_weight = 0.0  # of the water that is not running off
+        for down, across in _NEIGHBOURS:
+            distance = _distance_across_holes(holes, joined, cell, down, across, sight)
+            seen = cell[0] + distance * down, cell[1] + distance * across
+            if not water[seen]:
                 continue
-            rise = float(dem[row, column] - dem[cell])
-            level = rise + float(depth[row, column])  # above this cell's ground
-            sides += 1
-            shallowest = min(shallowest, float(depth[row, column]))
-            lowest = min(lowest, level)
-            total += level / distance
+            ground_rise = float(dem[seen] - dem[cell])
+            level = ground_rise + float(depth[seen])
+            wet_sides += 1
+            shallowest = min(shallowest, float(depth[seen]))
+            lowest_level = min(lowest_level, level)
+            level_sum += level / distance
             weight += 1 / distance
-            if rise <= depth[row, column]:
-                standing_total += level / distance
+            if ground_rise <= depth[seen]:
+                standing_sum += level / distance
                 standing_weight += 1 / distance
-        if not sides:
+        if not wet_sides:
             continue
-        deepest = shallowest
+        greatest_depth = shallowest
         if standing_weight:
-            deepest = max(deepest, standing_total / standing_weight)
-        if sides == 4 and shallowest >= POOL:
-            deepest = max(deepest, lowest)
-        carried[cell] = min(total / weight, deepest)
+            greatest_depth = max(greatest_depth, standing_sum / standing_weight)
+        if wet_sides == 4 and shallowest >= POOL:
+            greatest_depth = max(greatest_depth, lowest_level)
+        carried[cell] = min(level_sum / weight, greatest_depth)
     return carried
 
 
@@ -150,7 +180,7 @@ class Land:
 
     @property
     def _sight(self) -> float:
-        """In cells."""
+        """SIGHT in cells, but at least one."""
         return max(SIGHT / self.inputs.terrain.grid.cell_size, 1.0)
 
     @cached_property
@@ -165,7 +195,7 @@ class Land:
         return self.patches(self.inputs.terrain.inside, self.inputs.terrain.inside)
 
     def beside(self, cells: BoolArray) -> BoolArray:
-        """The cells that share an open face with one of these."""
+        """Return the cells that share an open face with one of these."""
         beside = np.zeros(cells.shape, bool)
         for axis, (ahead, behind) in enumerate(FACE_SIDES):
             is_open = self._joined[axis, :-1, :-1][ahead]
@@ -174,16 +204,17 @@ class Land:
         return beside
 
     def without_strays(self, wet: BoolArray) -> BoolArray:
-        """Less the wet cells that only line a levee, as where a map's cells overlap it from the far side."""
+        """Drop the wet cells that only line a levee, as where a map's cells overlap it from the far side."""
         in_the_open = wet & self._is_clear
         return in_the_open | (wet & self.beside(in_the_open))
 
     def patches(self, members: BoolArray, water: BoolArray) -> Patches:
+        """Group the `members` into patches, and count how much of each one's rim faces `water`."""
         labels, counts = _find_patches(members, water, self._joined)
         return Patches(labels, *counts.T)
 
     def interpolate(self, values: FloatArray, known: BoolArray, unknown: BoolArray) -> FloatArray:
-        """For each unknown cell, the mean of the nearest known values to its north, south, east and west.
+        """Give each unknown cell the mean of the nearest known values to its north, south, east and west.
 
         They are weighted by inverse distance, which is exact for a plane round a hole. A cell sees only
         across unknown cells, and is NaN if it sees no value.
@@ -191,18 +222,20 @@ class Land:
         return _interpolate(values.astype(float), known, unknown, self._joined, self._sight)
 
     def fill(self, values: FloatArray, known: BoolArray, unknown: BoolArray) -> FloatArray:
-        """As `interpolate`, but values also pass round corners and beyond sight. Other cells are NaN."""
-        filled, left = np.where(known, values, np.nan), unknown
-        while left.any():
-            seen = self.interpolate(filled, np.isfinite(filled), left)
-            if not (is_seen := np.isfinite(seen)).any():
+        """Repeat `interpolate`, so that values pass round corners and beyond sight. Other cells are NaN."""
+        filled = np.where(known, values, np.nan)
+        unfilled = unknown
+        while unfilled.any():
+            seen = self.interpolate(filled, np.isfinite(filled), unfilled)
+            is_seen = np.isfinite(seen)
+            if not is_seen.any():
                 break
             filled[is_seen] = seen[is_seen]
-            left = left & ~is_seen
+            unfilled = unfilled & ~is_seen
         return np.where(unknown, filled, np.nan)
 
     def water_in(self, holes: BoolArray, depth: FloatArray, water: BoolArray) -> FloatArray:
-        """The depth in the holes, from the level of the water round them as in `fill`. Other cells are NaN.
+        """Return the holes' depths in m, from the level round them as in `fill`. Other cells are NaN.
 
         Water is running off if its ground stands above a cell by more than its own depth. It then makes the
         cell no deeper than the shallowest water in sight, or a film on a terrace would drown the house
@@ -210,11 +243,12 @@ class Land:
         """
         dem = self.inputs.terrain.dem
         filled = np.where(water, depth, np.nan).astype(float)
-        left = holes & ~water
-        while left.any():
-            carried = _carry_water(filled, dem, filled > 0, left, self._joined, self._sight)
-            if not (is_seen := np.isfinite(carried)).any():
+        unfilled = holes & ~water
+        while unfilled.any():
+            carried = _carry_water(filled, dem, filled > 0, unfilled, self._joined, self._sight)
+            is_seen = np.isfinite(carried)
+            if not is_seen.any():
                 break
             filled[is_seen] = carried[is_seen]
-            left = left & ~is_seen
+            unfilled = unfilled & ~is_seen
         return np.where(holes & (filled >= WET), filled, np.nan)

@@ -1,6 +1,7 @@
-"""From a scenario's places to the solver's cells."""
+"""Places a scenario's breaches, gates, crests, edges, inflows, pumps and gauges on the DEM's cells."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -21,6 +22,12 @@ from georisk.solver.problem import Boundary, Problem, Source
 from georisk.terrain.lines import frame
 
 FAR_OVER = 3.0  # m of water over a crest, which is more likely a slip than a flood
+OVERLAP_SLACK = 0.01  # of two openings' summed widths, by which they may overlap
+OVER_CREST = 0.01  # m by which a level must pass a crest to count as topping it
+MOST_SAMPLES = 1000  # points across an area, by which it is shared among cells; a line gets their square
+
+# Half-cell steps east and north, in the order in which they are tried for a point on a closed cell.
+_NUDGES = [(0, 0), (1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (1, -1), (-1, 1), (-1, -1)]
 
 
 @dataclass(frozen=True)
@@ -32,58 +39,77 @@ class FloodPlan:
     openings: list[Opening]
     boundaries: list[Boundary]
     sources: list[Source]
-    gauges: dict[str, tuple[int, int]]
-    rain_shares: FloatArray | None = None  # of the rain, that falls on each subbasin
+    gauges: dict[str, tuple[int, int]]  # the row and column of each
+    rain_shares: FloatArray | None = None  # the share of the rain that each subbasin gets
     ceiling: float = np.inf  # as in `Problem`
 
     def problem(self, terrain: Terrain) -> Problem:
+        """State the problem for the solver, with the levee's body cut out of the ground at each opening."""
         ground = np.where(terrain.inside, terrain.dem, np.nan)
         for opening in self.openings:
             rows, columns, floors = opening.cut
             ground[rows, columns] = np.minimum(ground[rows, columns], floors)
-        water = self.simulation
         return Problem(
             grid=terrain.grid,
             ground=ground,
-            duration=water.duration,
+            duration=self.simulation.duration,
             manning=terrain.manning,
             obstacles=terrain.obstacles,
             walls=self.walls,
             openings=self.openings,
             boundaries=self.boundaries,
             sources=self.sources,
-            rain=water.rain,
+            rain=self.simulation.rain,
             gauges=self.gauges,
             rain_shares=None if self.rain_shares is None else self.rain_shares[terrain.subbasin],
             ceiling=self.ceiling,
         )
 
 
-def _cells_under(place: shapely.Geometry, terrain: Terrain) -> tuple[IntArray, IntArray, FloatArray]:
-    """The open cells under a point, line or area, and each one's share of it."""
-    grid, step = terrain.grid, terrain.grid.cell_size / 8
+class _CoveredCells(NamedTuple):
+    rows: IntArray
+    columns: IntArray
+    shares: FloatArray  # of the place that covers them
+
+
+def _sample_points(place: shapely.Geometry, cell_size: float) -> tuple[FloatArray, FloatArray]:
+    """Spread points evenly over an area or a line, eight to a cell's side. Returns their x and y."""
+    spacing = cell_size / 8
     if place.area:
+        width = place.area**0.5
+        spacing = max(min(spacing, width / 20), width / MOST_SAMPLES)  # A small area gets 20 across.
         west, south, east, north = place.bounds
-        step = max(min(step, place.area**0.5 / 20), place.area**0.5 / 1000)
-        x, y = np.meshgrid(np.arange(west + step / 2, east, step), np.arange(south + step / 2, north, step))
-        within = shapely.contains_xy(place, x, y)
-        x, y = x[within], y[within]
-    elif place.length:
-        count = min(int(np.ceil(place.length / step)), 1_000_000)
-        x, y = shapely.get_coordinates(place.interpolate((np.arange(count) + 0.5) / count, normalized=True)).T
-    else:
-        x, y = shapely.get_coordinates(place).T
+        eastings = np.arange(west + spacing / 2, east, spacing)
+        northings = np.arange(south + spacing / 2, north, spacing)
+        x, y = np.meshgrid(eastings, northings)
+        is_within = shapely.contains_xy(place, x, y)
+        return x[is_within], y[is_within]
+    points: shapely.Geometry | np.ndarray = place
+    if place.length:
+        count = min(int(np.ceil(place.length / spacing)), MOST_SAMPLES**2)
+        points = place.interpolate((np.arange(count) + 0.5) / count, normalized=True)
+    x, y = shapely.get_coordinates(points).T
+    return x, y
+
+
+def _cells_under(place: shapely.Geometry, terrain: Terrain) -> _CoveredCells:
+    """Find the open cells under a point, line or area, and each one's share of it."""
+    grid = terrain.grid
+    x, y = _sample_points(place, grid.cell_size)
     # A place on the very edge of the study area belongs to the cell inside it.
     rows, columns = np.full((2, len(x)), -1)
-    for east, north in [(0, 0), (1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (1, -1), (-1, 1), (-1, -1)]:
-        at = x + east * grid.cell_size / 2, y + north * grid.cell_size / 2
-        found = (rows < 0) & grid.sample(terrain.open, *at, False)
-        rows[found], columns[found] = (index[found] for index in grid.locate(*at))
+    for east, north in _NUDGES:
+        nudged_x = x + east * grid.cell_size / 2
+        nudged_y = y + north * grid.cell_size / 2
+        is_placed = (rows < 0) & grid.sample(terrain.open, nudged_x, nudged_y, False)
+        nudged_rows, nudged_columns = grid.locate(nudged_x, nudged_y)
+        rows[is_placed] = nudged_rows[is_placed]
+        columns[is_placed] = nudged_columns[is_placed]
     cells, counts = np.unique(np.array([rows, columns])[:, rows >= 0], axis=1, return_counts=True)
-    return cells[0], cells[1], counts / max(counts.sum(), 1)
+    return _CoveredCells(cells[0], cells[1], counts / max(counts.sum(), 1))
 
 
-def _outside(label: str, place: shapely.Geometry, terrain: Terrain) -> InputError:
+def _outside_error(label: str, place: shapely.Geometry, terrain: Terrain) -> InputError:
     where = terrain.grid.describe(place.centroid.x, place.centroid.y)
     blocked = " or on an obstacle" if terrain.obstacles is not None else ""
     return InputError(
@@ -91,138 +117,165 @@ def _outside(label: str, place: shapely.Geometry, terrain: Terrain) -> InputErro
     )
 
 
-def _entry(place: shapely.Geometry, terrain: Terrain) -> tuple[float, float, float]:
-    """A line along the study area's edge is crossed by its water, which brings its momentum in."""
-    if isinstance(place, shapely.LineString):
-        size = terrain.grid.cell_size
-        points, normals = frame(place, np.linspace(0.05, 0.95, 19) * place.length, size)
-        strips = (points + size * normals).T, (points - size * normals).T
-        left, right = (terrain.grid.sample(terrain.inside, x, y, False) for x, y in strips)
-        if abs(lead := left.mean() - right.mean()) > 0.5:
-            east, north = np.sign(lead) * normals.mean(axis=0)
-            return place.length, east, north
-    return 0, 0, 0
+def _inward_direction(line: shapely.LineString, terrain: Terrain) -> FloatArray | None:
+    """Return the mean normal (east, north) from a line into the study area, if it runs along the edge."""
+    cell_size = terrain.grid.cell_size
+    points, normals = frame(line, np.linspace(0.05, 0.95, 19) * line.length, cell_size)
+    left_x, left_y = (points + cell_size * normals).T
+    right_x, right_y = (points - cell_size * normals).T
+    inside_on_left = terrain.grid.sample(terrain.inside, left_x, left_y, False)
+    inside_on_right = terrain.grid.sample(terrain.inside, right_x, right_y, False)
+    imbalance = inside_on_left.mean() - inside_on_right.mean()
+    return np.sign(imbalance) * normals.mean(axis=0) if abs(imbalance) > 0.5 else None
 
 
-def _inflow(inflow: Inflow, terrain: Terrain, label: str) -> Source:
+def _place_inflow(inflow: Inflow, terrain: Terrain, label: str) -> Source:
     rows, columns, shares = _cells_under(inflow.place, terrain)
     if not len(rows):
-        raise _outside(f"{label}, {inflow.name}", inflow.place, terrain)
-    return Source(inflow.name, rows, columns, shares, inflow.discharge, _entry(inflow.place, terrain))
+        raise _outside_error(f"{label}, {inflow.name}", inflow.place, terrain)
+    # A line along the study area's edge is crossed by its water, which brings its momentum in.
+    entry: tuple[float, float, float] = (0, 0, 0)
+    if isinstance(inflow.place, shapely.LineString):
+        inward = _inward_direction(inflow.place, terrain)
+        if inward is not None:
+            entry = (inflow.place.length, inward[0], inward[1])
+    return Source(inflow.name, rows, columns, shares, inflow.discharge, entry)
 
 
-def _pump(name: str, walls: list[Wall], inputs: Inputs, label: str, diagnostics: Diagnostics) -> Source:
+def _place_pump(name: str, walls: list[Wall], inputs: Inputs, label: str, diagnostics: Diagnostics) -> Source:
     pump = inputs.pumps.set_index("id", drop=False).loc[name]
-    if (intake := pump_intake(pump, walls, inputs, diagnostics)) is None:
-        raise _outside(f'{label}, pump "{name}"', pump["geometry"], inputs.terrain)
-    rows, columns = np.array([intake.row]), np.array([intake.column])
-    return Source(f"pump {name}", rows, columns, -np.ones(1), Series.constant(pump["capacity"]))
+    intake = pump_intake(pump, walls, inputs, diagnostics)
+    if intake is None:
+        raise _outside_error(f'{label}, pump "{name}"', pump["geometry"], inputs.terrain)
+    return Source(
+        name=f"pump {name}",
+        rows=np.array([intake.row]),
+        columns=np.array([intake.column]),
+        shares=-np.ones(1),
+        discharge=Series.constant(pump["capacity"]),
+    )
 
 
-def _edge(edge: Edge, terrain: Terrain, label: str) -> Boundary:
-    boundary_cells = cells_along_edge(terrain.grid, terrain.inside, edge.side, edge.line)
-    if not terrain.open[boundary_cells.row, boundary_cells.column].any():
-        remedy = "Draw it within a cell of the edge, or name a side."
-        raise InputError(f"{label}, {edge.name}: it does not run along the edge of the study area. {remedy}")
-    return Boundary(edge.name, boundary_cells, edge.outside_level)
+def _place_edge(edge: Edge, terrain: Terrain, label: str) -> Boundary:
+    cells = cells_along_edge(terrain.grid, terrain.inside, edge.side, edge.line)
+    if not terrain.open[cells.row, cells.column].any():
+        raise InputError(
+            f"{label}, {edge.name}: it does not run along the edge of the study area. "
+            "Draw it within a cell of the edge, or name a side."
+        )
+    return Boundary(edge.name, cells, edge.outside_level)
 
 
-def _check_unwalled(
-    edge: Boundary, walls: list[Wall], inputs: Inputs, label: str, diagnostics: Diagnostics
+def _warn_of_bypassed_walls(
+    edge: Boundary, walls: list[Wall], terrain: Terrain, label: str, diagnostics: Diagnostics
 ) -> None:
     """An open edge feeds its cells directly, so a reach on it or beyond it holds nothing back."""
-    grid, boundary_cells = inputs.terrain.grid, edge.boundary_cells
-    centres = np.column_stack(grid.centres(boundary_cells.row, boundary_cells.column))
-    beyond = centres - max(REACH_INLAND, grid.cell_size) * np.column_stack(
-        [boundary_cells.east, boundary_cells.north]
-    )
-    paths = shapely.linestrings(np.stack([centres, beyond], axis=1))
+    cells = edge.boundary_cells
+    centres = np.column_stack(terrain.grid.centres(cells.row, cells.column))
+    inward = np.column_stack([cells.east, cells.north])
+    beyond = centres - max(REACH_INLAND, terrain.grid.cell_size) * inward
+    ways_in = shapely.linestrings(np.stack([centres, beyond], axis=1))
     for wall in walls:
-        if wall.reach and shapely.intersects(wall.line, paths).sum() > 2:
+        # A reach that only ends at the edge may cross one or two of them.
+        if wall.reach and shapely.intersects(wall.line, ways_in).sum() > 2:
             diagnostics.warn(
-                f'{label}, {edge.name}: its water passes reach "{wall.reach}" as if it were not there. To '
-                "have the crest hold it, list the reach under overtopping instead."
+                f'{label}, {edge.name}: its water passes reach "{wall.reach}" as if it were not there. '
+                "To have the crest hold it, list the reach under overtopping instead."
             )
 
 
-def _check_level(boundary: Boundary, label: str, diagnostics: Diagnostics) -> None:
+def _warn_of_unlikely_level(boundary: Boundary, label: str, diagnostics: Diagnostics) -> None:
     wall = boundary.wall or (boundary.opening and boundary.opening.wall)
-    if wall and boundary.level and (over := boundary.level.values.max() - wall.crests.max()) > FAR_OVER:
+    if not (wall and boundary.level):
+        return
+    head = boundary.level.values.max() - wall.crests.max()
+    if head > FAR_OVER:
         diagnostics.warn(
-            f"{label}, {boundary.name}: the outside level stands {over:.1f} m above the crest of "
-            f'"{wall.reach}". '
-            "Check that it is not in feet, or on another datum."
+            f"{label}, {boundary.name}: the outside level stands {head:.1f} m above the crest of "
+            f'"{wall.reach}". Check that it is not in feet, or on another datum.'
         )
 
 
-def _check_apart(openings: list[Opening], label: str) -> None:
-    for number, one in enumerate(openings):
-        for other in openings[:number]:
-            widths = one.gap.width + other.gap.width
-            shared = overlap(one.taken, one.gap.width, other.taken, other.gap.width)
-            if one.wall is None and other.wall is None:
-                shared = widths / 2 - one.point.distance(other.point)
-            if shared > 0.01 * widths:
-                fault = f"{other.gap.name} and {one.gap.name} overlap, which would count their flow twice"
-                raise InputError(f"{label}: {fault}. Move them apart, or make them one.")
+def _warn_of_unlisted_overtopping(
+    opening: Opening, water: Simulation, label: str, diagnostics: Diagnostics
+) -> None:
+    wall = opening.wall
+    level = opening.gap.outside_level
+    if not (wall and level) or any(over.reach in wall.reaches for over in water.overtopping):
+        return
+    peak = level.values.max()
+    if peak > np.median(wall.crests) + OVER_CREST:
+        diagnostics.warn(
+            f'{label}, {opening.gap.name}: the outside level, {peak:.2f} m, tops reach "{wall.reach}", but '
+            "water enters by the gap alone. To let it over the crest too, list the reach under overtopping."
+        )
+
+
+def _check_no_overlap(openings: list[Opening], label: str) -> None:
+    for number, later in enumerate(openings):
+        for earlier in openings[:number]:
+            summed_widths = later.gap.width + earlier.gap.width
+            if later.wall is None and earlier.wall is None:
+                shared_width = summed_widths / 2 - later.point.distance(earlier.point)
+            else:
+                shared_width = overlap(later.taken, later.gap.width, earlier.taken, earlier.gap.width)
+            if shared_width > OVERLAP_SLACK * summed_widths:
+                raise InputError(
+                    f"{label}: {earlier.gap.name} and {later.gap.name} overlap, which would count their flow "
+                    "twice. Move them apart, or make them one."
+                )
 
 
 def place_gauges(inputs: Inputs, diagnostics: Diagnostics) -> dict[str, tuple[int, int]]:
-    found = {}
+    """Return each gauge's row and column. One that is not on open ground is left out, with a warning."""
+    gauges = {}
     for name, point in zip(inputs.gauges["id"], inputs.gauges.geometry, strict=True):
         rows, columns, _ = _cells_under(point, inputs.terrain)
         if len(rows):
-            found[name] = int(rows[0]), int(columns[0])
+            gauges[name] = int(rows[0]), int(columns[0])
         else:
-            fault = _outside(f'gauge "{name}"', point, inputs.terrain)
+            fault = _outside_error(f'gauge "{name}"', point, inputs.terrain)
             diagnostics.warn(f"{fault} It was left out.")
-    return found
+    return gauges
 
 
 def plan_simulation(
     water: Simulation, defenses: Defenses, inputs: Inputs, label: str, diagnostics: Diagnostics
 ) -> FloodPlan:
-    """Place a scenario's breaches, gates, inflows, pumps and edges. Faults go to the diagnostics."""
+    """Place all of a scenario's water on the DEM. `label` is what messages call the scenario.
+
+    A part that cannot be placed is left out, and its fault goes to the diagnostics.
+    """
     terrain = inputs.terrain
     walls = defenses.walls
-    plan = FloodPlan(water, walls, [], [], [], {})
+    openings = []
+    boundaries = []
+    sources = []
     for gap in water.gaps:
         with diagnostics.collecting():
-            plan.openings.append(opening := place_opening(gap, defenses, inputs, label, diagnostics))
+            opening = place_opening(gap, defenses, inputs, label, diagnostics)
+            openings.append(opening)
             if opening.boundary_cells is not None:
-                plan.boundaries.append(Boundary(gap.name, opening.boundary_cells, gap.outside_level, opening))
+                boundaries.append(Boundary(gap.name, opening.boundary_cells, gap.outside_level, opening))
     for over in water.overtopping:
         with diagnostics.collecting():
-            plan.boundaries.extend(
-                overtopped_crests(over, water.overtopping, defenses, inputs, label, diagnostics)
-            )
+            boundaries += overtopped_crests(over, water.overtopping, defenses, inputs, label, diagnostics)
     for edge in water.edges:
         with diagnostics.collecting():
-            plan.boundaries.append(_edge(edge, terrain, label))
-            _check_unwalled(plan.boundaries[-1], walls, inputs, label, diagnostics)
+            boundary = _place_edge(edge, terrain, label)
+            boundaries.append(boundary)
+            _warn_of_bypassed_walls(boundary, walls, terrain, label, diagnostics)
     for inflow in water.inflows:
         with diagnostics.collecting():
-            plan.sources.append(_inflow(inflow, terrain, label))
+            sources.append(_place_inflow(inflow, terrain, label))
     for name in water.pumps:
         with diagnostics.collecting():
-            plan.sources.append(_pump(name, walls, inputs, label, diagnostics))
+            sources.append(_place_pump(name, walls, inputs, label, diagnostics))
+
     with diagnostics.collecting():
-        _check_apart(plan.openings, label)
-    for boundary in plan.boundaries:
-        _check_level(boundary, label, diagnostics)
-    overtopped = {over.reach for over in water.overtopping}
-    for opening in plan.openings:
-        wall, level = opening.wall, opening.gap.outside_level
-        if (
-            wall
-            and level
-            and overtopped.isdisjoint(wall.reaches)
-            and level.values.max() > np.median(wall.crests) + 0.01
-        ):
-            diagnostics.warn(
-                f"{label}, {opening.gap.name}: the outside level, {level.values.max():.2f} m, tops reach "
-                f'"{wall.reach}", '
-                "but water enters by the gap alone. To let it over the crest too, list the reach under "
-                "overtopping."
-            )
-    return replace(plan, gauges=place_gauges(inputs, diagnostics))
+        _check_no_overlap(openings, label)
+    for boundary in boundaries:
+        _warn_of_unlikely_level(boundary, label, diagnostics)
+    for opening in openings:
+        _warn_of_unlisted_overtopping(opening, water, label, diagnostics)
+    return FloodPlan(water, walls, openings, boundaries, sources, place_gauges(inputs, diagnostics))

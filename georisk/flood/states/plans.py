@@ -22,7 +22,16 @@ from georisk.event_tree.storage import PUDDLE
 from georisk.event_tree.timed.timeline import Timeline
 from georisk.event_tree.weirs import wave_overtopping_series
 from georisk.flood.plan import FloodPlan
-from georisk.flood.states.levee_line import LeveeLine, nearest_cells
+from georisk.flood.states.levee_line import LeveeLine, joined_cells, nearest_cells
+from georisk.flood.states.timing import (
+    first_entry,
+    first_time_above,
+    pulse,
+    shift_boundary,
+    shift_opening,
+    shift_series,
+    shift_source,
+)
 from georisk.inputs.model import Gap, Inputs, Overtopping, Simulation
 from georisk.solver.layout import NEVER
 from georisk.solver.problem import Boundary, Source
@@ -31,6 +40,9 @@ AFTERMATH = 30 * 86400.0  # s after the storm for which a flood is followed at m
 LEAD = 1800.0  # s before the first water enters at which a run starts
 WAVE_STEP = 600.0  # s between the times at which the waves' discharge is worked out
 RUN_UP = 0.5  # m over the highest water outside, beyond which no water inside can climb
+PEAK_SLACK = 1e-4  # m under its opening level at which a breach starts, so that a level's very peak opens it
+
+# The floods share one mesh, so no opening cuts the DEM.
 _NO_CUT: tuple[IntArray, IntArray, FloatArray] = np.zeros(0, int), np.zeros(0, int), np.zeros(0)
 
 
@@ -42,6 +54,8 @@ class FloodSite(NamedTuple):
 
 
 class Drainage(NamedTuple):
+    """What the drains do with a storm's rain."""
+
     rain_depths: FloatArray  # m by subbasin, of the rain that the drains cannot take
     busy_shares: FloatArray  # by pump, of its capacity that the drains use while it rains
 
@@ -49,30 +63,16 @@ class Drainage(NamedTuple):
 def pump_intakes(
     line: LeveeLine, inputs: Inputs, diagnostics: Diagnostics
 ) -> list[tuple[IntArray, IntArray]]:
-    """By pump, the row and the column of the cell that it draws from."""
+    """Return, by pump, the row and the column of the cell that it draws from, each as an array of one."""
     intakes = []
     for _, pump in inputs.pumps.iterrows():
         intake = pump_intake(pump, line.walls, inputs, diagnostics)
-        place = shapely.get_coordinates(pump["geometry"])
-        intakes.append(
-            (np.array([intake.row]), np.array([intake.column]))
-            if intake
-            else nearest_cells(place, inputs.terrain.open, inputs.terrain)
-        )
+        if intake:
+            intakes.append((np.array([intake.row]), np.array([intake.column])))
+        else:
+            place = shapely.get_coordinates(pump["geometry"])
+            intakes.append(nearest_cells(place, inputs.terrain.open, inputs.terrain))
     return intakes
-
-
-def _pulse(start: float, end: float, rate: float) -> Series:
-    return Series(np.array([start, start + 1, end, end + 1]), np.array([0, rate, rate, 0]))
-
-
-def _first_above(series: Series, level: float) -> float:
-    """The time at which it first passes a level, or inf."""
-    above = np.flatnonzero(series.values > level)
-    if not above.size:
-        return np.inf
-    rising = slice(max(above[0] - 1, 0), above[0] + 1)
-    return float(np.interp(level, series.values[rising], series.times[rising]))
 
 
 @dataclass(frozen=True)
@@ -81,51 +81,79 @@ class StateWater:
 
     inputs: Inputs
     line: LeveeLine
-    intakes: list[tuple[IntArray, IntArray]]
+    intakes: list[tuple[IntArray, IntArray]]  # from `pump_intakes`
     flooding: Flooding
     timeline: Timeline
-    state: int
+    state: int  # its number among the flooding's states
     site: FloodSite | None = None
     breach_width: float | None = None  # in place of the system's
 
+    def plan(self) -> FloodPlan | None:
+        """Return the plan of the state's flood, or None if no water enters."""
+        sources = [*self._waves(), *self._backflows(), *self._working_pumps()]
+        return self._assemble([*self._breaches(), *self._gates()], self._crests(), sources)
+
+    def plan_rain(self) -> FloodPlan | None:
+        """Return the plan of the same state with no water outside, or None if no rain is left standing."""
+        crests = [replace(boundary, level=None) for boundary in self._crests()]
+        return self._assemble([], crests, self._working_pumps())
+
     @property
     def _draw(self) -> int:
+        """The number of the state's draw of the uncertain loads."""
         return int(self.flooding.states.draw[self.state])
 
-    def _reach(self, segment: int) -> str:
-        return str(self.inputs.reaches["id"].iloc[self.flooding.system.works.segments["reach"][segment]])
+    def _reach_name(self, segment: int) -> str:
+        reach = self.flooding.system.works.segments["reach"][segment]
+        return str(self.inputs.reaches["id"].iloc[reach])
 
     @cached_property
-    def _levels(self) -> dict[int, Series]:
-        """Outside each segment that the storm loads, with the state's surge error."""
-        line, loads, draw = self.timeline, self.flooding.loads, self._draw
-        times, levels = np.append(line.times, line.times[-1] + 1), {}
-        for segment in np.flatnonzero(loads.peaks[draw] > -np.inf).tolist():
-            given = np.append(line.levels[:, segment], line.last_levels[segment])
-            has_surge_error = loads.factor[draw] * given + loads.offset[draw, segment]
-            if line.ends_calm[segment]:
-                has_surge_error[-1] = given[-1]
-            levels[segment] = Series(times, has_surge_error)
+    def _outside_levels(self) -> dict[int, Series]:
+        """The level outside each segment that the storm loads, with the state's surge error."""
+        timeline = self.timeline
+        loads = self.flooding.loads
+        times = np.append(timeline.times, timeline.times[-1] + 1)
+        levels = {}
+        for segment in np.flatnonzero(loads.peaks[self._draw] > -np.inf).tolist():
+            given = np.append(timeline.levels[:, segment], timeline.last_levels[segment])
+            with_error = loads.factor[self._draw] * given + loads.offset[self._draw, segment]
+            if timeline.ends_calm[segment]:
+                with_error[-1] = given[-1]  # The calm sea has no surge, and so no error.
+            levels[segment] = Series(times, with_error)
         return levels
 
     def _weir_factor(self, segment: int) -> float:
-        return float(self.flooding.loads.weir[self._draw, segment]) if segment in self._levels else 1.0
+        """Return the state's error in a segment's weir coefficient, as a factor."""
+        if segment not in self._outside_levels:
+            return 1.0
+        return float(self.flooding.loads.weir[self._draw, segment])
 
-    def _opening(self, gap: Gap, segments: IntArray, trigger: float = np.inf) -> Opening:
+    def _place_opening(self, gap: Gap, segments: IntArray, trigger: float = np.inf) -> Opening:
+        """Put a gap on the first of `segments`, from which it may spread to the others."""
         assert gap.invert is not None and gap.crest is not None
-        way = self.line.gateway(segments, shapely.get_coordinates(gap.point)[0], gap.width, gap.invert)
-        weir = LEVEE_WEIR * self._weir_factor(int(segments[0]))
+        gateway = self.line.gateway(segments, shapely.get_coordinates(gap.point)[0], gap.width, gap.invert)
         return Opening(
-            gap, way.wall, way.taken, way.point, gap.crest, gap.invert, weir, way.boundary_cells, _NO_CUT,
-            way.far_cells, trigger,
-        )  # fmt: skip
+            gap=gap,
+            wall=gateway.wall,
+            taken=gateway.taken,
+            point=gateway.point,
+            crest=gap.crest,
+            invert=gap.invert,
+            weir_coefficient=LEVEE_WEIR * self._weir_factor(int(segments[0])),
+            boundary_cells=gateway.boundary_cells,
+            cut=_NO_CUT,
+            far_cells=gateway.far_cells,
+            trigger=trigger,
+        )
 
     def _gates(self) -> list[Opening]:
-        system, openings = self.flooding.system, []
-        for gate in system.works.gates[
-            self.flooding.states.open_groups[self.state, system.works.gates["group"]]
-        ]:
-            level = self._levels.get(gate["segment"])
+        """Place the gates that the state leaves open. One in an inner dike counts only with timed routing."""
+        system = self.flooding.system
+        gates = system.works.gates
+        is_open = self.flooding.states.open_groups[self.state, gates["group"]]
+        openings = []
+        for gate in gates[is_open]:
+            level = self._outside_levels.get(gate["segment"])
             is_inner = gate["segment"] >= len(system.outer)
             if level is None and not (is_inner and self.flooding.is_timed):
                 continue
@@ -141,37 +169,43 @@ class StateWater:
                 crest=float(gate["sill"]),
                 start=-NEVER if is_inner else float(self.timeline.times[0]),
             )
-            openings.append(self._opening(gap, np.array([gate["segment"]])))
+            openings.append(self._place_opening(gap, np.array([gate["segment"]])))
         return openings
 
     def _breach(self, front: int, number: int) -> Opening | None:
-        """None if it cuts nothing."""
-        system, breach = self.flooding.system, self.flooding.breaches.records[self.state, front]
-        fronts = np.concatenate([system.outer.front, len(system.outer.front_starts) + system.inner.front])
+        """Place a front's breach, and call it by `number`. Returns None if it cuts nothing."""
+        system = self.flooding.system
+        breach = self.flooding.breaches.records[self.state, front]
+        inner_fronts = len(system.outer.front_starts) + system.inner.front
+        front_of_segment = np.concatenate([system.outer.front, inner_fronts])
         segment = int(breach["segment"])
         station = int(breach_stations(system, segment, np.array([breach["place"]]))[0])
-        keeps_depth = not breach["is_full"]
-        if self.site and fronts[self.site.segment] == front:
+        keeps_invert = not breach["is_full"]
+        if self.site and front_of_segment[self.site.segment] == front:
             segment, station = self.site
-            keeps_depth = True
-        record, place = system.works.segments[segment], system.stations[segment].iloc[station]
-        invert = float(max(place["ground"], breach["invert"]) if keeps_depth else place["ground"])
+            keeps_invert = True
+        record = system.works.segments[segment]
+        place = system.stations[segment].iloc[station]
+        invert = float(max(place["ground"], breach["invert"]) if keeps_invert else place["ground"])
         if invert >= record["top"]:
             return None
 
-        members = np.flatnonzero(fronts == front)
-        width = min(
-            self.breach_width or record["breach_width"], system.works.segments["length"][members].sum()
-        )
-        level, start, trigger = self._levels.get(segment), NEVER, float(breach["opens_at"])
+        front_segments = np.flatnonzero(front_of_segment == front)
+        front_length = system.works.segments["length"][front_segments].sum()
+        level = self._outside_levels.get(segment)
         if level:
-            start = _first_above(level, min(trigger, level.values.max()) - 1e-4)
+            opening_level = min(float(breach["opens_at"]), level.values.max())
+            start = first_time_above(level, opening_level - PEAK_SLACK)
             trigger = np.inf
+        else:
+            # An inner dike waits for the water, which need not come as high as it does in the pools.
+            start = NEVER
+            trigger = float(breach["opens_at"])
         gap = Gap(
             name=f"breach {number}",
             is_gate=False,
             point=shapely.Point(place["x"], place["y"]),
-            width=float(width),
+            width=float(min(self.breach_width or record["breach_width"], front_length)),
             outside_level=level,
             toward=None,
             invert=invert,
@@ -179,168 +213,190 @@ class StateWater:
             start=start,
             growth=STORM_BREACH,
         )
-        return self._opening(gap, np.array([segment, *members[members != segment]]), trigger)
+        other_segments = front_segments[front_segments != segment]
+        return self._place_opening(gap, np.array([segment, *other_segments]), trigger)
 
     def _breaches(self) -> list[Opening]:
-        """An inner dike's breach waits for the water, which need not come as high as in the pools."""
+        is_breached = self.flooding.breaches.records["segment"][self.state] != NONE
         openings: list[Opening] = []
-        for front in np.flatnonzero(self.flooding.breaches.records["segment"][self.state] != NONE).tolist():
+        for front in np.flatnonzero(is_breached).tolist():
             if opening := self._breach(front, len(openings) + 1):
                 openings.append(opening)
         return openings
 
     def _crests(self) -> list[Boundary]:
-        """Water passes the outer line both ways. Where the storm has no level outside, it only leaves."""
+        """Make the outer line a boundary. Water passes both ways, or only leaves if no level is outside."""
         boundaries = []
         for segment in np.flatnonzero(self.flooding.system.works.segments["beyond"] == NONE).tolist():
-            name, level = f"reach {self._reach(segment)}", self._levels.get(segment)
+            name = f"reach {self._reach_name(segment)}"
             for run in self.line.runs[segment]:
-                weir = run.wall.weir_coefficient * self._weir_factor(segment)
-                boundaries.append(
-                    Boundary(
-                        name, run.boundary_cells, level, wall=run.wall, weir_coefficient=weir, is_shore=True
-                    )
+                boundary = Boundary(
+                    name=name,
+                    boundary_cells=run.boundary_cells,
+                    level=self._outside_levels.get(segment),
+                    wall=run.wall,
+                    weir_coefficient=run.wall.weir_coefficient * self._weir_factor(segment),
+                    is_shore=True,
                 )
+                boundaries.append(boundary)
         return boundaries
 
+    def _waves_over(self, segment: int, level: Series) -> Source | None:
+        """Return the waves' mean overtopping of a segment, as in timed routing, or None if there is none.
+
+        It is shared along the crest as it is when it is strongest.
+        """
+        timeline = self.timeline
+        works = self.flooding.system.works
+        start = max(timeline.wave_spans[segment, 0], timeline.times[0])
+        end = min(timeline.wave_spans[segment, 1], timeline.times[-1])
+        if not timeline.wave_heights[:, segment].any() or end <= start:
+            return None
+        record = works.segments[segment]
+        crests = works.crests[record["first_crest"] : record["end_crest"]]
+        times = np.union1d(np.arange(start, end, WAVE_STEP), np.clip(timeline.times, start, end))
+        unit_discharges = wave_overtopping_series(  # [time, crest], in m²/s
+            crests["height"].copy(),
+            np.interp(times, level.times, level.values),
+            np.interp(times, timeline.times, timeline.wave_heights[:, segment]),
+            np.interp(times, timeline.times, timeline.wave_periods[:, segment]),
+            bool(record["is_wall"]),
+        )
+        discharges = unit_discharges @ crests["length"]
+        if not discharges.any():
+            return None
+
+        pieces = joined_cells(self.line.runs[segment])
+        at_strongest = np.interp(pieces.crest, crests["height"], unit_discharges[discharges.argmax()])
+        shares = (pieces.last - pieces.first) * at_strongest
+        return Source(
+            name=f"waves over {self._reach_name(segment)}",
+            rows=pieces.row,
+            columns=pieces.column,
+            shares=shares / shares.sum(),
+            discharge=Series(np.array([start - 1, *times, end + 1]), np.pad(discharges, 1)),
+        )
+
     def _waves(self) -> list[Source]:
-        """The mean overtopping of timed routing, shared along the crest as it is at its strongest."""
-        line, works, sources = self.timeline, self.flooding.system.works, []
-        for segment, level in self._levels.items():
-            first = max(line.wave_spans[segment, 0], line.times[0])
-            last = min(line.wave_spans[segment, 1], line.times[-1])
-            if not line.wave_heights[:, segment].any() or last <= first:
-                continue
-            record = works.segments[segment]
-            crests = works.crests[record["first_crest"] : record["end_crest"]]
-            times = np.union1d(np.arange(first, last, WAVE_STEP), np.clip(line.times, first, last))
-            by_crest = wave_overtopping_series(
-                crests["height"].copy(),
-                np.interp(times, level.times, level.values),
-                np.interp(times, line.times, line.wave_heights[:, segment]),
-                np.interp(times, line.times, line.wave_periods[:, segment]),
-                bool(record["is_wall"]),
-            )
-            flows = by_crest @ crests["length"]
-            if not flows.any():
-                continue
-            rows, columns, firsts, lasts, _, _, heights = map(
-                np.concatenate, zip(*(run.boundary_cells for run in self.line.runs[segment]), strict=True)
-            )
-            shares = (lasts - firsts) * np.interp(heights, crests["height"], by_crest[flows.argmax()])
-            discharge = Series(np.array([first - 1, *times, last + 1]), np.pad(flows, 1))
-            name = f"waves over {self._reach(segment)}"
-            sources.append(Source(name, rows, columns, shares / shares.sum(), discharge))
-        return sources
+        sources = [self._waves_over(segment, level) for segment, level in self._outside_levels.items()]
+        return [source for source in sources if source]
 
     @cached_property
     def _is_working(self) -> BoolArray:
-        """By pump."""
+        """Whether each pump works in this state."""
         groups = self.flooding.system.works.pumps["group"]
         return ~np.isin(groups, np.flatnonzero(self.flooding.states.failed_groups[self.state]))
 
     @cached_property
     def _drainage(self) -> Drainage:
-        """Drains carry a subbasin's rain to the pumps of its compartment that do not stand higher."""
-        system, line = self.flooding.system, self.timeline
-        pumps, pools = system.works.pumps, system.pools
-        depths = system.storms.rain[self.flooding.storm] * self.flooding.loads.rain[self._draw]
-        lifted = pumps["capacity"] * self._is_working * (line.rain_end - line.rain_start)
-        spare, left = lifted.copy(), depths * pools.areas
+        """Drains carry a subbasin's rain to the pumps of its compartment that do not stand higher.
+
+        The lowest subbasins are served first, and each draws on its pumps in proportion to what they have
+        left. All volumes are in m³ over the time that it rains.
+        """
+        system = self.flooding.system
+        pumps = system.works.pumps
+        pools = system.pools
+        rain_depths = system.storms.rain[self.flooding.storm] * self.flooding.loads.rain[self._draw]
+        capacities = (
+            pumps["capacity"] * self._is_working * (self.timeline.rain_end - self.timeline.rain_start)
+        )
+        spare = capacities.copy()
+        undrained = rain_depths * pools.areas
         for subbasin in np.argsort(pools.floors, kind="stable"):
             serves = system.compartment[pumps["subbasin"]] == system.compartment[subbasin]
             serves &= pools.floors[pumps["subbasin"]] <= pools.floors[subbasin] + PUDDLE
-            drained = min(left[subbasin], spare[serves].sum())
-            left[subbasin] -= drained
+            drained = min(undrained[subbasin], spare[serves].sum())
+            undrained[subbasin] -= drained
             spare[serves] *= 1 - divided(drained, spare[serves].sum())
-        return Drainage(divided(left, pools.areas), divided(lifted - spare, lifted))
+        return Drainage(divided(undrained, pools.areas), divided(capacities - spare, capacities))
 
-    def _pumps(self) -> tuple[list[Source], list[Source]]:
-        """Those that work, and the backflow through those that do not."""
-        system, line, working, backflows = self.flooding.system, self.timeline, [], []
-        for row, (pump, intake) in enumerate(zip(system.works.pumps, self.intakes, strict=True)):
-            name = f"pump {self.inputs.pumps['id'].iloc[row]}"
-            if self._is_working[row]:
-                if pump["capacity"]:
-                    busy = _pulse(line.rain_start, line.rain_end, self._drainage.busy_shares[row])
-                    spare = Series(busy.times, pump["capacity"] * (1 - busy.values))
-                    working.append(Source(name, *intake, -np.ones(1), spare))
-            elif pump["backflow"]:
-                feed = backflow_feeds(system, self.flooding.loads)[self._draw, pump["subbasin"]]
-                if feed != NONE:
-                    flow = _pulse(line.backflow_start, line.backflow_end, pump["backflow"])
-                    backflows.append(Source(name, *intake, np.ones(1), flow, feed=self._levels[feed]))
-        return working, backflows
+    def _pump_name(self, row: int) -> str:
+        return f"pump {self.inputs.pumps['id'].iloc[row]}"
+
+    def _working_pumps(self) -> list[Source]:
+        """Make the pumps that work, each with the capacity that the drains leave it."""
+        sources = []
+        for row, pump in enumerate(self.flooding.system.works.pumps):
+            if self._is_working[row] and pump["capacity"]:
+                busy = pulse(
+                    self.timeline.rain_start, self.timeline.rain_end, self._drainage.busy_shares[row]
+                )
+                spare = Series(busy.times, pump["capacity"] * (1 - busy.values))
+                sources.append(Source(self._pump_name(row), *self.intakes[row], -np.ones(1), spare))
+        return sources
+
+    def _backflows(self) -> list[Source]:
+        """Make the inflows through the pumps that have failed."""
+        system = self.flooding.system
+        sources = []
+        for row, pump in enumerate(system.works.pumps):
+            if self._is_working[row] or not pump["backflow"]:
+                continue
+            segment = backflow_feeds(system, self.flooding.loads)[self._draw, pump["subbasin"]]
+            if segment != NONE:
+                flow = pulse(self.timeline.backflow_start, self.timeline.backflow_end, pump["backflow"])
+                feed = self._outside_levels[segment]
+                sources.append(Source(self._pump_name(row), *self.intakes[row], np.ones(1), flow, feed=feed))
+        return sources
+
+    def _ceiling(self, has_rain: bool, inflows: list[Source]) -> float:
+        """Return a level in m that no water can reach. Only rain and waves lift it above that outside."""
+        if has_rain or any(source.feed is None for source in inflows):
+            return np.inf
+        highest_outside = max((level.values.max() for level in self._outside_levels.values()), default=0.0)
+        return float(highest_outside + RUN_UP)
 
     def _assemble(
         self, openings: list[Opening], crests: list[Boundary], sources: list[Source]
     ) -> FloodPlan | None:
-        """On a clock that starts just before the first water enters. None if none does."""
-        line, depths = self.timeline, self._drainage.rain_depths
+        """Make a plan whose clock starts just before the first water enters, or None if none does."""
+        timeline = self.timeline
+        rain_depths = self._drainage.rain_depths
+        has_rain = bool(rain_depths.any())
         inflows = [source for source in sources if source.shares.sum() > 0]
-        overtopped = [
-            own for own in crests if own.level and own.level.values.max() > own.boundary_cells.crest.min()
-        ]
-        entries = [_first_above(source.discharge, 0) for source in inflows]
-        entries += [
-            _first_above(own.level, own.boundary_cells.crest.min()) for own in overtopped if own.level
-        ]
-        entries += [
-            own.gap.start if not own.gap.is_gate else _first_above(own.gap.outside_level, own.invert)
-            for own in openings
-            if own.gap.outside_level
-        ]
-        start = min([*entries, line.rain_start if depths.any() else np.inf]) - LEAD
+        overtopped = [crest for crest in crests if _is_overtopped(crest)]
+        rain_start = timeline.rain_start if has_rain else np.inf
+        start = min(first_entry(openings, overtopped, inflows), rain_start) - LEAD
         if start == np.inf:
             return None
 
-        def shifted(series: Series) -> Series:
-            return Series(series.times - start, series.values)
+        end = timeline.times[-1]
+        rain = rain_shares = None
+        if has_rain:
+            heaviest = rain_depths.max() / (timeline.rain_end - timeline.rain_start)
+            rain = shift_series(pulse(timeline.rain_start, timeline.rain_end, heaviest), start)
+            rain_shares = rain_depths / rain_depths.max()
+            end = max(end, timeline.rain_end)
+        if inflows:
+            end = max(end, timeline.backflow_end)
 
-        for number, opening in enumerate(openings):
-            gap = opening.gap
-            gap = replace(gap, start=gap.start if gap.start == NEVER else max(gap.start - start, 0))
-            level = gap.outside_level and shifted(gap.outside_level)
-            openings[number] = replace(opening, gap=replace(gap, outside_level=level))
+        openings = [shift_opening(opening, start) for opening in openings]
         boundaries = [
-            Boundary(own.gap.name, own.boundary_cells, own.gap.outside_level, own)
-            for own in openings
-            if own.boundary_cells and own.gap.outside_level
+            Boundary(opening.gap.name, opening.boundary_cells, opening.gap.outside_level, opening)
+            for opening in openings
+            if opening.boundary_cells and opening.gap.outside_level
         ]
-        boundaries += [replace(own, level=own.level and shifted(own.level)) for own in crests]
-        sources = [
-            replace(own, discharge=shifted(own.discharge), feed=own.feed and shifted(own.feed))
-            for own in sources
+        boundaries += [shift_boundary(crest, start) for crest in crests]
+        overtopping = [
+            Overtopping(crest.wall.reach, crest.level, None)
+            for crest in overtopped
+            if crest.wall and crest.level
         ]
-        rain = None
-        if depths.any():
-            rain = shifted(
-                _pulse(line.rain_start, line.rain_end, depths.max() / (line.rain_end - line.rain_start))
-            )
-        end = max(
-            line.times[-1], line.rain_end if rain else -np.inf, line.backflow_end if inflows else -np.inf
+        gaps = [opening.gap for opening in openings]
+        return FloodPlan(
+            simulation=Simulation(
+                duration=float(end + AFTERMATH - start), gaps=gaps, overtopping=overtopping, rain=rain
+            ),
+            walls=self.line.walls,
+            openings=openings,
+            boundaries=boundaries,
+            sources=[shift_source(source, start) for source in sources],
+            gauges={},
+            rain_shares=rain_shares,
+            ceiling=self._ceiling(has_rain, inflows),
         )
-        water = Simulation(
-            duration=float(end + AFTERMATH - start),
-            gaps=[opening.gap for opening in openings],
-            overtopping=[
-                Overtopping(own.wall.reach, own.level, None) for own in overtopped if own.wall and own.level
-            ],
-            rain=rain,
-        )
-        # Only rain and waves can lift water above the level outside.
-        ceiling = max((level.values.max() for level in self._levels.values()), default=0.0) + RUN_UP
-        if rain or any(source.feed is None for source in inflows):
-            ceiling = np.inf
-        shares = depths / depths.max() if rain else None
-        return FloodPlan(water, self.line.walls, openings, boundaries, sources, {}, shares, float(ceiling))
 
-    def plan(self) -> FloodPlan | None:
-        working, backflows = self._pumps()
-        sources = [*self._waves(), *backflows, *working]
-        return self._assemble([*self._breaches(), *self._gates()], self._crests(), sources)
 
-    def plan_rain(self) -> FloodPlan | None:
-        """The same state with no water outside, or None if no rain is left on the ground."""
-        crests = [replace(boundary, level=None) for boundary in self._crests()]
-        return self._assemble([], crests, self._pumps()[0])
+def _is_overtopped(crest: Boundary) -> bool:
+    return bool(crest.level and crest.level.values.max() > crest.boundary_cells.crest.min())
