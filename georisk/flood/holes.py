@@ -61,7 +61,7 @@ class HoleFiller:
         return holds_building
 
     def _is_outweighed(self, patches: Patches, water: BoolArray) -> BoolArray:
-        """Tell for each patch whether its unbuilt_cells part is smaller than the water on its side of the levees.
+        """Tell which patches have an unbuilt part smaller than the water on their side of the levees.
 
         That keeps a ring of walls dry where a coarse map's water overlaps them.
         """
