@@ -9,10 +9,8 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from polders import deaths, fails_at, failures, flat_polder, katrina
 
 import georisk
-from benchmarks.studies import assessed
 from georisk.hazard.entries.entry import HazardSource, SourceAssumptions, SourcePlan
 from georisk.hazard.sources import HAZARD_SOURCES
 from georisk.hazard.storm_sets import choose_reaches, dense_storms
@@ -22,6 +20,9 @@ from georisk.study import parse
 from georisk.study.hazard import HazardSpec
 from georisk.study.hazard_source import Reaches, SourceSpec
 from georisk.study.schema import StudySpec
+from tests.support.by_hand import mortality_at
+from tests.support.polders import fails_at, flat_polder
+from tests.support.runs import assessed, deaths, failures
 
 DAM = {"name": "Dam", "rate": 0.002, "level": 2.0}
 ASSUMPTION = 'The break of "Dam" holds its level for a day.'
@@ -108,7 +109,9 @@ def test_a_new_source_is_counted_in_the_risk(tmp_path, monkeypatch, needs_run):
     assessment = polder().assess(tmp_path, dam_breaks=[DAM | {"evacuation": 0.6}])
     assert assessment.catalog.hazard.storms.names == ["storm", "Dam breaks"]
     assert failures(assessment) == pytest.approx(0.002 * BREACH_CHANCE)
-    assert deaths(assessment) == pytest.approx(0.002 * BREACH_CHANCE * 0.4 * PEOPLE * katrina(2.0), rel=1e-3)
+    assert deaths(assessment) == pytest.approx(
+        0.002 * BREACH_CHANCE * 0.4 * PEOPLE * mortality_at(2.0), rel=1e-3
+    )
 
 
 def test_a_new_source_can_stand_alone_and_rises_with_the_sea(tmp_path):
@@ -117,7 +120,7 @@ def test_a_new_source_can_stand_alone_and_rises_with_the_sea(tmp_path):
     path.write_text(re.sub(r'"?(storms|hydrographs)"? = "\w+\.csv", ', "", path.read_text()))
     assessment = assessed(path, threads=1)
     assert assessment.catalog.hazard.storms.causes == ["Dam"]
-    assert deaths(assessment) == pytest.approx(0.002 * BREACH_CHANCE * PEOPLE * katrina(2.5), rel=1e-3)
+    assert deaths(assessment) == pytest.approx(0.002 * BREACH_CHANCE * PEOPLE * mortality_at(2.5), rel=1e-3)
 
 
 def test_a_new_source_varies_only_its_own_rates(tmp_path):
