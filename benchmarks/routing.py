@@ -35,7 +35,7 @@ from georisk.inputs.model import Inputs
 from georisk.risk.assessment import Assessment
 from georisk.risk.sampling import Sample
 from georisk.risk.storm_events import StormEvents, TreeRun
-from georisk.study.hazard import HURRICANES
+from georisk.study.hazard_source import HURRICANES
 from georisk.study.schema import GenerateSpec
 from georisk.workflow.calculator import RiskCalculator
 

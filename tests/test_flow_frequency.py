@@ -12,13 +12,13 @@ import georisk
 from georisk.formats.files import Files
 from georisk.formats.gauges.peak_flows import read_peak_flows
 from georisk.hazard.bulletin17c.covariance import sampling_error
-from georisk.hazard.bulletin17c.expected_moments import Tally, expected_moments
+from georisk.hazard.bulletin17c.expected_moments import RecordSums, expected_moments
 from georisk.hazard.bulletin17c.intervals import Intervals
 from georisk.hazard.bulletin17c.low_outliers import p_values
 from georisk.hazard.bulletin17c.pearson import Moments, partial_moments
 from georisk.hazard.bulletin17c.plotting_positions import plotting_positions
 from georisk.hazard.gauges import fit_water_levels
-from georisk.study.hazard import WaterLevelsSpec
+from georisk.study.curve_sources import WaterLevelsSpec
 from georisk.study.values import FileSpec
 from tests.support.by_hand import CFS
 from tests.support.paths import DATA
@@ -73,7 +73,7 @@ def test_partial_moments_are_the_integrals(skew):
 def test_the_sampling_error_is_that_of_simulated_records():
     truth, thresholds = Moments(0.0, 1.0, 0.3), np.repeat([-0.8, 1.5], [600, 1400])
     drawn = stats.pearson3.rvs(0.3, size=(600, 2000), random_state=1)
-    estimates, _ = expected_moments(Tally.of(Intervals.perceived(drawn, thresholds), -np.inf))
+    estimates, _ = expected_moments(RecordSums.of(Intervals.perceived(drawn, thresholds), -np.inf))
     estimates = np.hstack(estimates)
     assert estimates.mean(axis=0) == pytest.approx(truth, abs=0.02)
     errors = np.sqrt(np.diag(sampling_error(truth, thresholds).covariance))

@@ -10,6 +10,7 @@ from georisk.formats.files import Files
 from georisk.formats.gauges.levels import read_record, read_shape
 from georisk.hazard.annual_maxima import annual_maxima
 from georisk.hazard.classes import Classes
+from georisk.hazard.entries.water_levels import describe_fit
 from georisk.hazard.frequency import (
     fit_maxima,
     fit_parameters,
@@ -20,8 +21,7 @@ from georisk.hazard.frequency import (
 from georisk.hazard.gauges import fit_water_levels
 from georisk.hazard.goodness_of_fit import anderson_darling, extreme_value_test
 from georisk.hazard.rivers import total_probability
-from georisk.publish.contents.frequency import describe_fit
-from georisk.study.hazard import WaterLevelsSpec
+from georisk.study.curve_sources import WaterLevelsSpec
 from georisk.study.values import FileSpec
 from tests.support.paths import DATA
 from tests.support.runs import hazard_of
@@ -54,7 +54,7 @@ def test_total_probability():
 @pytest.mark.parametrize("shape", [-0.2, 0.0, 0.25])
 def test_fits_recover_their_distribution(shape):
     law = stats.genextreme(shape, 3, 0.4)
-    fitted = fit_parameters(law.ppf((np.arange(20_000) + 0.5) / 20_000), bent=shape != 0)
+    fitted = fit_parameters(law.ppf((np.arange(20_000) + 0.5) / 20_000), is_gev=shape != 0)
     assert np.ravel(fitted) == pytest.approx([3, 0.4, shape], abs=0.003)
     periods = np.array([2.5, 10, 100, 1000])
     curve = fit_return_levels(periods, law.isf(1 / periods), "gev", None)
@@ -74,7 +74,7 @@ def test_confidence_limits_cover_the_truth():
 
 
 def test_events_reproduce_any_of_the_curves():
-    curve = fit_maxima(stats.genextreme(0.3).rvs(25, 1), bent=True)
+    curve = fit_maxima(stats.genextreme(0.3).rvs(25, 1), is_gev=True)
     classes = Classes.of(curve, 100)
     assert classes.rates.sum() == pytest.approx(1) and (classes.rates == 0).any()
     for values in curve.alternatives[[100, 500, 900]]:

@@ -16,7 +16,7 @@ from georisk.formats.files import Files
 from georisk.formats.models import adcirc
 from georisk.hazard.climate import IPET, build_climate, fit_deficits
 from georisk.hazard.response_surface import Surface, calibrate, spread_out
-from georisk.study.hazard import ClimateSpec
+from georisk.study.hurricanes import ClimateSpec
 from georisk.study.values import FileSpec
 from tests.support.coasts import GULF, SIX_STORMS, gulf_climate, write_adcirc_runs, write_coast
 from tests.support.paths import DATA

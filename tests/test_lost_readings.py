@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from georisk.hazard.gauges import fit_water_levels
-from georisk.study.hazard import WaterLevelsSpec
+from georisk.study.curve_sources import WaterLevelsSpec
 from tests.support.gauge_files import PEAKS, YEARS, by_year, fitted, table, warned
 
 

@@ -26,7 +26,7 @@ SHARES = np.array([0.05, 0.15, 0.5, 0.85, 0.95])
 def test_the_storm_rate_alone_makes_the_failure_frequency_lognormal(tmp_path):
     best, found = sampled(write_stormy_town(tmp_path, NOTHING_UNCERTAIN | {"storm_rate": 0.29}))
     row, frequency = found.tables["failure_frequency_bands"].iloc[0], best.storms.totals["failure_frequency"]
-    assert np.log(found.spread.failures["Town"]).std(ddof=0) == pytest.approx(0.29, abs=0.001)
+    assert np.log(found.by_sample.failures["Town"]).std(ddof=0) == pytest.approx(0.29, abs=0.001)
     assert (row["mean"], row["log_deviation"]) == pytest.approx((frequency, 0.29), rel=0.003)
     assert row[FRACTILES].tolist() == pytest.approx(
         frequency * np.exp(0.29 * stats.norm.ppf(SHARES) - 0.29**2 / 2), rel=0.003
@@ -121,7 +121,7 @@ def test_scalars_given_as_distributions(tmp_path):
     assert found.sources == ["evacuation", "values", "probability of s1"]
     shares = found.tables["uncertainty_shares"].query("quantity == 'expected_damage'")["share_of_uncertainty"]
     assert shares.tolist() == pytest.approx(np.log([1, 1.09, 1.25]) / np.log(1.09 * 1.25), abs=0.03)
-    assert np.log(found.spread.totals["expected_damage"]).std() == pytest.approx(
+    assert np.log(found.by_sample.totals["expected_damage"]).std() == pytest.approx(
         np.sqrt(np.log(1.09 * 1.25)), rel=0.02
     )
     assert (
@@ -189,13 +189,13 @@ def test_samples_are_sound_and_do_not_depend_on_the_threads(tmp_path):
     path = write_stormy_town(tmp_path, {"samples": 200}, **tables)
     one, two = sampled(path, 1)[1], sampled(path, 2)[1]
     assert all(table.equals(two.tables[name]) for name, table in one.tables.items())
-    assert (one.spread.totals >= 0).all(axis=None)
-    assert all((np.diff(curves) <= 0).all() and curves.min() >= 0 for curves in one.spread.curves.values())
+    assert (one.by_sample.totals >= 0).all(axis=None)
+    assert all((np.diff(curves) <= 0).all() and curves.min() >= 0 for curves in one.by_sample.curves.values())
     for name in ("fn_curve_bands", "loss_curve_bands", "stage_frequency_bands", "hazard_curve_bands"):
         bands = one.tables[name][FRACTILES].to_numpy()[:80]
         assert (np.diff(bands, axis=1) >= 0).all() and (np.diff(bands, axis=0) <= 1e-9).all()
-    assert not one.spread.totals.equals(
-        sampled(write_stormy_town(tmp_path, {"samples": 200, "seed": 1}, **tables))[1].spread.totals
+    assert not one.by_sample.totals.equals(
+        sampled(write_stormy_town(tmp_path, {"samples": 200, "seed": 1}, **tables))[1].by_sample.totals
     )
 
 

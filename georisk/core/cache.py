@@ -14,8 +14,7 @@ from typing import IO
 
 import numpy as np
 
-from georisk.core.fingerprints import code_version as code_version
-from georisk.core.fingerprints import fingerprint as fingerprint
+from georisk.core.fingerprints import fingerprint
 
 Arrays = dict[str, np.ndarray]
 # Entries that the last run did not use are kept up to these limits, in case the user goes back to them.

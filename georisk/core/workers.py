@@ -11,8 +11,9 @@ from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 from georisk import __version__
-from georisk.core.cache import Arrays, Cache, code_version
+from georisk.core.cache import Arrays, Cache
 from georisk.core.errors import GeoriskError, InputError
+from georisk.core.fingerprints import code_version
 
 Shared = TypeVar("Shared")
 Job = TypeVar("Job")

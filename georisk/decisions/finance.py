@@ -17,7 +17,7 @@ from georisk.decisions.measures import Option
 from georisk.decisions.periods import Periods, draw_periods
 from georisk.risk.exceedance import exceedance, rate_at
 from georisk.risk.sampling import band
-from georisk.risk.uncertainty import Spread
+from georisk.risk.uncertainty import SampleResults
 from georisk.study.consequences import SLICE
 from georisk.study.decisions import EconomicsSpec, InsuranceSpec, ReserveFundSpec
 from georisk.study.distributions import quantiles
@@ -171,11 +171,11 @@ def _cost_curve(costs: Costs) -> pd.DataFrame:
     return pd.DataFrame({"total_cost": points, "chance": rate_at(totals, chances, points)})
 
 
-def _with_uncertainty(best: Finance, plan: FinancePlan, spread: Spread) -> Finance:
+def _with_uncertainty(best: Finance, plan: FinancePlan, by_sample: SampleResults) -> Finance:
     """Adds the curve's band, from the loss-exceedance curves of the first slice of epistemic samples."""
-    class_limits = spread.sizes["damage"]  # They rise by a constant factor.
+    class_limits = by_sample.sizes["damage"]  # They rise by a constant factor.
     class_middles = class_limits * np.sqrt(class_limits[1] / class_limits[0])
-    loss_curves = spread.curves["damage"]
+    loss_curves = by_sample.curves["damage"]
     sample_costs = [plan.costs(class_middles, rates, PERIODS_IN_A_SAMPLE) for rates in loss_curves[:SLICE]]
     points = best.curve["total_cost"].to_numpy()
     chances = [rate_at(*exceedance(costs.totals, costs.chances), points) for costs in sample_costs]
@@ -191,7 +191,11 @@ def _with_uncertainty(best: Finance, plan: FinancePlan, spread: Spread) -> Finan
 
 
 def finance(
-    option: Option, damage: FloatArray, rates: FloatArray, spread: Spread | None, economics: EconomicsSpec
+    option: Option,
+    damage: FloatArray,
+    rates: FloatArray,
+    by_sample: SampleResults | None,
+    economics: EconomicsSpec,
 ) -> Finance:
     """An option's total cost, from each event's damage and its rate a year.
 
@@ -215,6 +219,6 @@ def finance(
         "expected_total_cost": costs.expected,
     }
     best = Finance(figures, _cost_curve(costs))
-    if spread and "damage" in spread.sizes:
-        return _with_uncertainty(best, plan, spread)
+    if by_sample and "damage" in by_sample.sizes:
+        return _with_uncertainty(best, plan, by_sample)
     return best

@@ -22,7 +22,7 @@ from georisk.inputs.model import Inputs
 from georisk.risk.assessment import Assessment
 from georisk.risk.sampling import LatinHypercube, Sample
 from georisk.risk.totals import Risk
-from georisk.risk.uncertainty import Spread
+from georisk.risk.uncertainty import SampleResults
 from georisk.study.consequences import SLICE
 from georisk.study.decisions import EconomicsSpec, MeasureSpec
 from georisk.study.schema import BASE
@@ -32,7 +32,7 @@ class Calculations(NamedTuple):
     """What deciding needs to have computed. The workflow knows how, and what it can use again."""
 
     assess: Callable[[str, StudyModel], Assessment]  # a changed model's risk, under the measure's name
-    spread: Callable[[Assessment], Spread | None]  # over the same epistemic samples as the study's
+    by_sample: Callable[[Assessment], SampleResults | None]  # over the same epistemic samples as the study's
     storms: StormsOf
     scenario_losses: ScenarioLosses
     threads: int
@@ -98,7 +98,7 @@ class _Findings(NamedTuple):
 
     assessment: Assessment
     resilience: Resilience | None
-    spread: Spread | None
+    by_sample: SampleResults | None
 
 
 class _Appraisal:
@@ -133,7 +133,7 @@ class _Appraisal:
     def _findings_with(self, option: Option) -> _Findings:
         measures = [part for part in option.parts if part.name in option.physical_parts]
         assessment = self.assess(option.name, measures)
-        findings = _Findings(assessment, self.resilience(assessment), self._calculate.spread(assessment))
+        findings = _Findings(assessment, self.resilience(assessment), self._calculate.by_sample(assessment))
         warn_of_harm(option, self._base, assessment, self._files.diagnostics)
         warn_of_noise(option, self._base, assessment, self._files.diagnostics)
         return findings
@@ -145,7 +145,7 @@ class _Appraisal:
         losses = findings.assessment.catalog.losses(Sample.best())
         if losses.damage is None:
             return None
-        return finance(option, losses.damage, losses.counted_rates, findings.spread, self._economics)
+        return finance(option, losses.damage, losses.counted_rates, findings.by_sample, self._economics)
 
     def _outlook(self, option: Option, before: _Findings, after: _Findings) -> Outlook:
         outlook = Outlook.of(after.assessment, option.description)
@@ -155,14 +155,14 @@ class _Appraisal:
         if option.parts:
             totals = BeforeAndAfter(before.assessment.total.totals, after.assessment.total.totals)
             samples = None
-            if before.spread and after.spread:
-                samples = BeforeAndAfter(before.spread.totals, after.spread.totals)
+            if before.by_sample and after.by_sample:
+                samples = BeforeAndAfter(before.by_sample.totals, after.by_sample.totals)
             figures |= appraise(option, totals, samples, self._hypercube, self._economics)
         return replace(outlook, figures=figures, finance=self._finance(option, after))
 
     def outlooks(self, options: list[Option], base_resilience: Resilience | None) -> dict[str, Outlook]:
         """Each option's outlook. Those that differ only in who pays share one assessment."""
-        before = _Findings(self._base, base_resilience, self._calculate.spread(self._base))
+        before = _Findings(self._base, base_resilience, self._calculate.by_sample(self._base))
         outlooks = {}
         for physical_parts in dict.fromkeys(option.physical_parts for option in options):
             alike = [option for option in options if option.physical_parts == physical_parts]

@@ -16,7 +16,7 @@ from georisk.event_tree import surge_error
 from georisk.event_tree.system import LeveeSystem
 from georisk.inputs.model import Inputs
 from georisk.risk.catalog import EventCatalog
-from georisk.risk.hazard_curves import passing_by_node
+from georisk.risk.hazard_curves import level_exceedance_rates
 from georisk.risk.sampling import Sample
 from georisk.study.decisions import ResilienceSpec
 
@@ -81,7 +81,7 @@ def _time_to_breach(
     by_mode = strengths.modes(np.repeat(levels[:, None], len(segments), axis=1))
     failure_chances = np.maximum.accumulate(by_mode.sum(axis=1))
     storms = system.storms
-    (load_rates,) = passing_by_node(
+    (load_rates,) = level_exceedance_rates(
         storms, reach, levels, storms.rates[None], surge_error.factor_weights()[None]
     )
     middle_heads = (heads[1:] + heads[:-1]) / 2

@@ -15,8 +15,8 @@ import shapely
 
 from georisk.core.diagnostics import Diagnostics, quoted
 from georisk.defenses.canals import are_two_banks
+from georisk.defenses.crest_tables import Profile
 from georisk.defenses.owners import Owners
-from georisk.defenses.profiles import Profile
 from georisk.defenses.walls import Wall, highest_of
 from georisk.inputs.model import Inputs
 from georisk.terrain.doubles import WIDEST, Doubles, Overlap, find_doubles, standing

@@ -94,12 +94,12 @@ def record_fully_grown(opening: np.void) -> float:
     return float(list(GROWTH_LAWS.values())[growth.law].grown_at(growth, opening["start"]))
 
 
-def _by_law(functions: Sequence[Callable[..., Any]], number: int = 0) -> Any:
+def by_law(functions: Sequence[Callable[..., Any]], number: int = 0) -> Any:
     """A kernel that calls the function of the law that its first argument names."""
     function = inlined(functions[number])
     if number == len(functions) - 1:
         return function
-    later = _by_law(functions, number + 1)
+    later = by_law(functions, number + 1)
 
     @inlined
     def choose(growth: Any, *arguments: float) -> Any:
@@ -110,8 +110,8 @@ def _by_law(functions: Sequence[Callable[..., Any]], number: int = 0) -> Any:
     return choose
 
 
-breach_size = _by_law([law.size for law in GROWTH_LAWS.values()])
-grown_at = _by_law([law.grown_at for law in GROWTH_LAWS.values()])
+breach_size = by_law([law.size for law in GROWTH_LAWS.values()])
+grown_at = by_law([law.grown_at for law in GROWTH_LAWS.values()])
 
 STORM_BREACH = GrowthSpec()  # A storm's breach grows as a scenario's does by default.
 STORM_GROWTH = growth_record(STORM_BREACH)

@@ -9,7 +9,7 @@ from scipy import ndimage
 from shapely import force_2d
 from shapely.ops import substring
 
-from georisk.defenses.profiles import Profile
+from georisk.defenses.crest_tables import Profile
 from georisk.terrain.crests import fill_along
 from georisk.terrain.lines import runs
 

@@ -24,9 +24,8 @@ def _loaded_reaches(inputs: Inputs) -> set[str]:
     loaded = set()
     if inputs.storms:
         loaded |= set(names[np.isfinite(inputs.storms.peaks).any(axis=0)])
-    sources = (hazard.hurricanes, *hazard.water_levels, *hazard.rivers) if hazard else ()
-    for source in sources:
-        if source:
+    if hazard:
+        for source in hazard.sources:
             loaded |= set(source.reaches or names)
     return loaded
 

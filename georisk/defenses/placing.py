@@ -5,8 +5,8 @@ import shapely
 from geopandas import GeoDataFrame
 
 from georisk.core.diagnostics import Diagnostics, quoted, suggest
+from georisk.defenses.crest_tables import Profile
 from georisk.defenses.intakes import ANY_SUBBASIN, INTAKE, find_intake
-from georisk.defenses.profiles import Profile
 from georisk.defenses.reaches import protected_subbasins, subbasin_at
 from georisk.defenses.walls import Wall
 from georisk.inputs.model import Inputs, Terrain

@@ -15,7 +15,7 @@ from georisk.core.arrays import FloatArray
 from georisk.core.diagnostics import Diagnostics
 from georisk.core.grid import Grid
 from georisk.defenses.crest_checks import check_crests
-from georisk.defenses.crest_tables import Profile as Profile
+from georisk.defenses.crest_tables import Profile
 from georisk.inputs.lidar import Lidar
 from georisk.terrain.crests import clean_crest, crest_profile
 from georisk.terrain.doubles import separate_runs

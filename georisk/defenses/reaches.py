@@ -10,7 +10,7 @@ import shapely
 from geopandas import GeoDataFrame
 
 from georisk.core.arrays import FloatArray, IntArray
-from georisk.defenses.profiles import Profile
+from georisk.defenses.crest_tables import Profile
 from georisk.terrain.crests import fill_along
 from georisk.terrain.lines import chainage, runs
 from georisk.terrain.sections import SPACING

@@ -7,7 +7,7 @@ import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
 
-from georisk.defenses.profiles import Profile
+from georisk.defenses.crest_tables import Profile
 from georisk.defenses.reaches import subbasin_at
 from georisk.defenses.sides import BOTH_SIDES
 from georisk.terrain.sections import Sampler

@@ -11,9 +11,10 @@ from georisk.core.arrays import BoolArray, FloatArray
 from georisk.core.diagnostics import Diagnostics
 from georisk.core.errors import InputError
 from georisk.defenses.barriers import merge_walls
+from georisk.defenses.crest_tables import Profile
 from georisk.defenses.gaps import stitch_gaps
 from georisk.defenses.placing import fill_in_places
-from georisk.defenses.profiles import Profile, measure_reaches
+from georisk.defenses.profiles import measure_reaches
 from georisk.defenses.reaches import BESIDE, subbasin_at
 from georisk.defenses.second_lines import warn_of_second_lines
 from georisk.defenses.sides import LEFT, RIGHT

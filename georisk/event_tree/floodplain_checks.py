@@ -11,7 +11,7 @@ from georisk.hazard.curve_sources import YEARLY, CurveSource
 from georisk.hazard.frequency import VARIATES, chance
 from georisk.hazard.sources import HazardPlan
 from georisk.inputs.model import Inputs
-from georisk.study.hazard import WaterLevelsSpec
+from georisk.study.curve_sources import WaterLevelsSpec
 
 NOTICED = 1e-5  # a year; rarer water draws no warning
 CHANNEL = 0.01  # the share of a floodplain's area that may be wet every year with no warning

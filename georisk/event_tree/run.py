@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from georisk.core.arrays import FloatArray, IntArray
-from georisk.core.cache import fingerprint
 from georisk.core.errors import SolverError
+from georisk.core.fingerprints import fingerprint
 from georisk.event_tree.events import PoolEvents, events_of, join_events
 from georisk.event_tree.failure import Failures, compute_failures
 from georisk.event_tree.flooding import Flooding

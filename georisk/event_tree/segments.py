@@ -14,8 +14,8 @@ from geopandas import GeoDataFrame
 
 from georisk.core.arrays import BoolArray, FloatArray, IntArray, Records
 from georisk.core.diagnostics import quoted
+from georisk.defenses.crest_tables import Profile
 from georisk.defenses.openings import LEVEE_WIDTH
-from georisk.defenses.profiles import Profile
 from georisk.defenses.reaches import BESIDE, subbasin_at, without_short_runs
 from georisk.defenses.system import Defenses
 from georisk.defenses.walls import Wall

@@ -10,8 +10,8 @@ import pandas as pd
 import shapely
 
 from georisk.core.arrays import IntArray
-from georisk.core.cache import fingerprint
 from georisk.core.diagnostics import Diagnostics, quoted
+from georisk.core.fingerprints import fingerprint
 from georisk.defenses.fragility import curves_of
 from georisk.defenses.gaps import SUSPECT_GAP
 from georisk.defenses.materials import find_material

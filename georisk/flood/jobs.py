@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from georisk.core.arrays import FloatArray
-from georisk.core.cache import Arrays, code_version, fingerprint
+from georisk.core.cache import Arrays
+from georisk.core.fingerprints import code_version, fingerprint
 from georisk.defenses.walls import Wall, wall_faces
 from georisk.flood.plan import FloodPlan
 from georisk.inputs.model import Terrain

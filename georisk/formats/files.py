@@ -164,7 +164,7 @@ class InputFile:
     def is_workbook(self) -> bool:
         return self.path.suffix.lower() in workbooks.SUFFIXES
 
-    def need_local(self) -> None:
+    def refuse_remote(self) -> None:
         """Refuse a web address."""
         if self.url:
             raise self.error(
@@ -192,7 +192,7 @@ class InputFile:
 
         A gzip file is unpacked. A workbook's sheet comes whole, with tabs between its cells.
         """
-        self.need_local()
+        self.refuse_remote()
         if self.path.is_dir():
             raise self.error(f"is a folder. Name a file in {self.key}.")
         if self.is_workbook:

@@ -33,7 +33,6 @@ from georisk.formats.hec_fda_sections import (
     occupancy_rows,
     split_sections,
 )
-from georisk.formats.hec_fda_sections import is_hec_fda as is_hec_fda
 from georisk.formats.missing import find_codes
 from georisk.formats.names import name_key
 from georisk.formats.numbers import parse_numbers

@@ -11,7 +11,13 @@ import pandas as pd
 
 from georisk.core.arrays import FloatArray
 from georisk.core.diagnostics import quoted
-from georisk.hazard.frequency import VARIATES, along, fit_parameters, fit_return_levels, variate
+from georisk.hazard.frequency import (
+    VARIATES,
+    extrapolate_linearly,
+    fit_parameters,
+    fit_return_levels,
+    variate,
+)
 from georisk.hazard.goodness_of_fit import SIGNIFICANCE, FitTest, extreme_value_test
 
 NAMES = {"gumbel": "Gumbel", "gev": "GEV", "lp3": "log-Pearson III"}  # in messages and the report
@@ -28,7 +34,7 @@ class Candidate:
 
     @property
     def hundred_year(self) -> float:
-        return float(along(variate(100), VARIATES, self.values))
+        return float(extrapolate_linearly(variate(100), VARIATES, self.values))
 
     @property
     def largest_residual(self) -> float:
@@ -57,7 +63,9 @@ def return_level_candidates(periods: FloatArray, levels: FloatArray) -> dict[str
     candidates = {}
     for name in names:
         values = fit_return_levels(periods, levels, name, None).values
-        candidates[name] = Candidate(values, residuals=along(variate(periods), VARIATES, values) - levels)
+        candidates[name] = Candidate(
+            values, residuals=extrapolate_linearly(variate(periods), VARIATES, values) - levels
+        )
     return candidates
 
 

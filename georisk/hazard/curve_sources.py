@@ -15,7 +15,7 @@ from georisk.formats.files import Files
 from georisk.formats.gauges.levels import read_shape
 from georisk.formats.names import respelt
 from georisk.hazard.classes import Classes, chance_on
-from georisk.hazard.frequency import VARIATES, FrequencyCurve, along, chance, variate
+from georisk.hazard.frequency import VARIATES, FrequencyCurve, chance, extrapolate_linearly, variate
 from georisk.hazard.ratings import EVERYWHERE
 from georisk.hazard.storm_sets import choose_reaches, dense_storms, raised
 from georisk.inputs.model import Inputs
@@ -48,7 +48,9 @@ class Places(NamedTuple):
 
     def levels(self, values: FloatArray) -> FloatArray:
         """[value, place]: the levels in m for some values of the curve, without the offsets."""
-        columns = [values if rating is None else along(values, *rating) for rating in self.ratings]
+        columns = [
+            values if rating is None else extrapolate_linearly(values, *rating) for rating in self.ratings
+        ]
         return np.reshape(columns, (len(columns), len(values))).T
 
 

@@ -38,7 +38,7 @@ def chance(variates: ArrayLike) -> FloatArray:
     return -np.expm1(-np.exp(-np.asarray(variates)))
 
 
-def along(x: Any, xs: FloatArray, ys: FloatArray) -> FloatArray:
+def extrapolate_linearly(x: Any, xs: FloatArray, ys: FloatArray) -> FloatArray:
     """Interpolates in straight lines between points, and extrapolates beyond both ends. `xs` must rise."""
     segment = np.clip(np.searchsorted(xs, x) - 1, 0, len(xs) - 2)
     slopes = np.diff(ys) / np.diff(xs)
@@ -61,11 +61,14 @@ class FrequencyCurve:
     def table(self, name: str, unit: str, periods: FloatArray = PERIODS) -> pd.DataFrame:
         """The values by return period, with 90 % confidence limits if there are alternatives."""
         variates = variate(periods)
-        columns = {"return_period": periods, f"{name}_{unit}": along(variates, VARIATES, self.values)}
+        columns = {
+            "return_period": periods,
+            f"{name}_{unit}": extrapolate_linearly(variates, VARIATES, self.values),
+        }
         if len(self.alternatives):
             for side, share in CONFIDENCE_LIMITS.items():
                 limit = np.quantile(self.alternatives, share, axis=0)
-                columns[f"{side}_{name}_{unit}"] = along(variates, VARIATES, limit)
+                columns[f"{side}_{name}_{unit}"] = extrapolate_linearly(variates, VARIATES, limit)
         return pd.DataFrame(columns)
 
 
@@ -96,8 +99,8 @@ class GevParameters(NamedTuple):
         return self.location + self.scale * _standard_gev(VARIATES, self.shape)
 
 
-def fit_parameters(maxima: FloatArray, bent: bool) -> GevParameters:
-    """Fits the GEV if `bent`, or else Gumbel's distribution, by L-moments (Hosking 1990).
+def fit_parameters(maxima: FloatArray, is_gev: bool) -> GevParameters:
+    """Fits the GEV if `is_gev`, or else Gumbel's distribution, by L-moments (Hosking 1990).
 
     With the probability-weighted moments b₀, b₁ and b₂, the second L-moment is λ₂ = 2 b₁ − b₀.
 
@@ -118,7 +121,7 @@ def fit_parameters(maxima: FloatArray, bent: bool) -> GevParameters:
     b1 = weighted_moment(rank / (count - 1))
     b2 = weighted_moment(rank * (rank - 1) / ((count - 1) * (count - 2)))
     l2 = 2 * b1 - b0
-    if not bent:
+    if not is_gev:
         return GevParameters(b0 - GUMBEL_MEAN * l2 / np.log(2), l2 / np.log(2), 0 * b0)
     c = l2 / (3 * b2 - b0) - np.log(2) / np.log(3)
     shape = np.clip(7.8590 * c + 2.9554 * c**2, *GEV_SHAPES) + TINY_SHAPE
@@ -132,14 +135,14 @@ def _bootstrapped(values: FloatArray, years: int | None, is_gev: bool) -> Freque
     if not years:
         return FrequencyCurve(values, np.zeros((0, len(values))))
     drawn_variates = np.random.default_rng(1958).gumbel(size=(ALTERNATIVES, years))
-    curves = fit_parameters(along(drawn_variates, VARIATES, values), is_gev).curves()
+    curves = fit_parameters(extrapolate_linearly(drawn_variates, VARIATES, values), is_gev).curves()
     hundred_year = curves[:, np.searchsorted(VARIATES, variate(100))]
     return FrequencyCurve(values, curves[np.argsort(hundred_year)])
 
 
-def fit_maxima(maxima: FloatArray, bent: bool) -> FrequencyCurve:
-    """The curve of a record of annual maxima, with its sampling error. It is the GEV's if `bent`."""
-    return _bootstrapped(fit_parameters(maxima, bent).curves(), len(maxima), bent)
+def fit_maxima(maxima: FloatArray, is_gev: bool) -> FrequencyCurve:
+    """The curve of a record of annual maxima, with its sampling error. It is the GEV's if `is_gev`."""
+    return _bootstrapped(fit_parameters(maxima, is_gev).curves(), len(maxima), is_gev)
 
 
 def fit_return_levels(
@@ -166,7 +169,7 @@ def fit_return_levels(
     if distribution:
         return fitted
     # The points keep their own curve, with the scatter of the Gumbel nearest to it.
-    joined = along(VARIATES, given_variates, levels)
+    joined = extrapolate_linearly(VARIATES, given_variates, levels)
     alternatives = fitted.alternatives + joined - fitted.values
     return FrequencyCurve(joined, np.maximum.accumulate(alternatives, axis=1))
 

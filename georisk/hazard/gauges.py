@@ -23,7 +23,7 @@ from georisk.hazard.candidates import (
     return_level_faults,
 )
 from georisk.hazard.flows import fit_flows
-from georisk.hazard.frequency import FrequencyCurve, along, fit_maxima, fit_return_levels
+from georisk.hazard.frequency import FrequencyCurve, extrapolate_linearly, fit_maxima, fit_return_levels
 from georisk.hazard.ratings import EVERYWHERE, check_ratings_cover_record
 from georisk.inputs.curves import read_ratings, read_return_levels
 from georisk.study.curve_sources import WaterLevelsSpec
@@ -55,7 +55,7 @@ class Fit:
         if not self.ratings:
             return {EVERYWHERE: self.curve}
         return {
-            reach: self.curve.through(partial(along, xs=flows, ys=levels))
+            reach: self.curve.through(partial(extrapolate_linearly, xs=flows, ys=levels))
             for reach, (flows, levels) in self.ratings.items()
         }
 

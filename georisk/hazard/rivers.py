@@ -15,7 +15,7 @@ from georisk.hazard.frequency import (
     PERIODS,
     VARIATES,
     FrequencyCurve,
-    along,
+    extrapolate_linearly,
     gumbel_depths,
     variate,
     with_standard_error,
@@ -100,7 +100,7 @@ def build_river(spec: RiverSpec, files: Files) -> River:
         return gumbel_depths(variates, rainfall.mean, rainfall.deviation, rainfall.years, is_finite_sample)
 
     def runoff(depths: FloatArray) -> FloatArray:
-        return np.maximum(along(depths, tabled_rain, tabled_discharge), 0)
+        return np.maximum(extrapolate_linearly(depths, tabled_rain, tabled_discharge), 0)
 
     depths, errors = rain_at(variate(PERIODS))
     if depths[-1] > tabled_rain[-1]:

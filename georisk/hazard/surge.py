@@ -8,7 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from georisk.core.arrays import FloatArray, IntArray
-from georisk.core.cache import Arrays, code_version, fingerprint
+from georisk.core.cache import Arrays
+from georisk.core.fingerprints import code_version, fingerprint
 from georisk.core.workers import Workers
 from georisk.hazard.sea import Sea, Surge
 from georisk.hazard.wind import Hurricane, Weather

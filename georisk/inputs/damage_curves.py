@@ -16,7 +16,8 @@ from georisk.core.diagnostics import quoted, suggest
 from georisk.core.errors import InputError
 from georisk.core.series import CurvePoints
 from georisk.formats.files import Files, InputFile
-from georisk.formats.hec_fda import OccupancyType, is_hec_fda, read_occupancy_types
+from georisk.formats.hec_fda import OccupancyType, read_occupancy_types
+from georisk.formats.hec_fda_sections import is_hec_fda
 from georisk.formats.names import name_key, respelt
 from georisk.formats.parsing import clean_id
 from georisk.formats.tables.columns import AMOUNT, FRACTION, ID, Column, read_columns

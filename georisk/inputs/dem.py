@@ -12,7 +12,8 @@ from georisk.formats.crs.transforms import to_metres, transformer
 from georisk.formats.crs.working import working_crs
 from georisk.formats.files import InputFile
 from georisk.formats.rasters import near_square
-from georisk.formats.rasters.raster import Bounds, Raster, refuse_if_huge
+from georisk.formats.rasters.georeference import Bounds
+from georisk.formats.rasters.raster import Raster, refuse_if_huge
 from georisk.formats.rasters.wide import narrow_dem
 from georisk.inputs.dem_holes import clear_stray_zeros
 from georisk.study.quantities import LENGTH

@@ -15,7 +15,7 @@ from georisk.formats.files import Files, InputFile
 from georisk.formats.layers.frames import LINES, POLYGONS
 from georisk.formats.layers.layer import Layer
 from georisk.formats.names import name_key
-from georisk.inputs.buildings import PLACED, read_buildings
+from georisk.inputs.buildings import read_buildings
 from georisk.inputs.damage_curves import (
     STRUCTURE,
     read_damage_curves,
@@ -27,8 +27,6 @@ from georisk.inputs.model import Exposure, Footprints, Terrain
 from georisk.inputs.reaches import read_reaches
 from georisk.inputs.terrain import burn
 from georisk.study.consequences import DamageSpec
-
-__all__ = ["PLACED", "read_exposure"]
 
 PIECES_PER_CELL = 4  # A line is cut into pieces no longer than a cell's side over this.
 

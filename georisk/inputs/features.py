@@ -10,9 +10,9 @@ from georisk.core.arrays import FloatArray
 from georisk.core.diagnostics import quoted, together
 from georisk.core.grid import Grid
 from georisk.formats.files import InputFile
+from georisk.formats.layers.field_names import fields_named
 from georisk.formats.layers.frames import LINES, POINTS, POLYGONS
 from georisk.formats.layers.layer import Layer
-from georisk.formats.layers.levee_database import fields_named
 from georisk.formats.names import respelt
 from georisk.inputs.levee_database import CLOSURE_WIDTH
 from georisk.study.quantities import DISCHARGE, LENGTH

@@ -5,7 +5,7 @@ Each has one spelling in the database's downloads and another in its map service
 
 from collections.abc import Iterable
 
-from georisk.formats.layers.levee_database import fields_named
+from georisk.formats.layers.field_names import fields_named
 
 WALL_HEIGHT = ("wallHeight", "wall_height", "closureHeight", "closure_height")
 WALL_TYPE = ("walltype", "wall_type")

@@ -31,7 +31,7 @@ class _Map(Raster):
         super().__init__(file, kind, heights=key.endswith("level"))
         self._key = key
         self._terrain = terrain
-        self.is_resampled = self._corner_on(terrain.grid) is None
+        self.is_resampled = self.shared_corner(terrain.grid) is None
 
     def read_window(self, rows: slice, columns: slice, source: Any = None) -> FloatArray:
         values = super().read_window(rows, columns, source)

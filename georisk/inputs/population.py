@@ -18,9 +18,7 @@ from georisk.formats.layers.frames import POLYGONS
 from georisk.formats.rasters.raster import Raster, is_raster
 from georisk.inputs.dem import Dem
 from georisk.inputs.model import Terrain
-from georisk.inputs.population_fields import PopulationLayer, name_population_field
-
-__all__ = ["name_population_field", "read_population"]
+from georisk.inputs.population_fields import PopulationLayer
 
 ASHORE = 100.0  # m that people on water are moved to reach land
 LITTLE_LAND = 0.05  # the share of a polygon under which its people are so crowded as to earn a warning

@@ -10,9 +10,9 @@ from georisk.core.diagnostics import quoted, together
 from georisk.core.errors import InputError
 from georisk.core.grid import Grid
 from georisk.formats.files import InputFile
+from georisk.formats.layers.field_names import fields_named
 from georisk.formats.layers.frames import LINES
 from georisk.formats.layers.layer import Layer
-from georisk.formats.layers.levee_database import fields_named
 from georisk.formats.missing import find_codes, find_height_codes, find_stray_zeros
 from georisk.formats.names import name_key
 from georisk.inputs.levee_database import WALL_HEIGHT, WALL_TYPE, has_routes

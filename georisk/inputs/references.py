@@ -111,19 +111,9 @@ class _Respeller:
         )
 
     def _respell_hazard(self, hazard: HazardSpec) -> HazardSpec:
-        changes: dict[str, Any] = {}
-        if hazard.hurricanes:
-            changes["hurricanes"] = self._respell_table(
-                hazard.hurricanes, "hazard.hurricanes.", reaches="reach", stations="reach"
-            )
-        for key in ("water_levels", "rivers"):
-            changes[key] = [
-                self._respell_table(
-                    source, f"hazard.{key}[{number}].", reaches="reach", floodplains="subbasin"
-                )
-                for number, source in enumerate(getattr(hazard, key), 1)
-            ]
-        return _with_changes(hazard, changes)
+        return hazard.map_sources(
+            lambda source, place: self._respell_table(source, f"{place}.", **source.references)
+        )
 
     def _respell_damage(self, damage: DamageSpec) -> DamageSpec:
         assets = []
@@ -156,7 +146,7 @@ def _warn_of_similar_names(spec: StudySpec, study_file: str, diagnostics: Diagno
         "scenarios": [scenario.name for scenario in spec.scenarios],
         "measures": [BASE, *(measure.name for measure in spec.measures)],
         "variants": [BASE, *(variant.name for variant in spec.variants)],
-        "sources of hazard": [source.name for source in spec.hazard.causes] if spec.hazard else [],
+        "sources of hazard": [source.name for source in spec.hazard.named_sources] if spec.hazard else [],
     }
     for noun, names in names_by_noun.items():
         spellings = defaultdict(list)

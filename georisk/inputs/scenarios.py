@@ -7,7 +7,7 @@ from pyproj import CRS
 from georisk.core.arrays import FloatArray
 from georisk.core.diagnostics import suggest
 from georisk.core.errors import InputError
-from georisk.formats.crs.transforms import WGS84, tell_accuracy, transformer
+from georisk.formats.crs.transforms import WGS84, report_accuracy, transformer
 from georisk.formats.files import Files
 from georisk.formats.names import respelt
 from georisk.inputs.maps import read_map
@@ -86,7 +86,7 @@ class ScenarioReader:
         if not np.isfinite(projected).all():
             remedy = f'Give it in the DEM\'s CRS, "{self.dem_crs.name}", or as lonlat.'
             raise InputError(f"{place}: {list(points[0])} is outside the study area. {remedy}")
-        tell_accuracy(self.diagnostics, place, crs, grid)
+        report_accuracy(self.diagnostics, place, crs, grid)
         return projected
 
     def _point(self, at: tuple[float, float] | None, key: str) -> shapely.Point | None:

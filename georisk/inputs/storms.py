@@ -14,7 +14,8 @@ from georisk.formats.names import respelt
 from georisk.formats.tables.columns import FRACTION, ID, Column, read_columns
 from georisk.formats.tables.series import lost_readings
 from georisk.formats.tables.text import TIME_NAMES
-from georisk.study.hazard import HURRICANES, TABLED, HazardSpec
+from georisk.study.hazard import HazardSpec
+from georisk.study.hazard_source import HURRICANES, TABLED
 from georisk.study.quantities import LENGTH, TIME
 
 HEAVIEST_RAIN = 3.0  # m in one storm
@@ -246,7 +247,7 @@ def _warn_of_missing_hydrographs(
 ) -> None:
     """`is_loaded` is [storm, reach]. A reach that has no hydrographs at all may be for another source."""
     is_ever_loaded = is_loaded.any(axis=0)
-    if not (is_ever_loaded.all() or spec.hurricanes or spec.water_levels or spec.rivers):
+    if not (is_ever_loaded.all() or spec.sources):
         never_loaded = np.array(reaches)[~is_ever_loaded]
         file.warn(f"has no hydrograph for the reach {quoted(never_loaded)}, so no storm loads it.")
     missing = np.argwhere(~is_loaded & is_ever_loaded)

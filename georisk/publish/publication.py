@@ -13,7 +13,8 @@ import pandas as pd
 from geopandas import GeoDataFrame
 
 from georisk.core.arrays import FloatArray
-from georisk.core.cache import Cache, code_version, fingerprint
+from georisk.core.cache import Cache
+from georisk.core.fingerprints import code_version, fingerprint
 from georisk.core.grid import Grid
 from georisk.formats.stored import read_stored_raster
 from georisk.publish.drawing import Drawing

@@ -23,7 +23,7 @@ from georisk.risk.family_events import FamilyEvents
 from georisk.risk.mapped_events import MappedEvent
 from georisk.risk.nesting import CoarseFlood, warn_of_nested_probabilities, warn_of_unnested
 from georisk.risk.protection import protection_levels
-from georisk.risk.refinement.estimates import Estimates
+from georisk.risk.refinement.estimates import RefinedEstimates
 from georisk.risk.refinement.events import RefinedEvents
 from georisk.risk.river_events import RiverEvents
 from georisk.risk.sampling import Sample
@@ -86,7 +86,7 @@ def _scenario_table(rows: list[dict[str, object]]) -> pd.DataFrame:
     return table
 
 
-class Assessor:
+class AssessmentBuilder:
     """Builds an `Assessment` from floods that are given to it one at a time, as they are computed.
 
     The calls come in this order: `add_hazard`, `route_storms` and `add_storms` if there are storms, then
@@ -103,7 +103,7 @@ class Assessor:
         self._catalog = EventCatalog(inputs)
         self._total = RiskTotals(inputs)
         self._by_source: dict[str, RiskTotals] = defaultdict(lambda: RiskTotals(inputs))
-        self._counted_refinement: Estimates | None = None
+        self._counted_refinement: RefinedEstimates | None = None
 
         self._families = families
         self._family_of_flood = {name: family for family in families for name in family.floods}
@@ -147,12 +147,12 @@ class Assessor:
         self._sum_into(counted, self._total)
         self._catalog.event_sets.append(counted)
 
-    def add_refined(self, events: RefinedEvents) -> Estimates:
+    def add_refined(self, events: RefinedEvents) -> RefinedEstimates:
         """Counts a set of floods in 2D, and returns their comparison with the level pools.
 
         Only the first set counts in the total, since a second stands for the same states.
         """
-        estimates = Estimates(events)
+        estimates = RefinedEstimates(events)
         places = events.places(self._best)
         # Generated floods are a source with no pools beside them, so there they give the failure frequency.
         in_own_source = replace(events, counts_failures=events.source == GENERATED)

@@ -30,7 +30,7 @@ def _passing_with_surge_error(
     rates: FloatArray,
     weights: FloatArray,
 ) -> FloatArray:
-    """[sample, level]: the part of `passing_by_node` that comes from the chosen storms."""
+    """[sample, level]: the part of `level_exceedance_rates` that comes from the chosen storms."""
     columns = [storms.peaks[:, reach], storms.still[:, reach], storms.surge_scatter]
     loads = np.column_stack(columns)[is_chosen]
     rounded = ((loads - loads.min(axis=0)) / _GROUP_STEP).round()
@@ -50,7 +50,7 @@ def _passing_with_surge_error(
     return np.einsum("snl,sn->sl", by_node, weights)
 
 
-def passing_by_node(
+def level_exceedance_rates(
     storms: StormSet, reach: int, levels: FloatArray, rates: FloatArray, weights: FloatArray
 ) -> FloatArray:
     """[sample, level]: the annual rate at which the water at a reach passes each level z, in m.
@@ -106,7 +106,7 @@ def _best_passing(storms: StormSet, plan: HazardPlan, reach: int, levels: FloatA
     is_from_curve = np.isin(storms.causes, list(plan.curves))
     rates = storms.rates * ~is_from_curve
     weights = surge_error.factor_weights()
-    passing = passing_by_node(storms, reach, levels, rates[None], weights[None])[0]
+    passing = level_exceedance_rates(storms, reach, levels, rates[None], weights[None])[0]
     for cause in plan.curves.values():
         for peaks in cause.peaks(cause.reaches.only(reach), VARIATES).T:
             variates = np.interp(levels, peaks, VARIATES, left=_CERTAIN_VARIATE, right=np.inf)

@@ -10,7 +10,7 @@ from georisk.event_tree import surge_error
 from georisk.event_tree.system import LeveeSystem
 from georisk.risk.catalog import EventCatalog
 from georisk.risk.exceedance import rate_at, value_at
-from georisk.risk.hazard_curves import passing_by_node
+from georisk.risk.hazard_curves import level_exceedance_rates
 from georisk.risk.sampling import LatinHypercube, Sample, band
 from georisk.risk.storm_events import StormEvents
 from georisk.risk.storm_samples import TreeKey
@@ -104,7 +104,7 @@ def hazard_bands(events: StormEvents, hypercube: LatinHypercube, storms: StormRi
         for node in set(model_nodes):
             uses_node = [sample_node == node for sample_node in model_nodes]
             storm_set = events.runs[TreeKey(model_node=node)].tree.system.storms
-            passing[uses_node] = passing_by_node(
+            passing[uses_node] = level_exceedance_rates(
                 storm_set, reach, levels, samples.rates[uses_node], factor_weights[uses_node]
             )
         tables[reach_id] = pd.DataFrame({"level_m": levels}).join(band(passing))

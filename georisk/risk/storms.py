@@ -14,7 +14,7 @@ from georisk.risk.events import flood_probability
 from georisk.risk.exceedance import RATE_TOLERANCE
 from georisk.risk.hazard_curves import HazardCurves, hazard_curves
 from georisk.risk.reach_ranking import rank_reaches, refined_effects
-from georisk.risk.refinement.estimates import Estimates
+from georisk.risk.refinement.estimates import RefinedEstimates
 from georisk.risk.sampling import Sample
 from georisk.risk.storm_events import StormEvents, ranking_measure
 from georisk.risk.storm_tables import (
@@ -39,8 +39,8 @@ class StormRisk:
     totals: dict[str, float]
     hazard: HazardCurves
     routing: str  # how the water inside was found, in words
-    refined: Estimates | None  # of the floods in 2D that count in the total risk, sampled or generated
-    in_2d: Estimates | None  # the same under 2D routing, where the storms' own losses are theirs too
+    refined: RefinedEstimates | None  # of the floods in 2D that count in the total risk, sampled or generated
+    in_2d: RefinedEstimates | None  # the same under 2D routing, where the storms' own losses are theirs too
     breach_probability: float  # of one breach or more in a year
 
     @property
@@ -103,7 +103,9 @@ def _known_pool_losses(events: StormEvents) -> dict[str, FloatArray]:
     return {name: losses for name, losses in by_name.items() if losses is not None}
 
 
-def _totals(tree: EventTree, pool_losses: dict[str, FloatArray], in_2d: Estimates | None) -> dict[str, float]:
+def _totals(
+    tree: EventTree, pool_losses: dict[str, FloatArray], in_2d: RefinedEstimates | None
+) -> dict[str, float]:
     """The storms' figures for the summary.
 
     Under 2D routing, an expected loss has two independent errors, which give √((r e_tree)² + e_floods²). The
@@ -128,7 +130,10 @@ def _totals(tree: EventTree, pool_losses: dict[str, FloatArray], in_2d: Estimate
 
 
 def _reach_ranking(
-    events: StormEvents, pool_losses: dict[str, FloatArray], in_2d: Estimates | None, diagnostics: Diagnostics
+    events: StormEvents,
+    pool_losses: dict[str, FloatArray],
+    in_2d: RefinedEstimates | None,
+    diagnostics: Diagnostics,
 ) -> pd.DataFrame:
     tree = events.tree
     effects = tree.effects
@@ -147,7 +152,7 @@ def _reach_ranking(
 
 
 def _loss_tables(
-    events: StormEvents, pool_losses: dict[str, FloatArray], in_2d: Estimates | None
+    events: StormEvents, pool_losses: dict[str, FloatArray], in_2d: RefinedEstimates | None
 ) -> dict[str, pd.DataFrame]:
     """The tables by storm and the basins' FN curves, from the 2D floods if there are any."""
     tree = events.tree
@@ -169,7 +174,9 @@ def _breach_probability(events: StormEvents) -> float:
     return float(flood_probability(by_family))
 
 
-def summarise_storms(events: StormEvents, refined: Estimates | None, diagnostics: Diagnostics) -> StormRisk:
+def summarise_storms(
+    events: StormEvents, refined: RefinedEstimates | None, diagnostics: Diagnostics
+) -> StormRisk:
     """Makes the storms' tables and totals. `refined` are the floods in 2D that count in the total risk."""
     tree = events.tree
     inputs = events.inputs

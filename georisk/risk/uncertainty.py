@@ -12,7 +12,7 @@ from georisk.core.arrays import FloatArray
 from georisk.core.tables import stacked
 from georisk.core.workers import Workers
 from georisk.risk.catalog import EventCatalog
-from georisk.risk.events import WHOLE as WHOLE
+from georisk.risk.events import WHOLE
 from georisk.risk.exceedance import exceedance
 from georisk.risk.risk_maps import risk_factors, risk_maps
 from georisk.risk.sampling import LatinHypercube, Sample, band, log_variance
@@ -32,7 +32,7 @@ _Reader = Callable[[EventCatalog, Sample], FloatArray]
 
 
 @dataclass(frozen=True)
-class Spread:
+class SampleResults:
     """The results of every sample. The tables have a row for each."""
 
     totals: pd.DataFrame  # those of _TOTALS that the study can tell, and failure_frequency
@@ -46,7 +46,7 @@ class Uncertainty:
     """All that the uncertainty analysis finds."""
 
     sources: list[str]  # the names of the uncertain inputs
-    spread: Spread
+    by_sample: SampleResults
     tables: dict[str, pd.DataFrame]  # by the names of their files
     maps: dict[str, FloatArray]  # individual risk by fractile, and the chance of passing each criterion
 
@@ -57,7 +57,7 @@ class _SliceJob:
 
     first_sample: int
     only: str | None = None  # the one source to vary, if not all of them
-    sizes: dict[str, FloatArray] = field(default_factory=dict)  # as in `Spread`
+    sizes: dict[str, FloatArray] = field(default_factory=dict)  # as in `SampleResults`
     readers: dict[str, _Reader] = field(default_factory=dict)
 
 
@@ -123,10 +123,12 @@ def _run_slices(catalog: EventCatalog, jobs: list[_SliceJob], workers: Workers) 
     return joined
 
 
-def _as_spread(results: dict[str, FloatArray], sizes: dict[str, FloatArray], risk: Risk) -> Spread:
+def _as_sample_results(
+    results: dict[str, FloatArray], sizes: dict[str, FloatArray], risk: Risk
+) -> SampleResults:
     totals, failures = np.split(results["figures"], [len(_TOTALS)], axis=1)
     known = [name for name in _TOTALS if name in risk.totals]
-    return Spread(
+    return SampleResults(
         totals=pd.DataFrame(totals, columns=_TOTALS)[known].assign(failure_frequency=failures[:, -1]),
         failures=pd.DataFrame(failures, columns=[*risk.basins["basin"], WHOLE]),
         sizes=sizes,
@@ -134,29 +136,31 @@ def _as_spread(results: dict[str, FloatArray], sizes: dict[str, FloatArray], ris
     )
 
 
-def find_spread(catalog: EventCatalog, risk: Risk, workers: Workers) -> Spread:
+def find_sample_results(catalog: EventCatalog, risk: Risk, workers: Workers) -> SampleResults:
     """Every sample's totals and curves, with no bands or maps. `risk` is the catalog's best estimate."""
     sizes = _curve_sizes(risk)
     jobs = [_SliceJob(first, sizes=sizes) for first in _slice_starts(catalog)]
-    return _as_spread(_run_slices(catalog.portable(), jobs, workers), sizes, risk)
+    return _as_sample_results(_run_slices(catalog.portable(), jobs, workers), sizes, risk)
 
 
 def _source_shares(
-    catalog: EventCatalog, sources: list[str], spread: Spread, workers: Workers
+    catalog: EventCatalog, sources: list[str], by_sample: SampleResults, workers: Workers
 ) -> pd.DataFrame:
     """Each source's share of the uncertainty of each figure (IPET 2006, appendix 11, Table 8).
 
     The share is ln(1 + cv²) with that source alone, over ln(1 + cv²) with all sources, where cv is the
     figure's coefficient of variation. The shares need not add up to 1, since the sources interact.
     """
-    basins = list(spread.failures)
+    basins = list(by_sample.failures)
     labels = pd.DataFrame(
         {
             "quantity": _TOTALS + ["failure_frequency"] * len(basins),
             "basin": [WHOLE] * len(_TOTALS) + basins,
         }
     )
-    together = np.column_stack([spread.totals.reindex(columns=_TOTALS), spread.failures])  # [sample, figure]
+    together = np.column_stack(
+        [by_sample.totals.reindex(columns=_TOTALS), by_sample.failures]
+    )  # [sample, figure]
     whole_variance = log_variance(together.mean(axis=0), together.std(axis=0))
     whole_variance = np.where(whole_variance > _LEAST_LOG_VARIANCE, whole_variance, np.nan)
 
@@ -194,10 +198,10 @@ def _band_with_errors(samples: FloatArray) -> pd.DataFrame:
 
 
 def _totals_table(
-    catalog: EventCatalog, risk: Risk, spread: Spread, highest_risks: FloatArray | None
+    catalog: EventCatalog, risk: Risk, by_sample: SampleResults, highest_risks: FloatArray | None
 ) -> pd.DataFrame:
     """The bands of the totals beside their best estimates. `highest_risks` are individual, by sample."""
-    table = _band_with_errors(spread.totals.to_numpy()).set_axis(spread.totals.columns)
+    table = _band_with_errors(by_sample.totals.to_numpy()).set_axis(by_sample.totals.columns)
     if highest_risks is not None:
         table.loc["max_individual_risk"] = _band_with_errors(highest_risks[:, None]).iloc[0]
     best_failure_frequency = catalog.losses(Sample.best()).failures[-1]
@@ -206,11 +210,11 @@ def _totals_table(
     return table.reset_index(names="quantity")
 
 
-def _failure_frequency_table(spread: Spread) -> pd.DataFrame:
+def _failure_frequency_table(by_sample: SampleResults) -> pd.DataFrame:
     """The band of each basin's failures a year, as in IPET (2006, appendix 11, Table 6)."""
-    table = _band_with_deviation(spread.failures.to_numpy())
+    table = _band_with_deviation(by_sample.failures.to_numpy())
     table.insert(2, "ratio_p95_p05", table["p95"] / table["p05"].where(table["p05"] > 0))
-    table.insert(0, "basin", list(spread.failures))
+    table.insert(0, "basin", list(by_sample.failures))
     table["log_deviation"] = np.sqrt(log_variance(table["mean"], table["deviation"]))
     return table
 
@@ -236,7 +240,7 @@ def find_uncertainty(
     if risk.individual is not None:
         jobs[0].readers["risk factors"] = risk_factors  # The maps use only the first slice.
     results = _run_slices(portable, jobs, workers)
-    spread = _as_spread(results, sizes, risk)
+    by_sample = _as_sample_results(results, sizes, risk)
 
     maps: dict[str, FloatArray] = {}
     highest_risks = None
@@ -244,17 +248,17 @@ def find_uncertainty(
         maps, highest_risks = risk_maps(catalog, results["risk factors"])
 
     tables = {
-        "uncertainty": _totals_table(catalog, risk, spread, highest_risks),
-        "failure_frequency_bands": _failure_frequency_table(spread),
-        "uncertainty_shares": _source_shares(portable, hypercube.sources, spread, workers),
+        "uncertainty": _totals_table(catalog, risk, by_sample, highest_risks),
+        "failure_frequency_bands": _failure_frequency_table(by_sample),
+        "uncertainty_shares": _source_shares(portable, hypercube.sources, by_sample, workers),
     }
-    for name, curves in spread.curves.items():
+    for name, curves in by_sample.curves.items():
         tables[_CURVE_TABLES[name]] = pd.DataFrame({name: sizes[name]}).join(band(curves))
     if stage_bands:
         tables |= stage_bands.tables(results["stages"])
     if catalog.storms and storms and storms.has_reaches:
-        basins = list(spread.failures)
+        basins = list(by_sample.failures)
         tables["hazard_curve_bands"] = hazard_bands(catalog.storms, hypercube, storms)
         tables["system_fragility"] = system_fragility(catalog.storms, hypercube, basins)
         tables["failure_modes"] = failure_modes(catalog.storms, hypercube, basins)
-    return Uncertainty(hypercube.sources, spread, tables, maps)
+    return Uncertainty(hypercube.sources, by_sample, tables, maps)

@@ -10,11 +10,9 @@ from georisk.core.diagnostics import quoted
 from georisk.study.consequences import Evacuation, Share
 from georisk.study.curve_sources import CurveSourceSpec, RiverSpec, WaterLevelsSpec
 from georisk.study.hazard_source import HURRICANES, TABLED, SourceSpec, Year
-from georisk.study.hurricanes import ClimateSpec, HurricanesSpec
+from georisk.study.hurricanes import HurricanesSpec
 from georisk.study.quantities import LENGTH, SPEED, parse_quantity
 from georisk.study.values import Duration, FileSpec, Table
-
-__all__ = ["HURRICANES", "TABLED", "ClimateSpec", "FutureSpec", "HazardSpec", "WaterLevelsSpec"]
 
 
 def _parse_change(value: Any) -> tuple[float, float]:

@@ -296,8 +296,7 @@ def _check_terrain_is_given(study: StudySpec) -> None:
 
 
 def _check_assets_lie_by_spilling_rivers(study: StudySpec) -> None:
-    rivers = study.hazard.rivers if study.hazard else []
-    spilling = [river.name for river in rivers if not river.rating]
+    spilling = study.hazard.spilling_sources if study.hazard else []
     for asset in study.damage.assets:
         if resolved(asset.river, spilling) not in spilling:
             raise ValueError(
@@ -307,7 +306,7 @@ def _check_assets_lie_by_spilling_rivers(study: StudySpec) -> None:
 
 
 def _check_storms_have_reaches(study: StudySpec) -> None:
-    if study.hazard and study.hazard.given("storms", "hurricanes") and not study.layers.reaches:
+    if study.hazard and study.hazard.needs_reaches and not study.layers.reaches:
         raise ValueError("has a [hazard], but no reaches for its storms to load. Add layers.reaches.")
 
 

@@ -18,12 +18,12 @@ from georisk.flood.plan import FloodPlan
 from georisk.formats.files import Files
 from georisk.hazard.families import find_families
 from georisk.inputs.model import Scenario
-from georisk.risk.assessment import Assessment, Assessor
+from georisk.risk.assessment import Assessment, AssessmentBuilder
 from georisk.risk.events import GENERATED, NAMED, STORMS
 from georisk.risk.refinement.checks import check_generated, check_sampled
 from georisk.risk.refinement.design import unused_name
-from georisk.risk.refinement.run import Weighed, refined_sources
-from georisk.risk.uncertainty import Spread, find_spread, find_uncertainty
+from georisk.risk.refinement.run import WeightedFloods, refined_sources
+from georisk.risk.uncertainty import SampleResults, find_sample_results, find_uncertainty
 from georisk.workflow.progress import ReportProgress, no_progress
 from georisk.workflow.storms import StormCalculator
 
@@ -65,7 +65,7 @@ class _Calculation:
         self._label = label
         self._only = only
         self._on_flood = on_flood
-        self._assessor = Assessor(model.inputs, find_families(model.inputs, only), self._diagnostics)
+        self._assessor = AssessmentBuilder(model.inputs, find_families(model.inputs, only), self._diagnostics)
         self._plans: dict[str, FloodPlan] = {}
 
     def run(self) -> StudyRisk:
@@ -97,7 +97,7 @@ class _Calculation:
         if self._on_flood:
             self._on_flood(outcome)
 
-    def _add_storms(self) -> list[Weighed]:
+    def _add_storms(self) -> list[WeightedFloods]:
         """Counts the event tree's level pools, and returns the sets of floods in 2D that are still to be run.
 
         The first set takes the place of the states that it stands for. A second is run only for its maps.
@@ -114,7 +114,7 @@ class _Calculation:
             storm_calculator.weigh_floods(source, self._model, storms, is_study=is_study)
             for source in sources
         ]
-        counted_as_pools = floods_in_2d[0].rest if floods_in_2d else storms
+        counted_as_pools = floods_in_2d[0].remaining_pools if floods_in_2d else storms
         self._assessor.add_storms(storms, counted_as_pools)
         return floods_in_2d
 
@@ -134,7 +134,7 @@ class _Calculation:
                 self._diagnostics.warn(warning)
             self._add_mapped_flood(event, NAMED, self._model.plans.get(event.name))
 
-    def _add_generated_floods(self, floods: Weighed, runs_checks: bool) -> None:
+    def _add_generated_floods(self, floods: WeightedFloods, runs_checks: bool) -> None:
         """Every one of them is mapped."""
         refinement = floods.refinement
         rates = floods.rates
@@ -144,9 +144,9 @@ class _Calculation:
                 self._add_mapped_flood(event, GENERATED, solved.plan)
         estimates = self._assessor.add_refined(floods.events())
         if runs_checks:
-            check_generated(estimates, refinement.design.facts, self._diagnostics)
+            check_generated(estimates, refinement.design.pooled, self._diagnostics)
 
-    def _add_sampled_floods(self, floods: Weighed, runs_checks: bool) -> None:
+    def _add_sampled_floods(self, floods: WeightedFloods, runs_checks: bool) -> None:
         """Only those that add the most risk are mapped, for which they are run again in full."""
         refinement = floods.refinement
         rates = floods.rates
@@ -210,12 +210,12 @@ class RiskCalculator:
         self.progress("(uncertainty)", 1)
         return replace(assessment, uncertainty=uncertainty)
 
-    def _spread(self, assessment: Assessment) -> Spread | None:
+    def _by_sample(self, assessment: Assessment) -> SampleResults | None:
         if assessment.uncertainty:
-            return assessment.uncertainty.spread
+            return assessment.uncertainty.by_sample
         if not _has_uncertainty(assessment):
             return None
-        return find_spread(assessment.catalog, assessment.total, self.workers)
+        return find_sample_results(assessment.catalog, assessment.total, self.workers)
 
     def _scenario_losses(self, model: StudyModel, scenario: Scenario) -> dict[str, float]:
         """The totals of one more flood, which is not counted in any risk."""
@@ -229,7 +229,7 @@ class RiskCalculator:
         """Appraises the measures against `base`, the risk of the study as it stands."""
         calculations = Calculations(
             assess=self.assess_measure,
-            spread=self._spread,
+            by_sample=self._by_sample,
             storms=lambda changed: self.storms.hazard(changed, self.progress).storms,
             scenario_losses=self._scenario_losses,
             threads=self.workers.threads,

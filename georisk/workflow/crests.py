@@ -8,8 +8,9 @@ from geopandas import GeoDataFrame
 
 from georisk.core.diagnostics import Diagnostics
 from georisk.core.grid import Grid
+from georisk.defenses.crest_tables import Profile
 from georisk.defenses.low_spots import find_low_spots
-from georisk.defenses.profiles import Profile, measure_reaches
+from georisk.defenses.profiles import measure_reaches
 from georisk.formats.clouds import grid_over, is_cloud
 from georisk.formats.files import InputFile
 from georisk.inputs.command_line import open_options

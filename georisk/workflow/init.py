@@ -11,7 +11,7 @@ from geopandas import GeoDataFrame
 from georisk.core.arrays import FloatArray
 from georisk.core.errors import InputError
 from georisk.core.grid import Grid
-from georisk.defenses.profiles import Profile
+from georisk.defenses.crest_tables import Profile
 from georisk.defenses.reaches import split_into_reaches
 from georisk.defenses.starter_breaches import starter_breaches
 from georisk.formats.clouds import Cloud, bare_earth, grid_over, is_cloud
@@ -20,7 +20,7 @@ from georisk.inputs.command_line import as_study_input, open_options
 from georisk.inputs.dem import Dem
 from georisk.inputs.features import no_features
 from georisk.inputs.lidar import read_lidar
-from georisk.inputs.population import name_population_field
+from georisk.inputs.population_fields import name_population_field
 from georisk.inputs.terrain import labelled_windows
 from georisk.publish import starter
 from georisk.publish.folder import new_files

@@ -11,8 +11,8 @@ from georisk.event_tree.system import LeveeSystem
 from georisk.flood.model import StudyModel
 from georisk.hazard.sources import Hazard, run_hazard
 from georisk.hazard.storm_sets import behind_barriers
-from georisk.risk.assessment import Assessor
-from georisk.risk.refinement.run import Refinement, Weighed
+from georisk.risk.assessment import AssessmentBuilder
+from georisk.risk.refinement.run import Refinement, WeightedFloods
 from georisk.risk.storm_events import StormEvents
 from georisk.workflow.progress import ReportProgress
 
@@ -52,7 +52,7 @@ class StormCalculator:
         return run_tree(plan, None, self._workers.threads, partial(progress, "(storms)"))
 
     def route(
-        self, model: StudyModel, assessor: Assessor, progress: ReportProgress, *, is_study: bool
+        self, model: StudyModel, assessor: AssessmentBuilder, progress: ReportProgress, *, is_study: bool
     ) -> StormEvents | None:
         """Gives the assessor the model's hazard, and returns the floods of its event tree if it has one."""
         spec = model.inputs.spec
@@ -75,7 +75,9 @@ class StormCalculator:
         storms = behind_barriers(hazard.storms, model.inputs.barriers)
         return assessor.route_storms(model.system.under(storms), hazard, tree_of)
 
-    def weigh_floods(self, source: str, model: StudyModel, storms: StormEvents, *, is_study: bool) -> Weighed:
+    def weigh_floods(
+        self, source: str, model: StudyModel, storms: StormEvents, *, is_study: bool
+    ) -> WeightedFloods:
         """The floods in 2D that stand for the tree's states, with their rates.
 
         A measure that changes only chances gives new rates to the study's floods. Any other gets its own.

@@ -11,7 +11,7 @@ from pyproj import Transformer
 
 from georisk.formats.files import Files
 from georisk.hazard.climate import Climate, build_climate
-from georisk.study.hazard import ClimateSpec
+from georisk.study.hurricanes import ClimateSpec
 from tests.support.paths import DATA
 from tests.support.studies import CRS, SOUTH, WEST, at, write_layer, write_raster, write_study
 

@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from georisk.core.arrays import FloatArray
-from georisk.core.cache import Arrays, fingerprint
+from georisk.core.cache import Arrays
 from georisk.core.constants import FAST_FLOW, RAPID_RISE_RATE
 from georisk.core.diagnostics import Diagnostics
 from georisk.core.errors import SolverError
+from georisk.core.fingerprints import fingerprint
 from georisk.core.workers import Workers
 from georisk.defenses.walls import Wall
 from georisk.flood.jobs import FloodJob, ground_key, pack_flood, unpack_flood

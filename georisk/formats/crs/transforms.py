@@ -92,7 +92,7 @@ def _is_modern(crs: CRS) -> bool:
     return bool(crs.ellipsoid and crs.ellipsoid.semi_major_metre == _MODERN_RADIUS)
 
 
-def tell_accuracy(diagnostics: Diagnostics, subject: str, crs: CRS, grid: Grid) -> None:
+def report_accuracy(diagnostics: Diagnostics, subject: str, crs: CRS, grid: Grid) -> None:
     """Report it if coordinates in `crs` may land more than a cell from their place on the grid.
 
     `subject` starts the warning, and is usually a file's path. An error of a few metres, such as any two
@@ -132,8 +132,8 @@ def tell_accuracy(diagnostics: Diagnostics, subject: str, crs: CRS, grid: Grid) 
 
 
 def check_accuracy(file: InputFile, crs: CRS, grid: Grid) -> None:
-    """Report an input's accuracy as `tell_accuracy` does, but once for all the files of one key and CRS."""
+    """Report an input's accuracy as `report_accuracy` does, but once for all the files of one key and CRS."""
     case = (file.key, crs.srs, grid.cell_size)
     if case not in file.files.checked_transformations:
         file.files.checked_transformations.add(case)
-        tell_accuracy(file.diagnostics, file.spec.path, crs, grid)
+        report_accuracy(file.diagnostics, file.spec.path, crs, grid)

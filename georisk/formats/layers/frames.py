@@ -208,7 +208,7 @@ def read_frame(file: InputFile, shapes: Sequence[int]) -> GeoDataFrame:
     Of several layers, it takes the one that the study names, or else the only one with one of the `shapes`,
     which are POINTS, LINES or POLYGONS in order of preference.
     """
-    file.need_local()
+    file.refuse_remote()
     with warnings.catch_warnings(action="ignore"):
         if is_table(file):
             frame = _filtered(file, read_place_table(file))

@@ -1,11 +1,10 @@
 """Recognises a layer of the USACE's National Levee Database, which states neither its units nor its datum."""
 
 import re
-from collections.abc import Iterable
 
 import pandas as pd
 
-from georisk.formats.layers.field_names import fields_named as fields_named
+from georisk.formats.layers.field_names import fields_named
 from georisk.study.quantities import DISCHARGE, LENGTH
 
 DATABASE_UNITS = {LENGTH: "ft", DISCHARGE: "gpm"}
@@ -16,9 +15,6 @@ _SEGMENT_ID = re.compile(r"\d{10,12}(\.0*)?")  # "4404000012", or "4404000012.0"
 _TELLING_FIELDS = ("leveeLengthInMiles", "floodwallLengthInMiles", "leveedAreaSquareMiles", "stewardOrgIds")
 _SEGMENT_FIELDS = ("segmentId", "segment_id")
 _SYSTEM_FIELDS = ("systemId", "system_id", "systemName", "system_name")
-WALL_HEIGHT = ("wallHeight", "wall_height", "closureHeight", "closure_height")
-WALL_TYPE = ("walltype", "wall_type")
-CLOSURE_WIDTH = ("closureWidth", "closure_width")
 
 
 def is_levee_database(frame: pd.DataFrame) -> bool:
@@ -35,8 +31,3 @@ def is_levee_database(frame: pd.DataFrame) -> bool:
 def is_database_datum(datum: str) -> bool:
     """Whether a datum is NAVD88, which the database's heights are above."""
     return bool(_NAVD88.search(datum))
-
-
-def has_routes(columns: Iterable[str]) -> bool:
-    """Whether a layer holds whole systems or embankments, perhaps merged with walls."""
-    return bool(fields_named(columns, ("leveeLengthInMiles", "embank_id")))

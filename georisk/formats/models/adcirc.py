@@ -110,7 +110,7 @@ def read_text_peaks(file: InputFile, mesh: InputFile | None, kind: Kind) -> Mode
     """
     if mesh is None:
         raise file.error('holds no coordinates. Add mesh = "fort.14" to the scenario.')
-    mesh.need_local()
+    mesh.refuse_remote()
     nodes = adcirc_text.read_points(mesh)
     faces = adcirc_text.read_elements(mesh, nodes.labels)
     _, records, count = adcirc_text.read_levels(file, np.arange(len(nodes.places)), nodes)

@@ -15,7 +15,7 @@ from georisk.formats.models.meshes import without_fill
 
 def is_netcdf(file: InputFile) -> bool:
     """Whether a file starts as NetCDF does, or as HDF5, in which newer NetCDF files are kept."""
-    file.need_local()
+    file.refuse_remote()
     if file.path.is_dir():
         raise file.error("is a folder. Name the model's result in it.")
     with file.path.open("rb") as stream:

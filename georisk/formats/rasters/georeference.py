@@ -174,7 +174,7 @@ class Georeference:
         transform = self.transform
         return Affine(transform.a, transform.b, x, transform.d, transform.e, y)
 
-    def _corner_on(self, grid: Grid) -> tuple[int, int] | None:
+    def shared_corner(self, grid: Grid) -> tuple[int, int] | None:
         """The file's row and column at the grid's first corner, or None unless their cells coincide."""
         source = self.transform
         target = grid.crs_transform

@@ -22,12 +22,10 @@ from georisk.formats.files import InputFile
 from georisk.formats.layers.frames import LAYER_SUFFIXES
 from georisk.formats.missing import code_finder, find_amount_codes, may_hold_codes
 from georisk.formats.rasters import near_square
-from georisk.formats.rasters.georeference import Bounds, CellWindow, Georeference
+from georisk.formats.rasters.georeference import CellWindow, Georeference
 from georisk.formats.rasters.heights import Heights, read_heights
 from georisk.formats.remote import GDAL_OPTIONS, is_other_than_tiff, network_fault
 from georisk.study.quantities import LENGTH, Kind
-
-__all__ = ["MOST_CELLS", "Bounds", "Raster", "is_raster", "refuse_if_huge"]
 
 MOST_CELLS = 250_000_000  # held at once
 MOST_STREAMED = 100_000_000_000  # cells that are read a window at a time
@@ -267,7 +265,7 @@ class Raster(Georeference):
         Cells that coincide with the grid's, or nearly, are copied. Finer ones are averaged. Others are
         interpolated bilinearly if `smooth`, or else the nearest is taken.
         """
-        corner = self._corner_on(grid)
+        corner = self.shared_corner(grid)
         window = self.window_over(grid)
         if corner and window:
             window = self._overlap(grid, corner)

@@ -36,7 +36,7 @@ def _distinct_intervals(lower: FloatArray, upper: FloatArray) -> tuple[FloatArra
     return ends, ~is_measured[:, years] @ is_in_interval
 
 
-class Tally(NamedTuple):
+class RecordSums(NamedTuple):
     """All that the algorithm needs of some records. Each array has a row for each record."""
 
     # One column, for the peaks that were measured and are no low outliers
@@ -50,7 +50,7 @@ class Tally(NamedTuple):
     counts: FloatArray  # of the years in it
 
     @classmethod
-    def of(cls, intervals: Intervals, floor: FloatArray | float) -> "Tally":
+    def of(cls, intervals: Intervals, floor: FloatArray | float) -> "RecordSums":
         """Sums records up. A peak under `floor`, the low-outlier threshold, is known only to be under it."""
         lower, upper = np.atleast_2d(intervals.lower, intervals.upper)
         is_measured = lower == upper
@@ -71,12 +71,12 @@ class Tally(NamedTuple):
         uppers = np.maximum(uppers, floor)
         return cls(exact_count, mean, squares, cubes, lowers, uppers, counts)
 
-    def rows(self, chosen: BoolArray) -> "Tally":
+    def rows(self, chosen: BoolArray) -> "RecordSums":
         """The tally of just these records."""
-        return Tally(*(array[chosen] for array in self))
+        return RecordSums(*(array[chosen] for array in self))
 
 
-def _next_moments(tally: Tally, old: Moments) -> Moments:
+def _next_moments(tally: RecordSums, old: Moments) -> Moments:
     """The moments, with each unmeasured year's powers replaced by their expectations under the `old` fit.
 
     m = (Σx + ΣE[x]) / n
@@ -112,7 +112,7 @@ def _next_moments(tally: Tally, old: Moments) -> Moments:
 
 
 def expected_moments(
-    tally: Tally,
+    tally: RecordSums,
     skew: FloatArray | float | None = None,
     start: Moments | None = None,
     precision: Precision = FINE,

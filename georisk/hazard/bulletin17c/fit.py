@@ -8,7 +8,7 @@ from scipy.stats import pearson3
 
 from georisk.core.arrays import BoolArray, FloatArray
 from georisk.hazard.bulletin17c.confidence import confidence_limits
-from georisk.hazard.bulletin17c.expected_moments import ROUGH, Tally, expected_moments
+from georisk.hazard.bulletin17c.expected_moments import ROUGH, RecordSums, expected_moments
 from georisk.hazard.bulletin17c.intervals import Intervals
 from georisk.hazard.bulletin17c.low_outliers import low_outlier_threshold
 from georisk.hazard.bulletin17c.pearson import Moments
@@ -62,7 +62,7 @@ class LogPearson:
 
     def _refit(self, drawn: FloatArray, floors: FloatArray, random: np.random.Generator) -> Moments:
         """Fits records of true peaks [record, year] as this one was fitted, from what would be known."""
-        tally = Tally.of(Intervals.perceived(drawn, self.intervals.threshold), floors)
+        tally = RecordSums.of(Intervals.perceived(drawn, self.intervals.threshold), floors)
         station, _ = expected_moments(tally, start=self.moments, precision=ROUGH)
         if not self.regional:
             return station
@@ -99,7 +99,7 @@ class LogPearson:
         )
 
 
-def _settled_moments(tally: Tally, skew: float | None = None) -> Moments:
+def _settled_moments(tally: RecordSums, skew: float | None = None) -> Moments:
     moments, is_settled = expected_moments(tally, skew)
     if not is_settled.all() or not np.isfinite(moments).all():
         raise UnfitRecord("has expected moments that do not settle")
@@ -118,7 +118,7 @@ def fit_log_pearson(intervals: Intervals, floor: float, regional: RegionalSkew |
         raise UnfitRecord(
             f"has {count} different measured peaks that are not low outliers, and a fit needs {FEWEST_PEAKS}"
         )
-    tally = Tally.of(intervals, floor)
+    tally = RecordSums.of(intervals, floor)
     station = _settled_moments(tally)
     station_mse = station_skew_mse(station, intervals.threshold)
     moments = station

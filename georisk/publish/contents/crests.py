@@ -9,8 +9,8 @@ from geopandas import GeoDataFrame
 from matplotlib.figure import Figure
 
 from georisk.core.grid import Grid
+from georisk.defenses.crest_tables import Profile
 from georisk.defenses.low_spots import find_low_spots
-from georisk.defenses.profiles import Profile
 from georisk.publish import themes
 from georisk.publish.charts import COLOURS, new_chart
 from georisk.publish.drawing import drawing

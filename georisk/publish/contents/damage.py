@@ -5,7 +5,7 @@ import pandas as pd
 from geopandas import GeoDataFrame
 
 from georisk.core.arrays import FloatArray
-from georisk.inputs.exposure import PLACED
+from georisk.inputs.buildings import PLACED
 from georisk.inputs.model import Exposure, Inputs
 from georisk.publish import themes
 from georisk.publish.charts import draw_losses

@@ -8,16 +8,13 @@ import pandas as pd
 from georisk.core.arrays import FloatArray
 from georisk.core.tables import stacked
 from georisk.hazard.candidates import LARGEST_RESIDUAL, NAMES
-from georisk.hazard.entries.water_levels import describe_fit
-from georisk.hazard.frequency import PERIODS, VARIATES, along, variate
+from georisk.hazard.frequency import PERIODS, VARIATES, extrapolate_linearly, variate
 from georisk.hazard.gauges import Fit
 from georisk.hazard.goodness_of_fit import SIGNIFICANCE
 from georisk.hazard.ratings import EVERYWHERE
 from georisk.publish.hazard_charts import draw_frequency
 from georisk.publish.publication import Publication
 from georisk.publish.wording import Units
-
-__all__ = ["DRAWN_PERIODS", "TOLD_PERIODS", "add_fits", "describe_fit", "tell_fit"]
 
 TOLD_PERIODS = np.array([10, 50, 100, 500, 1000, 10_000], float)  # years, in the report's tables
 DRAWN_PERIODS = 1 + np.geomspace(0.01, 9999, 120)  # years, along a figure's curve
@@ -113,7 +110,7 @@ def tell_fit(publication: Publication, name: str, file_name: str, fit: Fit) -> N
     quantity, unit = ("discharge", "m3s") if fit.ratings else ("level", "m")
     chosen = fit.distribution
     other_curves = {
-        NAMES[other]: along(variate(DRAWN_PERIODS), VARIATES, candidate.values)
+        NAMES[other]: extrapolate_linearly(variate(DRAWN_PERIODS), VARIATES, candidate.values)
         for other, candidate in fit.candidates.items()
         if other != chosen
     }

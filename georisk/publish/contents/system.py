@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from geopandas import GeoDataFrame
 
-from georisk.defenses.profiles import Profile
+from georisk.defenses.crest_tables import Profile
 from georisk.flood.plan import FloodPlan
 from georisk.inputs.model import Inputs
 from georisk.publish import themes

@@ -15,10 +15,11 @@ from georisk.publish.map_figure import draw_map
 from georisk.publish.publication import UNCERTAINTY, Publication
 from georisk.publish.wording import Units, number
 from georisk.risk.criteria import INDIVIDUAL_LIMITS
-from georisk.risk.refinement.estimates import Estimates
+from georisk.risk.events import WHOLE
+from georisk.risk.refinement.estimates import RefinedEstimates
 from georisk.risk.refinement.return_periods import depths_reached, fractile_rates
 from georisk.risk.risk_maps import MAPPED_FRACTILES
-from georisk.risk.uncertainty import WHOLE, Uncertainty
+from georisk.risk.uncertainty import Uncertainty
 from georisk.study.consequences import SLICE
 
 CONVERGED = 0.05  # the error of a mean, over the mean
@@ -31,14 +32,16 @@ def describe_uncertainty(found: Uncertainty) -> dict[str, Any]:
         return {label: row.dropna().to_dict() for label, row in table.iterrows()}
 
     described = {
-        "samples": len(found.spread.totals),
+        "samples": len(found.by_sample.totals),
         "sources": found.sources,
         **rows("uncertainty", "quantity"),
     }
     return described | {"basins": rows("failure_frequency_bands", "basin")}
 
 
-def _fractile_depth(stages: pd.DataFrame, name: str, in_2d: Estimates | None, inputs: Inputs) -> FloatArray:
+def _fractile_depth(
+    stages: pd.DataFrame, name: str, in_2d: RefinedEstimates | None, inputs: Inputs
+) -> FloatArray:
     """Of the 100-year flood."""
     best, fractile = stages["stage_m"].to_numpy(), stages[f"{name}_m"].to_numpy()
     if in_2d is None:
@@ -47,7 +50,7 @@ def _fractile_depth(stages: pd.DataFrame, name: str, in_2d: Estimates | None, in
 
 
 def add_uncertainty(
-    publication: Publication, found: Uncertainty, in_2d: Estimates | None, inputs: Inputs
+    publication: Publication, found: Uncertainty, in_2d: RefinedEstimates | None, inputs: Inputs
 ) -> None:
     for name, table in found.tables.items():
         publication.add_table(name, table)
@@ -110,7 +113,7 @@ def _convergence(found: Uncertainty) -> str:
     )
     verdict = "That is enough." if of_mean <= CONVERGED else "That is rough: raise uncertainty.samples."
     return (
-        f"With {len(found.spread.totals):,} samples, the means have a standard error of at most "
+        f"With {len(found.by_sample.totals):,} samples, the means have a standard error of at most "
         f"{100 * of_mean:.1f} %, "
         f"and the 95 % fractiles of at most {100 * of_tail:.1f} %. {verdict}"
         + f" Individual risk and the system's fragility use {SLICE} of them."

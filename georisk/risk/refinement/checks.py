@@ -6,7 +6,7 @@ import pandas as pd
 from georisk.core.arrays import BoolArray
 from georisk.core.diagnostics import Diagnostics, quoted
 from georisk.risk.events import WHOLE
-from georisk.risk.refinement.estimates import Estimates
+from georisk.risk.refinement.estimates import RefinedEstimates
 from georisk.risk.refinement.pool_results import PoolResults
 from georisk.risk.storm_events import ranking_measure
 
@@ -41,7 +41,7 @@ def _describe_differences(rows: pd.DataFrame, tolerated: pd.Series) -> str:
 
 
 def _warn_of_remaining_pools(
-    estimates: Estimates, is_wanted: BoolArray, diagnostics: Diagnostics, *, noun: str, key: str
+    estimates: RefinedEstimates, is_wanted: BoolArray, diagnostics: Diagnostics, *, noun: str, key: str
 ) -> None:
     """Warns if states that the floods should stand for keep their pools, and matter in some subbasin.
 
@@ -61,7 +61,7 @@ def _warn_of_remaining_pools(
         )
 
 
-def check_sampled(estimates: Estimates, diagnostics: Diagnostics) -> None:
+def check_sampled(estimates: RefinedEstimates, diagnostics: Diagnostics) -> None:
     """Warns where 2D routing differs from the pools by over two standard errors, or has too few floods."""
     for quantity, rows in estimates.comparison.groupby("quantity", sort=False):
         words = _in_words(str(quantity))
@@ -82,7 +82,7 @@ def check_sampled(estimates: Estimates, diagnostics: Diagnostics) -> None:
     _warn_of_remaining_pools(estimates, can_happen, diagnostics, noun="states", key="hazard.floods")
 
 
-def check_generated(estimates: Estimates, pooled: PoolResults, diagnostics: Diagnostics) -> None:
+def check_generated(estimates: RefinedEstimates, pooled: PoolResults, diagnostics: Diagnostics) -> None:
     """Warns where generated floods differ from the timed routing of the states that they stand for."""
     storms = estimates.events.storms
     measure = ranking_measure(pooled.curves)

@@ -62,7 +62,7 @@ class Design(Protocol):
     """A choice of the states to run in 2D."""
 
     @property
-    def facts(self) -> PoolResults:
+    def pooled(self) -> PoolResults:
         """The level pools of the tree from which the states were chosen."""
 
     @property

@@ -57,7 +57,7 @@ def _with_whole(values: FloatArray) -> FloatArray:
 
 
 @dataclass(frozen=True)
-class Estimates:
+class RefinedEstimates:
     """The best estimate from a set of floods in 2D, beside that from the level pools.
 
     The methods' `name` is that of a loss: "fatalities", "damage" or "area_km2".

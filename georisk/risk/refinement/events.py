@@ -67,7 +67,7 @@ class RefinedEvents:
         return self.storms.inputs
 
     @property
-    def rest(self) -> StormEvents:
+    def remaining_pools(self) -> StormEvents:
         """The states that none of the floods stands for."""
         return remaining_pools(self.storms, self.representations)
 

@@ -121,7 +121,7 @@ def _frequency_correction(tree: EventTree) -> FloatArray:
 class GeneratedDesign:
     """The `Design` of typical breaches, with `levels` floods at each site."""
 
-    facts: PoolResults
+    pooled: PoolResults
     placed: list[PlacedSite]
     levels: int
     states: IntArray  # by flood
@@ -160,10 +160,10 @@ class GeneratedDesign:
         That is c Σ m λ L / L_mean over the states. m is the share of a state that the flood stands for, λ its
         rate and L its loss. L_mean is the class's mean loss when it was chosen, and c corrects the frequency.
         """
-        pooled = self.facts.for_tree(tree)
+        pooled = self.pooled.for_tree(tree)
         if not len(self.states):
             return Representation.with_no_floods(pooled, tree.events.breached)
-        can_happen = self.facts.can_happen_in(tree, self.states)
+        can_happen = self.pooled.can_happen_in(tree, self.states)
         members = csr_array(
             diags_array(can_happen.astype(float)) @ _members(pooled, self.placed, self.levels)
         )
@@ -174,5 +174,5 @@ class GeneratedDesign:
         relative_losses = np.where(mean_losses > 0, divided(pooled.loss[members.indices], mean_losses), 1)
         weights = members.copy()
         weights.data *= _frequency_correction(tree) * relative_losses
-        flood_losses = self.facts.subbasin_losses[self.states]
+        flood_losses = self.pooled.subbasin_losses[self.states]
         return Representation.of(pooled, members, weights, tree.events.breached, flood_losses)

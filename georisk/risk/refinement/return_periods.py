@@ -25,7 +25,7 @@ def _rate_of_pools_reaching(rates: FloatArray, pool_stages: FloatArray, stages: 
 
 def _sampled_rate_reaching(events: RefinedEvents, stages: FloatArray) -> FloatArray:
     """That rate for the floods' own level pools, together with the states that keep theirs."""
-    run, remaining_rates = events.rest.weigh(Sample.best())
+    run, remaining_rates = events.remaining_pools.weigh(Sample.best())
     of_floods = _rate_of_pools_reaching(events.rates(Sample.best()), events.chosen.pools.stages, stages)
     return of_floods + _rate_of_pools_reaching(remaining_rates, run.tree.events.floods.stages, stages)
 
@@ -122,7 +122,7 @@ class _DepthSearch:
 
 def _remaining_pool_curves(events: RefinedEvents) -> list[tuple[FloatArray, FloatArray]]:
     """By subbasin, the stage-frequency curve of the states that no flood stands for."""
-    run, rates = events.rest.weigh(Sample.best())
+    run, rates = events.remaining_pools.weigh(Sample.best())
     remains = rates > 0
     return [exceedance(stages, rates[remains]) for stages in run.tree.events.floods.stages[remains].T]
 

@@ -102,10 +102,10 @@ class Refinement:
         self.maps = FloodMaps(inputs)
         self._let_in = np.zeros((len(self.design.states), len(system.works.segments)))  # m³
 
-    def weigh(self, storms: StormEvents) -> "Weighed":
+    def weigh(self, storms: StormEvents) -> "WeightedFloods":
         """The floods with their weights in each run of a tree, which is the study's or a measure's."""
         representations = {key: self.design.represent(run.tree) for key, run in storms.runs.items()}
-        return Weighed(self, storms, representations)
+        return WeightedFloods(self, storms, representations)
 
     @cached_property
     def _study_representation(self) -> Representation:
@@ -120,7 +120,7 @@ class Refinement:
         outer_reaches = self._tree.system.outer_segments["reach"]
         return all(is_behind[outer_reaches].all() for is_behind, _ in model.inputs.barriers)
 
-    def reweigh(self, model: StudyModel, storms: StormEvents) -> "Weighed | None":
+    def reweigh(self, model: StudyModel, storms: StormEvents) -> "WeightedFloods | None":
         """The same floods with a measure's weights.
 
         It is None if the measure changes the water itself, or leaves a risk that they cannot stand for.
@@ -208,7 +208,7 @@ class Refinement:
         return self._run_solver(floods, in_full=True)
 
     def _breached_segments(self, flood: int) -> IntArray:
-        breaches = self.design.facts.breaches
+        breaches = self.design.pooled.breaches
         return breaches["segment"][breaches["event"] == self.design.states[flood]]
 
     def _breached_reaches(self, flood: int) -> list[str]:
@@ -256,7 +256,7 @@ class Refinement:
         return ChosenStates(
             names=design.names,
             storms=[self._storm_name(flood) for flood in floods],
-            causes=design.facts.causes[design.states],
+            causes=design.pooled.causes[design.states],
             pools=pools,
             flooded=pools.stages > tree.system.pools.floors + tree.routing.flooded_depth,
             failed=self._failed_basins(breached),
@@ -268,7 +268,7 @@ class Refinement:
 
 
 @dataclass(frozen=True)
-class Weighed:
+class WeightedFloods:
     """A refinement's floods, with the states that they stand for in the trees of a study or a measure."""
 
     refinement: Refinement
@@ -276,7 +276,7 @@ class Weighed:
     representations: dict[TreeKey, Representation]  # for each run of the tree
 
     @property
-    def rest(self) -> StormEvents:
+    def remaining_pools(self) -> StormEvents:
         """The states that none of the floods stands for."""
         return remaining_pools(self.storms, self.representations)
 

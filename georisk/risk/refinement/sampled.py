@@ -48,7 +48,7 @@ def _draw_from_each_stratum(strata: IntArray, importance: FloatArray, uniform_dr
 class SampledDesign:
     """The `Design` of a stratified sample, with one flood for each stratum."""
 
-    facts: PoolResults
+    pooled: PoolResults
     importance: Importance
     splits: list[Split]  # that define the strata
     flood_of_stratum: IntArray
@@ -73,7 +73,7 @@ class SampledDesign:
         stratum_importance = np.bincount(strata, state_importance)
         draw_chances = state_importance[states] / stratum_importance[strata[states]]
         return cls(
-            facts=pooled,
+            pooled=pooled,
             importance=importance,
             splits=splits,
             flood_of_stratum=np.argsort(strata[states]),
@@ -92,10 +92,10 @@ class SampledDesign:
 
     def _is_represented(self, pooled: PoolResults, flood_of_state: IntArray) -> BoolArray:
         """By state: whether its flood can happen, and some flood reaches each subbasin that it floods."""
-        can_happen = self.facts.can_happen_in(pooled.tree, self.states)
+        can_happen = self.pooled.can_happen_in(pooled.tree, self.states)
         has_members = np.isin(np.arange(len(self.states)), flood_of_state[pooled.has_water])
         used_states = self.states[can_happen & has_members]
-        is_reached = self.facts.tree.events.floods.from_outside[used_states].any(axis=0)
+        is_reached = self.pooled.tree.events.floods.from_outside[used_states].any(axis=0)
         floods_elsewhere = pooled.tree.events.floods.from_outside[:, ~is_reached].any(axis=1)
         return pooled.has_water & can_happen[flood_of_state] & ~floods_elsewhere
 
@@ -120,7 +120,7 @@ class SampledDesign:
         member_rates = pooled.tree.rates[members]
         shares = []
         softness = []
-        for in_tree, in_base in zip(self._controls(pooled), self._controls(self.facts), strict=True):
+        for in_tree, in_base in zip(self._controls(pooled), self._controls(self.pooled), strict=True):
             known_totals = member_rates @ in_tree.values[members]
             from_each_flood = flood_rates[:, None] * in_base.values[self.states]
             shares.append(divided(from_each_flood, known_totals))
@@ -129,7 +129,7 @@ class SampledDesign:
 
     def represent(self, tree: EventTree) -> Representation:
         """A flood's rate is Σ rate × size over its stratum, divided by its own size, and then calibrated."""
-        pooled = self.facts.for_tree(tree)
+        pooled = self.pooled.for_tree(tree)
         if not len(self.states):
             return Representation.with_no_floods(pooled, pooled.has_water)
         sizes = self.importance.sizes(pooled)
@@ -148,5 +148,5 @@ class SampledDesign:
             members=csr_array((np.ones(len(members)), (floods, members)), shape),
             weights=csr_array((weights, (floods, members)), shape),
             is_wanted=pooled.has_water,
-            flood_losses=self.facts.subbasin_losses[self.states],
+            flood_losses=self.pooled.subbasin_losses[self.states],
         )
