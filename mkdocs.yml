@@ -58,7 +58,7 @@ plugins:
         python:
           paths: [.]
           options:
-            docstring_style: null  # Docstrings are plain Markdown.
+            docstring_style: google
             heading_level: 3
             line_length: 90
             members_order: source
