@@ -24,7 +24,8 @@ def asset_damage(asset: AssetSpec, overflow: FloatArray, draws: FloatArray) -> F
 
     α is the greatest damage to a kilometre, and L is the length in km of the sections that no working gate
     protects. Q is `overflow`, the discharge above the critical one in m³/s, by [class, flood]. Q½ is the
-    overflow that does half of the greatest damage. Without it, any overflow does the whole damage.
+    overflow that does half of the greatest damage. Without it, any overflow does the whole damage. The paper
+    writes the last factor as 1 - exp(-λ Q), with λ = ln 2 / Q½. Its eq. 5.4 misprints ln 2 / 20 as 0.35.
 
     `draws` are uniform between 0 and 1, by [draw, flood]. The first row sets α. Each section then has a row
     for its length and a row for whether its gate fails.

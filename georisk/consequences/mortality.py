@@ -152,7 +152,8 @@ def katrina_mortality(depth: ArrayLike, depth_velocity: ArrayLike = 0.0) -> Floa
         F = 0.053                         where h v ≥ 5 m²/s
         F = Φ((ln h - 5.20) / 2.00)       elsewhere
 
-    Φ is the standard normal distribution. Dry land gives 0, and NaN stays NaN.
+    Φ is the standard normal distribution. The paper misplaces the bracket, as Φ(ln h - 5.20) / 2.00. Dry land
+    gives 0, and NaN stays NaN.
 
     Args:
         depth: The greatest depth h, in m.

@@ -1,7 +1,7 @@
 """Who pays for floods over a planning period: insurance, a reserve fund and a loan.
 
 The method is that of Compton et al. (2009, section 5.3). Sums are in the study's currency, and nothing is
-discounted.
+discounted. The paper follows only the first flood of a period. Following all of them is our own extension.
 """
 
 from dataclasses import dataclass
@@ -30,7 +30,10 @@ WORST_YIELD = -0.99  # a year; a fund cannot lose more than it holds
 
 
 def claims(damage: FloatArray, policy: InsuranceSpec) -> FloatArray:
-    """What the insurer pays for a flood: min((1 - coinsurance) × (damage - deductible), cap), or 0."""
+    """What the insurer pays for a flood: min((1 - coinsurance) × (damage - deductible), cap), or 0.
+
+    That is the claim of Compton et al. (2009, section 5.3.2).
+    """
     covered = (1 - policy.coinsurance) * np.maximum(damage - policy.deductible, 0)
     return np.minimum(covered, np.inf if policy.cap is None else policy.cap)
 
@@ -52,8 +55,10 @@ def fund_balance(
 ) -> FundBalance:
     """A reserve fund after t `years`: initial × (1 + y)^t + annual × ((1 + y)^t - 1) / y.
 
-    The mean yield over those years is y = mean_yield + z × yield_deviation × t^-yield_decay (Compton et al.
-    2009), where z is `yield_variate`, a standard normal variate.
+    The mean yield over those years is y = mean_yield + z × yield_deviation × t^-yield_decay, where z is
+    `yield_variate`, a standard normal variate, and t counts as 1 at least. This is section 5.3.3 of Compton
+    et al. (2009), whose standard deviation is t^-0.7889. It misprints (1 + y)^t as (1 + y^t) in the annual
+    term.
     """
     yield_deviation = fund.yield_deviation * np.maximum(years, 1) ** -fund.yield_decay
     annual_yield = np.maximum(fund.mean_yield + yield_variate * yield_deviation, WORST_YIELD)

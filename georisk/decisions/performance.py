@@ -23,6 +23,7 @@ POINTS_IN_A_PHASE = 12  # at which a simulated flood's fall, recovery and afterm
 # At this rate an exponential recovery would end within half a percent of whole. It is scaled to reach that.
 _RECOVERY_RATE = np.log(200)
 # The share of the fall that is done after a share of its time: at once, linearly or quadratically.
+# Ayyub names these failures and recoveries, but gives no formulas for their shapes, so those are our own.
 FAILURES: dict[str, Callable[[FloatArray], FloatArray]] = {
     "brittle": np.ones_like,
     "ductile": lambda share: share,
@@ -69,8 +70,9 @@ def reliability(
     """R(t) = Σ p(s) exp(-∫ λ((1 - a τ) s) dτ), with τ from 0 to t (Ayyub 2019, eq. 3.7).
 
     The `strengths` s have the `chances` p, and what these leave of 1 never fails. Each loses the share a,
-    `ageing`, of itself a year. `load_rates` is λ: the rate a year of the loads that pass a strength.
-    `years` rise from 0.
+    `ageing`, of itself a year. `load_rates` is λ: the rate a year of the loads that pass a strength. `years`
+    rise from 0. The paper's equation is the density -dR/dt, for any law of ageing. That ageing is linear is
+    our own rule.
     """
     aged_strengths = np.outer(np.maximum(1 - ageing * years, 0), strengths)
     rates = np.interp(aged_strengths, *load_rates)  # [year, strength]
@@ -117,7 +119,9 @@ class Disruptions:
             index 3.1 = ∫ Q dt / T                           over a disruption, which lasts T
             index 3.4 = (T₀ + ∫ Q dt) / (T₀ + T)             T₀ is the mean time between disruptions
 
-        `stressors` is the rate a year of all floods and storms, also the harmless ones.
+        Robustness and rapidity follow eqs. 3.2 and 3.3. The R̄ of eq. 3.17 is from eq. 3.12 for a linear
+        recovery, and from eq. 3.19 for one step. `stressors` is the rate a year of all floods and storms,
+        also the harmless ones.
         """
         spec = self.spec
         rate = self.rates.sum()

@@ -21,8 +21,9 @@ def draw_periods(expected: float, count: int, random: np.random.Generator) -> Pe
     """`count` periods of a Poisson process that has `expected` floods in a period on average.
 
     Rare floods would seldom be drawn, so each period gets one extra flood, whose rarity u is drawn
-    log-uniformly. This is importance sampling, after Compton et al. (2009). By Mecke's formula, the weight
-    that corrects for it is proportional to 1 / Σ (1 / u), summed over all of the period's floods.
+    log-uniformly. Compton et al. (2009, section 5.1.1) draw their rainfall in that way, but adding such a
+    flood to a Poisson process is our own rule. By Mecke's formula, the weight that corrects for it is
+    proportional to 1 / Σ (1 / u), summed over all of the period's floods.
     """
     flood_counts = 1 + random.poisson(expected, count)
     most_floods = flood_counts.max()

@@ -156,7 +156,7 @@ def find_resilience(spec: ResilienceSpec, catalog: EventCatalog, horizon: int) -
     """The resilience of each subbasin and of the whole system, over `horizon` years.
 
     A flood takes the share damage / value of a subbasin's performance. The recovery lasts as long as the
-    basin's pumps need to dry it, plus that share of `repair_time`.
+    basin's pumps need to dry it, plus that share of `repair_time`. Both rules are our own.
     """
     inputs = catalog.inputs
     floods = _all_floods(catalog)

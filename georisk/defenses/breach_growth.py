@@ -31,12 +31,15 @@ class GrowthLaw:
 def _prescribed_size(
     growth: Any, age: float, crest: float, invert: float, final_width: float
 ) -> tuple[float, float]:
-    """A breach cuts down at its initial width, and then widens, each at a steady rate (Miller et al. 2015).
+    """A breach cuts down at its initial width, and then widens, each at a steady rate.
 
         z = z_crest + (z_invert - z_crest) t / T_deepening         while t < T_deepening
         B = B_initial + (B_final - B_initial) (t - T_deepening) / T_widening    for T_widening after that
 
     The age t and the times T are in s. The bottom's height z and the width B are in m.
+
+    The two phases are those of Miller et al. (2015, section 3.3), where they take 2 h and 3 h. The paper
+    gives no initial width and no rates, so those are our own.
     """
     deepened = 1.0 if age >= growth.deepening_time else age / growth.deepening_time
     time_widening = age - growth.deepening_time

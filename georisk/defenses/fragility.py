@@ -21,7 +21,7 @@ from georisk.defenses.materials import FOOT, Material
 from georisk.inputs.fragility import FragilityCurve
 from georisk.inputs.model import Inputs
 
-SECTION = 1000 * FOOT  # the length that fails as one
+SECTION = 1000 * FOOT  # the length that fails as one (IPET 2006, appendix 11)
 MODES = ("stability", "feature", "erosion")
 # A chance of failing against the peak level.
 # Each is a function of a module or a `partial` of one, never a closure, so that it has a fingerprint.
@@ -51,7 +51,9 @@ class Extent(NamedTuple):
     def sections(self, section_length: float | None) -> float:
         """The n of the length effect 1 - (1 - p)ⁿ (IPET 2006, appendix 11).
 
-        A stretch counts as one section at least. With no `section_length`, p is for the whole stretch.
+        It is the length over `section_length`, both in m, and p is the chance that one section fails. By our
+        own rule, a stretch counts as one section at least. With no `section_length`, p is for the whole
+        stretch.
         """
         return self.length / min(section_length or np.inf, self.stretch_length)
 
@@ -72,7 +74,11 @@ class Fragility:
 
 
 def default_design_level(reach: dict[str, Any], crest: float) -> float:
-    """In m, for a reach that gives none: 6 ft under a wall's crest, and 3 ft under a levee's."""
+    """In m, for a reach that gives none: 6 ft under a wall's crest, and 3 ft under a levee's.
+
+    The first is from Table B-1 of IPET (2006, appendix 11), and the second from "Fragility curves" in
+    volume 8.
+    """
     return crest - FOOT * (6 if reach["type"] == "wall" else 3)
 
 
@@ -90,12 +96,13 @@ def _through_points(levels: ArrayLike, chances: ArrayLike) -> Chance:
 
 
 def _full_erosion(material: Material, lowest_crest: float, peaks: FloatArray) -> FloatArray:
-    """The chance that overtopping cuts through the whole levee (IPET 2006).
+    """The chance that overtopping cuts through the whole levee (after IPET 2006, "Breach Parameters").
 
         p = (Φ((d - μ) / σ) - Φ(-μ / σ)) / (1 - Φ(-μ / σ))
 
     d is the depth over the lowest crest, and μ and σ are the mean and the standard deviation of the depth
-    that breaches the material, all in m. This is IPET's normal distribution, cut off at no overtopping.
+    that breaches the material, all in m. IPET gives only μ and σ. That the depth is normal, and is cut off at
+    no overtopping, is our own rule.
     """
     with_no_overtopping = ndtr(-material.mean_depth / material.deviation)
     uncut = ndtr((peaks - lowest_crest - material.mean_depth) / material.deviation)
@@ -121,7 +128,8 @@ def _placed(curve: FragilityCurve, levels: Levels) -> Chance:
     """A table's curve on a reach. It rises with a crest that a measure has raised.
 
     A curve in IPET's form has no levels of its own. Its points are at the design level, the crest, and 0.5,
-    1, 2 and 3 ft of overtopping, and it starts from 0 at still water.
+    1, 2 and 3 ft of overtopping, and it starts from 0 at still water. IPET (2006, "Fragility curves") draws a
+    smooth curve down to sea level, where we draw straight lines.
     """
     if curve.levels is not None:
         return _through_points(curve.levels + levels.raised, curve.mean)
@@ -140,7 +148,7 @@ def _above_the_crest(total: Chance, at_top: float, sag: float, peaks: FloatArray
 
 
 def _split(total: Chance, levels: Levels) -> tuple[Chance, Chance]:
-    """Parts a curve of all modes into stability and erosion.
+    """Parts a curve of all modes into stability and erosion, by a rule of our own.
 
     Up to the crest it is stability. What it gains above is erosion, given that the levee stood:
     (p(h) - p(crest)) / (1 - p(crest)). That starts when the lowest point is overtopped.

@@ -1,4 +1,8 @@
-"""How levees of each material erode: IPET (2006), volume 8 and Table 5 of its appendix 11."""
+"""How levees of each material erode: IPET (2006), volume 8 and Table 5 of its appendix 11.
+
+The depth of overtopping that makes a full breach is from "Breach Parameters" in the volume, which has no
+partial breaches. The size of a partial breach is from the table. Using the two together is our own rule.
+"""
 
 from typing import NamedTuple
 
@@ -21,7 +25,11 @@ class Material(NamedTuple):
     width: float  # of a partial breach: the least on a long reach, and the most on a short one
 
     def breach_width(self, length: float) -> float:
-        """The width in m of a partial breach in a reach of this length (Table 5)."""
+        """The width in m of a partial breach in a reach of this length (Table 5).
+
+        It is max(share × length, width) on a reach over 1,000 ft long, and min(length / 2, width) on a
+        shorter one. We use the second for a wall too, although the table gives a short wall no breach.
+        """
         if length > LONG_REACH:
             return max(self.share * length, self.width)
         return min(length / 2, self.width)
@@ -36,7 +44,7 @@ def _in_feet(
 
 FILL = _in_feet("hydraulic fill", mean_depth=2, shallow=9, deep=18, share=0.4, width=400)
 CLAY = _in_feet("clay", mean_depth=6, shallow=3, deep=13, share=0.1, width=135)
-# These are IPET's figures for sand and clay.
+# The depth of overtopping is that of the volume's "Sand/Clay", and the rest is Table 5's "Unknown".
 UNKNOWN = _in_feet("unknown", mean_depth=4, shallow=6, deep=17, share=0.3, width=290)
 # IPET gives a wall no depth of overtopping, so it has clay's.
 WALL = _in_feet("wall", mean_depth=6, shallow=0, deep=17, share=0, width=315)

@@ -15,7 +15,7 @@ from georisk.defenses.materials import FOOT
 from georisk.terrain.crossings import Crossings, cross_faces
 from georisk.terrain.network import Network, Path
 
-# C in Q = C L H^1.5, in m^0.5/s. IPET (2006) gives 2.6 and 3.0 in feet.
+# C in Q = C L H^1.5, in m^0.5/s. IPET (2006, volume 8, Table 2) gives 2.6 and 3.0 in ft^0.5/s.
 LEVEE_WEIR = 2.6 * FOOT**0.5
 WALL_WEIR = 3.0 * FOOT**0.5
 NEARLY_ALL = 0.9  # of a reach's length

@@ -18,7 +18,7 @@ The land
     sill         The ground, or the inner dike, along the border of two subbasins.
     compartment  Subbasins with only open ground between them, as in one polder.
     cluster      Subbasins that are joined by sills of any height. Clusters share no water, so each is
-                 routed by itself.
+                 routed by itself. The manual calls it a ring.
     link         In timed routing, one way for water to enter or leave a pool: a crest, a gate, a breach,
                  the waves over a segment, or a pump's backflow.
 
@@ -30,7 +30,8 @@ The chances
                  which pumps stop. Once it has been routed, a state is an event of the tree.
     uniform      A random number between 0 and 1 that decides one part of a draw or of a state.
     strength     The load at which a segment fails.
-    hazard       -ln(1 - p) for a chance p of failing. The hazards of independent failures add.
+    hazard       -ln(1 - p) for a chance p of failing. The hazards of independent failures add. In the
+                 manual and in `georisk.hazard`, the word means the water outside the levees instead.
 
 The order in which the modules act
     1. `system` builds the levee system, once for all storms. `segments` cuts the reaches. `sills` and

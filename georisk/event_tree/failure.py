@@ -3,9 +3,10 @@
 Given the shared surge error, stretches fail independently. So a place (the system, a basin, a subbasin or a
 reach) is cut into parts, each within one stretch, and fails with the chance
 
-    P = 1 - Π (1 - the part's chance)      (IPET 2006, eqs. 10 and 11)
+    P = 1 - Π (1 - the part's chance)      (IPET 2006, appendix 11, eq. 10)
 
 A part's chance is first averaged over its local error. P is then averaged over the shared error's lattice.
+IPET's product is over reaches and modes. Taking it over parts, and for a given shared error, is our own.
 """
 
 from dataclasses import dataclass

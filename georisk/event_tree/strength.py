@@ -1,8 +1,9 @@
 """The chances that a line of segments fails, from their fragilities and the peak loads on them.
 
 A failure by stability or at a feature is called sudden. Sudden failures are independent from section to
-section, so their hazards add, which is the length effect 1 - (1 - p)ⁿ of IPET (2006). Erosion with no length
-effect has one strength for a whole stretch, and strikes where the overtopping is deepest.
+section, so their hazards add, which is the length effect 1 - (1 - p)ⁿ of IPET (2006, appendix 11). By our own
+rule, erosion with no length effect has one strength for a whole stretch, and strikes where the overtopping is
+deepest.
 
 `levels` are always peak loads in m by [case, segment], and -inf where there is no water. A case is a draw, a
 storm, or a row of a table.

@@ -1,4 +1,8 @@
-"""Gates and pumps as the event tree sees them. Those of one group fail together (IPET 2006)."""
+"""Gates and pumps as the event tree sees them. Those of one group fail together.
+
+IPET (2006) has such groups of gates, and one event for all the pumps of a subbasin. Groups of pumps are our
+own.
+"""
 
 from typing import NamedTuple
 

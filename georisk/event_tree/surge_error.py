@@ -1,9 +1,13 @@
-"""The aleatory error of a storm's water levels (IPET 2006, appendix 11, eqs. 4 and 5).
+"""The aleatory error of a storm's water levels (after IPET 2006, appendix 11, eqs. 4 and 5).
 
     level = still water + factor × (given level - still water) + shared shift + local shift
 
 The factor is lognormal with a median of 1, and `StormSet.surge_scatter` is the standard deviation of its log.
 The shifts are normal. All reaches share the factor and the shared shift. Each stretch has a local shift.
+
+The three terms and their standard deviations are from the text under eq. 5. IPET gives the local shift to
+each reach, and puts the factor on the surge's height. That a stretch has one shift, and that the height
+counts from still water, are our own rules.
 """
 
 import numpy as np

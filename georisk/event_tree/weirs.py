@@ -31,11 +31,13 @@ def weir_flow(upstream: float, downstream: float, crest: float) -> WeirFlow:
 
     With the head H and the tailwater T over the crest,
 
-        Q = C L H^1.5                     while T ≤ 2H/3 (IPET 2006)
+        Q = C L H^1.5                     while T ≤ 2H/3
         Q = C L (3√3 / 2) T √(H - T)      once the weir is drowned, as in the 2D solver
 
-    The drowned slopes take the secant of √(H - T), not its tangent, which would make an iteration swing from
-    side to side of equal levels.
+    The result is Q / (C L), for a discharge Q in m³/s over L m of crest. The free flow is IPET's (2006,
+    appendix 11, eq. 7). IPET has no drowned flow, so that is our own addition: the speed √(2 g (H - T)) at
+    the depth T, scaled to meet the free flow. The drowned slopes take the secant of √(H - T), not its
+    tangent, which would make an iteration swing from side to side of equal levels.
     """
     head = upstream - crest
     if head <= 0:
@@ -70,6 +72,10 @@ def wave_discharge(freeboard: float, height: float, period: float, is_wall: bool
 
     The freeboard R and the significant wave height H are in m, and the period T is in s. The breaker
     parameter is ξ = tan α / √(2π H / (g T²)). A negative freeboard counts as 0, and the weir adds the rest.
+
+    These are EurOtop's formulas for the mean, with no reduction for roughness, a berm or oblique waves. By
+    our own rules, every levee has a slope of 1 in 4, T is used as it is given, and nothing comes over a
+    freeboard of more than 4 H.
     """
     if height <= 0 or period <= 0 or freeboard > WAVE_REACH * height:
         return 0.0

@@ -41,8 +41,9 @@ class Climate:
         return self.deficit.sf(WEAKEST)
 
 
-# The deficit and the speed are IPET's (2006). It prints no rate or headings, so those are from the fit in
-# docs/validation.md.
+# The deficit and the speed are those that IPET (2006) quotes in "Hurricane Recurrence at Landfall". It gives
+# a mean deficit of 32 to 38 mb, and we take the middle. It prints no rate or headings, so those are from the
+# fit in docs/validation.md.
 IPET = Climate(
     rate=0.058 / 100e3,
     deficit=lognormal(3500, 2100),

@@ -57,7 +57,7 @@ class Places(NamedTuple):
 def _rapid_grounds(base: float, peak: float, shape: Series) -> tuple[float, float]:
     """The lowest and the highest ground on which a flood rises rapidly, in m, or NaN if it does on none.
 
-    The rise is rapid if it averages RAPID_RISE_RATE or more over the first RISE_DEPTH (Jonkman 2008).
+    The rise is rapid if it averages RAPID_RISE_RATE or more over the first RISE_DEPTH (Jonkman et al. 2008).
     """
     if peak - base < RISE_DEPTH:
         return np.nan, np.nan

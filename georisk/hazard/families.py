@@ -202,7 +202,7 @@ def chance_with_error(chances: FloatArray, years: int, error: float) -> FloatArr
     """The chances a year of floods whose frequency curve is off by `error` standard errors.
 
     On Gumbel's reduced variate y, a curve from a record of n years has the standard error
-    (π / √6) √((1 + 1.14 K + 1.1 K²) / n), with K = (y − 0.5772) √6 / π (Compton et al. 2009, Table 3.3).
+    (π / √6) √((1 + 1.14 K + 1.1 K²) / n), with K = (y − 0.5772) √6 / π, as in `gumbel_relative_error`.
     Chances of 0 and 1 stay as they are.
     """
     is_inside = (chances > 0) & (chances < 1)

@@ -108,7 +108,7 @@ def fit_parameters(maxima: FloatArray, is_gev: bool) -> GevParameters:
         GEV:     k = 7.8590 c + 2.9554 c²,  with c = λ₂ / (3 b₂ − b₀) − ln 2 / ln 3
                  α = λ₂ k / ((1 − 2^−k) Γ(1 + k)),  ξ = b₀ − α (1 − Γ(1 + k)) / k
 
-    `maxima` are one record, or one to a row.
+    The shape k is kept between −0.5 and 1. `maxima` are one record, or one to a row.
     """
     ordered = np.sort(maxima, axis=-1)
     count = maxima.shape[-1]
@@ -175,9 +175,10 @@ def fit_return_levels(
 
 
 def gumbel_relative_error(frequency_factor: FloatArray, years: float) -> FloatArray:
-    """A Gumbel quantile's standard error, over the record's standard deviation (Compton et al. 2009).
+    """A Gumbel quantile's standard error, over the record's standard deviation.
 
-    It is √((1 + 1.14 K + 1.1 K²) / n), for a frequency factor K and a record of n years.
+    It is √((1 + 1.14 K + 1.1 K²) / n), for a frequency factor K and a record of n years. This gives the
+    standard errors in Table 3.3 of Compton et al. (2009).
     """
     return np.sqrt((1 + 1.14 * frequency_factor + 1.1 * frequency_factor**2) / years)
 

@@ -104,7 +104,11 @@ def _cell_bounds(values: pd.DataFrame) -> dict[str, FloatArray]:
 
 @dataclass(frozen=True)
 class JointProbability:
-    """Each storm stands for the hurricanes in its cell, which reaches halfway to its neighbours."""
+    """Each storm stands for the hurricanes in its cell, which reaches halfway to its neighbours.
+
+    That is the rule of IPET (2006, "Determination of Hurricane Frequencies"). IPET treats the radius in
+    another way, in an appendix that was not available. We use the same rule for it, and for Holland's B.
+    """
 
     climate: Climate
     spec: ClimateSpec
@@ -138,7 +142,8 @@ class JointProbability:
         """Hurricanes a year on a metre across their track, with a heading below each of these.
 
         That is λ ∫ dF(θ) / cos θ, for λ landfalls a year on a metre of coast and headings θ distributed as F.
-        Oblique tracks land further apart than they run, so they count for more, though at most twice.
+        Oblique tracks land further apart than they run, so they count for more, though at most twice. This
+        weighting is our own.
         """
         shares = np.linspace(1e-9, 1 - 1e-9, 2001)
         cosines = np.cos(np.radians(self.climate.heading.ppf(shares)))
@@ -151,7 +156,11 @@ class JointProbability:
         return float(self._rate_below_heading(np.array(np.inf))) * (self.region[1] - self.region[0])
 
     def deficit_shares(self, distribution: Any) -> FloatArray:
-        """By storm, the chance that a hurricane's deficit is in its cell, under a scipy distribution."""
+        """By storm, the chance that a hurricane's deficit is in its cell, under a scipy distribution.
+
+        It is (S(low) − S(high)) / S(25 mb), where S is the chance of a greater deficit, and low and high are
+        the cell's bounds over the climate's factor `stronger`.
+        """
         low, high = np.maximum(self.cells["deficit"] / self.climate.stronger, WEAKEST)
         return (distribution.sf(low) - distribution.sf(high)) / distribution.sf(WEAKEST)
 
@@ -164,7 +173,9 @@ class JointProbability:
     def rates(self) -> FloatArray:
         """Each storm's rate a year: (rate of its headings) × (width of its offsets) × P(V) P(B) P(ΔP) P(R).
 
-        Each P is the chance of the storm's cell of the speed, Holland's B, the deficit or the radius.
+        Each P is the chance of the storm's cell of the speed, Holland's B, the deficit or the radius. The
+        product is that of IPET (2006, appendix 11, eq. 3), with B added. Storms in one cell share its rate
+        equally.
         """
         cumulative = [
             self._rate_below_heading(self.cells["heading"]),

@@ -146,7 +146,8 @@ def calibrate(coarse: FloatArray, fine: FloatArray, wanted: FloatArray) -> tuple
 
     `coarse` and `fine` are the two models' peaks in the same storms. A reach has its own line, or with under
     five runs its own ratio. Where the coarse grid is always dry, as in a canal, the line is from the reach
-    that follows it best (IPET 2006, "Calibration and Extension").
+    that follows it best. The two cases are those of IPET (2006, "Calibration and Extension"), but the form of
+    the fit is our own.
     """
     predicted = np.zeros(wanted.shape)
     errors = np.zeros(fine.shape)

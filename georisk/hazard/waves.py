@@ -60,7 +60,8 @@ def surf_zone(slope: float) -> FloatArray:
 
         dF/dx = −(K / d) (F − Γ² d^2.5)        dη/dx = −(3 / (16 d)) d(H²)/dx
 
-    Here d = h + η is the whole depth, and dh/dx = −slope. At the breaker, η = −H² / (16 h).
+    Here d = h + η is the whole depth, and dh/dx = −slope. At the breaker, H = 0.78 h and η = −H² / (16 h). K
+    is 0.15 and Γ is 0.4, and a flux that is under the stable one does not grow.
     """
 
     def change_with_depth(still_depth: float, state: FloatArray) -> list[float]:
@@ -87,7 +88,8 @@ def break_waves(
     """The wave height and the setup at a still `depth` on a plane beach, from the waves in deep water.
 
     They break at the height H_b = 0.39 g^0.2 (T H²)^0.4 (Komar and Gaughan 1972), in a depth of H_b / 0.78.
-    The period T is in s, and all else in m. A setdown counts as 0, and dry ground has neither.
+    The period T is in s, and all else in m. A setdown counts as 0, and dry ground has neither. The
+    significant wave is taken as one regular wave, which is our own simplification.
     """
     breaker_height = 0.39 * g**0.2 * (period * height**2) ** 0.4
     breaker_depth = np.maximum(breaker_height / BREAKING, 1e-9)
@@ -179,8 +181,8 @@ class WaveExposure:
         """The height in m and the period in s, before the waves break.
 
         By our own rule, the storm's largest height is scaled by the local wind W over its strongest, and the
-        period by the root of that. The depth limits the height, and the fetch F in m limits both (Shore
-        Protection Manual 1984):
+        period by the root of that. We also hold the height to 0.6 of the greatest depth along the fetch. The
+        fetch F in m limits both, as in deep water (Shore Protection Manual 1984):
 
             H ≤ 5.112e-4 U √F        T ≤ 6.238e-2 (U F)^(1/3)        U = 0.71 W^1.23, in m/s
         """

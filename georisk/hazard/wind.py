@@ -112,16 +112,22 @@ class Hurricane:
         return float(distance_to_coast / closing_speed) if closing_speed > 1e-9 else np.inf
 
     def deficit_at(self, time: Any) -> Any:
-        """The pressure deficit in Pa, which fills over land (IPET 2006, Table 6).
+        """The pressure deficit in Pa, which fills over land (after IPET 2006, volume 8).
 
         ΔP(t) = ΔP exp(−a t), where t counts from landfall, and a = 0.035 + 0.0005 ΔP an hour, with ΔP in mb.
+
+        The volume calls the decay about exponential, and its Table 6 gives the rate a with no units, so those
+        are our own reading.
         """
         filling_rate = (0.035 + 0.0005 * self.deficit / MILLIBAR) / 3600
         return self.deficit * np.exp(-filling_rate * np.maximum(time - self.landfall, 0))
 
     @property
     def strongest_wind(self) -> float:
-        """The highest surface wind in m/s, from Holland's (1980) highest gradient wind, √(B ΔP / (ρ e))."""
+        """The highest surface wind in m/s: 0.8 √(B ΔP / (ρ e)) + 0.5 V, for a forward speed V in m/s.
+
+        The root is Holland's (1980) highest gradient wind, with ΔP in Pa and the air's density ρ in kg/m³.
+        """
         gradient_wind = (self.holland_b * self.deficit / (AIR_DENSITY * np.e)) ** 0.5
         return SURFACE_SHARE * gradient_wind + FORWARD_SHARE * self.speed
 
@@ -133,8 +139,9 @@ class Hurricane:
 
             V = √(B ΔP s exp(−s) / ρ + (r f / 2)²) − r f / 2
 
-        where ρ is the air's density and f the Coriolis parameter. The surface wind is 0.8 V, turned 20°
-        inward. Half the forward speed adds at the eyewall, and elsewhere less, in proportion to V.
+        where ΔP is in Pa, r and R are in m, ρ is the air's density in kg/m³ and f is the Coriolis parameter
+        in 1/s. The step to the surface is our own choice, and not Holland's. The surface wind is 0.8 V,
+        turned 20° inward. Half the forward speed adds at the eyewall, and elsewhere less, in proportion to V.
         """
         # Plain Python numbers keep a single-precision grid single, which is three times as fast.
         deficit = self.deficit_at(time) if np.ndim(time) else float(self.deficit_at(time))
@@ -158,8 +165,9 @@ class Hurricane:
     def weather(self, places: Places, time: float) -> tuple[Places, FloatArray]:
         """The wind's stress on the water and the pressure deficit, both in Pa.
 
-        τ = ρ C |W| W, with Garratt's (1977) drag C = (0.75 + 0.067 |W|) / 1000 for a wind W in m/s, up to
-        0.0025. Both grow smoothly from nothing at the start of the `span`, so that the sea is not jolted.
+        τ = ρ C |W| W, with Garratt's (1977) drag C = (0.75 + 0.067 |W|) / 1000 for a wind W in m/s. The limit
+        of 0.0025 on C is our own choice. The stress and the deficit grow smoothly from nothing at the start
+        of the `span`, so that the sea is not jolted.
         """
         wind, deficit = self.wind(places, time)
         wind_speed = np.abs(wind)

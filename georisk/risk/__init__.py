@@ -7,6 +7,7 @@ Terms
                    uncertainty analysis, a source is instead one uncertain input, known by its name.
     cause          A source of hazard among the storms, such as the hurricanes or one gauge.
     family         Events that are the ways in which one year may go, such as floods by return period.
+                   The manual keeps the word for scenarios with return periods.
     state          An event of the event tree: one storm, with one combination of failed levees, gates and
                    pumps. Its flood is a level pool in each subbasin.
     sample         One value for every uncertain input, from a Latin hypercube. It gives the same events other

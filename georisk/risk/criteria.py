@@ -29,7 +29,10 @@ class IndividualLimit(NamedTuple):
 
 
 class SocietalLimit(NamedTuple):
-    """A limit line for the FN curve: the annual rate of N or more deaths must stay under C / N^α."""
+    """A limit line for the FN curve: the annual rate of N or more deaths must stay under C / N^α.
+
+    That is eq. 5 of Miller et al. (2015).
+    """
 
     key: str
     name: str
@@ -47,7 +50,7 @@ class SocietalLimit(NamedTuple):
         return self.constant / fatalities**self.aversion
 
 
-# The Dutch and industrial limits are β × 1e-4, with policy factors β of 0.1 and 0.01.
+# The Dutch and industrial limits are β × 1e-4, with policy factors β of 0.1 and 0.01 (Miller's eq. 4).
 INDIVIDUAL_LIMITS = (
     IndividualLimit("individual_usace", "USACE", limit=1e-4, negligible=1e-6),
     IndividualLimit("individual_dutch", "Dutch", limit=1e-5),

@@ -1,8 +1,8 @@
 """Exceedance curves: how often a loss or a water level is reached.
 
 The curve of some events is λ(x) = Σ λ_i over the events i whose value is x or more, where λ_i is an event's
-annual rate. For deaths it is the FN curve of Miller et al. (2015). A curve is held as two arrays, its rising
-values and the rate of reaching each, and it is a staircase between them.
+annual rate (IPET 2006, volume 8, eq. 2). For deaths it is the FN curve of Miller et al. (2015). A curve is
+held as two arrays, its rising values and the rate of reaching each, and it is a staircase between them.
 """
 
 import numpy as np

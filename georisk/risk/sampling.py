@@ -146,8 +146,8 @@ def band(samples: FloatArray, unit: str = "") -> pd.DataFrame:
 def log_variance(mean: ArrayLike, deviation: ArrayLike) -> FloatArray:
     """ln(1 + cv²), the variance of the logarithm of a lognormal with this mean and standard deviation.
 
-    cv is the coefficient of variation, deviation / mean. IPET (2006, appendix 11, Table 8) compares the
-    sources of uncertainty by this measure.
+    cv is the coefficient of variation, deviation / mean. IPET (2006, appendix 11) does not state how it
+    compares the sources of uncertainty, but this measure gives its Table 8 from its Tables 6 and 7.
     """
     variation = np.asarray(deviation) / np.maximum(mean, 1e-300)
     return np.log1p(variation**2)

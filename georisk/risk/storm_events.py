@@ -211,7 +211,8 @@ class StormEvents:
     def failure_frequency(self, sample: Sample) -> FloatArray:
         """The failures a year, by basin and last for the system.
 
-        They are Σ λ P(failure | storm) over the storms, whose annual rates are λ (IPET 2006).
+        They are Σ λ P(failure | storm) over the storms, whose annual rates are λ (IPET 2006, appendix 11,
+        eq. 11).
         """
         return self._storm_rates(sample) @ self.failing(sample)
 

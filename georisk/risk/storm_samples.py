@@ -17,7 +17,7 @@ from georisk.risk.sampling import LatinHypercube
 from georisk.study.consequences import UncertaintySpec
 
 # Where the surge error has no factor to weigh again, the model's error takes five equally likely values.
-# They are in standard deviations.
+# They are in standard deviations, with a mean of 0 and a variance of 1.
 MODEL_NODES = np.array([-1.478, -0.562, 0, 0.562, 1.478])
 # For a study with no [uncertainty].
 CERTAIN = UncertaintySpec(

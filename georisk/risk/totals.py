@@ -71,7 +71,7 @@ def annual_totals(losses: EventLosses) -> dict[str, float]:
     """The annual chance of a flood, and each expected annual loss that the study can tell.
 
     An expected loss is E = Σ λ L over the events, where λ is an event's annual rate and L its deaths or its
-    damage (Miller et al. 2015).
+    damage. For deaths, that is the E(N) of Miller et al. (2015).
     """
     totals = {"flood_probability": float(flood_probability(losses.flooding))}
     if losses.deaths is not None:

@@ -146,10 +146,11 @@ def find_sample_results(catalog: EventCatalog, risk: Risk, workers: Workers) -> 
 def _source_shares(
     catalog: EventCatalog, sources: list[str], by_sample: SampleResults, workers: Workers
 ) -> pd.DataFrame:
-    """Each source's share of the uncertainty of each figure (IPET 2006, appendix 11, Table 8).
+    """Each source's share of the uncertainty of each figure (after IPET 2006, appendix 11, Table 8).
 
     The share is ln(1 + cv²) with that source alone, over ln(1 + cv²) with all sources, where cv is the
-    figure's coefficient of variation. The shares need not add up to 1, since the sources interact.
+    figure's coefficient of variation. The shares need not add up to 1, since the sources interact. IPET's do,
+    because it finds the share of the fragility, and gives the rest to the hurricanes.
     """
     basins = list(by_sample.failures)
     labels = pd.DataFrame(

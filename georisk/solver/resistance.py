@@ -85,7 +85,9 @@ def _share_after_choking(
         |u| h ≤ √(8/27 g E³),    E = h + u_a² / 2g
 
     The depth h over the sill and the energy head E are in m, and u_a is the velocity in m/s on the face
-    upstream. Without advection nothing else bounds the speed, so there the limit holds on every face.
+    upstream. Without advection nothing else bounds the speed, so there the limit holds on every face. With
+    it, the limit holds where the sill stands over 0.1 m above the floor upstream. This limit is our own
+    addition to the scheme.
     """
     velocity_field = step.old + VELOCITY + faces.axis
     is_forward = velocity > 0.0

@@ -120,8 +120,8 @@ def _cut_into_bands(mesh: Mesh, band_starts: IntArray) -> tuple[int, int]:
 def _begin_step(mesh: Mesh, forcing: Forcing, clock: Any, control: StepControl) -> Step:
     """Choose the next step's length, read the time series over it, and return its constants.
 
-    The step obeys c Δt ≤ courant Δx, where c is the last step's fastest signal, √(2 g h) + |u| + |v|. At a
-    Courant number of 1 that is the scheme's von Neumann limit.
+    The step obeys c Δt ≤ courant Δx, where c is the last step's fastest signal, which with advection is
+    √(2 g h) + |u| + |v|. At a Courant number of 1 that is the scheme's von Neumann limit.
     """
     stable_step = control.courant * control.cell_size / max(clock.signal, 1e-9)
     clock.step = min(stable_step, STEP_GROWTH * clock.step, control.longest_step)

@@ -2,7 +2,8 @@
 
 A coarse cell has one water level, so a ridge or wall through it would vanish. Instead the cell keeps the
 largest compartment within its square, and each piece that is cut off joins the cell that it is open to.
-Barriers then lie on the borders between cells, where the faces see them.
+Barriers then lie on the borders between cells, where the faces see them. A compartment here is a patch of DEM
+cells that are open to each other, and not the event tree's group of subbasins.
 
 Throughout, `walls[axis]` holds the crest on each DEM cell's west (axis 0) or north (axis 1) face, or NaN.
 """

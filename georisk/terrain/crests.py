@@ -1,4 +1,7 @@
-"""A levee's crest, toe and slope from its cross-sections (after IPET 2006, "Elevations of Crests")."""
+"""A levee's crest, toe and slope from its cross-sections (after IPET 2006, "Elevations of Crests").
+
+IPET read its crests from cross-sections of lidar. The rules by which they are found here are our own.
+"""
 
 import numpy as np
 import pandas as pd

@@ -1,8 +1,9 @@
 """The volumes that one storm sends over each segment, through a partial breach, and through each gate.
 
-All weirs flow freely, Q = C L H^1.5 (IPET 2006). A draw turns a level y into f y + s, so the head over a
-crest c is f (y - (c - s) / f). Each draw therefore uses the storm's own hydrograph with a moved crest, and
-multiplies the volume by f^1.5.
+All weirs flow freely, Q = C L H^1.5, and a volume is ∫ Q dt (IPET 2006, appendix 11, eqs. 7 and 8).
+
+A draw turns a level y into f y + s, so the head over a crest c is f (y - (c - s) / f). Each draw therefore
+uses the storm's own hydrograph with a moved crest, and multiplies the volume by f^1.5.
 """
 
 from typing import Any, NamedTuple

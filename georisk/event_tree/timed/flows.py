@@ -104,7 +104,7 @@ def _wave_flow(storm: TimedStorm, link: Any, moment: _Moment) -> float:
 
 @inlined
 def _size_breach(storm: TimedStorm, link: Any, time: float) -> None:
-    """Gives a BREACH or a BREACHED_CREST the size that it has grown to (Miller et al. 2015)."""
+    """Gives a BREACH or a BREACHED_CREST the size that it has grown to, by `breach_size`."""
     if time <= link.opening_time:
         link.crest = np.inf
         return

@@ -83,7 +83,8 @@ def _next_moments(tally: RecordSums, old: Moments) -> Moments:
     s² = (c₂ Σ(x − m)² + ΣE[(x − m)²]) / n, with c₂ = N / (N − 1)
     G = (c₃ Σ(x − m)³ + ΣE[(x − m)³]) / (n s³), with c₃ = N² / ((N − 1) (N − 2))
 
-    n counts all the years, and N only the measured peaks. The Bulletin's examples are reproduced only so.
+    n counts all the years, and N only the measured peaks that are not low outliers. The Bulletin's examples
+    are reproduced only so.
     """
 
     def over_intervals(values: FloatArray) -> FloatArray:

@@ -132,9 +132,10 @@ def _radius_shifts(plan: HurricanePlan, climate: Climate, draws: RandomDraws) ->
 
 
 def _rate_factors(plan: HurricanePlan, uncertainty: UncertaintySpec, draws: RandomDraws) -> FloatArray:
-    """The sampling errors of the deficits' fit and of the radius regression (IPET 2006, appendix 11).
+    """The sampling errors of the deficits' fit and of the radius regression (after IPET 2006, appendix 11).
 
-    Each gives a storm the ratio of its cell's probability in the sample to that in the best estimate.
+    Each gives a storm the ratio of its cell's probability in the sample to that in the best estimate. IPET
+    varies the same two, but fits an extreme value distribution and a line of R on the pressure.
     """
     factors = np.ones((draws.count, len(plan.storms)))
     joint = plan.joint

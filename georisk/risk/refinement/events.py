@@ -108,7 +108,7 @@ class RefinedEvents:
     def _flooding(self, sample: Sample, *, anywhere: bool) -> Flooding:
         """The rates of flooding, by subbasin or `anywhere` in the study area.
 
-        This is a difference estimator (Cochran 1977): the pools' rate over all the member states, plus
+        This is a difference estimator: the pools' rate over all the member states, plus
         Σ λ (wet in 2D - wet as a pool) over the floods. It is kept between 0 and the rate of all the members.
         """
         run, state_rates = self.storms.weigh(sample)
