@@ -102,6 +102,7 @@ MORTALITY_MODELS = {
 
 
 def mortality_model(life: LifeSpec) -> MortalityModel:
+    """The entry of the table that a study names."""
     return MORTALITY_MODELS[life.mortality]
 
 

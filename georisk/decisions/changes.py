@@ -109,7 +109,7 @@ def _with_gate(inputs: Inputs, gate: GateSpec) -> Inputs:
     if not gate.reaches:
         return inputs
     is_behind = inputs.reaches["id"].isin(gate.reaches).to_numpy()
-    return replace(inputs, barriers=[*inputs.barriers, (is_behind, gate.failure_probability)])
+    return replace(inputs, flood_gates=[*inputs.flood_gates, (is_behind, gate.failure_probability)])
 
 
 def _with_defenses(model: StudyModel, measures: list[MeasureSpec], files: Files) -> StudyModel:

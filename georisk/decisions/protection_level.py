@@ -11,7 +11,7 @@ from georisk.event_tree.failure import compute_failures
 from georisk.event_tree.system import LeveeSystem
 from georisk.flood.model import StudyModel
 from georisk.hazard.families import find_families
-from georisk.hazard.storm_sets import behind_barriers
+from georisk.hazard.storm_sets import behind_flood_gates
 from georisk.inputs.model import Inputs, Scenario
 from georisk.inputs.storms import StormSet
 from georisk.study.decisions import MeasureSpec
@@ -69,7 +69,7 @@ def _failures(
     if measure.scenarios or not (model.system and model.hazard):
         return _Failures(scenarios, families, {}, None)
     if model.system.reaches:
-        storms = behind_barriers(storms_of(model), inputs.barriers)
+        storms = behind_flood_gates(storms_of(model), inputs.flood_gates)
         return _Failures(scenarios, families, {}, model.system.under(storms))
     grounds = model.system.lowest_grounds
     floodplains = {name: cause.flood_probability(grounds) for name, cause in model.hazard.curves.items()}

@@ -41,7 +41,7 @@ def harbour_lidar() -> FloatArray:
     return np.where(distance < 55, heights, np.nan).round(2).astype(np.float32)
 
 
-class _Cells:
+class _DemCells:
     """The DEM's cells, north-up, and fields over them."""
 
     def __init__(self) -> None:
@@ -68,7 +68,7 @@ class _Cells:
         return self.y > np.interp(self.x, *shapely.get_coordinates(line).T)
 
 
-def _natural_ground(cells: _Cells, from_river: FloatArray) -> FloatArray:
+def _natural_ground(cells: _DemCells, from_river: FloatArray) -> FloatArray:
     """The river's natural levee, a beach along the lake, an old ridge, and the bowls between them."""
     from_shore = cells.distance(SHORE, step=25)
     heights = -0.7 + 5.6 * np.exp(-from_river / 820) + 1.7 * np.exp(-((from_shore / 380) ** 2))
@@ -79,7 +79,7 @@ def _natural_ground(cells: _Cells, from_river: FloatArray) -> FloatArray:
     return heights + (0.13 * cells.noise(200) + 0.05 * cells.noise(45) + 0.012 * cells.noise(8))
 
 
-def _streets(cells: _Cells, from_river: FloatArray) -> FloatArray:
+def _streets(cells: _DemCells, from_river: FloatArray) -> FloatArray:
     """1 in a street and 0 on a block. The streets are square in the north, and fan out from the river."""
     is_northern = cells.north_of(RIDGE)
     round_the_fan = np.arctan2(cells.x - 3400, 7500 - cells.y) * 5200
@@ -92,7 +92,7 @@ def _streets(cells: _Cells, from_river: FloatArray) -> FloatArray:
 
 def dem() -> FloatArray:
     """The city's bare ground, north-up, with NaN on open water."""
-    cells = _Cells()
+    cells = _DemCells()
     from_river = cells.distance(RIVER, step=25)
     natural = _natural_ground(cells, from_river)
     town = natural - 0.1 * _streets(cells, from_river)

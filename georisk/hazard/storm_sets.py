@@ -167,12 +167,12 @@ def _with_barrier_holding(storms: StormSet, is_behind: BoolArray) -> StormSet:
     )
 
 
-def behind_barriers(storms: StormSet, barriers: list[tuple[BoolArray, float]]) -> StormSet:
+def behind_flood_gates(storms: StormSet, flood_gates: list[tuple[BoolArray, float]]) -> StormSet:
     """Doubles the storms for each barrier: first all with the barrier failing, then all with it holding.
 
     A barrier is given as the reaches that lie behind it, and the chance that it fails in a storm.
     """
-    for is_behind, failure_chance in barriers:
+    for is_behind, failure_chance in flood_gates:
         if failure_chance >= 1:
             continue
         failing = replace(storms, rates=storms.rates * failure_chance)

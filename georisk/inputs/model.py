@@ -211,7 +211,7 @@ class Inputs:
     # The rest is set by measures.
     lift: FloatArray | float = 0.0  # m by which homes are raised in each cell
     # For each flood gate: which reaches lie behind it, and the chance that it fails.
-    barriers: list[tuple[BoolArray, float]] = field(default_factory=list)
+    flood_gates: list[tuple[BoolArray, float]] = field(default_factory=list)
     # By family of floods, the chance a year above which they are held back.
     held_back: dict[str, float] = field(default_factory=dict)
 

@@ -74,9 +74,9 @@ def _draw_rates(hazard: Hazard, spec: UncertaintySpec, draws: LatinHypercube) ->
 
 
 def _barrier_shares(inputs: Inputs) -> FloatArray:
-    """The share of a storm's rate that goes to each copy of it, in the order of `behind_barriers`."""
+    """The share of a storm's rate that goes to each copy of it, in the order of `behind_flood_gates`."""
     shares: FloatArray = np.ones(1)
-    for _, failure_chance in inputs.barriers:
+    for _, failure_chance in inputs.flood_gates:
         if failure_chance < 1:
             shares = np.kron([failure_chance, 1 - failure_chance], shares)
     return shares

@@ -10,7 +10,7 @@ from georisk.event_tree.run import EventTree, StatePlan, run_tree
 from georisk.event_tree.system import LeveeSystem
 from georisk.flood.model import StudyModel
 from georisk.hazard.sources import Hazard, run_hazard
-from georisk.hazard.storm_sets import behind_barriers
+from georisk.hazard.storm_sets import behind_flood_gates
 from georisk.risk.assessment import AssessmentBuilder
 from georisk.risk.refinement.run import Refinement, WeightedFloods
 from georisk.risk.storm_events import StormEvents
@@ -72,7 +72,7 @@ class StormCalculator:
                 return self._study_tree(plan, loss, progress)
             return self._unranked_tree(plan, progress)
 
-        storms = behind_barriers(hazard.storms, model.inputs.barriers)
+        storms = behind_flood_gates(hazard.storms, model.inputs.flood_gates)
         return assessor.route_storms(model.system.under(storms), hazard, tree_of)
 
     def weigh_floods(

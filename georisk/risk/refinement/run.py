@@ -118,7 +118,7 @@ class Refinement:
             return False
         # A gate before only some of the reaches makes floods that the study itself never has.
         outer_reaches = self._tree.system.outer_segments["reach"]
-        return all(is_behind[outer_reaches].all() for is_behind, _ in model.inputs.barriers)
+        return all(is_behind[outer_reaches].all() for is_behind, _ in model.inputs.flood_gates)
 
     def reweigh(self, model: StudyModel, storms: StormEvents) -> "WeightedFloods | None":
         """The same floods with a measure's weights.
