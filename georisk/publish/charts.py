@@ -1,147 +1,110 @@
-"""The report's charts."""
+"""Charts that several parts of the report use: exceedance curves, and records against time."""
 
-import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Mapping
 
-import matplotlib
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullFormatter
-from numpy.typing import ArrayLike
 
-from georisk.core.arrays import FloatArray
+from georisk.publish.chart_style import (
+    BLUE,
+    COLOURS,
+    DASHES,
+    GREY,
+    ORANGE,
+    SKY_BLUE,
+    chance_axis,
+    legend_label,
+    line_look,
+    name_lines,
+    new_chart,
+    plain_tick_labels,
+    shade_bands,
+    stacked_panels,
+)
 from georisk.publish.drawing import drawing
-from georisk.publish.wording import Units, number, power_of_ten
+from georisk.publish.wording import Units, upper_first
 from georisk.risk.criteria import SOCIETAL_LIMITS
-from georisk.risk.sampling import FRACTILES
 
-COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")  # Okabe and Ito (2008)
-_CURVE_COLOURS = ("#0072b2", "#000000", "#e69f00", "#56b4e9", "#8c8c8c", "#6a51a3", "#8c510a")
-_DASHES = ("-", "--", "-.", ":")
-
-
-@contextmanager
-def house_style() -> Iterator[None]:
-    """The same look whatever the user's own settings, and no formulas read into a name with $ in it."""
-    with matplotlib.rc_context(), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        matplotlib.rcdefaults()
-        matplotlib.rcParams.update(
-            {"text.parse_math": False, "font.size": 9, "grid.color": "#e2e2e2", "axes.axisbelow": True}
-        )
-        yield
+# These leave out the colours of the limit lines.
+_CURVE_COLOURS = (BLUE, "#000000", ORANGE, SKY_BLUE, GREY, "#6a51a3", "#8c510a")
+_FIRST_CURVE_WIDTH = 2.6
+_OTHER_CURVE_WIDTH = 1.4
+_RATE_MARGIN = 3  # the factor by which an axis of rates reaches beyond the curves
+_DAMAGE_DECADES = 3  # that the axis of damage spans
 
 
-def line_look(order: int) -> dict[str, Any]:
-    return {"color": COLOURS[order % 6], "linestyle": _DASHES[order // 6 % 4]}
+def _decade_below(value: float) -> float:
+    return float(10 ** np.floor(np.log10(value)))
 
 
-def new_chart(panels: int = 1, height: float = 2.1, shared: bool = True) -> tuple[Figure, list[Axes]]:
-    figure = Figure(figsize=(8.6, 0.5 + height * panels), layout="constrained")
-    found = list(figure.subplots(panels, 1, sharex=shared, squeeze=False)[:, 0])
-    for axes in found:
-        axes.grid()
-        axes.spines[["top", "right"]].set_visible(False)
-    return figure, found
+def _decade_above(value: float) -> float:
+    return float(10 ** np.ceil(np.log10(value)))
 
 
-def period_axis(axes: Axes) -> None:
-    axes.set(xscale="log", xlabel="Return period (years)")
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
-    axes.xaxis.set_minor_formatter(NullFormatter())
-
-
-def chance_axis(axes: Axes) -> None:
-    axes.set_yscale("log")
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: power_of_ten(round(np.log10(value)))))
-    axes.yaxis.set_minor_formatter(NullFormatter())
-
-
-def name_lines(figure: Figure, axes: Axes, names: list[str]) -> None:
-    """A legend, if it would fit. The space keeps matplotlib from hiding a name that starts with _."""
-    if len(names) <= 16:
-        figure.legend(
-            axes.get_lines(), [f" {name}" for name in names], loc="outside right upper", frameon=False
-        )
-
-
-def shade(axes: Axes, x: ArrayLike, band: pd.DataFrame | Mapping[str, FloatArray]) -> None:
-    for low, high, opacity in (("p05", "p95", 0.14), ("p15", "p85", 0.2)):
-        label = f"{int(low[1:])} to {high[1:]} %"
-        axes.fill_between(x, band[low], band[high], color=COLOURS[0], alpha=opacity, lw=0, label=label)
-
-
-def shade_levels(axes: Axes, band: pd.DataFrame, level: str, size: float) -> None:
-    """On a chart of level against return period, from a band of rates."""
-    periods, logs = np.geomspace(1, 1e5, 120), -np.log(band[list(FRACTILES)].clip(1e-30))
-    shade(axes, periods, {name: np.interp(np.log(periods), logs[name], band[level] / size) for name in logs})
-
-
-def _draw_curves(
+def _draw_exceedance_curves(
     axes: Axes, curves: Mapping[str, pd.DataFrame], band: pd.DataFrame | None, left: float, bottom: float
 ) -> None:
-    """Exceedance curves on log scales. The first is drawn boldest, and the band is its own."""
+    """Draw curves as steps on log scales, each from the chart's left edge down to its bottom.
+
+    A curve has two columns: the loss, and the rate of as much or more. The first curve is drawn boldest, and
+    the band belongs to it.
+    """
     for order, (name, curve) in enumerate(curves.items()):
-        sizes, rate = curve.to_numpy().T
-        look: dict[str, Any] = {
-            "color": _CURVE_COLOURS[order % 7],
-            "linewidth": 1.4 if order else 2.6,
-            "label": f" {name}",
-        }
+        losses, rates = curve.to_numpy().T
         axes.step(
-            [min(sizes[0], left), *sizes, sizes[-1]],
-            [rate[0], *rate, bottom],
+            [min(losses[0], left), *losses, losses[-1]],
+            [rates[0], *rates, bottom],
             where="pre",
-            linestyle=_DASHES[order // 7 % 4],
-            **look,
+            linewidth=_FIRST_CURVE_WIDTH if order == 0 else _OTHER_CURVE_WIDTH,
+            label=legend_label(name),
+            **line_look(order, _CURVE_COLOURS),
         )
     if band is not None:
-        shade(axes, band.iloc[:, 0], band.clip(bottom / 10))
+        # A rate of 0 has no place on a log scale, so it is put just below the chart.
+        shade_bands(axes, band.iloc[:, 0], band.clip(lower=bottom / 10))
     axes.set_xscale("log")
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
-    axes.xaxis.set_minor_formatter(NullFormatter())
+    plain_tick_labels(axes.xaxis)
     chance_axis(axes)
 
 
 @drawing
 def draw_losses(curves: Mapping[str, pd.DataFrame], band: pd.DataFrame | None, units: Units) -> Figure:
-    figure, (axes,) = new_chart(height=4)
+    """Loss-exceedance curves by name, with the first one's band of uncertainty."""
+    figure, axes = new_chart(height=4)
     damage, rates = pd.concat(curves).to_numpy().T
-    bottom = 10 ** np.floor(
-        np.log10(np.clip(rates.min() / 3, 1e-6 * min(rates.max(), 0.1), rates.max() / 300))
-    )
-    span = 10 ** (np.ceil(np.log10(1.2 * damage[rates > bottom].max())) - np.array([3, 0]))
-    _draw_curves(axes, curves, band, span[0], bottom)
-    axes.set(
-        xlim=span,
-        ylim=(bottom, 10 ** np.ceil(np.log10(3 * rates.max()))),
-        ylabel="Floods a year with as much or more",
-    )
-    axes.set_xlabel(units.heading("damage_in_one_flood"))
+
+    # The axis of rates reaches down to the rarest flood, but over at least 2.5 decades and at most about 6.
+    lowest_bottom = 1e-6 * min(rates.max(), 0.1)
+    highest_bottom = rates.max() / 300
+    bottom = _decade_below(np.clip(rates.min() / _RATE_MARGIN, lowest_bottom, highest_bottom))
+    top = _decade_above(_RATE_MARGIN * rates.max())
+    right_exponent = np.ceil(np.log10(1.2 * damage[rates > bottom].max()))
+    left, right = 10 ** np.array([right_exponent - _DAMAGE_DECADES, right_exponent])
+
+    _draw_exceedance_curves(axes, curves, band, left, bottom)
+    axes.set(xlim=(left, right), ylim=(bottom, top))
+    axes.set(xlabel=units.heading("damage_in_one_flood"), ylabel="Floods a year with as much or more")
     axes.legend(loc="lower left")
     return figure
 
 
 @drawing
 def draw_fn(curves: Mapping[str, pd.DataFrame], band: pd.DataFrame | None = None) -> Figure:
-    figure, (axes,) = new_chart(height=4.4)
+    """FN curves by name against the published limit lines, with the first one's band of uncertainty."""
+    figure, axes = new_chart(height=4.4)
     deaths, rates = pd.concat(curves)[["fatalities", "annual_exceedance"]].to_numpy().T
-    span = np.array([1, 10 ** np.ceil(np.log10(max(deaths.max() * 2, 100)))])
-    bottom = 10 ** np.floor(np.log10(np.clip(rates.min() / 3, 1e-8, 1e-6)))
-    for limit, colour, dash in zip(SOCIETAL_LIMITS, COLOURS[1:], _DASHES[1:], strict=False):
-        axes.plot(
-            span,
-            limit.at(span),
-            dash,
-            color=colour,
-            label=f"{limit.name[0].upper()}{limit.name[1:]} limit, {limit.formula}",
-        )
-    _draw_curves(axes, curves, band, 1, bottom)
-    axes.set(xlim=span, ylim=(bottom, max(1, rates.max())))
+
+    # The chart shows at least 100 deaths, and reaches down to between 1e-6 and 1e-8 a year.
+    death_range = np.array([1, _decade_above(max(deaths.max() * 2, 100))])
+    bottom = _decade_below(np.clip(rates.min() / _RATE_MARGIN, 1e-8, 1e-6))
+
+    for limit, colour, dashes in zip(SOCIETAL_LIMITS, COLOURS[1:], DASHES[1:], strict=False):
+        label = f"{upper_first(limit.name)} limit, {limit.formula}"
+        axes.plot(death_range, limit.at(death_range), dashes, color=colour, label=label)
+    _draw_exceedance_curves(axes, curves, band, left=1, bottom=bottom)
+    axes.set(xlim=death_range, ylim=(bottom, max(1, rates.max())))
     axes.set(xlabel="Fatalities in one flood, N", ylabel="Floods a year with N or more")
     axes.legend(loc="upper right")
     return figure
@@ -151,14 +114,14 @@ def draw_fn(curves: Mapping[str, pd.DataFrame], band: pd.DataFrame | None = None
 def draw_records(table: pd.DataFrame, by: str, columns: list[str], units: Units) -> Figure:
     """A panel against time for each column that holds values, with a line for each name in `by`."""
     columns = [column for column in columns if table[column].notna().any()]
-    figure, panels = new_chart(len(columns), 1.7)
-    groups = list(table.groupby(by, sort=False))
+    figure, panels = stacked_panels(len(columns), panel_height=1.7)
+    records = list(table.groupby(by, sort=False))
     for axes, column in zip(panels, columns, strict=True):
-        size = units.of(column.rpartition("_")[2]).size
-        for n, (_, rows) in enumerate(groups):
-            axes.plot(rows["time_h"], rows[column] / size, **line_look(n))
+        unit_size = units.of_column(column).size
+        for order, (_, rows) in enumerate(records):
+            axes.plot(rows["time_h"], rows[column] / unit_size, **line_look(order))
         axes.set_ylabel(units.heading(column))
         axes.margins(x=0)
     panels[-1].set_xlabel("Time (h)")
-    name_lines(figure, panels[0], [name for name, _ in groups])
+    name_lines(figure, panels[0], [name for name, _ in records])
     return figure

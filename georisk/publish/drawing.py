@@ -10,15 +10,21 @@ Arguments = ParamSpec("Arguments")
 
 
 class Drawing(NamedTuple):
-    inputs: object  # all that it shows
+    """A figure that has not been drawn yet."""
+
+    inputs: object  # all that the figure depends on, from which its fingerprint is taken
     draw: Callable[[], Figure]
 
 
 def drawing(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Drawing]:
-    """For a function whose figure depends on its arguments alone."""
+    """Make a function that draws a figure return a `Drawing` of it instead.
+
+    The figure must depend on the function's arguments alone, or a stale one could be used again.
+    """
 
     @wraps(draw)
-    def later(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Drawing:
-        return Drawing((draw.__name__, arguments, keywords), partial(draw, *arguments, **keywords))
+    def deferred(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Drawing:
+        inputs = (draw.__name__, arguments, keywords)
+        return Drawing(inputs, partial(draw, *arguments, **keywords))
 
-    return later
+    return deferred

@@ -1,4 +1,4 @@
-"""A new study's files."""
+"""The files of a new study, which `georisk init` writes."""
 
 import json
 from pathlib import Path
@@ -17,42 +17,65 @@ from georisk.publish.wording import Units
 from georisk.publish.writers import write_geotiff, write_layer
 
 SYSTEM_FILE = "system.gpkg"
-_BLANKS = {
-    "gates": (themes.GATES, ["id", "reach", "group"], ["width", "sill", "open_probability"]),
-    "pumps": (themes.PUMPS, ["id", "subbasin", "group"], ["capacity", "reliability", "backflow"]),
-}
 
 
-def _toml(value: Any) -> str:
+def _as_toml(value: Any) -> str:
+    """A value as TOML on one line. A table that holds only a path is written as that path."""
     if isinstance(value, dict):
-        pairs = ", ".join(f"{key} = {_toml(part)}" for key, part in value.items())
-        return _toml(value["path"]) if list(value) == ["path"] else f"{{ {pairs} }}"
+        if list(value) == ["path"]:
+            return _as_toml(value["path"])
+        pairs = ", ".join(f"{key} = {_as_toml(item)}" for key, item in value.items())
+        return f"{{ {pairs} }}"
     if isinstance(value, list):
-        return f"[{', '.join(map(_toml, value))}]"
-    return json.dumps(value, ensure_ascii=False)  # JSON's strings and numbers are TOML's too
+        items = ", ".join(_as_toml(item) for item in value)
+        return f"[{items}]"
+    return json.dumps(value, ensure_ascii=False)  # JSON's strings and numbers are TOML's too.
 
 
 def write_dem(path: Path, heights: FloatArray, grid: Grid) -> None:
-    write_geotiff(path, heights, grid, themes.theme_for("ground", heights, Units(feet=False)))
+    """Write ground levels as a GeoTIFF in metres."""
+    theme = themes.theme_for("ground", heights, Units(feet=False))
+    write_geotiff(path, heights, grid, theme)
+
+
+def _write_empty_points(
+    path: Path, name: str, grid: Grid, style: themes.Style, text_fields: list[str], number_fields: list[str]
+) -> None:
+    columns: dict[str, Any] = {field: pd.Series(dtype="string") for field in text_fields}
+    columns |= {field: np.zeros(0) for field in number_fields}
+    features = GeoDataFrame(columns, geometry=[])
+    write_layer(path, name, features, grid, layer_qml(style, "Point"), geometry_type="Point")
 
 
 def write_system(folder: Path, subbasins: GeoDataFrame, reaches: GeoDataFrame, grid: Grid) -> None:
-    """The layers to edit, with empty ones for gates and pumps that have the fields to fill in."""
+    """Write the layers to edit, with empty ones for gates and pumps that have the fields to fill in."""
     path = folder / SYSTEM_FILE
     write_layer(path, "subbasins", subbasins, grid, layer_qml(themes.SUBBASINS, "Polygon"))
     if len(reaches):
         write_layer(path, "reaches", reaches, grid, layer_qml(themes.PLAIN_REACHES, "Line"), keeps_z=True)
-    for name, (style, texts, numbers) in _BLANKS.items():
-        fields = {field: pd.Series(dtype="string") for field in texts} | {
-            field: np.zeros(0) for field in numbers
-        }
-        write_layer(path, name, GeoDataFrame(fields, geometry=[]), grid, layer_qml(style, "Point"), "Point")
+    _write_empty_points(
+        path,
+        "gates",
+        grid,
+        themes.GATES,
+        text_fields=["id", "reach", "group"],
+        number_fields=["width", "sill", "open_probability"],
+    )
+    _write_empty_points(
+        path,
+        "pumps",
+        grid,
+        themes.PUMPS,
+        text_fields=["id", "subbasin", "group"],
+        number_fields=["capacity", "reliability", "backflow"],
+    )
 
 
 def write_study_file(folder: Path, **values: Any) -> None:
+    """Write study.toml, by filling templates/study.toml.jinja with these values."""
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("georisk.publish"), trim_blocks=True, keep_trailing_newline=True
     )
-    templates.filters["toml"] = _toml
+    templates.filters["toml"] = _as_toml
     text = templates.get_template("study.toml.jinja").render(system=SYSTEM_FILE, **values)
     (folder / "study.toml").write_text(text, encoding="utf-8")

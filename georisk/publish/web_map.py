@@ -44,27 +44,40 @@ def _script_json(value: object) -> str:
     return json.dumps(value, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
 
 
-def write_web_map(publication: Publication, basemaps: bool) -> None:
-    grid, templates = publication.grid, files("georisk.publish") / "templates"
-    west, south, east, north = box_in_degrees(grid, publication.extent)
-    page = folium.Map(
-        tiles=None, location=[(south + north) / 2, (west + east) / 2], zoom_snap=0.25, max_zoom=22
+def _template_text(name: str) -> str:
+    return (files("georisk.publish") / "templates" / name).read_text(encoding="utf-8")
+
+
+def _page_head(title: str) -> str:
+    """The page's title and styles, and Leaflet itself, so that nothing has to be fetched."""
+    leaflet_folder = Path(leaflet.BASE_DIR)
+    script = (leaflet_folder / "leaflet.js").read_text(encoding="utf-8")
+    script = re.sub(r"//# sourceMappingURL=.*", "", script)
+    styles = (leaflet_folder / "leaflet.css").read_text(encoding="utf-8") + _template_text("map.css")
+    return (
+        f'<title>{escape(title)}</title><link rel="icon" href="data:,">'
+        f"<style>{styles}</style><script>{script}</script>"
     )
-    page.default_js, page.default_css, page.glyphicons_css = [], [], ""
-    data = map_data(publication) | {
+
+
+def write_web_map(publication: Publication, basemaps: bool) -> None:
+    """Write map.html. With `basemaps`, its reader may choose an online backdrop."""
+    west, south, east, north = box_in_degrees(publication.grid, publication.extent)
+    centre = [(south + north) / 2, (west + east) / 2]
+    folium_map = folium.Map(tiles=None, location=centre, zoom_snap=0.25, max_zoom=22)
+    # Folium would fetch these from the network.
+    folium_map.default_js = []
+    folium_map.default_css = []
+    folium_map.glyphicons_css = ""
+
+    study = map_data(publication) | {
         "bounds": [[south, west], [north, east]],
         "feet": publication.units.feet,
         "basemaps": BASEMAPS if basemaps else [],
     }
-    library = Path(leaflet.BASE_DIR)
-    code = re.sub(r"//# sourceMappingURL=.*", "", (library / "leaflet.js").read_text(encoding="utf-8"))
-    styles = (library / "leaflet.css").read_text(encoding="utf-8") + (templates / "map.css").read_text(
-        encoding="utf-8"
-    )
-    root = page.get_root()
-    head = f'<title>{escape(publication.title)}</title><link rel="icon" href="data:,">'
-    root.header.add_child(_Verbatim(f"{head}<style>{styles}</style><script>{code}</script>"))
-    page.render()
-    start = f"window.georisk = showStudy({page.get_name()}, {_script_json(data)});"
-    root.script.add_child(_Verbatim((templates / "map.js").read_text(encoding="utf-8") + start))
-    publication.file("map.html").write_text(root.render(), encoding="utf-8")
+    page = folium_map.get_root()
+    page.header.add_child(_Verbatim(_page_head(publication.title)))
+    folium_map.render()  # This adds the script that makes the map, which must come before ours.
+    start = f"window.georisk = showStudy({folium_map.get_name()}, {_script_json(study)});"
+    page.script.add_child(_Verbatim(_template_text("map.js") + start))
+    publication.file("map.html").write_text(page.render(), encoding="utf-8")

@@ -12,7 +12,8 @@ from georisk.publish.map_figure import draw_map
 from georisk.publish.publication import Publication
 from georisk.publish.wording import Units, file_names, number
 
-_RISK = [
+# The report lists these in a table of their own, apart from the benefits and costs.
+_RISK_COLUMNS = [
     "failure_frequency",
     "flood_probability",
     "max_individual_risk",
@@ -25,87 +26,113 @@ _RISK = [
 
 
 def comparison_table(noun: str, outlooks: Mapping[str, Outlook]) -> pd.DataFrame:
-    table = pd.DataFrame({noun: name, **own.figures} for name, own in outlooks.items())
+    """A row for each outlook, named in the column `noun`, with its figures and the losses that it averts."""
+    table = pd.DataFrame({noun: name, **outlook.figures} for name, outlook in outlooks.items())
     for loss in ("fatalities", "damage"):
         if f"expected_{loss}" in table:
-            table[f"{loss}_averted"] = table[f"expected_{loss}"][0] - table[f"expected_{loss}"]
+            expected = table[f"expected_{loss}"]
+            table[f"{loss}_averted"] = expected[0] - expected
     return table
 
 
-def _change(row: pd.Series, units: Units) -> str:
-    lives, damage = row.get("fatalities_averted", 0), row.get("damage_averted", 0)
-    changes = [f"{number(abs(lives))} {'fewer' if lives > 0 else 'more'} deaths"] * bool(lives)
-    changes += [f"{units.money(abs(damage))} {'less' if damage > 0 else 'more'} damage"] * bool(damage)
-    text = f"has {' and '.join(changes)} a year" if changes else "leaves the floods' toll as it is"
+def _change_sentence(row: pd.Series, noun: str, units: Units) -> str:
+    """What one row of the comparison changes, in words."""
+    changes = []
+    if lives_saved := row.get("fatalities_averted", 0):
+        direction = "fewer" if lives_saved > 0 else "more"
+        changes.append(f"{number(abs(lives_saved))} {direction} deaths")
+    if damage_averted := row.get("damage_averted", 0):
+        direction = "less" if damage_averted > 0 else "more"
+        changes.append(f"{units.money(abs(damage_averted))} {direction} damage")
+    effect = f"has {' and '.join(changes)} a year" if changes else "leaves the floods' toll as it is"
     ratio = row.get("benefit_cost_ratio", np.nan)
-    return f'"{row.iloc[0]}" {text}' + (
-        f", and returns {number(ratio)} times its cost." if ratio > 0 else "."
-    )
+    if ratio > 0:
+        effect += f", and returns {number(ratio)} times its cost"
+    return f'"{row[noun]}" {effect}.'
 
 
-def _tell_maps(publication: Publication, noun: str, outlooks: Mapping[str, Outlook], whole: bool) -> None:
-    folders, before = file_names(list(outlooks)), next(iter(outlooks.values())).risk.individual
-    for name, own in outlooks.items():
-        if before is None or own.risk.individual is None:
+def _tell_benefits_and_costs(publication: Publication, table: pd.DataFrame, benefit_note: str) -> None:
+    economics = table.drop(columns=_RISK_COLUMNS, errors="ignore").dropna(axis=1, how="all")
+    economics = economics[1:]
+    has_more_than_names = len(economics.columns) > 1
+    if len(economics) and has_more_than_names:
+        publication.tell(
+            "Present values are over the horizon. CSX is the present cost over the lives saved a year. The "
+            "index is the mean net benefit over its standard deviation (Ayyub 2019), and a loss is a cost "
+            "above the benefit.",
+            benefit_note,
+            economics,
+        )
+
+
+def _with_distinct_risk(outlooks: Mapping[str, Outlook]) -> dict[str, Outlook]:
+    """The outlooks that get curves and maps. One that only changes who pays shares an earlier one's risk."""
+    distinct: dict[str, Outlook] = {}
+    for name, outlook in outlooks.items():
+        if not any(outlook.risk is earlier.risk for earlier in distinct.values()):
+            distinct[name] = outlook
+    return distinct
+
+
+def _tell_curves(publication: Publication, noun: str, outlooks: Mapping[str, Outlook], prefix: str) -> None:
+    """Write every outlook's FN and loss curves, and chart the distinct ones."""
+    distinct = _with_distinct_risk(outlooks)
+
+    fn_curves = {name: outlook.risk.fn_curve for name, outlook in outlooks.items()}
+    if charted := {name: fn_curves[name] for name in distinct if len(fn_curves[name])}:
+        publication.add_table(f"{prefix}fn_curves", stacked(fn_curves, noun))
+        caption = "FN curves, and the published limit lines."
+        publication.add_figure(f"{prefix}fn_curves", draw_fn(charted), caption)
+
+    loss_curves = {name: outlook.risk.loss_curve for name, outlook in outlooks.items()}
+    if charted := {name: loss_curves[name] for name in distinct if len(loss_curves[name])}:
+        publication.add_table(f"{prefix}loss_curves", stacked(loss_curves, noun))
+        figure = draw_losses(charted, None, publication.units)
+        publication.add_figure(f"{prefix}loss_curves", figure, "Loss-exceedance curves.")
+
+
+def _tell_maps(publication: Publication, noun: str, outlooks: Mapping[str, Outlook]) -> None:
+    """Map each outlook's change in individual risk. A variant also gets a raster of the risk itself."""
+    base_risk = next(iter(outlooks.values())).risk.individual
+    if base_risk is None:
+        return
+    folders = file_names(list(outlooks))
+    for name, outlook in outlooks.items():
+        individual_risk = outlook.risk.individual
+        if individual_risk is None:
             continue
-        path, group = f"{noun}s/{folders[name]}/individual_risk", [f"{noun.capitalize()}s", f"With {name}"]
-        if whole:
-            publication.add_raster(f"{path}.tif", own.risk.individual, group)
-        if np.nanmax(np.abs(change := own.risk.individual - before)) > 0:
-            entry = publication.add_raster(f"{path}_change.tif", change, group)
-            figure, caption = (
-                draw_map(publication, entry, name),
-                f"The change in individual risk: {name}. {own.description}",
-            )
-            publication.add_figure(f"{noun}_{folders[name]}", figure, caption)
+        folder = f"{noun}s/{folders[name]}"
+        group = [f"{noun.capitalize()}s", f"With {name}"]
+        if noun == "variant":
+            publication.add_raster(f"{folder}/individual_risk.tif", individual_risk, group)
+        change = individual_risk - base_risk
+        if np.nanmax(np.abs(change)) > 0:
+            entry = publication.add_raster(f"{folder}/individual_risk_change.tif", change, group)
+            caption = f"The change in individual risk: {name}. {outlook.description}"
+            publication.add_figure(f"{noun}_{folders[name]}", draw_map(publication, entry, name), caption)
 
 
 def tell_comparison(
-    publication: Publication, noun: str, outlooks: Mapping[str, Outlook], lives: str = ""
+    publication: Publication, noun: str, outlooks: Mapping[str, Outlook], benefit_note: str = ""
 ) -> None:
-    """`noun` is "variant" or "measure". Options that only change who pays have no curve of their own."""
-    table, units, prefix = (
-        comparison_table(noun, outlooks),
-        publication.units,
-        "measure_" * (noun == "measure"),
-    )
+    """Write the tables, curves and maps that compare the outlooks, and their section of the report.
+
+    `noun` is "variant" or "measure". `benefit_note` says what counts as a benefit.
+    """
+    table = comparison_table(noun, outlooks)
     publication.add_table(f"{noun}s", table)
     publication.add_section(f"{noun.capitalize()}s")
-    publication.tell(
-        [_change(row, units) for _, row in table[1:].iterrows()],
-        table[[noun, *(c for c in _RISK if c in table)]],
-    )
-    if (
-        len(worth := table.drop(columns=_RISK, errors="ignore").dropna(axis=1, how="all")[1:])
-        and worth.shape[1] > 1
-    ):
+    changes = [_change_sentence(row, noun, publication.units) for _, row in table[1:].iterrows()]
+    risk_columns = [column for column in _RISK_COLUMNS if column in table]
+    publication.tell(changes, table[[noun, *risk_columns]])
+    _tell_benefits_and_costs(publication, table, benefit_note)
+
+    file_prefix = "measure_" if noun == "measure" else ""
+    _tell_curves(publication, noun, outlooks, file_prefix)
+    stages = stacked({name: outlook.stages for name, outlook in outlooks.items()}, noun)
+    publication.add_table(f"{file_prefix}return_periods", stages)
+    if len(stages) and noun == "variant":
         publication.tell(
-            "Present values are over the horizon. CSX is the present cost over the lives saved a year. The "
-            "index is the "
-            "mean net benefit over its standard deviation (Ayyub 2019), and a loss is a cost above "
-            "the benefit.",
-            lives,
-            worth,
+            "Flood levels by return period.", stages.sort_values(["subbasin", "return_period"], kind="stable")
         )
-    distinct = {id(own.risk): name for name, own in reversed(list(outlooks.items()))}.values()
-    shown = {name: own for name, own in outlooks.items() if name in distinct}
-    for name, title in (
-        ("fn_curve", "FN curves, and the published limit lines"),
-        ("loss_curve", "Loss-exceedance curves"),
-    ):
-        if curves := {key: curve for key, own in shown.items() if len(curve := getattr(own.risk, name))}:
-            publication.add_table(
-                f"{prefix}{name}s",
-                stacked({key: getattr(own.risk, name) for key, own in outlooks.items()}, noun),
-            )
-            figure = draw_fn(curves) if name == "fn_curve" else draw_losses(curves, None, units)
-            publication.add_figure(f"{prefix}{name}s", figure, f"{title}.")
-    publication.add_table(
-        f"{prefix}return_periods",
-        levels := stacked({name: own.stages for name, own in outlooks.items()}, noun),
-    )
-    if len(levels) and noun == "variant":
-        publication.tell(
-            "Flood levels by return period.", levels.sort_values(["subbasin", "return_period"], kind="stable")
-        )
-    _tell_maps(publication, noun, shown, whole=noun == "variant")
+    _tell_maps(publication, noun, _with_distinct_risk(outlooks))

@@ -4,119 +4,134 @@ import pandas as pd
 
 from georisk.core.diagnostics import Diagnostics
 from georisk.formats.files import Files
-from georisk.inputs.model import Inputs
 from georisk.publish.contents.storms import storm_findings
 from georisk.publish.contents.uncertainty import uncertainty_findings
 from georisk.publish.publication import Publication
-from georisk.publish.wording import chance, number
+from georisk.publish.wording import Units, chance, number
 from georisk.risk.assessment import Assessment
 from georisk.risk.totals import Risk
 
+_ROUNDING_ALLOWANCE = 1.001  # by which the total may exceed the sum over the scenarios and still equal it
+_FEWEST_DEATHS_TOLD = 1.5  # Fewer would not round to "people".
+
 
 def _listed(names: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+    """Names as "a", "a and b" or "a, b and c"."""
+    if len(names) == 1:
+        return names[0]
+    return f"{', '.join(names[:-1])} and {names[-1]}"
 
 
-def _individual(publication: Publication, risk: Risk) -> str:
-    highest = risk.totals["max_individual_risk"]
-    place = risk.subbasins["subbasin"].iloc[risk.subbasins["max_individual_risk"].argmax()]
-    where = f", in {place}" if len(risk.subbasins) > 1 else ""
-    text = (
-        f"The highest chance of dying in a flood, for someone who lives there, is {chance(highest)} a "
-        f"year{where}."
-    )
-    limits = risk.criteria[
-        risk.criteria["criterion"].str.startswith("individual") & (risk.criteria["verdict"] == "exceeded")
+def _criteria_of_kind(risk: Risk, kind: str) -> pd.DataFrame:
+    return risk.criteria[risk.criteria["criterion"].str.startswith(kind)]
+
+
+def _limit_name(criterion: pd.Series) -> str:
+    """The part of a criterion's name after its kind, which ends at the first comma."""
+    return str(criterion["name"].partition(", ")[2])
+
+
+def _individual_risk_finding(risk: Risk, units: Units) -> str:
+    highest = chance(risk.totals["max_individual_risk"])
+    text = f"The highest chance of dying in a flood, for someone who lives there, is {highest} a year"
+    if len(risk.subbasins) > 1:
+        riskiest = risk.subbasins["max_individual_risk"].argmax()
+        text += f", in {risk.subbasins['subbasin'].iloc[riskiest]}"
+
+    criteria = _criteria_of_kind(risk, "individual")
+    exceeded = criteria[criteria["verdict"] == "exceeded"]
+    if exceeded.empty:
+        return f"{text}. That meets every published limit."
+    criterion = exceeded.iloc[0]
+    land = units.say(criterion["area_over_km2"], "km2")
+    if pd.notna(criterion["people_over"]):
+        land += f", home to {number(round(criterion['people_over']))} people,"
+    return f"{text}. {land} lies over the {_limit_name(criterion)} limit of {criterion['limit']}."
+
+
+def _expected_fatalities_finding(risk: Risk, scenarios: pd.DataFrame) -> str:
+    """The lives lost a year. If the scenarios account for all of them, it names the one that adds most."""
+    total = risk.totals["expected_fatalities"]
+    text = f"Averaged over the years, floods take {number(total)} lives a year."
+    if "expected_fatalities" not in scenarios or len(scenarios) <= 1:
+        return text
+    from_scenarios = scenarios["expected_fatalities"].sum()
+    if from_scenarios > 0 and total <= from_scenarios * _ROUNDING_ALLOWANCE:
+        largest = scenarios.iloc[scenarios["expected_fatalities"].argmax()]
+        percent = 100 * largest["expected_fatalities"] / total
+        text += f' Scenario "{largest["scenario"]}" adds most, {percent:.0f} %.'
+    return text
+
+
+def _societal_risk_finding(risk: Risk) -> str:
+    criteria = _criteria_of_kind(risk, "societal")
+    excesses = [
+        f"the {_limit_name(criterion)} limit {number(criterion['ratio'])} times"
+        for _, criterion in criteria[criteria["ratio"] > 1].iterrows()
     ]
-    if limits.empty:
-        return f"{text} That meets every published limit."
-    limit = limits.iloc[0]
-    homes = (
-        f", home to {number(round(limit['people_over']))} people," if pd.notna(limit["people_over"]) else ""
-    )
-    area = publication.units.say(limit["area_over_km2"], "km2")
-    return f"{text} {area}{homes} lies over the {limit['name'].partition(', ')[2]} limit of {limit['limit']}."
+    verdict = f"exceeds {_listed(excesses)}, at worst" if excesses else "meets every published limit"
+    return f"The chance of many deaths in one flood {verdict}."
 
 
-def _societal(risk: Risk, events: pd.DataFrame) -> list[str]:
-    expected, share = risk.totals["expected_fatalities"], ""
-    if (
-        "expected_fatalities" in events
-        and len(events) > 1
-        and expected <= events["expected_fatalities"].sum() * 1.001 > 0
-    ):
-        top = events.iloc[events["expected_fatalities"].argmax()]
-        share = (
-            f' Scenario "{top["scenario"]}" adds most, {100 * top["expected_fatalities"] / expected:.0f} %.'
-        )
-    lines = risk.criteria[risk.criteria["criterion"].str.startswith("societal")]
-    over = [
-        f"the {row['name'].partition(', ')[2]} limit {number(row['ratio'])} times"
-        for _, row in lines[lines["ratio"] > 1].iterrows()
-    ]
-    verdict = f"exceeds {_listed(over)}, at worst" if over else "meets every published limit"
-    return [
-        f"Averaged over the years, floods take {number(expected)} lives a year.{share}",
-        f"The chance of many deaths in one flood {verdict}.",
-    ]
+def _worst_scenario_finding(scenarios: pd.DataFrame, units: Units) -> str:
+    ranked_by = [column for column in ("fatalities", "flooded_area_km2") if column in scenarios]
+    worst = scenarios.sort_values(ranked_by).iloc[-1]
+    area = units.say(worst["flooded_area_km2"], "km2")
+    depth = units.say(worst["max_depth_m"], "m")
+    text = f'The worst scenario, "{worst["scenario"]}", floods {area} up to {depth} deep'
+    if worst.get("fatalities", 0) >= _FEWEST_DEATHS_TOLD:
+        text += f", and kills about {number(round(worst['fatalities']))} people"
+    return f"{text}."
 
 
-def _worst(publication: Publication, events: pd.DataFrame) -> str:
-    say = publication.units.say
-    worst = events.sort_values([c for c in ("fatalities", "flooded_area_km2") if c in events]).iloc[-1]
-    toll = (
-        f", and kills about {number(round(worst['fatalities']))} people"
-        if worst.get("fatalities", 0) >= 1.5
-        else ""
-    )
-    return (
-        f'The worst scenario, "{worst["scenario"]}", floods {say(worst["flooded_area_km2"], "km2")} '
-        f"up to {say(worst['max_depth_m'], 'm')} deep{toll}."
-    )
+def _risk_findings(assessment: Assessment, units: Units) -> list[str]:
+    risk = assessment.total
+    if not risk.totals:
+        return [
+            "No scenario has a probability or a return period, so the floods are mapped but no risk is "
+            "computed."
+        ]
+    findings = [f"The chance of a flood of any size is {chance(risk.totals['flood_probability'])} a year."]
+    if assessment.storms:
+        findings += storm_findings(assessment.storms)
+    if "expected_fatalities" in risk.totals:
+        findings.append(_expected_fatalities_finding(risk, assessment.scenarios))
+        findings.append(_societal_risk_finding(risk))
+    if risk.totals.get("max_individual_risk"):
+        findings.append(_individual_risk_finding(risk, units))
+    if "expected_damage" in risk.totals:
+        damage = units.money(risk.totals["expected_damage"])
+        findings.append(f"Averaged over the years, the damage is {damage} a year.")
+    if assessment.uncertainty:
+        findings += uncertainty_findings(assessment.uncertainty, units)
+    return findings
 
 
-def tell_findings(
-    publication: Publication, inputs: Inputs, assessment: Assessment, diagnostics: Diagnostics
-) -> None:
-    risk, events = assessment.total, assessment.scenarios
-    found = [
-        "No scenario has a probability or a return period, so the floods are mapped but no risk is computed."
-    ]
-    if risk.totals:
-        found = [f"The chance of a flood of any size is {chance(risk.totals['flood_probability'])} a year."]
-        found += storm_findings(assessment.storms) if assessment.storms else []
-        found += _societal(risk, events) if "expected_fatalities" in risk.totals else []
-        found += [_individual(publication, risk)] if risk.totals.get("max_individual_risk") else []
-        if "expected_damage" in risk.totals:
-            found.append(
-                "Averaged over the years, the damage is "
-                f"{publication.units.money(risk.totals['expected_damage'])} a year."
-            )
-        found += (
-            uncertainty_findings(assessment.uncertainty, publication.units) if assessment.uncertainty else []
-        )
-    found += [_worst(publication, events)] if len(events) else []
-    warnings = len(diagnostics.warnings)
-    caveat = (
-        f", and there {'is 1 warning' if warnings == 1 else f'are {warnings} warnings'} to read"
-        if warnings
-        else ""
-    )
+def _caveat(warning_count: int) -> str:
+    text = "These figures hold for the floods studied and no others. They rest on the assumptions at the end"
+    if warning_count == 0:
+        return f"{text}."
+    if warning_count == 1:
+        return f"{text}, and there is 1 warning to read."
+    return f"{text}, and there are {warning_count} warnings to read."
+
+
+def tell_findings(publication: Publication, assessment: Assessment, diagnostics: Diagnostics) -> None:
+    """Open the report with a list of the main results, a sentence or two for each."""
+    findings = _risk_findings(assessment, publication.units)
+    if len(assessment.scenarios):
+        findings.append(_worst_scenario_finding(assessment.scenarios, publication.units))
     publication.add_section("Findings")
-    publication.tell(
-        found,
-        "These figures hold for the floods studied and no others. They rest on the assumptions at the "
-        f"end{caveat}.",
-    )
+    publication.tell(findings, _caveat(len(diagnostics.warnings)))
 
 
-def tell_basis(publication: Publication, inputs: Inputs, files: Files) -> None:
-    records = {(r.path, "; ".join(r.read_as), r.sha256): r.key for r in files.records}
-    table = pd.DataFrame(
-        [(key, *rest) for rest, key in records.items()], columns=["input", "file", "read_as", "sha256"]
-    )
+def tell_basis(publication: Publication, files: Files) -> None:
+    """Close the report with the input files, the assumptions and the warnings."""
+    # A file that was read twice in the same way is listed once, under the last key that named it.
+    keys = {(record.path, "; ".join(record.read_as), record.sha256): record.key for record in files.records}
+    rows = [(key, path, read_as, sha256) for (path, read_as, sha256), key in keys.items()]
     publication.add_section("Inputs")
-    publication.tell(table)
+    publication.tell(pd.DataFrame(rows, columns=["input", "file", "read_as", "sha256"]))
     publication.add_section("Assumptions")
     publication.tell(files.diagnostics.assumptions)
     publication.add_section("Warnings")
