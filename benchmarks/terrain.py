@@ -18,10 +18,10 @@ import shapely
 from affine import Affine
 from rasterio.windows import Window
 
-from benchmarks.studies import CRS, SOUTH, WEST, write_layer
 from georisk.terrain.sections import HALF_WIDTH
 from georisk.workflow.crests import make_crests
 from georisk.workflow.storage import make_storage
+from tests.support.studies import CRS, SOUTH, WEST, write_layer
 
 SIDE, BLOCK, APART = 20_000, 256, 4000
 

@@ -3,12 +3,13 @@
 import numpy as np
 import pytest
 import shapely
-from polders import NEVER, ROUTINGS, WEIR, fails_at, failures, flat_polder, line, warnings
 
 import georisk
-from benchmarks.studies import at, centres, floods, write_layer, write_raster, write_study
+from tests.support.by_hand import WEIR
+from tests.support.polders import NEVER, ROUTINGS, fails_at, flat_polder, line
+from tests.support.runs import failures, floods, warnings
+from tests.support.studies import SUDDEN, at, centres, write_layer, write_raster, write_study
 
-SUDDEN = {"deepening_time": "0 s", "widening_time": "0 s"}
 WALL_WEIR = 3.0 * 0.3048**0.5  # IPET (2006)
 LEVEE = line((100, 0), (100, 400))
 EAST = at(300, 200)
@@ -26,6 +27,7 @@ def overtopped(*names, level=3.5):
     return {"overtopping": [{"reach": name, "outside_level": level, "toward": EAST} for name in names]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("beside", [0, 3, -8])
 @pytest.mark.parametrize("names", ["a", "b", "ab"])
 def test_a_wall_on_its_levee_is_overtopped_once_at_its_own_crest(tmp_path, beside, names):
@@ -117,6 +119,7 @@ def doubled_polder(copy, curves):
     return polders
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("routing", ROUTINGS)
 @pytest.mark.parametrize(
     ("curves", "chance"), [(fails_at(2, 0.2), 0.2), (fails_at(2, 0.5), 0.5), (NEVER, 0.2)]
@@ -127,6 +130,7 @@ def test_a_barrier_fails_once_as_the_weaker_of_its_reaches(tmp_path, routing, cu
     assert "one barrier" in warnings(assessment)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["A", "copy"])
 def test_a_barrier_is_strengthened_and_raised_under_either_name(tmp_path, name):
     polders = doubled_polder(line((0, 1000), (0, 0)), fails_at(2, 0.2))
@@ -139,6 +143,7 @@ def test_a_barrier_is_strengthened_and_raised_under_either_name(tmp_path, name):
     assert measures["higher"]["failure_frequency"] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", [{"failure_factor": 0}, {"raise_by": 1.2}], ids=str)
 @pytest.mark.parametrize("length", [550, 1000])
 def test_improving_a_sound_wall_leaves_the_weak_levee_under_it(tmp_path, change, length):

@@ -2,19 +2,23 @@
 
 from statistics import NormalDist
 
-import brute_force
+import geopandas
 import numpy as np
 import pandas as pd
 import pytest
 import shapely
-from brute_force import FLOORS, REACHES, STORMS
 
 import georisk
-from benchmarks.storms import write_system
-from benchmarks.studies import DATA, assessed, write_layer, write_raster, write_study
 from georisk.event_tree.ipet.interflow import settle
 from georisk.event_tree.storage import STEP, arrange_pools
 from georisk.event_tree.weirs import wave_discharge
+from tests.support import brute_force
+from tests.support.brute_force import FLOORS, REACHES, STORMS
+from tests.support.by_hand import FOOT
+from tests.support.large_system import write_large_system
+from tests.support.paths import DATA
+from tests.support.runs import assessed
+from tests.support.studies import write_layer, write_raster, write_study
 
 
 @pytest.fixture(scope="module")
@@ -28,6 +32,7 @@ def results(tmp_path_factory):
     return georisk.run(brute_force.write(tmp_path_factory.mktemp("tree"), output=periods))
 
 
+@pytest.mark.slow
 def test_failure_frequencies_equal_brute_force(results, truth):
     rates, _, _, _, failed, *_ = truth
     summary = results.summary
@@ -48,6 +53,7 @@ def test_failure_frequencies_equal_brute_force(results, truth):
     assert summary["reaches"]["1"]["by_stability"] == pytest.approx(stability)
 
 
+@pytest.mark.slow
 def test_risk_equals_brute_force(results, truth):
     rates, storm, _, deaths, *_ = truth
     summary, total = results.summary, deaths.sum(axis=1)
@@ -64,6 +70,7 @@ def test_risk_equals_brute_force(results, truth):
     assert by_category["B", "II"] == pytest.approx((rates * deaths[:, 2])[storm == "c"].sum(), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_return_periods_equal_brute_force_and_stop_where_the_storms_do(results, truth):
     rates, _, stages, *_ = truth
     for own, period in ((own, period) for own in range(3) for period in (50, 100, 400)):
@@ -79,6 +86,7 @@ def test_return_periods_equal_brute_force_and_stop_where_the_storms_do(results, 
     assert results.raster("depth_10").max() == 0
 
 
+@pytest.mark.slow
 def test_the_twelve_branches_equal_brute_force(results, truth):
     rates, storm, _, _, failed, gate_open, works = truth
     table = results.table("branches")
@@ -94,6 +102,7 @@ def test_the_twelve_branches_equal_brute_force(results, truth):
         assert row.probability == pytest.approx(rates[chosen].sum() / rate, abs=1e-8)
 
 
+@pytest.mark.slow
 def test_the_risk_removed_equals_brute_force(results, truth):
     ranking = results.table("reach_ranking").set_index("reach")
     for spared in (0, 3, 7):
@@ -105,6 +114,7 @@ def test_the_risk_removed_equals_brute_force(results, truth):
     assert list(results.layer("reach_ranking")["reach"]) == list(ranking.index)
 
 
+@pytest.mark.slow
 def test_sampling_agrees_with_brute_force_and_resolves_a_rare_failure(tmp_path, monkeypatch, truth, results):
     monkeypatch.setattr("georisk.event_tree.run.MOST_STATES", 0)
     study = brute_force.write(tmp_path, hazard={"samples": 6000})
@@ -115,11 +125,12 @@ def test_sampling_agrees_with_brute_force_and_resolves_a_rare_failure(tmp_path, 
         truth[0] @ truth[3].sum(axis=1), abs=4 * error
     )
     assert found.total.totals == again.total.totals
-    # Reach 10 fails in one storm in 70,000.
+    # Reach 10 fails in one storm in 70,000. From seed to seed, this estimate scatters by about 4 %.
     rare = found.storms.tables["reach_ranking"].set_index("reach")["removed_fatalities"]["10"]
-    assert rare == pytest.approx(results.summary["reaches"]["10"]["removed_fatalities"], rel=0.9)
+    assert rare == pytest.approx(results.summary["reaches"]["10"]["removed_fatalities"], rel=0.15)
 
 
+@pytest.mark.slow
 def test_the_surge_error_against_plain_monte_carlo(tmp_path):
     found = assessed(brute_force.write(tmp_path, hazard={"surge_error": "ipet", "samples": 30_000}))
     random, count, foot = np.random.default_rng(3), 400_000, 0.3048
@@ -158,6 +169,7 @@ def test_the_surge_error_against_plain_monte_carlo(tmp_path):
     assert deep < curve["annual_exceedance"].max() < found.total.basins["failure_frequency"][1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(5))
 def test_a_higher_crest_or_a_stronger_reach_never_raises_the_risk(tmp_path, seed, results):
     random, reaches = np.random.default_rng(seed), list(REACHES)
@@ -172,6 +184,7 @@ def test_a_higher_crest_or_a_stronger_reach_never_raises_the_risk(tmp_path, seed
     assert (better.individual <= results.raster("individual_risk") * 1.00001 + 1e-15).all()
 
 
+@pytest.mark.slow
 def test_the_order_of_the_subbasins_changes_nothing(tmp_path, results):
     found = assessed(brute_force.write(tmp_path, order=(2, 1, 0))).total.subbasins.set_index("subbasin")
     for name, row in results.summary["subbasins"].items():
@@ -242,6 +255,7 @@ def stage(study):
     return assessed(study).storms.stages["stage_m"][0]
 
 
+@pytest.mark.slow
 def test_overtopping_volumes(tmp_path):
     assert stage(one_reach(tmp_path, 3.5)) * 4e6 == pytest.approx(1.827e6, rel=1e-3)
     assert stage(one_reach(tmp_path, 3.5, length=200, side=200)) == pytest.approx(
@@ -329,6 +343,7 @@ def test_transitions_and_gates_fail_and_a_group_is_left_open_together(tmp_path):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "text", "message"),
     [
@@ -354,6 +369,7 @@ def test_faults_in_the_hazard(tmp_path, file, text, message):
         georisk.load_study(study)
 
 
+@pytest.mark.slow
 def test_named_scenarios_are_reported_apart_with_a_warning(tmp_path, cli, results):
     study = brute_force.write(tmp_path)
     study.write_text(
@@ -372,6 +388,7 @@ def test_named_scenarios_are_reported_apart_with_a_warning(tmp_path, cli, result
     assert summary["risk"]["expected_fatalities"] == pytest.approx(sum(apart))
 
 
+@pytest.mark.slow
 def test_generated_scenarios_fail_as_often_as_the_system(tmp_path, truth):
     results = georisk.run(
         brute_force.write(tmp_path, generate={"sites": 3, "levels": 2}, terrain={"cell_size": 120})
@@ -387,6 +404,7 @@ def test_generated_scenarios_fail_as_often_as_the_system(tmp_path, truth):
     )
 
 
+@pytest.mark.slow
 def test_compare_sets_variants_side_by_side(tmp_path, cli):
     variants = [
         {"name": "same"},
@@ -405,13 +423,43 @@ def test_compare_sets_variants_side_by_side(tmp_path, cli):
     assert georisk.load_study(study, variant="strong").name == "Synthetic: strong"
 
 
+def failure_frequencies_by_hand(folder, fragility):
+    """Of each reach of the large system: its mean curve, integrated over IPET's surge error in each storm."""
+    points = (
+        pd.read_csv(fragility).set_index(["reach", "fractile"]).sort_index().to_numpy().reshape(135, 3, 6)
+    )
+    in_order = np.sort(np.maximum.accumulate(points, axis=2), axis=1)
+    curves = np.array([0.185, 0.63, 0.185]) @ in_order  # Pearson and Tukey (1965)
+    rates = pd.read_csv(folder / "storms.csv")["rate"].to_numpy()
+    peaks = (
+        pd.read_csv(folder / "levels.csv").groupby(["reach", "storm"])["level_m"].max().unstack().to_numpy()
+    )
+    still = 0.3  # m, from which all the hydrographs rise
+    normals = np.linspace(-5, 5, 101)
+    weights = np.exp(-(normals**2) / 2) / np.exp(-(normals**2) / 2).sum()
+    factors = np.exp(0.15 * normals)
+    shifts = FOOT * np.sqrt(0.66**2 + 1.18**2 + 0.75**2) * normals
+
+    frequencies = []
+    for reach in geopandas.read_file(folder / "reaches.gpkg").itertuples():
+        feet_over = np.array([-6 if reach.type == "wall" else -3, 0, 0.5, 1, 2, 3])
+        levels = still + (peaks[reach.Index, :, None, None] - still) * factors[:, None] + shifts
+        chances = np.interp(levels, [still, *(reach.crest + FOOT * feet_over)], [0, *curves[reach.Index]])
+        frequencies.append(rates @ (chances @ weights @ weights))
+    return frequencies
+
+
+@pytest.mark.slow
 @pytest.mark.realdata
 @pytest.mark.parametrize(("name", "falling"), [("pre_katrina", 30), ("2007", 54)])
 def test_the_published_fragility_tables_drive_a_135_reach_system(tmp_path, name, falling):
-    study = write_system(tmp_path, 5, DATA / "ipet" / f"fragility_{name}.csv", samples=2000)
-    of_curves, of_routing = georisk.load_study(study).warnings
+    fragility = DATA / "ipet" / f"fragility_{name}.csv"
+    study = georisk.load_study(write_large_system(tmp_path, 5, fragility, samples=2000))
+    of_curves, of_routing = study.warnings
     assert f"{falling} curves fall" in of_curves
     assert "upper bound" in of_routing
     ranking = assessed(study).storms.tables["reach_ranking"]
     assert (len(ranking), set(ranking["fragility"])) == (135, {"table"})
     assert ranking["share_removed"].between(0, 1).all()
+    frequencies = ranking.set_index("reach")["failure_frequency"][[str(n) for n in range(1, 136)]]
+    assert frequencies.tolist() == pytest.approx(failure_frequencies_by_hand(tmp_path, fragility), rel=1e-3)

@@ -6,11 +6,11 @@ import pytest
 import shapely
 
 import georisk
-from benchmarks.forms import EXACT, RESAMPLED, rewrite
 from georisk.consequences.mortality import katrina_mortality
 from georisk.core.diagnostics import Diagnostics
 from georisk.formats.gauges.levels import read_record
 from georisk.workflow.reading import read_inputs, read_study_file
+from tests.support.forms import EXACT, RESAMPLED, rewrite
 
 
 def read(study):
@@ -26,6 +26,7 @@ def clean(demo_study):
     return read(demo_study)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("forms", EXACT, ids=", ".join)
 def test_exact_forms_give_the_same_inputs(tmp_path, demo_study, clean, forms):
     clean, clean_river = clean
@@ -55,6 +56,7 @@ def sea_level_pool(inputs):
     return depth.sum() * inputs.terrain.grid.cell_area, deaths, inputs.population.sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("forms", RESAMPLED, ids="".join)
 def test_a_resampled_dem_gives_the_same_pool(tmp_path, demo_study, clean, forms):
     clean, _ = clean
@@ -65,7 +67,7 @@ def test_a_resampled_dem_gives_the_same_pool(tmp_path, demo_study, clean, forms)
 
 
 def test_a_windows_path_from_another_machine_is_found_beside_the_study(tmp_path):
-    from towns import POOL, write_town
+    from tests.support.towns import POOL, write_town
 
     study = write_town(tmp_path, POOL, description="one\\ntwo.txt")
     text = study.read_text().replace('"dem.tif"', r'"C:\Users\new\dem.tif"').replace("one\\\\n", "one\\n")

@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 import shapely
 from scipy.integrate import quad
-from scipy.special import ndtr
 
 import georisk
-from benchmarks.studies import assessed, at, centres, write_layer, write_raster, write_study
 from georisk.hazard.families import chance_with_error
-from tests.towns import BREACH, write_town
+from tests.support.by_hand import mortality_at
+from tests.support.runs import assessed
+from tests.support.studies import at, centres, write_layer, write_raster, write_study
+from tests.support.towns import BREACH, write_town
 
 VALUE = 1e6
 DEPTHS = {10: 1.0, 100: 2.0, 500: 3.0}
@@ -47,11 +48,7 @@ def warnings_of(path):
     return " ".join(assessed(path).diagnostics.warnings)
 
 
-def mortality(depth):
-    """Miller et al. (2015), outside the breach zone."""
-    return ndtr((np.log(depth) - 5.2) / 2.0)
-
-
+@pytest.mark.slow
 def test_three_depth_rasters_give_the_expected_annual_damage(tmp_path):
     """The study of docs/return-periods.md."""
     scenarios = [
@@ -74,7 +71,7 @@ def test_three_depth_rasters_give_the_expected_annual_damage(tmp_path):
     assert list(results.table("event_losses")["mean_damage"]) == pytest.approx([375e3, 625e3, 750e3])
 
     weights = {10: 0.045, 100: 0.045 + 0.004, 500: 0.004 + 0.002}
-    individual = sum(weights[period] * mortality(depth) for period, depth in DEPTHS.items())
+    individual = sum(weights[period] * mortality_at(depth) for period, depth in DEPTHS.items())
     assert results.raster("individual_risk") == pytest.approx(individual, rel=1e-4)
     assert risk["expected_fatalities"] == pytest.approx(100 * individual, rel=1e-4)
     assert results.table("scenarios").set_index("return_period")["weight"].to_dict() == pytest.approx(weights)
@@ -85,6 +82,7 @@ def test_three_depth_rasters_give_the_expected_annual_damage(tmp_path):
     assert rates == pytest.approx(np.interp(damage, [250e3, 500e3, 750e3], [0.1, 0.01, 0.002]), rel=0.006)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "tails", "flood_probability"),
     [
@@ -109,6 +107,7 @@ def test_a_tail_that_passes_the_value_at_risk_draws_a_warning(tmp_path):
     assert "passes the whole value at risk" in warnings_of(study)
 
 
+@pytest.mark.slow
 def test_many_nested_floods_converge_on_the_integral(tmp_path):
     """The loss is L = V (1 - √(2 P)) up to P = 1/2, whose integral is V / 6."""
     errors = []
@@ -136,6 +135,7 @@ def test_a_place_floods_as_often_as_the_commonest_flood_that_wets_it(tmp_path):
     assert risk.totals["expected_damage"] == pytest.approx(0.4 * 125e3 + TRAPEZOIDS + RARE_TAIL)
 
 
+@pytest.mark.slow
 def test_measures_act_on_a_family(tmp_path):
     measures = [
         {"name": "levee", "protection_level": "1/100"},
@@ -165,6 +165,8 @@ def test_measures_act_on_a_family(tmp_path):
     assert premium == pytest.approx(0.008 * 125e3 + 0.002 * 250e3)
 
 
+@pytest.mark.renders
+@pytest.mark.slow
 def test_a_dry_flood_gives_a_protection_level_nothing_to_gain(tmp_path):
     """The study floods once in 143 years, so a level of 1/100 leaves the separate event as it is."""
     scenarios = [*floods({1: -1.0, 200: 2.0, 500: 3.0}), {"probability": 0.002, "stage": {"West": 1.0}}]
@@ -180,25 +182,29 @@ def test_a_tail_that_is_left_out_stays_in_the_curves(tmp_path):
     risk = assessed(write_plain(tmp_path, families=[{"rare_tail": "none"}])).total
     assert np.interp([250e3, 500e3], *risk.loss_curve.to_numpy().T) == pytest.approx([0.1, 0.01], rel=1e-4)
     assert list(risk.loss_curve.iloc[-1]) == pytest.approx([750e3, 0.002])
-    individual = 0.045 * mortality(1) + 0.049 * mortality(2) + 0.004 * mortality(3)
+    individual = 0.045 * mortality_at(1) + 0.049 * mortality_at(2) + 0.004 * mortality_at(3)
     assert risk.totals["max_individual_risk"] == pytest.approx(individual, rel=1e-4)
 
 
+@pytest.mark.renders
+@pytest.mark.slow
 def test_a_run_of_one_flood_gives_its_part_of_the_risk(tmp_path):
     results = georisk.run(write_plain(tmp_path), scenarios=["100-year"])
     assert results.summary["risk"]["expected_damage"] == pytest.approx(0.049 * 500e3)
 
 
+@pytest.mark.slow
 def test_the_protection_needed_meets_its_criterion(tmp_path):
     needed = assessed(write_plain(tmp_path)).total.criteria.set_index("criterion")["protection_needed"]
     names = ["individual_usace", "individual_dutch", "societal_usace"]
     measures = [{"name": name, "protection_level": needed[name]} for name in names]
     found = georisk.compare(write_plain(tmp_path, measures=measures)).summary["measures"]
     assert found["individual_usace"]["max_individual_risk"] == pytest.approx(1e-4, rel=1e-3)
-    assert needed["individual_dutch"] == pytest.approx(1e-5 / mortality(3.0), rel=1e-3)
-    assert needed["societal_usace"] == pytest.approx(1e-3 / (100 * mortality(3.0)), rel=1e-3)
+    assert needed["individual_dutch"] == pytest.approx(1e-5 / mortality_at(3.0), rel=1e-3)
+    assert needed["societal_usace"] == pytest.approx(1e-3 / (100 * mortality_at(3.0)), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_stronger_reach_thins_a_family_of_breaches(tmp_path):
     def breach(period, level):
         gap = BREACH["breaches"][0] | {"outside_level": level}
@@ -214,6 +220,7 @@ def test_a_stronger_reach_thins_a_family_of_breaches(tmp_path):
     assert results.table("upgrades")["fatalities_averted"][0] == pytest.approx(deaths["base"])
 
 
+@pytest.mark.slow
 def test_uncertain_values_and_return_periods_spread_a_family(tmp_path):
     tables = {"damage": {"value_factor": {"uniform": [0.5, 1.5]}}, "families": [{"years": 50}]}
     results = georisk.run(write_plain(tmp_path, uncertainty={"samples": 400}, **tables))
@@ -247,6 +254,7 @@ def test_nested_probabilities_draw_a_warning(tmp_path):
     assert "return_period" not in warnings_of(write_plain(tmp_path, apart))
 
 
+@pytest.mark.slow
 def test_breaches_in_different_places_are_not_taken_as_nested(tmp_path):
     gap = BREACH["breaches"][0] | {"outside_level": -1.0}
     for place, is_nested in ((at(0, 200), True), (at(0, 100), False)):

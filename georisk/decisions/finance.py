@@ -1,7 +1,7 @@
 """Who pays for floods over a planning period: insurance, a reserve fund and a loan.
 
 The method is that of Compton et al. (2009, section 5.3). Sums are in the study's currency, and nothing is
-discounted.
+discounted. The paper follows only the first flood of a period. Following all of them is our own extension.
 """
 
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ from georisk.decisions.measures import Option
 from georisk.decisions.periods import Periods, draw_periods
 from georisk.risk.exceedance import exceedance, rate_at
 from georisk.risk.sampling import band
-from georisk.risk.uncertainty import Spread
+from georisk.risk.uncertainty import SampleResults
 from georisk.study.consequences import SLICE
 from georisk.study.decisions import EconomicsSpec, InsuranceSpec, ReserveFundSpec
 from georisk.study.distributions import quantiles
@@ -30,7 +30,10 @@ WORST_YIELD = -0.99  # a year; a fund cannot lose more than it holds
 
 
 def claims(damage: FloatArray, policy: InsuranceSpec) -> FloatArray:
-    """What the insurer pays for a flood: min((1 - coinsurance) × (damage - deductible), cap), or 0."""
+    """What the insurer pays for a flood: min((1 - coinsurance) × (damage - deductible), cap), or 0.
+
+    That is the claim of Compton et al. (2009, section 5.3.2).
+    """
     covered = (1 - policy.coinsurance) * np.maximum(damage - policy.deductible, 0)
     return np.minimum(covered, np.inf if policy.cap is None else policy.cap)
 
@@ -52,8 +55,10 @@ def fund_balance(
 ) -> FundBalance:
     """A reserve fund after t `years`: initial × (1 + y)^t + annual × ((1 + y)^t - 1) / y.
 
-    The mean yield over those years is y = mean_yield + z × yield_deviation × t^-yield_decay (Compton et al.
-    2009), where z is `yield_variate`, a standard normal variate.
+    The mean yield over those years is y = mean_yield + z × yield_deviation × t^-yield_decay, where z is
+    `yield_variate`, a standard normal variate, and t counts as 1 at least. This is section 5.3.3 of Compton
+    et al. (2009), whose standard deviation is t^-0.7889. It misprints (1 + y)^t as (1 + y^t) in the annual
+    term.
     """
     yield_deviation = fund.yield_deviation * np.maximum(years, 1) ** -fund.yield_decay
     annual_yield = np.maximum(fund.mean_yield + yield_variate * yield_deviation, WORST_YIELD)
@@ -171,11 +176,11 @@ def _cost_curve(costs: Costs) -> pd.DataFrame:
     return pd.DataFrame({"total_cost": points, "chance": rate_at(totals, chances, points)})
 
 
-def _with_uncertainty(best: Finance, plan: FinancePlan, spread: Spread) -> Finance:
+def _with_uncertainty(best: Finance, plan: FinancePlan, by_sample: SampleResults) -> Finance:
     """Adds the curve's band, from the loss-exceedance curves of the first slice of epistemic samples."""
-    class_limits = spread.sizes["damage"]  # They rise by a constant factor.
+    class_limits = by_sample.sizes["damage"]  # They rise by a constant factor.
     class_middles = class_limits * np.sqrt(class_limits[1] / class_limits[0])
-    loss_curves = spread.curves["damage"]
+    loss_curves = by_sample.curves["damage"]
     sample_costs = [plan.costs(class_middles, rates, PERIODS_IN_A_SAMPLE) for rates in loss_curves[:SLICE]]
     points = best.curve["total_cost"].to_numpy()
     chances = [rate_at(*exceedance(costs.totals, costs.chances), points) for costs in sample_costs]
@@ -191,7 +196,11 @@ def _with_uncertainty(best: Finance, plan: FinancePlan, spread: Spread) -> Finan
 
 
 def finance(
-    option: Option, damage: FloatArray, rates: FloatArray, spread: Spread | None, economics: EconomicsSpec
+    option: Option,
+    damage: FloatArray,
+    rates: FloatArray,
+    by_sample: SampleResults | None,
+    economics: EconomicsSpec,
 ) -> Finance:
     """An option's total cost, from each event's damage and its rate a year.
 
@@ -215,6 +224,6 @@ def finance(
         "expected_total_cost": costs.expected,
     }
     best = Finance(figures, _cost_curve(costs))
-    if spread and "damage" in spread.sizes:
-        return _with_uncertainty(best, plan, spread)
+    if by_sample and "damage" in by_sample.sizes:
+        return _with_uncertainty(best, plan, by_sample)
     return best

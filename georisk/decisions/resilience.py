@@ -16,7 +16,7 @@ from georisk.event_tree import surge_error
 from georisk.event_tree.system import LeveeSystem
 from georisk.inputs.model import Inputs
 from georisk.risk.catalog import EventCatalog
-from georisk.risk.hazard_curves import passing_by_node
+from georisk.risk.hazard_curves import level_exceedance_rates
 from georisk.risk.sampling import Sample
 from georisk.study.decisions import ResilienceSpec
 
@@ -81,7 +81,7 @@ def _time_to_breach(
     by_mode = strengths.modes(np.repeat(levels[:, None], len(segments), axis=1))
     failure_chances = np.maximum.accumulate(by_mode.sum(axis=1))
     storms = system.storms
-    (load_rates,) = passing_by_node(
+    (load_rates,) = level_exceedance_rates(
         storms, reach, levels, storms.rates[None], surge_error.factor_weights()[None]
     )
     middle_heads = (heads[1:] + heads[:-1]) / 2
@@ -156,7 +156,7 @@ def find_resilience(spec: ResilienceSpec, catalog: EventCatalog, horizon: int) -
     """The resilience of each subbasin and of the whole system, over `horizon` years.
 
     A flood takes the share damage / value of a subbasin's performance. The recovery lasts as long as the
-    basin's pumps need to dry it, plus that share of `repair_time`.
+    basin's pumps need to dry it, plus that share of `repair_time`. Both rules are our own.
     """
     inputs = catalog.inputs
     floods = _all_floods(catalog)

@@ -17,6 +17,8 @@ from georisk.study.scenarios import GrowthSpec
 
 @dataclass(frozen=True)
 class GrowthLaw:
+    """How a breach grows, and the words that state it in the results."""
+
     # The height of the breach's bottom and its width, in m, from (growth, age, crest, invert, final width).
     size: Callable[[Any, float, float, float, float], tuple[float, float]]
     # The time in s at which a breach stops growing, from (growth, the time at which it starts).
@@ -29,12 +31,15 @@ class GrowthLaw:
 def _prescribed_size(
     growth: Any, age: float, crest: float, invert: float, final_width: float
 ) -> tuple[float, float]:
-    """A breach cuts down at its initial width, and then widens, each at a steady rate (Miller et al. 2015).
+    """A breach cuts down at its initial width, and then widens, each at a steady rate.
 
         z = z_crest + (z_invert - z_crest) t / T_deepening         while t < T_deepening
         B = B_initial + (B_final - B_initial) (t - T_deepening) / T_widening    for T_widening after that
 
     The age t and the times T are in s. The bottom's height z and the width B are in m.
+
+    The two phases are those of Miller et al. (2015, section 3.3), where they take 2 h and 3 h. The paper
+    gives no initial width and no rates, so those are our own.
     """
     deepened = 1.0 if age >= growth.deepening_time else age / growth.deepening_time
     time_widening = age - growth.deepening_time
@@ -92,12 +97,12 @@ def record_fully_grown(opening: np.void) -> float:
     return float(list(GROWTH_LAWS.values())[growth.law].grown_at(growth, opening["start"]))
 
 
-def _by_law(functions: Sequence[Callable[..., Any]], number: int = 0) -> Any:
+def by_law(functions: Sequence[Callable[..., Any]], number: int = 0) -> Any:
     """A kernel that calls the function of the law that its first argument names."""
     function = inlined(functions[number])
     if number == len(functions) - 1:
         return function
-    later = _by_law(functions, number + 1)
+    later = by_law(functions, number + 1)
 
     @inlined
     def choose(growth: Any, *arguments: float) -> Any:
@@ -108,8 +113,8 @@ def _by_law(functions: Sequence[Callable[..., Any]], number: int = 0) -> Any:
     return choose
 
 
-breach_size = _by_law([law.size for law in GROWTH_LAWS.values()])
-grown_at = _by_law([law.grown_at for law in GROWTH_LAWS.values()])
+breach_size = by_law([law.size for law in GROWTH_LAWS.values()])
+grown_at = by_law([law.grown_at for law in GROWTH_LAWS.values()])
 
 STORM_BREACH = GrowthSpec()  # A storm's breach grows as a scenario's does by default.
 STORM_GROWTH = growth_record(STORM_BREACH)

@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from georisk.core.grid import Grid
+from georisk.defenses.crest_tables import Profile
 from georisk.defenses.low_spots import find_low_spots
-from georisk.defenses.profiles import Profile
 from georisk.publish import themes
 from georisk.publish.chart_style import BLUE, FONT_SIZE, ORANGE, VERMILION, stacked_panels
 from georisk.publish.drawing import drawing

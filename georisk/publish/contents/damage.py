@@ -6,7 +6,7 @@ from geopandas import GeoDataFrame
 from scipy.constants import hectare
 
 from georisk.core.arrays import FloatArray, IntArray
-from georisk.inputs.exposure import PLACED
+from georisk.inputs.buildings import PLACED
 from georisk.inputs.model import Exposure, Inputs, Terrain
 from georisk.publish import themes
 from georisk.publish.charts import draw_losses

@@ -6,7 +6,7 @@ import pandas as pd
 from geopandas import GeoDataFrame
 from scipy.constants import hour
 
-from georisk.defenses.profiles import Profile
+from georisk.defenses.crest_tables import Profile
 from georisk.flood.plan import FloodPlan
 from georisk.inputs.model import Inputs
 from georisk.publish import themes

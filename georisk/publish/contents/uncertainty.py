@@ -15,10 +15,11 @@ from georisk.publish.map_figure import draw_map
 from georisk.publish.publication import UNCERTAINTY, Publication
 from georisk.publish.wording import Units, number, upper_first
 from georisk.risk.criteria import INDIVIDUAL_LIMITS
-from georisk.risk.refinement.estimates import Estimates
+from georisk.risk.events import WHOLE
+from georisk.risk.refinement.estimates import RefinedEstimates
 from georisk.risk.refinement.return_periods import depths_reached, fractile_rates
 from georisk.risk.risk_maps import MAPPED_FRACTILES
-from georisk.risk.uncertainty import WHOLE, Uncertainty
+from georisk.risk.uncertainty import Uncertainty
 from georisk.study.consequences import SLICE
 
 CONVERGED = 0.05  # There are enough samples if no mean's standard error is over this share of it.
@@ -40,7 +41,7 @@ def _rows_by(table: pd.DataFrame, key: str) -> dict[str, Any]:
 def describe_uncertainty(uncertainty: Uncertainty) -> dict[str, Any]:
     """The summary's account of the samples, with the fractiles of each total and of each basin's failures."""
     return {
-        "samples": len(uncertainty.spread.totals),
+        "samples": len(uncertainty.by_sample.totals),
         "sources": uncertainty.sources,
         **_rows_by(uncertainty.tables["uncertainty"], "quantity"),
         "basins": _rows_by(uncertainty.tables["failure_frequency_bands"], "basin"),
@@ -48,7 +49,7 @@ def describe_uncertainty(uncertainty: Uncertainty) -> dict[str, Any]:
 
 
 def _fractile_depth(
-    stages: pd.DataFrame, fractile: str, in_2d: Estimates | None, inputs: Inputs
+    stages: pd.DataFrame, fractile: str, in_2d: RefinedEstimates | None, inputs: Inputs
 ) -> FloatArray:
     """The depth in m of the 100-year flood at a fractile, such as "p95", from each subbasin's stages."""
     fractile_stages = stages[f"{fractile}_m"].to_numpy()
@@ -60,7 +61,7 @@ def _fractile_depth(
 
 
 def add_uncertainty(
-    publication: Publication, uncertainty: Uncertainty, in_2d: Estimates | None, inputs: Inputs
+    publication: Publication, uncertainty: Uncertainty, in_2d: RefinedEstimates | None, inputs: Inputs
 ) -> None:
     """Write the tables of bands, the fractile maps, and the maps of the chance of being over each limit.
 
@@ -141,7 +142,7 @@ def _convergence_paragraph(uncertainty: Uncertainty) -> str:
     tail_error = _largest_relative_error(totals, "p95")
     verdict = "That is enough." if mean_error <= CONVERGED else "That is rough: raise uncertainty.samples."
     text = (
-        f"With {len(uncertainty.spread.totals):,} samples, the means have a standard error of at most "
+        f"With {len(uncertainty.by_sample.totals):,} samples, the means have a standard error of at most "
         f"{100 * mean_error:.1f} %, and the 95 % fractiles of at most {100 * tail_error:.1f} %. {verdict}"
     )
     if uncertainty.maps:
