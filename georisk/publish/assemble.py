@@ -19,7 +19,12 @@ from georisk.publish.contents.families import family_table, tell_families
 from georisk.publish.contents.findings import tell_basis, tell_findings
 from georisk.publish.contents.hazard import add_hazard, tell_hazard
 from georisk.publish.contents.risk import add_risk, tell_criteria, tell_risk
-from georisk.publish.contents.scenarios import Published, add_scenario_tables, show_scenarios, tell_scenarios
+from georisk.publish.contents.scenarios import (
+    PublishedScenario,
+    add_scenario_tables,
+    show_scenarios,
+    tell_scenarios,
+)
 from georisk.publish.contents.storage import tell_storage
 from georisk.publish.contents.storms import add_storms, tell_storms
 from georisk.publish.contents.summary import describe_comparison, describe_run, write_summary
@@ -72,7 +77,7 @@ def finish_publication(
     publication: Publication,
     model: StudyModel,
     plans: Mapping[str, FloodPlan],
-    published: list[Published],
+    published: list[PublishedScenario],
     assessment: Assessment,
     decisions: Decisions | None,
     kept: list[str],

@@ -10,7 +10,7 @@ from georisk.core.errors import InputError
 from georisk.flood.model import StudyModel
 from georisk.inputs.model import Scenario, Terrain
 from georisk.publish.assemble import finish_publication, start_publication
-from georisk.publish.contents.scenarios import Published, add_scenario
+from georisk.publish.contents.scenarios import PublishedScenario, add_scenario
 from georisk.publish.folder import earlier_files
 from georisk.publish.publication import Publication
 from georisk.publish.wording import file_names
@@ -85,7 +85,7 @@ class _FloodWriter:
         self._terrain = terrain
         self._folder_names = file_names(scenario_names)
         self._thread = thread
-        self._writes: list[Future[Published]] = []
+        self._writes: list[Future[PublishedScenario]] = []
 
     def _folder_name(self, name: str) -> str:
         """A flood that georisk named must not take the folder of one of the study's scenarios."""
@@ -100,7 +100,7 @@ class _FloodWriter:
         write = self._thread.submit(add_scenario, self._publication, outcome, self._terrain, folder_name)
         self._writes.append(write)
 
-    def published(self) -> list[Published]:
+    def published(self) -> list[PublishedScenario]:
         return [write.result() for write in self._writes]
 
 

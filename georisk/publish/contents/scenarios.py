@@ -30,7 +30,7 @@ SHOWN_OF_MANY = 8
 
 
 @dataclass(frozen=True)
-class Published:
+class PublishedScenario:
     """What is kept of a scenario once its rasters are written."""
 
     name: str
@@ -42,7 +42,9 @@ class Published:
     run: SolverRun | None  # None for a flood that the solver did not compute
 
 
-def add_scenario(publication: Publication, outcome: Outcome, terrain: Terrain, folder: str) -> Published:
+def add_scenario(
+    publication: Publication, outcome: Outcome, terrain: Terrain, folder: str
+) -> PublishedScenario:
     """Write a scenario's rasters in scenarios/`folder`, and return the little that the report needs of it."""
     event = outcome.event
     flood = event.flood
@@ -62,7 +64,9 @@ def add_scenario(publication: Publication, outcome: Outcome, terrain: Terrain, f
     for name, values in other_maps.items():
         if values is not None:
             publication.add_raster(f"scenarios/{folder}/{name}.tif", values, group)
-    return Published(event.name, folder, event.description, depth, flood.hydrographs, flood.gauges, flood.run)
+    return PublishedScenario(
+        event.name, folder, event.description, depth, flood.hydrographs, flood.gauges, flood.run
+    )
 
 
 def _polygons_by_class(publication: Publication, entry: RasterEntry) -> dict[int, list[shapely.Polygon]]:
@@ -75,7 +79,7 @@ def _polygons_by_class(publication: Publication, entry: RasterEntry) -> dict[int
     return polygons
 
 
-def _add_depth_bands(publication: Publication, scenario: Published) -> None:
+def _add_depth_bands(publication: Publication, scenario: PublishedScenario) -> None:
     """Write the classes of a scenario's depth as a layer of polygons, unless all is dry."""
     polygons = _polygons_by_class(publication, scenario.depth)
     if not polygons:
@@ -124,8 +128,8 @@ def _family_floods_to_hide(floods: Sequence[str]) -> set[str]:
 
 
 def show_scenarios(
-    publication: Publication, published: list[Published], assessment: Assessment
-) -> list[Published]:
+    publication: Publication, published: list[PublishedScenario], assessment: Assessment
+) -> list[PublishedScenario]:
     """Choose and return the scenarios that get maps of their own. Add their depth bands, and hide the rest.
 
     All are chosen, except where there are too many generated scenarios or floods of one family.
@@ -147,7 +151,9 @@ def _add_records(publication: Publication, name: str, by_scenario: Mapping[str, 
         publication.add_table(name, pd.concat(tables, names=["scenario"]).reset_index("scenario"))
 
 
-def add_scenario_tables(publication: Publication, published: list[Published], assessment: Assessment) -> None:
+def add_scenario_tables(
+    publication: Publication, published: list[PublishedScenario], assessment: Assessment
+) -> None:
     """Write the tables of every scenario's losses, hydrographs and gauges."""
     publication.add_table("scenarios", assessment.scenarios)
     publication.add_table("scenario_subbasins", assessment.scenario_subbasins)
@@ -182,7 +188,7 @@ def _scenario_paragraph(row: pd.Series, run: SolverRun | None, units: Units) -> 
 
 
 def _tell_scenario(
-    publication: Publication, scenario: Published, row: pd.Series, all_breaches: pd.DataFrame
+    publication: Publication, scenario: PublishedScenario, row: pd.Series, all_breaches: pd.DataFrame
 ) -> None:
     units = publication.units
     name = scenario.name
@@ -204,7 +210,7 @@ def _tell_scenario(
 
 def tell_scenarios(
     publication: Publication,
-    shown: list[Published],
+    shown: list[PublishedScenario],
     plans: Mapping[str, FloodPlan],
     assessment: Assessment,
 ) -> None:

@@ -17,7 +17,7 @@ from georisk.publish.contents.comparison import comparison_table
 from georisk.publish.contents.decisions import describe_decisions
 from georisk.publish.contents.families import family_table
 from georisk.publish.contents.hazard import describe_hazard
-from georisk.publish.contents.scenarios import Published
+from georisk.publish.contents.scenarios import PublishedScenario
 from georisk.publish.contents.uncertainty import describe_uncertainty
 from georisk.publish.folder import list_files
 from georisk.publish.publication import Publication
@@ -51,7 +51,7 @@ def _describe_solver(run: SolverRun) -> dict[str, Any]:
     }
 
 
-def _describe_scenarios(published: list[Published], table: pd.DataFrame) -> dict[str, Any]:
+def _describe_scenarios(published: list[PublishedScenario], table: pd.DataFrame) -> dict[str, Any]:
     scenarios = by_key(table, "scenario")
     for scenario in published:
         # Every scenario has a probability, which is null if it was given none.
@@ -72,7 +72,7 @@ def _insert_stages(subbasins: dict[str, Any], stages: pd.DataFrame) -> None:
 
 
 def describe_run(
-    published: list[Published], assessment: Assessment, decisions: Decisions | None
+    published: list[PublishedScenario], assessment: Assessment, decisions: Decisions | None
 ) -> dict[str, Any]:
     """The summary's entries for the results of `georisk run`."""
     risk = assessment.total
