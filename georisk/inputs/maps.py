@@ -151,7 +151,8 @@ def _level_reader(raster: _Map, key: str, levels: FloatArray, terrain: Terrain) 
             file.warn(
                 "holds only 0, which was read as a water level. If 0 marks dry cells, set it as nodata."
             )
-        _warn_if_dry(file, read()[terrain.inside], ground)
+        del ground  # It is as large as the DEM, and resampling the map needs the memory.
+        _warn_if_dry(file, read()[terrain.inside], terrain.dem[terrain.inside])
     return read
 
 
