@@ -9,7 +9,7 @@ import numpy as np
 from georisk.core.diagnostics import Diagnostics, quoted
 from georisk.decisions.measures import Option
 from georisk.decisions.strengthening import breach_reaches
-from georisk.defenses.flood_gates import LONGEST_JOINT
+from georisk.defenses.barriers import LONGEST_JOINT
 from georisk.defenses.walls import Wall, with_their_copies
 from georisk.flood.model import StudyModel
 from georisk.risk.assessment import Assessment
