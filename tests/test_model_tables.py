@@ -1,6 +1,7 @@
 """A physical model is one entry of its table, and the study file accepts exactly the tables' names."""
 
 from collections import namedtuple
+from dataclasses import replace
 
 import numba
 import numpy as np
@@ -9,8 +10,10 @@ import pytest
 import georisk
 from georisk.consequences.mortality import ELSEWHERE, MORTALITY_MODELS, MortalityModel
 from georisk.defenses import breach_growth
+from georisk.publish.contents.system import breach_table
 from georisk.study.scenarios import GrowthSpec
 from tests.support.runs import assessed, deaths
+from tests.support.studies import at
 from tests.support.towns import BREACH, POOL, write_stormy_town, write_town
 
 ONE_PERCENT_A_METRE = MortalityModel(
@@ -52,9 +55,9 @@ def test_a_new_mortality_model_counts_in_storms_with_the_studys_own_parameter(tm
     assert deaths(assessed(study)) == pytest.approx(by_hand, rel=1e-3)
 
 
-@pytest.mark.parametrize("name", ["linear", "Katrina ", "", 1, ["katrina"]], ids=repr)
+@pytest.mark.parametrize("name", ["unheard of", "Katrina ", "", 1, ["katrina"]], ids=repr)
 def test_an_unknown_mortality_model_is_refused(tmp_path, name):
-    with pytest.raises(georisk.InputError, match=r"life.mortality: .* It should be 'katrina' or 'jonkman'"):
+    with pytest.raises(georisk.InputError, match=r"life.mortality: .* It should be 'katrina'.*'jonkman'"):
         georisk.load_study(write_town(tmp_path, POOL, life={"mortality": name}))
 
 
@@ -72,6 +75,30 @@ def test_an_unknown_growth_law_is_refused(tmp_path):
 def test_the_growth_law_can_be_named_and_states_its_assumption(tmp_path):
     study = georisk.load_study(write_town(tmp_path, with_breach_keys(growth="prescribed")))
     assert any(text.startswith("A breach deepens, then widens, at set rates") for text in study.assumptions)
+
+
+@pytest.fixture
+def sudden_law(monkeypatch):
+    """A second entry, which has one of the keys. It serves up to the point at which kernels are called."""
+    law = replace(
+        breach_growth.GROWTH_LAWS["prescribed"],
+        parameters=("initial_width",),
+        columns=lambda growth: {"initial_width_m": growth.initial_width},
+    )
+    monkeypatch.setitem(breach_growth.GROWTH_LAWS, "sudden", law)
+
+
+def test_a_key_of_another_growth_law_is_refused(tmp_path, sudden_law):
+    with pytest.raises(georisk.InputError, match='has deepening_time, which growth = "sudden" does not use'):
+        georisk.load_study(write_town(tmp_path, with_breach_keys(growth="sudden")))
+
+
+def test_the_table_of_breaches_shows_each_laws_own_parameters(tmp_path, sudden_law):
+    sudden = {"at": at(0, 100), "width": 20, "outside_level": -1.5, "growth": "sudden", "initial_width": 7}
+    study = georisk.load_study(write_town(tmp_path, BREACH | {"breaches": [*BREACH["breaches"], sudden]}))
+    table = breach_table(study._model.plans)
+    np.testing.assert_allclose(table["deepening_h"], [5 / 60, np.nan])
+    np.testing.assert_allclose(table["initial_width_m"], [np.nan, 7])
 
 
 def test_each_parameter_of_a_growth_law_is_a_key_of_the_study_file():

@@ -26,6 +26,7 @@ class GrowthLaw:
     parameters: tuple[str, ...]  # its keys of `GrowthSpec`
     assumption: str  # It completes the sentence "A breach ...".
     describe: Callable[[GrowthSpec, float], str]  # "It ...", with the parameters and the final width in m
+    columns: Callable[[GrowthSpec], dict[str, float]]  # its parameters, for the results' table of breaches
 
 
 def _prescribed_size(
@@ -63,6 +64,10 @@ def _describe_prescribed(growth: GrowthSpec, final_width: float) -> str:
     )
 
 
+def _prescribed_columns(growth: GrowthSpec) -> dict[str, float]:
+    return {"deepening_h": growth.deepening_time / 3600, "widening_h": growth.widening_time / 3600}
+
+
 GROWTH_LAWS = {
     "prescribed": GrowthLaw(
         size=_prescribed_size,
@@ -70,6 +75,7 @@ GROWTH_LAWS = {
         parameters=("initial_width", "deepening_time", "widening_time"),
         assumption="deepens, then widens, at set rates",
         describe=_describe_prescribed,
+        columns=_prescribed_columns,
     ),
 }
 
@@ -81,9 +87,10 @@ Growth = cast(Any, namedtuple("Growth", ["law", *_PARAMETERS]))
 
 
 def growth_record(spec: GrowthSpec) -> Any:
-    """The law's place in the table, and then the parameters."""
+    """The law's place in the table, and then the parameters. One that is not set is NaN."""
     law = list(GROWTH_LAWS).index(spec.growth)
-    return Growth(law, *(float(getattr(spec, name)) for name in _PARAMETERS))
+    parameters = [getattr(spec, name) for name in _PARAMETERS]
+    return Growth(law, *(np.nan if value is None else float(value) for value in parameters))
 
 
 def time_fully_grown(spec: GrowthSpec, start: float) -> float:

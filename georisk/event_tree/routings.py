@@ -25,7 +25,8 @@ class Routing(NamedTuple):
     description: str  # of the water inside, for the report
     # Tells the user what it assumes. The bool says whether the study's mortality needs a rise rate.
     state_assumptions: Callable[[LeveeSystem, HazardSpec, Inputs, bool, Diagnostics], None]
-    is_refined: bool = False  # whether some states are then run in 2D, and stand for all
+    # Whether some states are then run in 2D, and stand for all. `routing_of` sets it, from the study.
+    is_refined: bool = False
 
 
 def _prepare_dry_router(system: LeveeSystem, storm: int, loads: Loads, spec: HazardSpec) -> Router:
@@ -63,10 +64,12 @@ ROUTINGS = {
         state_assumptions=routing_assumptions.report_ipet,
     ),
     "timed": _TIMED,
-    "2d": _TIMED._replace(state_assumptions=routing_assumptions.report_2d, is_refined=True),
+    "2d": _TIMED._replace(state_assumptions=routing_assumptions.report_2d),
 }
 
 
 def routing_of(system: LeveeSystem, spec: HazardSpec) -> Routing:
-    """The routing that the study asks for, or one that routes nothing if it has no reaches."""
-    return ROUTINGS[spec.routing] if system.reaches else _NO_ROUTING
+    """The study's routing. A study with only floodplains has nothing to route."""
+    if not system.reaches:
+        return _NO_ROUTING
+    return ROUTINGS[spec.routing]._replace(is_refined=spec.routes_in_2d)

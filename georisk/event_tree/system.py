@@ -39,7 +39,7 @@ class LeveeSystem:
     """A study's works, pools and strengths, with the storms that load them.
 
     Segments are numbered as in `works`, and the outer fronts come before the inner ones. `StatePlan.digest`
-    fingerprints every field, so each must hold only data that `core.cache.fingerprint` can read.
+    fingerprints every field, so each must hold only data that `core.fingerprints` can read.
     """
 
     works: Works

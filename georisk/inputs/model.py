@@ -24,7 +24,10 @@ from georisk.study.schema import StudySpec
 # A raster that is read when it is needed, so that memory does not grow with the number of scenarios.
 LazyRaster = Callable[[], FloatArray]
 # The growth of an opening that has its full size from the start.
-AT_ONCE = GrowthSpec.model_construct(initial_width=np.inf, deepening_time=0.0, widening_time=0.0)
+# How a gate opens. It names its law, so that another default for breaches leaves gates as they are.
+AT_ONCE = GrowthSpec.model_construct(
+    growth="prescribed", initial_width=np.inf, deepening_time=0.0, widening_time=0.0
+)
 
 
 @dataclass(frozen=True)

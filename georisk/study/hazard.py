@@ -107,6 +107,11 @@ class HazardSpec(Table):
         return evacuations
 
     @property
+    def routes_in_2d(self) -> bool:
+        """Whether some of the event tree's states are run again in the 2D solver, and stand for all."""
+        return self.routing == "2d"
+
+    @property
     def loads_reaches(self) -> bool:
         """Whether there are storms for an event tree, be it only on floodplains."""
         return bool(self.storms) or any(source.gives_levels for source in self.sources)

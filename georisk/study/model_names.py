@@ -10,7 +10,8 @@ from pydantic import PlainValidator, ValidationInfo
 
 from georisk.study.quantities import show
 
-ModelNames = Mapping[str, Collection[str]]  # for each kind of model, the names in its table
+# For each kind of model, the names in its table. Those of the growth laws map to their keys.
+ModelNames = Mapping[str, Collection[str]]
 MORTALITY = "mortality"
 BREACH_GROWTH = "breach growth"
 

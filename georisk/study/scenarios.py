@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, model_validator
 
 from georisk.core.diagnostics import quoted
 from georisk.study import values
@@ -26,6 +26,18 @@ class GrowthSpec(Table):
     initial_width: Length = 10.0  # while the breach deepens
     deepening_time: Time = 2 * 3600.0
     widening_time: Time = 3 * 3600.0  # which follows the deepening
+
+    @model_validator(mode="after")
+    def _check_keys_of_law(self, info: ValidationInfo) -> Self:
+        """A key of another law would have no effect."""
+        parameters = [
+            key for key in GrowthSpec.model_fields if key != "growth" and key in self.model_fields_set
+        ]
+        if parameters and info.context:
+            keys_of_law = info.context[BREACH_GROWTH][self.growth]
+            if unused := [key for key in parameters if key not in keys_of_law]:
+                raise ValueError(f'has {unused[0]}, which growth = "{self.growth}" does not use. Remove it.')
+        return self
 
 
 class BreachSpec(GrowthSpec):

@@ -169,7 +169,7 @@ class StudySpec(Table):
         """Whether some of the storms' floods are run in the 2D solver."""
         if self.generate:
             return True
-        return bool(self.hazard and self.hazard.routing == "2d" and self.hazard.loads_reaches)
+        return bool(self.hazard and self.hazard.routes_in_2d and self.hazard.loads_reaches)
 
     @property
     def family_members(self) -> list[FamilyMembers]:

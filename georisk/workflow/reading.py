@@ -40,8 +40,13 @@ from georisk.study.schema import StudySpec
 from georisk.study.values import FileSpec
 from georisk.terrain.subbasins import derive_subbasins
 
-MODEL_NAMES: ModelNames = {MORTALITY: MORTALITY_MODELS, BREACH_GROWTH: GROWTH_LAWS}
 BYTES_PER_CELL = 4  # of a result map, in single precision
+
+
+def _model_names() -> ModelNames:
+    """The names that the study file may choose among."""
+    keys_by_law = {name: law.parameters for name, law in GROWTH_LAWS.items()}
+    return {MORTALITY: MORTALITY_MODELS, BREACH_GROWTH: keys_by_law}
 
 
 def read_study_file(
@@ -62,7 +67,7 @@ def read_study_file(
         folders.append(data)
     files = Files(folders, diagnostics)
     text = files.open(FileSpec(path=path.name), "study").read_text()
-    spec = parse_study(text, path.name, variant, MODEL_NAMES, diagnostics)
+    spec = parse_study(text, path.name, variant, _model_names(), diagnostics)
     files.datum = spec.datum
     check_study_codes(spec, path.name, diagnostics)
     find_named_files(spec, files)

@@ -50,7 +50,7 @@ def _state_rain_and_waves(sources: list[SourceAssumptions], diagnostics: Diagnos
 
 
 def _state_scenarios_beside_storms(spec: StudySpec, hazard: HazardSpec, diagnostics: Diagnostics) -> None:
-    if spec.generate and hazard.routing == "2d":
+    if spec.generate and hazard.routes_in_2d:
         diagnostics.assume(
             "The generated scenarios are mapped, but the total risk takes the storms' own floods in 2D."
         )

@@ -6,6 +6,7 @@ import pandas as pd
 from geopandas import GeoDataFrame
 from scipy.constants import hour
 
+from georisk.defenses.breach_growth import GROWTH_LAWS
 from georisk.defenses.crest_tables import Profile
 from georisk.flood.plan import FloodPlan
 from georisk.inputs.model import Inputs
@@ -85,8 +86,7 @@ def breach_table(plans: Mapping[str, FloodPlan]) -> GeoDataFrame:
             "crest_m": opening.crest,
             "invert_m": opening.invert,
             "start_h": opening.gap.start / hour,
-            "deepening_h": opening.gap.growth.deepening_time / hour,
-            "widening_h": opening.gap.growth.widening_time / hour,
+            **GROWTH_LAWS[opening.gap.growth.growth].columns(opening.gap.growth),
             "weir_coefficient": opening.weir_coefficient,
             "geometry": opening.point,
         }

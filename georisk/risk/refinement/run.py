@@ -43,7 +43,7 @@ def refined_sources(model: StudyModel) -> list[str]:
     """The study's sources of floods in 2D. The first takes the place of the tree's pools in the total."""
     spec = model.inputs.spec
     sources = []
-    if spec.hazard and spec.hazard.routing == "2d":
+    if spec.hazard and spec.hazard.routes_in_2d:
         sources.append(STORMS)
     if spec.generate:
         sources.append(GENERATED)
