@@ -18,7 +18,7 @@ from georisk.workflow.calculator import RiskCalculator
 from tests.support.runs import deaths, decided, failures
 from tests.support.towns import POOL, RARE_POOL, write_stormy_town, write_town
 
-FEW_STATES = {"samples": 400, "routing": "ipet"}
+FEW_STATES = {"samples": 1000, "routing": "ipet"}
 
 
 @pytest.fixture
@@ -37,7 +37,9 @@ def trees_run(monkeypatch):
 
 def stormy_model(folder, uncertainty=None, **hazard):
     folder.mkdir()
-    path = write_stormy_town(folder, uncertainty or {"fragility": False}, hazard=FEW_STATES | hazard)
+    path = write_stormy_town(
+        folder, uncertainty or {"fragility": False, "surge_model": 0}, hazard=FEW_STATES | hazard
+    )
     return georisk.load_study(path)._model
 
 
@@ -74,7 +76,7 @@ def test_trees_are_found_by_their_inputs_and_not_by_the_order_of_the_calls(tmp_p
     assert len(trees_run) == 4
 
 
-@pytest.mark.parametrize("change", [{"seed": 1}, {"samples": 800}, {"surge_error": "none"}], ids=str)
+@pytest.mark.parametrize("change", [{"seed": 1}, {"samples": 2000}, {"surge_error": "none"}], ids=str)
 def test_another_setting_of_the_hazard_runs_another_tree(tmp_path, trees_run, change):
     calculator = RiskCalculator(Workers(1), Diagnostics())
     calculator.assess_study(stormy_model(tmp_path / "study"))
