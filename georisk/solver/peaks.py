@@ -90,4 +90,7 @@ def note_peaks(
 
 @inlined
 def _raise_peak(mesh: Mesh, row: int, field: int, column: int, value: Lanes) -> None:
-    store(mesh.state, row, field, column, maximum(value, load(mesh.state, row, field, column)))
+    """Keep the greater of a value and the peak so far."""
+    # Adding 0 keeps the compiler from making this a masked store, which is slow on AMD's processors.
+    peak = load(mesh.state, row, field, column) + 0.0
+    store(mesh.state, row, field, column, maximum(value, peak))
